@@ -1,0 +1,1 @@
+"""The problem: fuzzy numbers, instances, schedules and their verifier."""

@@ -1,0 +1,138 @@
+"""A day at the car park: the vehicles and the limits on the lines. Times are in minutes."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+
+from evsched_dist.errors import InputError
+from evsched_dist.model.fuzzy import TFN, crisp, total
+
+LINES = (1, 2, 3)
+SLACK = 1e-6  # minutes; times closer than this are the same time
+
+# These limits keep every sum that the search forms inside 64-bit integers.
+MAX_VEHICLES = 10_000
+MAX_ACTIVE = 4_000
+MAX_MINUTES = 1_000_000
+MAX_TOTAL_CHARGE = 10_000_000
+MIN_CHARGE = 0.001
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """A vehicle wired to `line` (1, 2 or 3), wanted back at `due`."""
+
+    id: str
+    line: int
+    arrival: float
+    due: float
+    charge: TFN
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "arrival", float(self.arrival))
+        object.__setattr__(self, "due", float(self.due))
+        object.__setattr__(self, "charge", TFN(*map(float, self.charge)))
+        low, likely, high = self.charge
+        if not self.id:
+            raise InputError("the id is empty")
+        if self.line not in LINES:
+            raise InputError(f"line {self.line} does not exist: a car park has lines 1, 2 and 3")
+        times = [("arrival", self.arrival), ("due", self.due)]
+        for name, value in times + [("the charging time", corner) for corner in self.charge]:
+            if not 0 <= value <= MAX_MINUTES:
+                raise InputError(f"{name} is {value:g}; the limits are 0 and {MAX_MINUTES:,} min")
+        if self.due < self.arrival:
+            raise InputError(f"due ({self.due:g} min) is before arrival ({self.arrival:g} min)")
+        if not low <= likely <= high:
+            raise InputError(
+                f"the charging time's corners ({low:g}, {likely:g}, {high:g}) are out of order: "
+                "they must be low <= likely <= high"
+            )
+        if likely < MIN_CHARGE:
+            raise InputError(f"the charging time is {likely:g}; the least is {MIN_CHARGE} min")
+
+    def tardiness(self, start: TFN) -> TFN:
+        """How late the charge ends if it begins at `start`."""
+        late = (end - self.due for end in start.plus(self.charge))
+        return TFN(*(minutes if minutes > SLACK else 0.0 for minutes in late))
+
+
+def parse_imbalance(value: Fraction | float | str) -> Fraction:
+    """Read 0.2, "0,2" or "2/3" exactly as written: in floats, 0.29 * 100 is below 29."""
+    text = str(value).strip().replace(",", ".")
+    try:
+        if "/" not in text and not 1e-9 <= float(text) <= 1:
+            raise ValueError(text)  # before Fraction expands an exponent such as 1e999999999
+        imbalance = Fraction(text)
+    except (ValueError, ZeroDivisionError):
+        imbalance = Fraction(0)
+    if not 0 < imbalance <= 1:
+        raise InputError(f"imbalance must be above 0 and at most 1, like 0.2 or 2/3, not {value}")
+    return imbalance
+
+
+def format_imbalance(imbalance: Fraction) -> str:
+    """The shortest exact spelling: 0.2, but 2/3."""
+    decimal = f"{float(imbalance):g}"
+    return decimal if Fraction(decimal) == imbalance else str(imbalance)
+
+
+def check_limits(max_active: int, imbalance: Fraction) -> None:
+    if type(max_active) is not int or not 1 <= max_active <= MAX_ACTIVE:
+        raise InputError(f"max_active must be a whole number, 1 to {MAX_ACTIVE}, not {max_active}")
+    if imbalance * max_active < 1:
+        raise InputError(
+            f"floor(imbalance * max_active) = floor({format_imbalance(imbalance)} * {max_active}) "
+            f"= 0, so no vehicle could start alone; use an imbalance of at least 1/{max_active}"
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Instance:
+    """Vehicles, N (`max_active`) and Δ (`imbalance`). `origin` is the clock time of minute 0."""
+
+    vehicles: tuple[Vehicle, ...]
+    max_active: int
+    imbalance: Fraction
+    origin: datetime | None
+
+    def __init__(
+        self,
+        vehicles: tuple[Vehicle, ...] | list[Vehicle],
+        max_active: int,
+        imbalance: Fraction | float | str,
+        origin: datetime | None = None,
+    ) -> None:
+        object.__setattr__(self, "vehicles", tuple(vehicles))
+        object.__setattr__(self, "max_active", max_active)
+        object.__setattr__(self, "imbalance", parse_imbalance(imbalance))
+        object.__setattr__(self, "origin", origin)
+        check_limits(max_active, self.imbalance)
+        if len(vehicles) > MAX_VEHICLES:
+            raise InputError(f"{len(vehicles):,} vehicles; the limit is {MAX_VEHICLES:,}")
+        if sum(vehicle.charge.high for vehicle in vehicles) > MAX_TOTAL_CHARGE:
+            raise InputError(f"the charging times pass the limit of {MAX_TOTAL_CHARGE:,} min in all")
+        for name, count in Counter(vehicle.id for vehicle in vehicles).most_common(1):
+            if count > 1:
+                raise InputError(f"duplicate id {name!r}")
+
+    @property
+    def max_difference(self) -> int:
+        """K: how far the active counts of two lines may differ."""
+        return math.floor(self.imbalance * self.max_active)
+
+    @property
+    def unavoidable_tardiness(self) -> TFN:
+        """The tardiness that is left if every vehicle starts as it arrives."""
+        return total(vehicle.tardiness(crisp(vehicle.arrival)) for vehicle in self.vehicles)
+
+    def clock(self, minutes: float) -> str:
+        """The date-time of a minute, to the second; empty if the day has no dates."""
+        if self.origin is None:
+            return ""
+        elapsed, zone = timedelta(seconds=round(minutes * 60)), self.origin.tzinfo
+        if zone is None:
+            return (self.origin + elapsed).isoformat(" ")
+        return (self.origin.astimezone(UTC) + elapsed).astimezone(zone).isoformat(" ")
