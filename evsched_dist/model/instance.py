@@ -5,6 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from typing import Any
+from zoneinfo import ZoneInfo
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.fuzzy import TFN, crisp, total
@@ -113,7 +115,9 @@ class Instance:
         if len(vehicles) > MAX_VEHICLES:
             raise InputError(f"{len(vehicles):,} vehicles; the limit is {MAX_VEHICLES:,}")
         if sum(vehicle.charge.high for vehicle in vehicles) > MAX_TOTAL_CHARGE:
-            raise InputError(f"the charging times pass the limit of {MAX_TOTAL_CHARGE:,} min in all")
+            raise InputError(
+                f"the charging times pass the limit of {MAX_TOTAL_CHARGE:,} min in all"
+            )
         for name, count in Counter(vehicle.id for vehicle in vehicles).most_common(1):
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
@@ -136,3 +140,24 @@ class Instance:
         if zone is None:
             return (self.origin + elapsed).isoformat(" ")
         return (self.origin.astimezone(UTC) + elapsed).astimezone(zone).isoformat(" ")
+
+    def limits(self) -> dict[str, Any]:
+        """All but the vehicles, as plain data."""
+        return {
+            "max_active": self.max_active,
+            "imbalance": format_imbalance(self.imbalance),
+            "origin": self.origin and self.origin.isoformat(),
+            "timezone": getattr(self.origin and self.origin.tzinfo, "key", None),
+        }
+
+    def to_data(self) -> dict[str, Any]:
+        rows = [[v.id, v.line, v.arrival, v.due, *v.charge] for v in self.vehicles]
+        return self.limits() | {"vehicles": rows}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Instance":
+        origin = datetime.fromisoformat(data["origin"]) if data["origin"] else None
+        if origin and data["timezone"]:
+            origin = origin.astimezone(ZoneInfo(data["timezone"]))
+        vehicles = [Vehicle(r[0], r[1], r[2], r[3], TFN(*r[4:])) for r in data["vehicles"]]
+        return cls(vehicles, data["max_active"], data["imbalance"], origin)

@@ -1,0 +1,28 @@
+"""evsched-dist report"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evsched_dist.atomic import write_files
+from evsched_dist.files.runs import REPORT, read_run
+from evsched_dist.files.simulations import read_simulation
+from evsched_dist.study.batch import MANIFEST, stored_plan
+from evsched_dist.study.tables import Study
+
+from .console import say
+
+
+def report(folder: Annotated[Path, typer.Argument(help="A run's or a batch's folder.")]) -> None:
+    """Write report.html, one file that works offline."""
+    from evsched_dist.report.page import batch_page, run_page
+
+    name = folder.resolve().name
+    if (folder / MANIFEST).exists():
+        page = batch_page(name, Study.read(stored_plan(folder), folder))
+    else:
+        job, result = read_run(folder)
+        page = run_page(name, job, result, read_simulation(folder, result.schedule))
+    write_files({folder / REPORT: page.encode("utf-8", "replace")})
+    say(str(folder / REPORT))

@@ -1,0 +1,215 @@
+"""evsched-dist run"""
+
+import itertools
+import time
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from evsched_dist.archipelago.checkpoint import (
+    NEWEST,
+    PREVIOUS,
+    Checkpoint,
+    load_checkpoint,
+    save_checkpoint,
+)
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.archipelago.solver import SearchFailed, carry_on
+from evsched_dist.errors import InputError
+from evsched_dist.files import runs
+from evsched_dist.files.config import read_settings
+from evsched_dist.files.ownership import locked
+from evsched_dist.files.text import Hints
+from evsched_dist.files.vehicles import read_vehicles
+from evsched_dist.model.instance import Instance
+from evsched_dist.study.generator import generate_day
+
+from . import options as o
+from .console import FAILED, caught_signals, say, tell
+from .live import View
+from .options import option
+
+SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
+OWN_FILES = (
+    *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, runs.SIMULATION, runs.REPORT),
+    *(NEWEST, PREVIOUS),
+)
+
+
+def run(
+    context: typer.Context,
+    vehicles: Annotated[
+        Path | None, typer.Argument(help="A vehicles file. Without one, a built-in day.")
+    ] = None,
+    max_active: o.MaxActive = None,
+    imbalance: o.Imbalance = None,
+    out: Annotated[
+        Path | None, option("Folder for the results; by default under results/.")
+    ] = None,
+    resume: Annotated[bool, option("Carry on the run in --out.", None, "--resume")] = False,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+    config: Annotated[
+        str | None, option("default, paper, heuristic or a TOML file.", SEARCH)
+    ] = None,
+    islands: Annotated[int | None, option("How many islands; by default 16.", SEARCH)] = None,
+    migrate_every: Annotated[int | None, option("Generations between migrations.", SEARCH)] = None,
+    migrants: Annotated[int | None, option("Elites that each island passes on.", SEARCH)] = None,
+    bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None,
+    seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None,
+    time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None,
+    generations: Annotated[int | None, option("Generations of each island.", STOP)] = None,
+    stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
+    target: Annotated[float | None, option("An E[T] that is good enough, in hours.", STOP)] = None,
+    gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None,
+    backend: Annotated[
+        str | None, option("ray, or inline for one process.", "Where to run")
+    ] = None,
+    workers: o.Workers = None,
+    address: o.Address = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    timezone: o.Timezone = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Plan a day's charging."""
+    if resume and (out is None or overwrite):
+        raise InputError("--resume needs --out, the run's folder, and cannot go with --overwrite")
+    stored = _stored(out, may_start=vehicles is not None) if out and resume else None
+    flags = {
+        name: value
+        for name, value in context.params.items()
+        if name in Settings.__dataclass_fields__ and value is not None
+    }
+    hints = Hints(encoding, decimal, date_order, timezone, sheet)
+    job = Job(
+        _instance(vehicles, max_active, imbalance, hints, stored),
+        _settings(config, flags, stored),
+        seed if seed is not None else stored.job.seed if stored else 1,
+    )
+    if stored and (difference := job.difference(stored.job)):
+        raise InputError(f"{out} cannot be resumed with these settings: {difference}")
+    start = stored._replace(job=job) if stored else Checkpoint(job)
+    folder = out or _new_folder()
+    if (
+        vehicles
+        and not stored
+        and vehicles.resolve() in [(folder / n).resolve() for n in OWN_FILES]
+    ):
+        raise InputError(f"{vehicles} would be replaced by the results; choose another --out")
+    with locked(folder):
+        if not stored:
+            _make_room(folder, overwrite)
+        # `submit` puts itself in the context, to have the same run done elsewhere.
+        code = (
+            context.obj.run(start, folder, as_json)
+            if context.obj
+            else execute(start, folder, as_json)
+        )
+    raise typer.Exit(code)
+
+
+def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
+    if checkpoint := load_checkpoint(folder):
+        return checkpoint
+    if not may_start or (folder / runs.RESULT).exists():
+        raise InputError(f"{folder}: there is no checkpoint to resume from")
+    tell(f"{folder} has no checkpoint yet, so the run starts from the beginning.")
+    return None
+
+
+def _instance(
+    path: Path | None, n: int | None, delta: str | None, hints: Hints, stored: Checkpoint | None
+) -> Instance:
+    known = stored.job.instance if stored else None
+    if path:
+        vehicles, origin = read_vehicles(path, hints)
+    else:
+        known = known or Instance(generate_day(), 20, "0.2")
+        vehicles, origin = list(known.vehicles), known.origin
+    if known:
+        n, delta = known.max_active if n is None else n, delta or known.limits()["imbalance"]
+    if n is None or delta is None:
+        raise InputError(
+            "a vehicles file needs the site's limits: --max-active N --imbalance DELTA"
+        )
+    instance = Instance(vehicles, n, delta, origin)
+    if not path and not stored:
+        tell(
+            f"No vehicles file given: solving a built-in generated day (type 1, N={n}, Δ={delta})."
+        )
+    return instance
+
+
+def _settings(config: str | None, flags: dict[str, Any], stored: Checkpoint | None) -> Settings:
+    if config is not None:
+        base = read_settings(config)
+    elif stored:  # where it ran before says nothing about this machine
+        base = replace(stored.job.settings, address=None, workers=None)
+    else:
+        base = Settings()
+    if "address" in flags or "workers" in flags:
+        flags = {"backend": "ray"} | flags
+    return base.overridden(flags)
+
+
+def _new_folder() -> Path:
+    stem = time.strftime("run-%Y%m%d-%H%M%S")
+    names = (Path("results", f"{stem}-{n}" if n > 1 else stem) for n in itertools.count(1))
+    return next(folder for folder in names if not folder.exists())
+
+
+def _make_room(folder: Path, overwrite: bool) -> None:
+    """Earlier results stay until new ones replace them; only stale checkpoints go at once."""
+    if not overwrite and (taken := [name for name in OWN_FILES if (folder / name).exists()]):
+        raise InputError(
+            f"{folder} already holds {taken[0]}; pass --resume or --overwrite, or choose another --out"
+        )
+    for name in (PREVIOUS, NEWEST):
+        (folder / name).unlink(missing_ok=True)
+
+
+def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False) -> int:
+    """Search, and store and show the result. Returns the exit code."""
+    job, failure = start.job, None
+    with caught_signals() as signals:
+        with closing(View(job.settings, signals)) as view:
+            try:
+                result = carry_on(start, view, partial(save_checkpoint, folder))
+            except SearchFailed as error:
+                result, failure = error.result, error
+        runs.write_run(folder, job, result)
+    if not quiet:
+        show_result(folder, job, result, as_json)
+    if failure:
+        tell(f"Error: {failure}. The best plan so far is stored; --resume carries on.", "red")
+        return FAILED
+    return 128 + signals[0] if signals else 0
+
+
+def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
+    data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
+    if as_json:
+        print(runs.to_json(data | {"out": str(folder)}), end="")
+        return
+    late, weak = data["late_vehicles"], "" if job.settings.bound else "; --bound tightens this"
+    say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")
+    say(f"Tardiness   ({low:,.2f}, {likely:,.2f}, {high:,.2f}) h if charging is fast, likely, slow")
+    say(f"Bound       {result.lower_bound_hours:,.2f} h: within {result.gap:.2%} of optimal{weak}")
+    if data["unavoidable_hours"]:
+        say(f"Unavoidable {data['unavoidable_hours']:,.2f} h, from stays shorter than their charge")
+    say(
+        f"Late        {late['likely']} of {data['vehicles']} vehicles likely, {late['high']} at worst"
+    )
+    say(
+        f"Stopped     on {result.stop_reason.replace('_', ' ')}, after {result.generations:,} "
+        f"generations and {result.search_seconds:.1f} s (seed {job.seed})"
+    )
+    say(f"Files       {folder / runs.SCHEDULE}, {folder / runs.RESULT}")

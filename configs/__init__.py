@@ -1,0 +1,1 @@
+"""Presets and batch plans, found by name."""

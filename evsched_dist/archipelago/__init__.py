@@ -1,0 +1,1 @@
+"""Many islands: the ring, the stop criteria, the coordinator and its backends."""

@@ -1,0 +1,54 @@
+"""One search to carry out, and how two of them differ."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from evsched_dist.archipelago.settings import MAX_SEED, SEARCH_KEYS, Settings
+from evsched_dist.model.instance import Instance
+from evsched_dist.search.settings import check_number
+
+
+@dataclass(frozen=True)
+class Job:
+    instance: Instance
+    settings: Settings
+    seed: int
+
+    def __post_init__(self) -> None:
+        check_number("seed", self.seed, int, 0, MAX_SEED)
+
+    @property
+    def residents(self) -> int:
+        """How many things live on the workers: the islands, then the bound's solver."""
+        return self.settings.islands + self.settings.bound
+
+    def kind(self, resident: int) -> str:
+        is_bound = resident == self.settings.islands
+        return "bound" if is_bound else self.settings.of_island(resident).kind
+
+    def to_data(self) -> dict[str, Any]:
+        settings = self.settings.to_data()
+        return {"instance": self.instance.to_data(), "settings": settings, "seed": self.seed}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Job":
+        return cls(Instance.from_data(data["instance"]), Settings(**data["settings"]), data["seed"])
+
+    def difference(self, stored: "Job", keys: tuple[str, ...] = SEARCH_KEYS) -> str | None:
+        """The first difference in instance, seed or these settings, in words."""
+        now, was = self._facts(keys), stored._facts(keys)
+        for name in (*now, *was):
+            if now.get(name) != was.get(name):
+                return f"{name} was {was.get(name, 'absent')}, and is now {now.get(name, 'absent')}"
+        return None
+
+    def _facts(self, keys: tuple[str, ...]) -> dict[str, Any]:
+        settings, limits = self.settings.to_data(), self.instance.limits()
+        facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
+        facts |= {key: settings[key] for key in keys if key != "island"}
+        for number, island in enumerate(settings["island"], 1):
+            facts |= {f"[[island]] {number} {key}": value for key, value in island.items()}
+        facts["the number of vehicles"] = len(self.instance.vehicles)
+        for number, row in enumerate(self.instance.to_data()["vehicles"], 1):
+            facts[f"vehicle {number}"] = row
+        return facts

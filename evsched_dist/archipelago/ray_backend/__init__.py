@@ -1,0 +1,1 @@
+"""All that touches Ray. Ray itself is imported late, once its environment is set."""

@@ -1,0 +1,143 @@
+"""The settings of a run. docs/configuration.md explains each."""
+
+import difflib
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from evsched_dist.errors import InputError, located
+from evsched_dist.search.settings import IslandSettings, SeedMix, check_choice, check_number
+
+SEARCH_KEYS = ("islands", "migrate_every", "migrants", "bound", "island")
+STOP_KEYS = ("time_limit", "generations", "stall", "target", "gap", "equal_effort")
+DEFAULT_TIME_LIMIT = 30.0
+MAX_SEED = 2**63 - 1
+
+_FINE = IslandSettings(heat=0.015, seeds=SeedMix(ddr=1, relaxed=8))
+_HOT = IslandSettings(heat=0.08, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))
+_CHAINS = (IslandSettings(), _FINE, IslandSettings(), _HOT)
+DEFAULT_MIX = (
+    *_CHAINS[:3],
+    IslandSettings(decoder="hold"),
+    *_CHAINS,
+    _FINE,
+    IslandSettings(decoder="idle"),
+    *_CHAINS,
+    _FINE,
+    IslandSettings(decoder="paper", seeds=SeedMix(random=1, ddr=1, est=1)),
+)
+PAPER_ISLAND = IslandSettings(
+    algorithm="ga",
+    decoder="paper",
+    population=200,
+    seeds=SeedMix(random=1, ddr=1, est=1),
+    tournament=8,
+    crossover=0.8,
+    mutation=0.1,
+)
+
+_RANGES: dict[str, tuple[type, float, float]] = {
+    "islands": (int, 1, 10_000),
+    "migrate_every": (int, 1, 10**9),
+    "migrants": (int, 0, 2000),
+    "checkpoint_every": (float, 0, 86_400),
+    "worker_timeout": (float, 1, 86_400),
+}
+_OPTIONAL_RANGES: dict[str, tuple[type, float, float]] = {
+    "time_limit": (float, 0, 10**9),
+    "generations": (int, 0, 10**12),
+    "stall": (int, 1, 10**12),
+    "target": (float, 0, 10**12),
+    "gap": (float, 0, 1),
+    "workers": (int, 1, 10_000),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """What to search, when to stop and where to run. With no stop criterion, 30 s of search."""
+
+    islands: int = 16
+    migrate_every: int = 6
+    migrants: int = 2
+    bound: bool = True
+    island: tuple[IslandSettings, ...] = DEFAULT_MIX  # dealt to the islands in turn
+
+    time_limit: float | None = None
+    generations: int | None = None
+    stall: int | None = None
+    target: float | None = None
+    gap: float | None = None
+    equal_effort: bool = False
+
+    backend: str = "ray"
+    workers: int | None = None
+    address: str | None = None
+    checkpoint_every: float = 5.0
+    worker_timeout: float = 60.0
+
+    def __post_init__(self) -> None:
+        for name, limits in (_RANGES | _OPTIONAL_RANGES).items():
+            if name in _RANGES or getattr(self, name) is not None:
+                check_number(name, getattr(self, name), *limits)
+        for name in ("bound", "equal_effort"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        check_choice("backend", self.backend, ("ray", "inline"))
+        if not isinstance(self.address, str | None):
+            raise InputError(f"address must be text such as 'head:6379', not {self.address!r}")
+        if self.address and self.backend == "inline":
+            raise InputError("an address needs the ray backend, not inline")
+        if self.gap is not None and not self.bound:
+            raise InputError("a gap can only be reached with the bound on; add --bound")
+        if not isinstance(self.island, list | tuple) or not self.island:
+            raise InputError("island must be one or more [[island]] tables")
+        object.__setattr__(self, "island", tuple(map(_island, self.island, itertools.count(1))))
+
+    def of_island(self, index: int) -> IslandSettings:
+        return self.island[index % len(self.island)]
+
+    @property
+    def seconds(self) -> float | None:
+        """The time limit in force."""
+        unset = all(getattr(self, key) is None for key in STOP_KEYS if key != "equal_effort")
+        return DEFAULT_TIME_LIMIT if unset and not self.equal_effort else self.time_limit
+
+    def overridden(self, changes: Mapping[str, Any]) -> "Settings":
+        """Apply `changes`. A stop criterion among them replaces all the earlier ones."""
+        check_keys(changes, (field.name for field in fields(self)))
+        cleared: dict[str, Any] = {}
+        if changes.keys() & STOP_KEYS:
+            cleared = dict.fromkeys(STOP_KEYS) | {"equal_effort": False}
+        return replace(self, **(cleared | dict(changes)))
+
+    def to_data(self) -> dict[str, Any]:
+        return asdict(self) | {"island": [asdict(island) for island in self.island]}
+
+
+def check_keys(table: Any, known: Iterable[str]) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of keys and values, not {table!r}")
+    names = list(known)
+    for key in table:
+        if key not in names:
+            close = difflib.get_close_matches(str(key).lower(), names, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(names)}"
+            raise InputError(f"unknown key {key!r}; {hint}")
+
+
+def _island(table: Any, number: int) -> IslandSettings:
+    if isinstance(table, IslandSettings):
+        return table
+    with located(f"[[island]] {number}"):
+        check_keys(table, (field.name for field in fields(IslandSettings)))
+        values = dict(table)
+        if "seeds" in values:
+            check_keys(values["seeds"], (field.name for field in fields(SeedMix)))
+            values["seeds"] = SeedMix(**values["seeds"])
+        is_memetic = values.get("algorithm", "memetic") == "memetic"
+        return replace(IslandSettings() if is_memetic else PAPER_ISLAND, **values)
+
+
+PAPER = Settings(islands=1, migrants=0, bound=False, island=(PAPER_ISLAND,), stall=25)

@@ -1,0 +1,113 @@
+"""Numbers and durations as people write them."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import cached_property
+
+from evsched_dist.errors import InputError
+from evsched_dist.files.grids import Exact
+from evsched_dist.files.table import Table, words
+
+_MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n"}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # a thousand and more, or one and a bit
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\.?)?", re.I)
+_WITH_UNIT = re.compile(r"([\d.,]+)\s*([a-z]+)\.?\s*", re.I)
+MINUTES_IN = {
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 60.0),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 1.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 60),
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def header_unit(name: str) -> float | None:
+    """The minutes in the unit that a column's name states."""
+    return next((MINUTES_IN[word] for word in words(name)[1:] if word in MINUTES_IN), None)
+
+
+def clock_minutes(cell: str) -> float | None:
+    """`h:mm`, `h:mm:ss` or `h:mm pm` in minutes."""
+    if not (match := CLOCK.fullmatch(cell)):
+        return None
+    hours = int(match[1])
+    if match[4]:
+        if hours > 12:
+            return None
+        hours = hours % 12 + 12 * (match[4].lower() == "p")
+    return hours * 60 + int(match[2]) + float((match[3] or "0").replace(",", ".")) / 60
+
+
+def _read(text: str, mark: str) -> float | None:
+    """The value of `text` if `mark` is its decimal mark."""
+    if _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+    other = "," if mark == "." else "."
+    if other in text and not _GROUPED[mark].fullmatch(text):
+        return None
+    text = text.replace(other, "").replace(mark, ".")
+    return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def looks_numeric(cell: str) -> bool:
+    return _read(cell, ".") is not None or _read(cell, ",") is not None
+
+
+class Numbers:
+    """Reads the cells of some columns. Together they settle what "1,234" means."""
+
+    def __init__(self, table: Table, columns: Iterable[int]) -> None:
+        self.table, self.columns = table, list(columns)
+
+    @cached_property
+    def _mark(self) -> str | None:
+        if self.table.hints.decimal:
+            return "." if self.table.hints.decimal == "point" else ","
+        cells = {c for i in self.columns for c in self.table.cells(i) if not isinstance(c, Exact)}
+        readings = [[mark for mark in ".," if _read(c, mark) is not None] for c in cells]
+        proven = {marks[0] for marks in readings if len(marks) == 1}
+        if not proven and self.table.delimiter == "," and not any("," in c for c in cells):
+            return "."  # our own format
+        return proven.pop() if len(proven) == 1 else None
+
+    def number(self, cell: str) -> float:
+        if isinstance(cell, Exact) and math.isfinite(float(cell)):
+            return float(cell)
+        text = cell.replace("\u2212", "-").removeprefix("'")
+        marks = ".,"
+        if _EITHER.fullmatch(text):
+            if self._mark is None:
+                raise InputError(
+                    f"{cell!r} may have a decimal mark or a thousands mark; "
+                    "say which with --decimal point or --decimal comma"
+                )
+            marks = self._mark
+        for mark in marks:
+            if (value := _read(text, mark)) is not None:
+                return value
+        raise InputError(f"{cell!r} is not a finite number" if cell else "the cell is empty")
+
+    def minutes(self, cell: str, unit: float | None) -> float:
+        """A duration: `h:mm`, "1 h 30 min", or a number of `unit` minutes."""
+        if (minutes := clock_minutes(cell)) is not None:
+            return minutes
+        parts = _WITH_UNIT.findall(cell) if len(cell) < 40 else []
+        if (
+            parts
+            and not _WITH_UNIT.sub("", cell)
+            and all(u.lower() in MINUTES_IN for _, u in parts)
+        ):
+            return sum(self.number(value) * MINUTES_IN[u.lower()] for value, u in parts)
+        value = self.number(cell)
+        if unit is None:
+            raise InputError(f"{cell!r} has no unit; state it with --duration-unit h, min or s")
+        return value * unit

@@ -1,0 +1,127 @@
+"""A run's folder: enough to verify it, report on it or resume it."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.files.schedules import read_schedule, schedule_csv
+from evsched_dist.files.table import to_csv
+from evsched_dist.files.text import decode_text, read_bytes
+from evsched_dist.files.vehicles import HEADER, read_vehicles, vehicle_rows
+from evsched_dist.model.fuzzy import TFN
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.schedule import tardiness_by_id
+from evsched_dist.model.verifier import verify
+from evsched_dist.version import versions
+
+FORMAT_VERSION = 1
+VEHICLES, SCHEDULE, HISTORY, RESULT = "vehicles.csv", "schedule.csv", "history.json", "result.json"
+SIMULATION, REPORT = "simulation.json", "report.html"
+_COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "search_seconds")
+
+
+def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION} | data, indent=indent) + "\n"
+
+
+@contextmanager
+def stored_json(path: Path) -> Iterator[dict[str, Any]]:
+    """A JSON file of ours. Whatever goes wrong in using it is reported as damage to it."""
+    text = decode_text(path, read_bytes(path))
+    try:
+        data = json.loads(text)
+        with located(str(path)):
+            check_format(data["format_version"], FORMAT_VERSION)
+        yield data
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: the file is damaged ({error!r})") from None
+
+
+def result_data(job: Job, result: Result) -> dict[str, Any]:
+    lateness = tardiness_by_id(job.instance, result.schedule).values()
+    return {
+        "expected_tardiness_hours": result.expected_tardiness_hours,
+        "tardiness_hours": list(result.tardiness_hours),
+        "gap": result.gap,
+        **{name: getattr(result, name) for name in _COUNTS},
+        "unavoidable_hours": job.instance.unavoidable_tardiness.hours().expected,
+        "vehicles": len(result.schedule),
+        "late_vehicles": {
+            corner: sum(late[index] > 0 for late in lateness)
+            for index, corner in enumerate(TFN._fields)
+        },
+        "seed": job.seed,
+        "instance": job.instance.limits(),
+        "settings": job.settings.to_data(),
+        "versions": versions(),
+    }
+
+
+def write_run(folder: Path, job: Job, result: Result) -> None:
+    """The result goes last, so a folder that has one is complete."""
+    rows = [(*row, FORMAT_VERSION) for row in vehicle_rows(job.instance.vehicles)]
+    history = {"islands": result.island_history, "bound": result.bound_history}
+    write_files(
+        {
+            folder / VEHICLES: to_csv((*HEADER, "format_version"), rows),
+            folder / SCHEDULE: schedule_csv(job.instance, result.schedule),
+            folder / HISTORY: to_json(history, indent=None),
+            folder / RESULT: to_json(result_data(job, result)),
+        }
+    )
+
+
+def read_job(folder: Path) -> Job:
+    if not (folder / RESULT).exists():
+        raise InputError(f"{folder}: not the folder of a finished run; it has no {RESULT}")
+    vehicles, _ = read_vehicles(folder / VEHICLES)
+    with stored_json(folder / RESULT) as data, located(str(folder / RESULT)):
+        instance = Instance.from_data(data["instance"] | {"vehicles": vehicle_rows(vehicles)})
+        return Job(instance, Settings(**data["settings"]), data["seed"])
+
+
+def read_result(folder: Path, with_schedule: bool = True) -> Result:
+    """The result as it was stored, unchecked."""
+    schedule = read_schedule(folder / SCHEDULE) if with_schedule else ()
+    with stored_json(folder / HISTORY) as history:
+        curves = [[(g, h) for g, h in curve] for curve in (*history["islands"], history["bound"])]
+    with stored_json(folder / RESULT) as data:
+        return Result(
+            schedule=schedule,
+            tardiness_hours=TFN(*map(float, data["tardiness_hours"])),
+            island_history=curves[:-1],
+            bound_history=curves[-1],
+            **{name: data[name] for name in _COUNTS},
+        )
+
+
+def faults_of(folder: Path, job: Job, result: Result) -> list[str]:
+    """The rules that a stored schedule breaks, and any figure that it does not bear out."""
+    verdict = verify(job.instance, result.schedule)
+    faults, hours = [str(violation) for violation in verdict.violations], verdict.tardiness_hours
+    with stored_json(folder / RESULT) as data:
+        for claimed in (data["expected_tardiness_hours"], result.expected_tardiness_hours):
+            if not faults and not abs(claimed - hours.expected) <= 1e-4:
+                faults.append(
+                    f"{RESULT} states {claimed:.4f} h, but E[T] is {hours.expected:.4f} h"
+                )
+    return faults
+
+
+def read_run(folder: Path) -> tuple[Job, Result]:
+    """A stored run that still passes the verifier, with its schedule in the vehicles' order."""
+    job, result = read_job(folder), read_result(folder)
+    if faults := faults_of(folder, job, result):
+        raise InputError(f"{folder}: the stored schedule does not verify: {faults[0]}")
+    placements = {placement.id: placement for placement in result.schedule}
+    return job, replace(result, schedule=tuple(placements[v.id] for v in job.instance.vehicles))

@@ -1,0 +1,129 @@
+"""The vehicles file."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from fractions import Fraction
+from os import PathLike
+from pathlib import Path
+
+from evsched_dist.errors import InputError, located
+from evsched_dist.files.columns import read_columns, read_ids, read_lines, require
+from evsched_dist.files.dates import Calendar, minutes_between, parse_stamp, warn_of_clock_change
+from evsched_dist.files.log_columns import looks_like_log
+from evsched_dist.files.numbers import Numbers, clock_minutes, header_unit
+from evsched_dist.files.table import Table, to_csv
+from evsched_dist.files.text import NO_HINTS, Hints
+from evsched_dist.model.fuzzy import CORNERS, TFN
+from evsched_dist.model.instance import MAX_VEHICLES, Instance, Vehicle
+
+CHARGES = tuple(f"charge_{corner}" for corner in CORNERS)
+HEADER = ("id", "line", "arrival", "due", *CHARGES)
+NAMES = dict.fromkeys(HEADER, ()) | {
+    "id": ("vehicle", "vehicle_id"),
+    "line": ("phase",),
+    "arrival": ("arrival_time",),
+    "due": ("due_time", "pickup", "pickup_time"),
+    "charge": ("charge_time", "charging_time"),
+}
+
+
+def read_instance(
+    path: str | PathLike[str],
+    max_active: int,
+    imbalance: Fraction | float | str,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+) -> Instance:
+    """Read a vehicles file. The keywords settle what the file leaves open (docs/files.md)."""
+    hints = Hints(encoding, decimal, date_order, timezone, sheet)
+    vehicles, origin = read_vehicles(Path(path), hints)
+    return Instance(vehicles, max_active, imbalance, origin)
+
+
+def read_vehicles(path: Path, hints: Hints = NO_HINTS) -> tuple[list[Vehicle], datetime | None]:
+    """The vehicles, and the midnight that minutes count from if the file has dates."""
+    table, columns = _open(path, hints)
+    ids, lines = read_ids(table, columns["id"]), read_lines(table, columns["line"])
+    stay = [columns["arrival"], columns["due"]]
+    charges = [columns[name if name in columns else "charge"] for name in CHARGES]
+    numbers = Numbers(table, stay + charges)
+    if table.rows and parse_stamp(table.cells(stay[0])[0]):
+        origin, (arrivals, dues) = _dated(table, stay)
+    else:
+        origin, (arrivals, dues) = None, (read_minutes(numbers, column) for column in stay)
+    corners = zip(*(read_minutes(numbers, column) for column in charges), strict=True)
+    vehicles, rows = [], dict[str, int]()
+    for index, charge in enumerate(corners):
+        with located(table.place(index)):
+            if (first := rows.setdefault(ids[index], index)) != index:
+                raise InputError(
+                    f"duplicate id {ids[index]!r}, first in row {table.rows[first][0]}"
+                )
+            if dues[index] < arrivals[index] and clock_minutes(table.rows[index][1][stay[1]]):
+                raise InputError(
+                    "due is before arrival; for the next day add a date, or write 31:00 for 7:00"
+                )
+            vehicles.append(
+                Vehicle(ids[index], lines[index], arrivals[index], dues[index], TFN(*charge))
+            )
+    if origin is None and vehicles and all(map(_looks_like_serial, vehicles)):
+        raise InputError(
+            f"{table.place(0)}: arrival and due look like a spreadsheet's day numbers, not "
+            "minutes; format those columns as dates and save again"
+        )
+    return vehicles, origin
+
+
+def _open(path: Path, hints: Hints) -> tuple[Table, dict[str, int]]:
+    table, columns = read_columns(path, hints, NAMES)
+    is_crisp = "charge" in columns and not columns.keys() & CHARGES
+    needed = HEADER[:4] if is_crisp else HEADER
+    if len(columns.keys() & HEADER) < 4 and looks_like_log(table):
+        raise InputError(
+            f"{path}: this looks like a charging log, not a vehicles file. Turn it into one with "
+            "`evsched-dist import LOG --day YYYY-MM-DD --power-kw 6.6 --out day.csv`"
+        )
+    require(table, columns, needed)
+    if len(table.rows) > MAX_VEHICLES:
+        raise InputError(f"{path}: {len(table.rows):,} vehicles; the limit is {MAX_VEHICLES:,}")
+    return table, columns
+
+
+def read_minutes(numbers: Numbers, column: int) -> list[float]:
+    table, values = numbers.table, []
+    unit = header_unit(table.header[column]) or 1.0
+    for index, cell in enumerate(table.cells(column)):
+        with located(table.place(index, column)):
+            values.append(numbers.minutes(cell, unit))
+    return values
+
+
+def _dated(table: Table, columns: list[int]) -> tuple[datetime, list[list[float]]]:
+    calendar, moments = Calendar(table, columns), {}
+    for column in columns:
+        for index, cell in enumerate(table.cells(column)):
+            with located(table.place(index, column)):
+                moments[column, index] = calendar.moment(cell)
+                minutes_between(moments[columns[0], 0], moments[column, index])
+        if not calendar.has_times(column):
+            raise InputError(f"{table.place(0, column)}: the column has dates but no times of day")
+    warn_of_clock_change(table, list(moments.values()))
+    origin = min(moments.values()).replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+    rows = range(len(table.rows))
+    return origin, [[minutes_between(origin, moments[c, row]) for row in rows] for c in columns]
+
+
+def _looks_like_serial(vehicle: Vehicle) -> bool:
+    return 30_000 < vehicle.arrival < 70_000 and vehicle.due - vehicle.arrival < vehicle.charge.low
+
+
+def vehicle_rows(vehicles: Iterable[Vehicle]) -> list[list[object]]:
+    return [[v.id, v.line, v.arrival, v.due, *v.charge] for v in vehicles]
+
+
+def vehicles_csv(vehicles: Iterable[Vehicle]) -> str:
+    return to_csv(HEADER, vehicle_rows(vehicles))

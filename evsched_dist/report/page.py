@@ -1,0 +1,117 @@
+"""The report: one HTML file with no scripts, which loads nothing."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.result import Result
+from evsched_dist.files import simulations
+from evsched_dist.report import batch_plots, run_plots
+from evsched_dist.report.drawing import data_url
+from evsched_dist.study.tables import Rows, Study
+from evsched_dist.version import VERSION
+
+
+class Section(NamedTuple):
+    title: str
+    note: str
+    image: str | None = None
+    table: Rows | None = None
+
+
+def _render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:
+    source = Path(__file__).with_name("page.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    return template.render(
+        title=title, lead=lead, figures=figures, sections=sections, version=VERSION
+    )
+
+
+def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | None) -> str:
+    instance, schedule, late = job.instance, result.schedule, result.tardiness_hours
+    pairs = zip(instance.vehicles, schedule, strict=True)
+    likely_late = sum(vehicle.tardiness(p.start).likely > 0 for vehicle, p in pairs)
+    figures = {
+        "Expected tardiness": f"{late.expected:,.2f} h",
+        "Fast / likely / slow": f"{late.low:,.1f} / {late.likely:,.1f} / {late.high:,.1f} h",
+        "Lower bound": f"{result.lower_bound_hours:,.2f} h",
+        "Gap to the optimum, at most": f"{result.gap:.2%}",
+        "Likely late": f"{likely_late:,} of {len(schedule):,}",
+    }
+    lead = (
+        f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. "
+        f"{job.settings.islands} islands, seed {job.seed}, {result.generations:,} generations in "
+        f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
+        "The schedule has passed the verifier."
+    )
+    sections = _plots(job, result) if schedule else []
+    if simulation:
+        note = (
+            f"{simulation['samples']:,} days with sampled charging times. No rule starts a vehicle "
+            "that would break a limit; imbalance arises when a charge ends."
+        )
+        rows = (simulations.HEADER, simulations.simulation_rows(simulation))
+        sections.append(Section("Simulation", note, table=rows))
+    note = "Start, end and tardiness are expected values."
+    sections.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
+    return _render(f"Charging plan: {name}", lead, figures, sections)
+
+
+def _plots(job: Job, result: Result) -> list[Section]:
+    return [
+        Section(
+            "Schedule",
+            "A row is a subline. A bar's top edge is the case in which every charge is fast, and "
+            "its bottom edge the case in which every charge is slow: the more it leans, the less "
+            "certain its times.",
+            data_url(run_plots.gantt(job.instance, result.schedule)),
+        ),
+        Section(
+            "Load",
+            "Vehicles expected to be charging, against the limits on each line and between lines.",
+            data_url(run_plots.load(job.instance, result.schedule)),
+        ),
+        Section(
+            "Convergence",
+            "The best plan of each island. No schedule lies below the bound.",
+            data_url(run_plots.convergence(job, result)),
+        ),
+    ]
+
+
+def _vehicles(job: Job, result: Result, simulation: dict[str, Any] | None) -> Rows:
+    def clock(minutes: float) -> str:
+        return job.instance.clock(minutes)[:16] or "{}:{:02}".format(*divmod(round(minutes), 60))
+
+    header = ["Vehicle", "Line", "Subline", "Arrival", "Start", "End", "Due", "Tardiness (min)"]
+    chances = simulation["rules"]["plan"]["late_probability"] if simulation else {}
+    pairs = zip(job.instance.vehicles, result.schedule, strict=True)
+    rows = []
+    for v, (_, line, subline, start) in sorted(pairs, key=lambda pair: pair[1].start.expected):
+        times = (v.arrival, start.expected, start.plus(v.charge).expected, v.due)
+        late = f"{v.tardiness(start).expected:,.1f}"
+        chance = [f"{chances[v.id]:.0%}"] if chances else []
+        rows.append([v.id, str(line), str(subline), *map(clock, times), late, *chance])
+    return header + ["Chance of being late"] * bool(chances), rows
+
+
+def batch_page(name: str, study: Study) -> str:
+    figures = {
+        "Instances": str(len(study.plan.instances)),
+        "Runs finished": f"{len(study.results):,} of {len(study.plan.runs):,}",
+        "Runs failed": f"{len(study.failures):,}",
+    }
+    note = "In hours; s is seconds of search; p is a Mann-Whitney test against the first config."
+    sections = [Section("Results", note, table=study.table())]
+    if (comparisons := study.comparisons())[1]:
+        note = "Means over each day's instances; p is a Wilcoxon signed-rank test."
+        sections.append(Section("Configs compared", note, table=comparisons))
+    if study.results:
+        figure_two, limits = batch_plots.figure_two(study), batch_plots.limits(study)
+        sections.append(Section("Convergence", "As in the paper's Figure 2.", data_url(figure_two)))
+        sections.append(Section("Power", "Expected tardiness against N and Δ.", data_url(limits)))
+    return _render(
+        f"Batch: {name}", f"Configs: {', '.join(study.plan.configs)}.", figures, sections
+    )

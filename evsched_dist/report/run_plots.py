@@ -1,0 +1,133 @@
+"""The plots of one run."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
+
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.result import Result
+from evsched_dist.model.instance import LINES, Instance
+from evsched_dist.model.schedule import Schedule
+from evsched_dist.report.drawing import BLUE, GREY, ORANGE, PALETTE, RED, new_figure, tidy
+
+LABELLED = 120  # vehicles; with more, the ids would not fit
+STATES = (("on time", BLUE), ("late if charging is slow", ORANGE), ("likely late", RED))
+
+
+def _time_axis(axes: Axes, instance: Instance) -> None:
+    first, last = axes.get_xlim()
+    steps = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
+    step = next((s for s in steps if last - first <= 12 * s), 1440 * ((last - first) // 14400 + 1))
+
+    def label(minutes: float, _: int) -> str:
+        if clock := instance.clock(minutes):
+            return f"{clock[11:16]}\n{clock[5:10]}"
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
+
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(FuncFormatter(label))
+    axes.set_xlabel("time and date" if instance.origin else "time (h:mm)")
+
+
+def gantt(instance: Instance, schedule: Schedule) -> Figure:
+    """Each bar's top edge is the fastest case, and its bottom edge the slowest."""
+    used = {line: sorted({p.subline for p in schedule if p.line == line}) for line in LINES}
+    rows = [max(2, len(sublines)) for sublines in used.values()]
+    figure = new_figure(min(13, max(4, 1.6 + 0.13 * sum(rows))))
+    panels = figure.subplots(3, sharex=True, height_ratios=rows)
+    for line, axes in zip(LINES, panels, strict=True):
+        shapes, colours = [], []
+        for vehicle, (name, own, subline, start) in zip(instance.vehicles, schedule, strict=True):
+            if own != line:
+                continue
+            end, late = start.plus(vehicle.charge), vehicle.tardiness(start)
+            row = used[line].index(subline) + 1
+            heights = (row - 0.42, row, row + 0.42)
+            shapes.append(
+                [*zip(start, heights, strict=True), *[*zip(end, heights, strict=True)][::-1]]
+            )
+            colours.append(STATES[(late.high > 0) + (late.likely > 0)][1])
+            if len(schedule) <= LABELLED:
+                text = "".join(filter(str.isprintable, name))[-10:]
+                style = {"ha": "center", "va": "center", "color": "white", "fontsize": 7}
+                centre = (start.expected + end.expected) / 2
+                label = axes.text(centre, row, text, style, parse_math=False, clip_on=True)
+                label.set_in_layout(False)
+                label.set_visible(
+                    vehicle.charge.expected > 0.007 * len(text) * _span(instance, schedule)
+                )
+        edge = 0.5 if sum(rows) < 150 else 0
+        axes.add_collection(
+            PolyCollection(shapes, facecolors=colours, edgecolors="white", linewidths=edge)
+        )
+        axes.autoscale_view()
+        axes.set_ylim(rows[line - 1] + 0.6, 0.4)
+        axes.set_yticks([])
+        tidy(axes, y=f"line {line}")
+    _time_axis(panels[-1], instance)
+    handles = [Patch(color=colour, label=label) for label, colour in STATES]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def _span(instance: Instance, schedule: Schedule) -> float:
+    ends = (p.start.high + v.charge.high for v, p in zip(instance.vehicles, schedule, strict=True))
+    return max(ends) - min(placement.start.low for placement in schedule)
+
+
+def load(instance: Instance, schedule: Schedule) -> Figure:
+    starts = np.array([placement.start.expected for placement in schedule])
+    ends = starts + [vehicle.charge.expected for vehicle in instance.vehicles]
+    lines = np.array([placement.line for placement in schedule])
+    times = np.unique(np.concatenate([starts, ends]).round(4))
+    counts = np.array(
+        [
+            np.searchsorted(np.sort(starts[lines == line]), times + 1e-4)
+            - np.searchsorted(np.sort(ends[lines == line]), times + 1e-4)
+            for line in LINES
+        ]
+    )
+    figure = new_figure(4.8)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    for line, count in zip(LINES, counts, strict=True):
+        top.step(times, count, where="post", color=PALETTE[line - 1], label=f"line {line}")
+    bottom.fill_between(times, np.ptp(counts, axis=0), step="post", color=GREY, alpha=0.5, lw=0)
+    for axes, name, limit, label in (
+        (top, "N", instance.max_active, "charging"),
+        (bottom, "K", instance.max_difference, "largest difference"),
+    ):
+        axes.axhline(limit, color=RED, linestyle="--", linewidth=1, label=f"{name} = {limit}")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        axes.set_ylim(0, limit * 1.1)
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        tidy(axes, y=label)
+    _time_axis(bottom, instance)
+    return figure
+
+
+def convergence(job: Job, result: Result) -> Figure:
+    figure, colours = new_figure(3.8), dict[str, str]()
+    axes = figure.subplots()
+
+    def draw(curve: list[tuple[int, float]], colour: str, width: float, dashes: str = "-") -> None:
+        if curve:
+            points = np.array([*curve, (max(result.generations, 1), curve[-1][1])])
+            axes.step(*points.T, where="post", color=colour, linewidth=width, linestyle=dashes)
+
+    for index, curve in enumerate(result.island_history):
+        decoder = job.settings.of_island(index).decoder
+        draw(curve, colours.setdefault(decoder, PALETTE[len(colours)]), 0.9)
+    draw(result.bound_history or [(0, result.lower_bound_hours)], "black", 1.4, "--")
+    handles = [Line2D([], [], color=c, label=f"{name} decoder") for name, c in colours.items()]
+    handles.append(Line2D([], [], color="black", linestyle="--", label="lower bound"))
+    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    best, bound = result.expected_tardiness_hours, result.lower_bound_hours
+    if job.settings.bound and best > bound:  # the first plans are so poor that they hide the rest
+        axes.set_ylim(max(0, bound - (best - bound)), best + max(4 * (best - bound), 0.1 * best))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    tidy(axes, "generation", "best E[T] (h)")
+    return figure

@@ -1,0 +1,100 @@
+"""A schedule held as chains, one for each subline, with the balance judged on the whole of it.
+
+A serial decoder keeps every partial schedule balanced, so it misses schedules in which the lines
+support one another. Here each vehicle starts when its chain and its hold allow, and imbalance is
+measured afterwards. Nodes are the vehicles, then one head for each subline of each line.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.search.jit import helper, inline, kernel
+from evsched_dist.search.problem import HOLD, ORDER, START, SUBLINE, Corners, Ints, Problem
+from evsched_dist.search.profile import Profile, add_load, clear, excess, new_profile, one_vehicle
+from evsched_dist.search.starts import (
+    at_least,
+    corners_of,
+    end_of,
+    expected,
+    lateness,
+    levelled,
+    store,
+)
+
+NONE = -1
+# The columns of a node. The first three are the corners of its end.
+BEGIN, WAIT, LATE, BEFORE, AFTER, HEAD = range(3, 9)
+VEHICLE = AFTER  # a draft row has no successor yet, and names its vehicle there
+COLUMNS = 9
+
+
+class Chains(NamedTuple):
+    nodes: Ints
+    profile: Profile
+    starts: Ints  # the corners of each start, as of `load_chains`
+
+
+def new_chains(problem: Problem) -> Chains:
+    count = len(problem.line)
+    nodes = np.zeros((count + 3 * problem.sublines, COLUMNS), np.int64)
+    return Chains(nodes, new_profile(count), np.zeros((count, 3), np.int64))
+
+
+@inline
+def head_of(problem: Problem, line: int, subline: int) -> int:
+    return len(problem.line) + line * problem.sublines + subline
+
+
+@inline
+def time_vehicle(
+    problem: Problem, table: Ints, row: int, vehicle: int, free: Corners, hold: int
+) -> Corners:
+    """Fill in the times of `vehicle` on a subline that is `free` by then. Returns its start."""
+    ready = at_least(free, problem.arrival[vehicle])
+    begin = max(expected(ready), hold)
+    start = levelled(ready, begin)
+    end = end_of(problem, vehicle, start)
+    store(table, row, end)
+    table[row, BEGIN], table[row, LATE] = begin, lateness(problem, vehicle, end)
+    table[row, WAIT] = hold if hold > expected(ready) else 0
+    return start
+
+
+@kernel
+def load_chains(problem: Problem, chains: Chains, plan: Ints) -> tuple[int, int]:
+    """Decode `plan` by its sublines and holds. Returns its cost and its imbalance."""
+    nodes, profile, cost = chains.nodes, chains.profile, 0
+    clear(profile)
+    for head in range(len(problem.line), len(nodes)):
+        nodes[head, AFTER], nodes[head, BEFORE], nodes[head, HEAD] = NONE, head, head
+    for vehicle in plan[ORDER]:
+        line = problem.line[vehicle]
+        head = head_of(problem, line, plan[SUBLINE, vehicle])
+        last = nodes[head, BEFORE]  # while loading, a head remembers its chain's last node here
+        free = corners_of(nodes, last)
+        start = time_vehicle(problem, nodes, vehicle, vehicle, free, plan[HOLD, vehicle])
+        store(chains.starts, vehicle, start)
+        nodes[last, AFTER] = nodes[head, BEFORE] = vehicle
+        nodes[vehicle, BEFORE], nodes[vehicle, AFTER], nodes[vehicle, HEAD] = last, NONE, head
+        begin = plan[START, vehicle] = nodes[vehicle, BEGIN]
+        add_load(profile, begin, begin + problem.length[vehicle], one_vehicle(line))
+        cost += nodes[vehicle, LATE]
+    imbalance = 0
+    for step in range(profile.size[0] - 1):
+        span = profile.times[step + 1] - profile.times[step]
+        imbalance += span * excess(profile.loads[step], problem.max_difference)
+    return cost, imbalance
+
+
+@helper
+def save_chains(problem: Problem, nodes: Ints, plan: Ints) -> None:
+    """Write the chains into `plan`, one after another."""
+    count, position = len(problem.line), 0
+    for head in range(count, len(nodes)):
+        vehicle = nodes[head, AFTER]
+        while vehicle != NONE:
+            plan[ORDER, position] = vehicle
+            plan[HOLD, vehicle], plan[START, vehicle] = nodes[vehicle, WAIT], nodes[vehicle, BEGIN]
+            plan[SUBLINE, vehicle] = (head - count) % problem.sublines
+            position, vehicle = position + 1, nodes[vehicle, AFTER]

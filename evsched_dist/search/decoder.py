@@ -1,0 +1,142 @@
+"""Serial decoders: each vehicle in turn gets the first start that keeps the lines balanced."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.search.jit import helper, inline, kernel
+from evsched_dist.search.lanes import PADDING, WIDTH, copy, count_below, natural, sink
+from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Ints, Problem
+from evsched_dist.search.profile import (
+    Profile,
+    add_over,
+    clear,
+    copy_profile,
+    first_fit,
+    new_profile,
+    one_vehicle,
+)
+from evsched_dist.search.settings import PREFER_IDLE, USE_HOLDS
+from evsched_dist.search.starts import (
+    at_least,
+    corners_of,
+    end_of,
+    expected,
+    lateness,
+    levelled,
+    proposition_one,
+    store,
+)
+
+ID_BITS = 12
+ID_MASK = (1 << ID_BITS) - 1
+
+
+class Station(NamedTuple):
+    """The car park part-way through a decode."""
+
+    profile: Profile
+    queues: Ints  # for each line, its sublines as sorted keys: expected end, then number
+    free: Ints  # for each line and subline, the corners of its last end
+    starts: Ints  # for each vehicle placed, the corners of its start
+
+
+def new_station(problem: Problem) -> Station:
+    return Station(
+        new_profile(len(problem.line)),
+        np.full((3, problem.sublines + PADDING), NEVER),
+        np.zeros((3, problem.sublines, 3), np.int64),
+        np.zeros((len(problem.line), 3), np.int64),
+    )
+
+
+@inline
+def open_station(problem: Problem, station: Station) -> None:
+    """The station before any vehicle is placed: empty."""
+    clear(station.profile)
+    for line in range(3):
+        for subline in range(problem.sublines):
+            station.queues[line, subline] = subline
+            store(station.free[line], subline, (0, 0, 0))
+
+
+@inline
+def copy_station(target: Station, source: Station) -> None:
+    copy_profile(target.profile, source.profile)
+    copy(target.queues, source.queues)
+    copy(target.free, source.free)
+
+
+@inline
+def _ready(free: Ints, key: int, arrival: int) -> Corners:
+    return at_least(corners_of(free, key & ID_MASK), arrival)
+
+
+@inline
+def _earliest(queue: Ints, free: Ints, arrival: int, floor: int) -> int:
+    """The first time from `floor` at which a subline is ready."""
+    best, rank = expected(_ready(free, queue[0], arrival)), 1
+    while best > floor and queue[rank] >> ID_BITS < best:
+        best = min(best, expected(_ready(free, queue[rank], arrival)))
+        rank += 1
+    return max(best, floor)
+
+
+@inline
+def _choose(queue: Ints, free: Ints, arrival: int, start: int, traits: int) -> int:
+    """The rank of the subline to take: of those ready by `start`, the one that ended last."""
+    rank = count_below(queue, len(free), start + 1 << ID_BITS) - 1
+    if traits & PREFER_IDLE:
+        for idle in range(rank, -1, -1):
+            if free[queue[idle] & ID_MASK, 2] <= start:
+                return idle
+    while expected(_ready(free, queue[natural(rank)], arrival)) > start:
+        rank -= 1
+    return rank
+
+
+@inline
+def _requeue(queue: Ints, size: int, rank: int, end: int) -> None:
+    key = end << ID_BITS | queue[rank] & ID_MASK
+    while rank < size:
+        sink(queue, rank, key)
+        rank += WIDTH
+
+
+@inline
+def place(problem: Problem, station: Station, plan: Ints, vehicle: int, traits: int) -> int:
+    """One round of Algorithm 1. Writes the start and subline into `plan`; returns the cost."""
+    line = natural(problem.line[natural(vehicle)])
+    arrival, length = problem.arrival[vehicle], problem.length[vehicle]
+    queue, free = station.queues[line], station.free[line]
+    floor = max(arrival, plan[HOLD, vehicle]) if traits & USE_HOLDS else arrival
+    start = _earliest(queue, free, arrival, floor)
+    start, first, stop = first_fit(station.profile, line, problem.max_difference, start, length)
+    add_over(station.profile, first, stop, start, start + length, one_vehicle(line))
+
+    rank = natural(_choose(queue, free, arrival, start, traits))
+    subline, ready = queue[rank] & ID_MASK, _ready(free, queue[rank], arrival)
+    fuzzy = levelled(ready, start) if traits & PREFER_IDLE else proposition_one(ready, start)
+    end = end_of(problem, vehicle, fuzzy)
+    store(free, subline, end)
+    store(station.starts, vehicle, fuzzy)
+    _requeue(queue, problem.sublines, rank, start + length)
+    plan[START, vehicle], plan[SUBLINE, vehicle] = start, subline
+    return lateness(problem, vehicle, end)
+
+
+@helper
+def place_range(
+    problem: Problem, station: Station, plan: Ints, traits: int, first: int, stop: int
+) -> int:
+    cost = 0
+    for position in range(first, stop):
+        cost += place(problem, station, plan, plan[ORDER, position], traits)
+    return cost
+
+
+@kernel
+def decode(problem: Problem, station: Station, plan: Ints, traits: int) -> int:
+    """Decode a whole plan. Returns its cost, and leaves its fuzzy starts in `station.starts`."""
+    open_station(problem, station)
+    return place_range(problem, station, plan, traits, np.int64(0), len(problem.line))

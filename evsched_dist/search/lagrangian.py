@@ -1,0 +1,240 @@
+"""The Lagrangian dual behind the lower bound, and its gradient. docs/bound.md has the proof.
+
+Each vehicle has four copies, or layers: its three corners and its expected interval. Given prices
+that are constant on each bucket of time, every copy picks its cheapest start alone. Time is in
+buckets here, counted from the first arrival.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.search.jit import helper, inline, kernel
+from evsched_dist.search.problem import Floats, Ints
+
+LAYERS = 4
+EXPECTED = 3
+PAIRS = ((0, 1), (1, 0), (1, 2), (2, 1), (2, 0), (0, 2))
+WEIGHTS = (0.25, 0.5, 0.25)
+ROWS = 3 * LAYERS + len(PAIRS)  # of prices: capacity by layer and line, then imbalance by pair
+KINKS = 4  # starts off the grid: the arrival, and where each corner turns late
+REACH = 8.0  # starts dearer than the cheapest by this many `softness` get no weight
+
+
+class Relaxation(NamedTuple):
+    line: Ints
+    arrival: Floats
+    slack: Floats  # (vehicles, 3): the last start at which each corner is on time
+    length: Floats  # (vehicles, 4)
+    max_active: float
+    max_difference: float
+
+
+class Multipliers(NamedTuple):
+    prices: Floats  # (ROWS, buckets), none negative
+    splits: (
+        Floats  # (2, vehicles), in [0, 1]: the corners' share of tardiness, and their late slope
+    )
+
+
+class DualSpace(NamedTuple):
+    paid: Floats  # (LAYERS, 3, 2 * buckets + 2): the integral of a line's price up to each edge
+    used: Floats  # the same shape: differences of the load
+    costs: Floats  # (3, buckets + KINKS): of starting on an edge, ending on one, and the kinks
+    starts: Floats  # (LAYERS, vehicles): the relaxed starts
+
+
+def new_dual_space(vehicles: int, buckets: int) -> DualSpace:
+    paid, used = np.zeros((2, LAYERS, 3, 2 * buckets + 2))
+    return DualSpace(paid, used, np.zeros((3, buckets + KINKS)), np.zeros((LAYERS, vehicles)))
+
+
+class _Copy(NamedTuple):
+    """One layer of one vehicle. It pays `slope * start + sum(rates * max(0, start - slack))`."""
+
+    arrival: float
+    length: float
+    slope: float
+    slack: tuple[float, float, float]
+    rates: tuple[float, float, float]
+
+
+@inline
+def _late(copy: _Copy, rates: tuple[float, float, float], start: float) -> float:
+    first = rates[0] * max(0.0, start - copy.slack[0])
+    second = rates[1] * max(0.0, start - copy.slack[1])
+    return first + second + rates[2] * max(0.0, start - copy.slack[2])
+
+
+@inline
+def _own_cost(copy: _Copy, start: float) -> float:
+    return copy.slope * start + _late(copy, copy.rates, start)
+
+
+@inline
+def _paid_by(paid: Floats, time: float) -> float:
+    time = min(time, len(paid) - 2.0)
+    edge = np.uint64(time)
+    return paid[edge] + (time - edge) * (paid[edge + np.uint64(1)] - paid[edge])
+
+
+@inline
+def _deposit(used: Floats, time: float, weight: float) -> None:
+    time = min(time, len(used) - 2.0)
+    edge = np.uint64(time)
+    used[edge] += weight * (1 - (time - edge))
+    used[edge + np.uint64(1)] += weight * (time - edge)
+
+
+@helper
+def _grid_costs(copy: _Copy, paid: Floats, costs: Floats, offset: float) -> tuple[float, int]:
+    """Price each start `edge - offset`. Returns the first such start, and how many there are."""
+    buckets = len(paid) // 2 - 1
+    first = np.ceil(copy.arrival + offset) - offset
+    count = max(0, buckets + 1 - int(np.ceil(copy.arrival + offset)))
+    if count == 0:
+        return first, 0
+    end = min(first + copy.length, buckets + 0.0)
+    begins, ends = paid[int(first) :], paid[int(end) :]
+    begin_part, end_part = first - int(first), end - int(end)
+    for i in range(count):
+        before = begins[i] + begin_part * (begins[i + 1] - begins[i])
+        after = ends[i] + end_part * (ends[i + 1] - ends[i])
+        costs[i] = after - before + _own_cost(copy, first + np.int32(i))
+    return first, count
+
+
+@inline
+def _kink(copy: _Copy, index: int) -> float:
+    return copy.arrival if index == 3 else max(copy.arrival, copy.slack[index])
+
+
+@inline
+def _least(costs: Floats, count: int, least: float) -> float:
+    a = b = c = d = least
+    for i in range(count >> 2):  # four chains, since one would wait on its own last step
+        a, b = min(a, costs[4 * i]), min(b, costs[4 * i + 1])
+        c, d = min(c, costs[4 * i + 2]), min(d, costs[4 * i + 3])
+    for i in range(count & ~3, count):
+        a = min(a, costs[i])
+    return min(min(a, b), min(c, d))
+
+
+@inline
+def _weight(extra: float, sharpness: float) -> float:
+    """About exp(-extra / softness), and zero beyond REACH."""
+    base = max(0.0, 1 - extra * sharpness)
+    square = base * base
+    return square * square * (square * square)
+
+
+@helper
+def _respond(
+    copy: _Copy,
+    paid: Floats,
+    used: Floats,
+    costs: Floats,
+    softness: float,
+    shares: tuple[float, float, float],
+) -> tuple[float, float, float]:
+    """The copy's least cost; then its mean start and tardiness over the nearly cheapest starts.
+
+    The cost is piecewise linear in the start, so its least value is at one of the starts tried.
+    """
+    grids = (
+        _grid_costs(copy, paid, costs[0], np.float64(0)),
+        _grid_costs(copy, paid, costs[1], copy.length),
+        (0.0, np.int64(KINKS)),
+    )
+    for index in range(KINKS):
+        start = _kink(copy, index)
+        price = _paid_by(paid, start + copy.length) - _paid_by(paid, start)
+        costs[2, index] = price + _own_cost(copy, start)
+    least, total, mean, late = np.inf, 0.0, 0.0, 0.0
+    for row in range(3):
+        least = _least(costs[row], grids[row][1], least)
+    dearest, sharpness = least + REACH * softness, 1 / (REACH * softness)
+    for row in range(3):
+        for index in range(grids[row][1]):
+            if costs[row, index] < dearest:
+                total += _weight(costs[row, index] - least, sharpness)
+    for row in range(3):
+        for index in range(grids[row][1]):
+            if costs[row, index] < dearest:
+                weight = _weight(costs[row, index] - least, sharpness) / total
+                start = _kink(copy, index) if row == 2 else grids[row][0] + index
+                _deposit(used, start, weight)
+                _deposit(used, start + copy.length, -weight)
+                mean, late = mean + weight * start, late + weight * _late(copy, shares, start)
+    return least, mean, late
+
+
+@inline
+def _integrate(prices: Floats, space: DualSpace) -> None:
+    buckets = prices.shape[1]
+    for layer in range(LAYERS):
+        for line in range(3):
+            paid, running = space.paid[layer, line], 0.0
+            for edge in range(len(paid)):
+                paid[edge], space.used[layer, line, edge] = running, 0.0
+                if edge < buckets:
+                    running += prices[3 * layer + line, edge]
+                    for pair in range(len(PAIRS) if layer == EXPECTED else 0):
+                        sign = (PAIRS[pair][0] == line) - (PAIRS[pair][1] == line)
+                        running += sign * prices[3 * LAYERS + pair, edge]
+
+
+@inline
+def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Floats) -> float:
+    """Fill `slopes` with how far each limit is passed. Returns the worth of all the limits."""
+    worth = 0.0
+    for row in range(3 * LAYERS):
+        load, running = used[row // 3, row % 3], 0.0
+        for bucket in range(prices.shape[1]):
+            running += load[bucket]
+            slopes[row, bucket] = running - relaxation.max_active
+            worth += prices[row, bucket] * relaxation.max_active
+    for pair in range(len(PAIRS)):
+        row, more, less = (
+            3 * LAYERS + pair,
+            3 * EXPECTED + PAIRS[pair][0],
+            3 * EXPECTED + PAIRS[pair][1],
+        )
+        for bucket in range(prices.shape[1]):
+            difference = slopes[more, bucket] - slopes[less, bucket]
+            slopes[row, bucket] = difference - relaxation.max_difference
+            worth += prices[row, bucket] * relaxation.max_difference
+    return worth
+
+
+@kernel
+def dual(
+    relaxation: Relaxation, at: Multipliers, slopes: Multipliers, space: DualSpace, softness: float
+) -> float:
+    """The exact dual value `at` these multipliers, and the `slopes` of a smoothed dual there."""
+    _integrate(at.prices, space)
+    value = 0.0
+    for vehicle in range(len(relaxation.line)):
+        line, arrival = relaxation.line[vehicle], relaxation.arrival[vehicle]
+        row = relaxation.slack[vehicle]
+        slack = (row[0], row[1], row[2])
+        share, link = at.splits[0, vehicle], at.splits[1, vehicle] - at.splits[0, vehicle]
+        by_share = by_link = 0.0
+        for layer in range(LAYERS):
+            if layer == EXPECTED:
+                shares, sign, part = WEIGHTS, -1.0, 1 - share
+                weight = 1.0
+            else:
+                weight, sign, part = WEIGHTS[layer], 1.0, share
+                shares = (weight * (layer == 0), weight * (layer == 1), weight * (layer == 2))
+            rates = (part * shares[0], part * shares[1], part * shares[2])
+            copy = _Copy(
+                arrival, relaxation.length[vehicle, layer], sign * weight * link, slack, rates
+            )
+            paid, used = space.paid[layer, line], space.used[layer, line]
+            least, start, late = _respond(copy, paid, used, space.costs, softness * weight, shares)
+            value += least
+            by_share, by_link = by_share + sign * late, by_link + sign * weight * start
+            space.starts[layer, vehicle] = start
+        slopes.splits[0, vehicle], slopes.splits[1, vehicle] = by_share - by_link, by_link
+    return value - _overuse(relaxation, at.prices, space.used, slopes.prices)

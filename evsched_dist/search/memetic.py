@@ -1,0 +1,208 @@
+"""Memetic islands: breed a child, anneal it, and let it compete for a place.
+
+A generation is a fixed amount of annealing, so one child lasts many. Each child gets longer than
+the one before, which keeps a short run quick and a long one paying, with no look at the clock.
+"""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from evsched_dist.search.chain_search import (
+    FIRST_PRICE,
+    MOVES,
+    ZONES,
+    anneal_chains,
+    new_chain_space,
+)
+from evsched_dist.search.chains import load_chains
+from evsched_dist.search.decoder import decode
+from evsched_dist.search.island import Island
+from evsched_dist.search.operators import crossover, seed_plan
+from evsched_dist.search.order_search import anneal_order, new_order_space
+from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.rng import draw
+from evsched_dist.search.settings import IslandSettings
+
+COLD = 0.001  # where every anneal ends; temperatures are in mean charging times
+GENTLEST = 0.004  # a bred child starts between this and the island's heat
+SETTLE_FROM = 0.75  # of a chain anneal
+RELATED = 0.5  # plans that differ in fewer than this share of their starts
+GROWTH = 1.15
+LONGEST = 2000  # times the first child's length
+TYPICAL_VEHICLES = 180
+
+
+class MemeticIsland(Island):
+    STATE = (*Island.STATE, "walker", "child", "child_cost", "step", "length", "heat", "guided")
+
+    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
+        super().__init__(problem, settings, seed, index)
+        self.walker = self.best.copy()  # where the annealing stands
+        self.child, self.child_cost = self.best.copy(), NEVER  # the best it has passed
+        self.step = 0
+        self.first_length = settings.anneal_length * max(1, len(problem.line) / TYPICAL_VEHICLES)
+        self.length = float(self.first_length)
+        self.heat = float(settings.heat)
+        self.guided = False
+
+    @abstractmethod
+    def anneal(self, temperature: float, progress: float) -> None:
+        """Walk for one generation."""
+
+    def begin(self) -> None:
+        """Prepare a new walker."""
+
+    def follow(self, starts: Ints) -> None:
+        """Make the walker aim for these starts."""
+        self.walker[ORDER], self.walker[HOLD] = np.argsort(starts, kind="stable"), starts
+
+    def cross(self, first: Ints, second: Ints) -> None:
+        crossover(self.walker, first, second, first[START, self.pick(first.shape[1])])
+
+    def pick(self, count: int) -> int:
+        return int(draw(self.rng) * count)
+
+    def run(self, until: int) -> None:
+        if self.generation < 0:
+            self._populate()
+            self.generation = 0
+        while self.generation < until and self.best_cost > 0:
+            steps = int(self.length)
+            progress = self.step / (steps - 1)
+            heat = self.heat * (min(COLD, self.heat) / self.heat) ** progress
+            self.anneal(float(round(4 * self.problem.mean_length * heat)), progress)
+            self.note(self.child, self.child_cost)
+            self.step += 1
+            if self.step == steps:
+                self.admit(self.child, self.child_cost)
+                self.length = min(self.length * GROWTH, LONGEST * self.first_length)
+                self._breed()
+            self.generation += 1
+
+    def rival(self, plan: Ints) -> int:
+        """A close relative if there is one, so that one family cannot fill the island."""
+        distances = self.distances(plan)
+        return int(distances.argmin()) if distances.min() < RELATED else super().rival(plan)
+
+    def _seed(self, plan: Ints, rule: int) -> int:
+        seed_plan(self.problem, self.rng, plan, rule, self.settings.tournament)
+        decode(self.problem, self.station, plan, self.traits)
+        return self.evaluate(plan)
+
+    def _populate(self) -> None:
+        for member, rule in enumerate(self.seeding_rules().tolist()):
+            self.costs[member] = self._seed(self.plans[member], rule)
+            self.note(self.plans[member], int(self.costs[member]))
+        self.walker[:] = self.best
+        self.begin()
+
+    def _parent(self) -> Ints:
+        ranked = np.argsort(self.costs, kind="stable")
+        return self.plans[ranked[int(len(ranked) * draw(self.rng) ** 3)]]
+
+    def _breed(self) -> None:
+        settings, mix = self.settings, self.settings.seeds
+        self.step, self.child_cost, self.heat = 0, NEVER, float(settings.heat)
+        guide = self.guide if mix.relaxed else None
+        if guide is not None and not self.guided:
+            self.guided = True
+            self.follow(guide)
+        elif draw(self.rng) < settings.mutation:
+            share = mix.relaxed / (mix.random + mix.ddr + mix.est + mix.relaxed)
+            if guide is not None and draw(self.rng) < share:
+                self.follow(guide)
+            else:
+                self._seed(self.walker, int(self.seeding_rules()[self.pick(settings.population)]))
+        else:
+            self.heat *= (min(GENTLEST, self.heat) / self.heat) ** draw(self.rng)
+            if draw(self.rng) < settings.crossover:
+                self.cross(self._parent(), self.plans[self.pick(settings.population)])
+            else:
+                self.walker[:] = self._parent()
+        self.begin()
+
+
+class OrderIsland(MemeticIsland):
+    """Anneals the chromosome of a serial decoder."""
+
+    PLACEMENTS = 20_000  # in a generation; about as long as a chain island's
+
+    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
+        super().__init__(problem, settings, seed, index)
+        self.space = new_order_space(problem)
+
+    def anneal(self, temperature: float, progress: float) -> None:
+        self.child_cost, evaluations = anneal_order(
+            self.problem,
+            self.space,
+            self.rng,
+            self.walker,
+            self.child,
+            self.child_cost,
+            self.traits,
+            temperature,
+            self.PLACEMENTS,
+        )
+        self.evaluations += evaluations
+
+
+class ChainIsland(MemeticIsland):
+    """Anneals the schedule itself. Its plans are decoded by their sublines and starts."""
+
+    STATE = (*MemeticIsland.STATE, "prices", "horizon")
+
+    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
+        super().__init__(problem, settings, seed, index)
+        self.space = new_chain_space(problem)
+        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
+        self.unbalanced = problem._replace(max_difference=problem.sublines)
+
+    def evaluate(self, plan: Ints) -> int:
+        """Take the plan's starts as they are if they balance; otherwise repair it serially."""
+        self.evaluations += 1
+        plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
+        cost, imbalance = load_chains(self.problem, self.space.chains, plan)
+        if imbalance:
+            cost = decode(self.problem, self.station, plan, self.traits)
+            plan[HOLD] = plan[START]
+        return cost
+
+    def timetable(self) -> Ints:
+        plan = self.best.copy()
+        load_chains(self.problem, self.space.chains, plan)
+        return np.column_stack([plan[SUBLINE], self.space.chains.starts])
+
+    def follow(self, starts: Ints) -> None:
+        super().follow(starts)
+        decode(self.unbalanced, self.station, self.walker, self.traits)
+
+    def cross(self, first: Ints, second: Ints) -> None:
+        """Take one whole line from `second`, or all that starts after some time."""
+        if draw(self.rng) < 0.5:
+            self.walker[:] = np.where(self.problem.line == self.pick(3), second, first)
+            self.walker[ORDER] = np.argsort(self.walker[START], kind="stable")
+        else:
+            cut = first[START, self.pick(first.shape[1])]
+            self.follow(np.where(first[START] < cut, first[START], np.maximum(cut, second[START])))
+
+    def begin(self) -> None:
+        self.walker[HOLD] = self.walker[START]
+        self.horizon = int((self.walker[START] + self.problem.length).max())
+        self.prices /= 2  # what the last child learnt about the day mostly holds
+
+    def anneal(self, temperature: float, progress: float) -> None:
+        self.child_cost = anneal_chains(
+            self.problem,
+            self.space._replace(zone_bits=(self.horizon // ZONES).bit_length()),
+            self.rng,
+            self.walker,
+            self.child,
+            self.child_cost,
+            self.prices,
+            temperature,
+            progress > SETTLE_FROM,
+        )
+        self.evaluations += MOVES
+        if progress == 1:
+            self.child[ORDER] = np.argsort(self.child[START], kind="stable")

@@ -1,0 +1,46 @@
+"""Seeding rules, crossover and mutation, as chosen in docs/model.md."""
+
+from evsched_dist.search.jit import helper, kernel
+from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, Ints, Problem
+from evsched_dist.search.rng import pick, shuffle
+
+RANDOM, DDR, EST = range(3)
+POSITION_BITS = 14  # a tournament packs key and position into one word, to take a minimum
+
+
+@kernel
+def seed_plan(problem: Problem, rng: Ints, plan: Ints, rule: int, tournament: int) -> None:
+    """Fill each position with the winner of a tournament among the vehicles that are left."""
+    order, count = plan[ORDER], len(problem.line)
+    key = problem.due if rule == DDR else problem.arrival
+    for vehicle in range(count):
+        order[vehicle], plan[HOLD, vehicle] = vehicle, 0
+    for position in range(count):
+        best = NEVER
+        for _ in range(1 if rule == RANDOM else tournament):
+            drawn = position + pick(rng, count - position)
+            best = min(best, key[order[drawn]] << POSITION_BITS | drawn)
+        winner = best & (1 << POSITION_BITS) - 1
+        order[position], order[winner] = order[winner], order[position]
+
+
+@kernel
+def crossover(child: Ints, first: Ints, second: Ints, cut: int) -> None:
+    """Keep the vehicles that start before `cut` in `first`; the rest come in `second`'s order."""
+    count, filled = child.shape[1], 0
+    for parent, early in ((first, True), (second, False)):
+        for position in range(count):
+            if filled < count:
+                vehicle = parent[ORDER, position]
+                child[ORDER, filled] = vehicle
+                filled += (first[START, vehicle] < cut) == early
+    for vehicle in range(count):
+        early = first[START, vehicle] < cut
+        child[HOLD, vehicle] = first[HOLD, vehicle] if early else second[HOLD, vehicle]
+
+
+@helper
+def mutate(rng: Ints, plan: Ints) -> None:
+    """Shuffle a random stretch of the order."""
+    one, other = pick(rng, plan.shape[1]), pick(rng, plan.shape[1])
+    shuffle(rng, plan[ORDER], min(one, other), max(one, other) + 1)

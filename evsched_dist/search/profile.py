@@ -1,0 +1,148 @@
+"""The balance of the lines over time, as a step function.
+
+Step i lasts from `times[i]` to `times[i + 1]`. Its load is one word with three 16-bit fields, the
+differences line 0 - line 1, line 1 - line 2 and line 2 - line 0, so that one addition charges a
+vehicle and one masked comparison tests a step.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.search.jit import inline
+from evsched_dist.search.lanes import (
+    ALL,
+    PADDING,
+    WIDTH,
+    below,
+    bit_length,
+    count_below,
+    count_bits,
+    matching,
+    move,
+    natural,
+    shift_up,
+)
+from evsched_dist.search.problem import NEVER, Ints
+
+BIAS = 0x4000
+LEVEL = BIAS | BIAS << 16 | BIAS << 32  # all three lines charge equally many
+
+
+class Profile(NamedTuple):
+    times: Ints  # NEVER from `size` on
+    loads: Ints
+    size: Ints  # one element
+
+
+def new_profile(vehicles: int) -> Profile:
+    room = 4 * vehicles + 2 + PADDING  # a move adds its new steps before its old ones merge
+    steps = np.full((2, room), NEVER)[:, 1:]  # `add_over` reads, and ignores, index -1
+    return Profile(steps[0], steps[1], np.ones(1, np.int64))
+
+
+@inline
+def clear(profile: Profile) -> None:
+    for i in range(profile.size[0]):
+        profile.times[i] = NEVER
+    profile.times[0], profile.loads[0], profile.size[0] = 0, LEVEL, 1
+
+
+@inline
+def copy_profile(target: Profile, source: Profile) -> None:
+    move(target.times, 0, source.times, 0, max(target.size[0], source.size[0]))
+    move(target.loads, 0, source.loads, 0, source.size[0])
+    target.size[0] = source.size[0]
+
+
+@inline
+def _fields(line: int) -> tuple[int, int]:
+    """The bit offsets of the differences that rise and that fall when `line` charges."""
+    return 16 * line, 32 if line == 0 else 16 * line - 16
+
+
+@inline
+def one_vehicle(line: int) -> int:
+    """What a charging vehicle adds to a load."""
+    rising, falling = _fields(line)
+    return (1 << rising) - (1 << falling)
+
+
+@inline
+def excess(load: int, limit: int) -> int:
+    """By how many vehicles the pairs of lines pass the limit, together."""
+    over = 0
+    for field in range(3):
+        over += max(0, abs((load >> 16 * field & 0xFFFF) - BIAS) - limit)
+    return over
+
+
+@inline
+def step_at(profile: Profile, time: int) -> int:
+    return count_below(profile.times, profile.size[0], time + 1) - 1
+
+
+@inline
+def first_fit(
+    profile: Profile, line: int, limit: int, start: int, length: int
+) -> tuple[int, int, int]:
+    """The first time from `start` at which `line` can take one more vehicle for `length`.
+
+    Also returns the steps that the charge touches, as a half-open range.
+    """
+    rising, falling = _fields(line)
+    # These offsets carry into a field's top bit exactly where its difference reaches the limit.
+    offset = (BIAS - limit << rising) + (BIAS + limit - 1 << falling)
+    wanted = 0x8000 << falling
+    mask = 0x8000 << rising | wanted
+    first = step = step_at(profile, start)
+    while True:
+        inside = below(profile.times, step, start + length)
+        blocked = inside & ~matching(profile.loads, step, offset, mask, wanted)
+        if blocked:
+            first = step = step + bit_length(blocked)
+            start = profile.times[natural(first)]
+        elif inside == ALL:
+            step += WIDTH
+        else:
+            return start, first, step + count_bits(inside)
+
+
+@inline
+def _merge(profile: Profile, step: int) -> None:
+    """Join `step` to the one before it if their loads are equal."""
+    if step > 0 and profile.loads[step] == profile.loads[step - 1]:
+        later = profile.size[0] - step
+        move(profile.times, step, profile.times, step + 1, later)
+        move(profile.loads, step, profile.loads, step + 1, later)
+        profile.size[0] -= 1
+
+
+@inline
+def add_over(
+    profile: Profile, first: int, stop: int, start: int, end: int, amount: int
+) -> tuple[int, int]:
+    """Add `amount` to the load during [start, end), which touches steps [first, stop).
+
+    One pass from the top makes room for the new steps and adds. Returns the range's new numbers.
+    """
+    times, loads, size = profile.times, profile.loads, profile.size[0]
+    near = times[natural(first)] != start
+    far = near + (times[natural(stop)] != end)
+    first, stop = natural(first + near), natural(stop + near)
+    step = first + (size + far - first - 1 & -WIDTH)
+    while step >= first:
+        shift_up(times, step, stop - step, near, far, 0)
+        shift_up(loads, step, stop - step, near, far, amount)
+        step -= WIDTH
+    times[first], times[stop], profile.size[0] = start, end, size + far
+    return first, stop
+
+
+@inline
+def add_load(profile: Profile, start: int, end: int, amount: int) -> None:
+    """Add or take away load anywhere, and drop the steps that no longer mark a change."""
+    first, stop = step_at(profile, start), step_at(profile, end - 1) + 1
+    first, stop = add_over(profile, first, stop, start, end, amount)
+    _merge(profile, stop)
+    _merge(profile, first)

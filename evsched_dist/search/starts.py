@@ -1,0 +1,62 @@
+"""Fuzzy starts and tardiness, in ticks."""
+
+from evsched_dist.search.jit import inline
+from evsched_dist.search.problem import Corners, Ints, Problem
+
+
+@inline
+def corners_of(table: Ints, row: int) -> Corners:
+    return table[row, 0], table[row, 1], table[row, 2]
+
+
+@inline
+def store(table: Ints, row: int, value: Corners) -> None:
+    table[row, 0], table[row, 1], table[row, 2] = value
+
+
+@inline
+def at_least(value: Corners, time: int) -> Corners:
+    return max(value[0], time), max(value[1], time), max(value[2], time)
+
+
+@inline
+def expected(value: Corners) -> int:
+    """Rounded up to a tick."""
+    return (value[0] + 2 * value[1] + value[2] + 3) >> 2
+
+
+@inline
+def proposition_one(ready: Corners, start: int) -> Corners:
+    """The paper's fuzzy start with expected value `start` and no corner before `ready`."""
+    low, likely, high = ready
+    if high - start > start - low:
+        likely = (4 * start - low - high) >> 1
+    else:
+        likely, high = max(start, likely), max(start, high)
+    return 4 * start - 2 * likely - high, likely, high
+
+
+@inline
+def levelled(ready: Corners, start: int) -> Corners:
+    """Like `proposition_one`, but waiting raises the lowest corners first, which costs least."""
+    high = max(ready[2], start)
+    likely = max(ready[1], (4 * start - high + 2) // 3)
+    low = 4 * start - 2 * likely - high
+    if low < ready[0]:  # rounding overshot by a tick or two
+        likely, low = likely - 1, low + 2
+        if low > likely:
+            low, likely, high = likely, likely, high + low - likely
+    return low, likely, high
+
+
+@inline
+def end_of(problem: Problem, vehicle: int, start: Corners) -> Corners:
+    low, likely, high = corners_of(problem.charge, vehicle)
+    return start[0] + low, start[1] + likely, start[2] + high
+
+
+@inline
+def lateness(problem: Problem, vehicle: int, end: Corners) -> int:
+    """Four times the expected tardiness."""
+    due = problem.due[vehicle]
+    return max(0, end[0] - due) + 2 * max(0, end[1] - due) + max(0, end[2] - due)
