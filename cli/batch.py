@@ -60,7 +60,8 @@ def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
     rows = [[label, *(str(counts[label, config]) for config in plan.configs)] for label in labels]
     say_table(["Instance", *plan.configs], rows)
     say(
-        f"{len(runs):,} of {len(plan.runs):,} runs to do: about {duration(seconds / cpus)} on {cpus} CPUs."
+        f"{len(runs):,} of {len(plan.runs):,} runs to do: "
+        f"about {duration(seconds / cpus)} on {cpus} CPUs."
     )
 
 
@@ -113,7 +114,5 @@ def summarise(plan: Plan, folder: Path) -> None:
     write_files(files)
     if (comparisons := study.comparisons())[1]:
         say_table(*comparisons)
-    say(
-        f"{len(study.results):,} of {len(plan.runs):,} runs are stored; {len(study.failures)} failed."
-    )
+    say(f"{len(study.results):,} of {len(plan.runs):,} runs stored, {len(study.failures)} failed.")
     say(f"In {folder}: {', '.join(path.name for path in files)}")

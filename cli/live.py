@@ -75,7 +75,8 @@ class View(Watcher):
             self.due = now + REDRAW_SECONDS
         else:
             tell(
-                f"{progress.seconds:5.0f} s  generation {progress.generation:,}  {headline(progress)}"
+                f"{progress.seconds:5.0f} s  generation {progress.generation:,}  "
+                f"{headline(progress)}"
             )
             self.due = now + min(max(FIRST_LINE_SECONDS, progress.seconds / 4), MOST_LINE_SECONDS)
 

@@ -170,7 +170,8 @@ def _make_room(folder: Path, overwrite: bool) -> None:
     """Earlier results stay until new ones replace them; only stale checkpoints go at once."""
     if not overwrite and (taken := [name for name in OWN_FILES if (folder / name).exists()]):
         raise InputError(
-            f"{folder} already holds {taken[0]}; pass --resume or --overwrite, or choose another --out"
+            f"{folder} already holds {taken[0]}; "
+            "pass --resume or --overwrite, or choose another --out"
         )
     for name in (PREVIOUS, NEWEST):
         (folder / name).unlink(missing_ok=True)
@@ -205,9 +206,7 @@ def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
     say(f"Bound       {result.lower_bound_hours:,.2f} h: within {result.gap:.2%} of optimal{weak}")
     if data["unavoidable_hours"]:
         say(f"Unavoidable {data['unavoidable_hours']:,.2f} h, from stays shorter than their charge")
-    say(
-        f"Late        {late['likely']} of {data['vehicles']} vehicles likely, {late['high']} at worst"
-    )
+    say(f"Late        {late['likely']} of {data['vehicles']} likely, {late['high']} at worst")
     say(
         f"Stopped     on {result.stop_reason.replace('_', ' ')}, after {result.generations:,} "
         f"generations and {result.search_seconds:.1f} s (seed {job.seed})"

@@ -36,7 +36,8 @@ def simulate(
         print(text, end="")
         return
     say(
-        f"Total tardiness on {samples:,} sampled days. E[T] is {result.expected_tardiness_hours:,.2f} h."
+        f"Total tardiness on {samples:,} sampled days. "
+        f"E[T] is {result.expected_tardiness_hours:,.2f} h."
     )
     say_table(HEADER, simulation_rows(outcome))
     chances = sorted(outcome["rules"]["plan"]["late_probability"].items(), key=lambda c: -c[1])

@@ -14,8 +14,8 @@ STOP_KEYS = ("time_limit", "generations", "stall", "target", "gap", "equal_effor
 DEFAULT_TIME_LIMIT = 30.0
 MAX_SEED = 2**63 - 1
 
-_FINE = IslandSettings(heat=0.015, seeds=SeedMix(ddr=1, relaxed=8))
-_HOT = IslandSettings(heat=0.08, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))
+_FINE = IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8))
+_HOT = IslandSettings(heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))
 _CHAINS = (IslandSettings(), _FINE, IslandSettings(), _HOT)
 DEFAULT_MIX = (
     *_CHAINS[:3],

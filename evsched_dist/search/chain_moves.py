@@ -18,7 +18,7 @@ from evsched_dist.search.chains import (
     head_of,
     time_vehicle,
 )
-from evsched_dist.search.jit import helper, inline
+from evsched_dist.search.jit import helper, inline, whole
 from evsched_dist.search.problem import Ints, Problem
 from evsched_dist.search.profile import step_at
 from evsched_dist.search.rng import any_scale, pick, unit
@@ -182,7 +182,7 @@ def _exchange(
     problem: Problem, nodes: Ints, draft: Draft, rng: Ints, vehicle: int, place: tuple[int, int]
 ) -> int:
     """Trade a stretch from `vehicle` on for one at `place`, on another chain."""
-    (time, anchor), (given, taken), none = place, _stretches(rng), np.int64(NONE)
+    (time, anchor), (given, taken), none = place, _stretches(rng), whole(NONE)
     other, style, pinned = nodes[anchor, AFTER], pick(rng, HOLD_STYLES), pick(rng, 2)
     rest, other_rest = _skip(nodes, vehicle, given), _skip(nodes, other, taken)
 
@@ -207,7 +207,7 @@ def propose(problem: Problem, chains: Chains, draft: Draft, rng: Ints, vehicle: 
     before, after = nodes[vehicle, BEFORE], nodes[vehicle, AFTER]
     if unit(rng) < SHIFTS:
         splice = Splice(before, vehicle, 1, _shifted(problem, chains, rng, vehicle), after, KEEP)
-        return _draft(problem, nodes, draft, splice, np.int64(NONE))
+        return _draft(problem, nodes, draft, splice, whole(NONE))
     place = _partner(problem, nodes, rng, vehicle)
     if nodes[place[1], HEAD] != nodes[vehicle, HEAD]:
         return _exchange(problem, nodes, draft, rng, vehicle, place)

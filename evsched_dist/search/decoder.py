@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import helper, inline, kernel
+from evsched_dist.search.jit import helper, inline, kernel, whole
 from evsched_dist.search.lanes import PADDING, WIDTH, copy, count_below, natural, sink
 from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Ints, Problem
 from evsched_dist.search.profile import (
@@ -139,4 +139,4 @@ def place_range(
 def decode(problem: Problem, station: Station, plan: Ints, traits: int) -> int:
     """Decode a whole plan. Returns its cost, and leaves its fuzzy starts in `station.starts`."""
     open_station(problem, station)
-    return place_range(problem, station, plan, traits, np.int64(0), len(problem.line))
+    return place_range(problem, station, plan, traits, whole(0), len(problem.line))

@@ -9,12 +9,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 from evsched_dist.search.cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_COMMON = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMMON: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INTERNAL: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True}
+
+# `whole(0)` has the type of any integer. A bare 0 would compile the callee once more, for 0 alone.
+whole = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: F) -> F:
@@ -29,9 +34,9 @@ def kernel(function: F) -> F:
 
 def helper(function: F) -> F:
     """Called by kernels only. Leaving out the Python wrapper saves much of the compile time."""
-    return cast(F, numba.jit(no_cpython_wrapper=True, **_COMMON)(function))
+    return cast(F, numba.jit(**_INTERNAL)(function))
 
 
 def inline(function: F) -> F:
     """A helper on a hot path, always inlined."""
-    return cast(F, numba.jit(no_cpython_wrapper=True, forceinline=True, **_COMMON)(function))
+    return cast(F, numba.jit(forceinline=True, **_INTERNAL)(function))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import helper, inline, kernel
+from evsched_dist.search.jit import helper, inline, kernel, whole
 from evsched_dist.search.problem import Floats, Ints
 
 LAYERS = 4
@@ -144,7 +144,7 @@ def _respond(
     grids = (
         _grid_costs(copy, paid, costs[0], np.float64(0)),
         _grid_costs(copy, paid, costs[1], copy.length),
-        (0.0, np.int64(KINKS)),
+        (0.0, whole(KINKS)),
     )
     for index in range(KINKS):
         start = _kink(copy, index)

@@ -7,9 +7,8 @@ used here carry `PADDING` spare elements.
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from evsched_dist.search.jit import inline
 from evsched_dist.search.problem import Ints
@@ -18,6 +17,7 @@ WIDTH = 16
 ALL = (1 << WIDTH) - 1
 PADDING = 3 * WIDTH
 
+intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 _WORD = ir.IntType(64)
 _VECTOR = ir.VectorType(_WORD, WIDTH)
 

@@ -24,11 +24,12 @@ from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints
 from evsched_dist.search.rng import draw
 from evsched_dist.search.settings import IslandSettings
 
-COLD = 0.001  # where every anneal ends; temperatures are in mean charging times
+COLD = 0.001  # where every anneal ends
 GENTLEST = 0.004  # a bred child starts between this and the island's heat
-SETTLE_FROM = 0.75  # of a chain anneal
+SETTLE_FROM = 0.8  # of a chain anneal
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
+LATENESS_POWER = 0.4
 LONGEST = 2000  # times the first child's length
 TYPICAL_VEHICLES = 180
 
@@ -71,7 +72,7 @@ class MemeticIsland(Island):
             steps = int(self.length)
             progress = self.step / (steps - 1)
             heat = self.heat * (min(COLD, self.heat) / self.heat) ** progress
-            self.anneal(float(round(4 * self.problem.mean_length * heat)), progress)
+            self.anneal(float(round(self._degree() * heat)), progress)
             self.note(self.child, self.child_cost)
             self.step += 1
             if self.step == steps:
@@ -79,6 +80,11 @@ class MemeticIsland(Island):
                 self.length = min(self.length * GROWTH, LONGEST * self.first_length)
                 self._breed()
             self.generation += 1
+
+    def _degree(self) -> float:
+        """The unit of heat, as a cost. Plans with little tardiness differ by finer amounts."""
+        charge = 4 * self.problem.mean_length
+        return charge * (self.best_cost / len(self.problem.line) / charge) ** LATENESS_POWER
 
     def rival(self, plan: Ints) -> int:
         """A close relative if there is one, so that one family cannot fill the island."""

@@ -57,7 +57,7 @@ class IslandSettings:
     tournament: int = 32
     crossover: float = 0.5
     mutation: float = 0.1
-    heat: float = 0.04
+    heat: float = 0.03
     anneal_length: int = 30
 
     def __post_init__(self) -> None:

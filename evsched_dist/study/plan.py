@@ -160,10 +160,11 @@ def _config(
     changes = {key: value for key, value in config.items() if key not in ("name", "use", "seeds")}
     source = str(config.get("use", config.get("name", "default")))
     settings = read_settings(find_toml(source, beside=folder)).overridden(changes)
-    seeds = config.get("seeds", plan.get("seeds", 1))
+    seeds: Any = config.get("seeds", plan.get("seeds", 1))
     if not isinstance(seeds, list) or not seeds:
-        check_number("seeds", seeds, int, 1, 100_000)
-        seeds = range(1, seeds + 1)
+        count: Any = seeds
+        check_number("seeds", count, int, 1, 100_000)
+        seeds = range(1, count + 1)
     for seed in seeds:
         check_number("a seed", seed, int, 0, MAX_SEED)
     # A run keeps to one CPU; the batch is parallel across runs.

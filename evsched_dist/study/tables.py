@@ -91,15 +91,15 @@ class Study:
         )
 
     def runs_csv(self) -> str:
-        figures = ("expected_tardiness_hours", "lower_bound_hours", "gap", "stop_reason")
-        figures += ("generations", "evaluations", "search_seconds")  # type: ignore[assignment]
+        figures = ["expected_tardiness_hours", "lower_bound_hours", "gap", "stop_reason"]
+        figures += ["generations", "evaluations", "search_seconds"]
         corners = ("tardiness_low", "tardiness_likely", "tardiness_high")
         rows = []
         for run in self.plan.runs:
-            status, values = "missing", [None] * (len(figures) + len(corners))
+            values: list[object] = [None] * (len(figures) + len(corners))
             if result := self.results.get(run):
                 values = [*(getattr(result, name) for name in figures), *result.tardiness_hours]
-            status = "ok" if result else "failed" if run in self.failures else status
+            status = "ok" if result else "failed" if run in self.failures else "missing"
             cause = self.failures.get(run)
             rows.append((*run.case, run.config, run.seed, status, *values, cause, FORMAT_VERSION))
         header = (*Case._fields, "config", "seed", "status", *figures, *corners, "error")

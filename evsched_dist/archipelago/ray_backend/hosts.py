@@ -77,7 +77,7 @@ class RayHosts:
         """Call every actor and join their answers. Those that fail or hang are dropped."""
         timeout = self.job.settings.worker_timeout + grace
         calls = [call(actor, share) for actor, share in self.shares]
-        deadline, answers, cause = time.monotonic() + timeout, [], None
+        deadline, answers, cause = time.monotonic() + timeout, list[Any](), None
         for (actor, _), pending in zip(self.shares, calls, strict=True):
             try:
                 answers += ray.get(pending, timeout=max(0.1, deadline - time.monotonic())) or []

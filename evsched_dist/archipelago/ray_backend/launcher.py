@@ -125,7 +125,7 @@ def _session(starting: Mapping[str, str], **options: object) -> Iterator[None]:
     """`starting` holds variables that only Ray's own processes should see."""
     import ray
     from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader
+    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
     # The calling program may have imported Ray, or used another token, before now.
     was_open = ray_constants.ENABLE_RAY_CLUSTER
