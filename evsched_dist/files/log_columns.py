@@ -121,7 +121,7 @@ def sample(table: Table, column: int) -> list[str]:
 
 def _holds(table: Table, column: int, test: Callable[[str], bool]) -> bool:
     cells = sample(table, column)
-    return bool(cells) and sum(map(test, cells)) >= 0.6 * len(cells)
+    return bool(cells) and sum(map(test, cells)) >= len(cells) / 2
 
 
 def _by_name(table: Table, role: Role, taken: set[int]) -> int | None:
@@ -143,8 +143,8 @@ def _by_name(table: Table, role: Role, taken: set[int]) -> int | None:
 def recognise(table: Table, overrides: Mapping[str, str]) -> dict[str, int]:
     """The column for each role that the log has. An override with no name leaves a role out."""
     found = {role: _named(table, role, name) for role, name in overrides.items() if name}
-    for role in overrides.keys() - ROLES.keys():
-        raise InputError(f"--column: unknown role {role!r}; the roles are {', '.join(ROLES)}")
+    for unknown in overrides.keys() - ROLES.keys():
+        raise InputError(f"--column: unknown role {unknown!r}; the roles are {', '.join(ROLES)}")
     for name, role in ROLES.items():
         if name not in overrides:
             column = _by_name(table, role, set(found.values()))

@@ -120,5 +120,6 @@ def _imbalances(charges: list[_Charge], limit: int) -> Iterator[Violation]:
         broken = max(counts) - min(counts) > limit
         if broken and not was_broken:
             detail = f"the lines charge {counts} vehicles and may differ by {limit}"
-            yield Violation("balance", tuple(sorted(max(active.values(), key=len))), time, detail)
+            busiest = active[LINES[counts.index(max(counts))]]
+            yield Violation("balance", tuple(sorted(busiest)), time, detail)
         was_broken = broken

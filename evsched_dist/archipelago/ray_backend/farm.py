@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from evsched_dist.archipelago.ray_backend.pool import Actor, Pool, cause_of
+from evsched_dist.archipelago.ray_backend.pool import Actor, Pool, cause_of, free_cpus
 
 T = TypeVar("T")
 ATTEMPTS = 3  # for a task whose worker is lost; one that raises is not tried again
@@ -36,12 +36,12 @@ def farm(
     waiting, attempts = deque(range(len(tasks))), Counter[int]()
     running: dict[Any, tuple[Actor, int, float]] = {}
     with closing(Pool(min(len(tasks), workers or len(tasks)))) as pool:
-        refill_at = 0.0
+        refill_at, has_lost = 0.0, False
         while (waiting or running) and not is_interrupted():
             if waiting and time.monotonic() >= refill_at:
-                if not running or ray.available_resources().get("CPU", 0) >= 1:
+                if has_lost or not running or free_cpus():
                     pool.fill()
-                refill_at = time.monotonic() + REFILL_SECONDS
+                refill_at, has_lost = time.monotonic() + REFILL_SECONDS, False
             busy = {actor for actor, _, _ in running.values()}
             for actor in [actor for actor in pool.actors if actor not in busy][: len(waiting)]:
                 index = waiting.popleft()
@@ -57,7 +57,7 @@ def farm(
                     yield tasks[index], Failure(cause_of(error))
                 except RayError as error:
                     pool.drop(actor)
-                    refill_at = time.monotonic() + 1 if pool.actors else 0
+                    refill_at, has_lost = 0, True
                     attempts[index] += 1
                     if attempts[index] < ATTEMPTS:
                         waiting.appendleft(index)

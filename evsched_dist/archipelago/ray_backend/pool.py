@@ -12,7 +12,8 @@ from evsched_dist.errors import RunError
 from evsched_dist.version import versions
 
 log = logging.getLogger(__name__)
-START_SECONDS = 20  # for a CPU to come free, and again for an actor to answer
+SETTLE_SECONDS = 2  # for Ray to notice that a dropped actor's CPU is free
+START_SECONDS = 20  # for a new actor to answer
 
 Actor = Any
 
@@ -44,6 +45,10 @@ def cause_of(error: BaseException) -> str:
     return f"{type(inner).__name__}: {(str(inner).strip().splitlines() or [''])[0]}"
 
 
+def free_cpus() -> int:
+    return int(ray.available_resources().get("CPU", 0))
+
+
 class Pool:
     def __init__(self, wanted: int) -> None:
         self.wanted = wanted
@@ -52,18 +57,20 @@ class Pool:
 
     def fill(self) -> None:
         """Start as many actors as are wanted and have a free CPU. At least one, or an error."""
-        deadline = time.monotonic() + (2 if self.actors else START_SECONDS)
-        while len(self.actors) < self.wanted:
-            free = int(ray.available_resources().get("CPU", 0))
-            if free and self._start(min(free, self.wanted - len(self.actors))):
-                return
-            if time.monotonic() > deadline:
-                break
-            time.sleep(0.2)
+        lacking = self.wanted - len(self.actors)
+        deadline = time.monotonic() + SETTLE_SECONDS
+        while lacking and not free_cpus() and time.monotonic() < deadline:
+            time.sleep(0.1)
+        # With no actor at all, ask for one anyway: an autoscaler only acts on a request.
+        self._start(max(min(lacking, free_cpus()), not self.actors))
+        if not self.actors:  # the count may have held CPUs of a node that is gone
+            self._start(1)
         if not self.actors:
-            raise RunError(f"no CPU of the Ray cluster came free within {START_SECONDS} s")
+            raise RunError("no worker could be started: the Ray cluster has no free CPU")
 
-    def _start(self, count: int) -> bool:
+    def _start(self, count: int) -> None:
+        if not count:
+            return
         fresh = [self._class.remote() for _ in range(count)]
         calls = [actor.call.remote("evsched_dist.version", "versions") for actor in fresh]
         ray.wait(calls, num_returns=count, timeout=START_SECONDS)
@@ -78,7 +85,6 @@ class Pool:
                 ) from None
             except RayError:
                 self.drop(actor)
-        return any(actor in self.actors for actor in fresh)
 
     def drop(self, actor: Actor) -> None:
         self.actors.remove(actor)

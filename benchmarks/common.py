@@ -1,0 +1,116 @@
+"""What the benchmarks share: the instances, the peer, and running the product as a user would."""
+
+import argparse
+import csv
+import json
+import shlex
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from evsched_dist import Instance, read_instance
+from evsched_dist.files.vehicles import vehicles_csv
+from evsched_dist.study.generator import generate_day
+
+COMMAND = [sys.executable, "-m", "evsched_dist_cli"]
+GRID = list(product((20, 30, 40), ("0.2", "0.4", "0.6", "0.8")))
+
+
+class Row(NamedTuple):
+    """An instance, with the reference values that are known for it."""
+
+    file: Path
+    max_active: int
+    imbalance: str
+    reference: dict[str, float]
+
+    @property
+    def name(self) -> str:
+        return f"{self.file.stem}-N{self.max_active}-d{self.imbalance}"
+
+    @property
+    def flags(self) -> list[Any]:
+        return [self.file, "--max-active", self.max_active, "--imbalance", self.imbalance]
+
+    def instance(self) -> Instance:
+        return read_instance(self.file, self.max_active, self.imbalance)
+
+
+def parser(doc: str | None, *shared: str) -> argparse.ArgumentParser:
+    helps = {
+        "reference": "reference.csv, beside the days that it names",
+        "peer": "the command of a GA that takes VEHICLES N K SEED and prints JSON",
+        "out": "a folder for the runs",
+    }
+    arguments = argparse.ArgumentParser(description=doc)
+    for name in shared:
+        arguments.add_argument(f"--{name}", required=True, help=helps[name])
+    return arguments
+
+
+def reference_rows(path: str) -> list[Row]:
+    with open(path, newline="") as file:
+        return [
+            Row(
+                Path(path).with_name(row.pop("file")),
+                int(row.pop("max_active")),
+                row.pop("imbalance"),
+                {name: float(value) for name, value in row.items()},
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def generated(folder: Path, kind: int, seed: int, n: int, delta: str, count: int = 180) -> Row:
+    path = folder / f"type{kind}-{count}-seed{seed}.csv"
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(vehicles_csv(generate_day(kind, count, seed)))
+    return Row(path, n, delta, {})
+
+
+@contextmanager
+def scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as name:
+        yield Path(name)
+
+
+def command(*words: Any) -> list[str]:
+    return [*COMMAND, *map(str, words)]
+
+
+def output_of(words: list[str]) -> str:
+    done = subprocess.run(words, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{shlex.join(words)} failed:\n{done.stderr}")
+    return done.stdout
+
+
+def run(*flags: Any) -> dict[str, Any]:
+    """The result of `evsched-dist run`, with the command's wall time."""
+    with scratch() as folder:
+        out = () if "--out" in flags else ("--out", folder)
+        began = time.monotonic()
+        text = output_of(command("run", *flags, *out, "--json"))
+        return json.loads(text) | {"wall_seconds": time.monotonic() - began}
+
+
+def run_peer(peer: str, row: Row, seed: int) -> dict[str, float]:
+    """The peer's expected_tardiness_hours, decodes and cpu_seconds."""
+    limits = (row.max_active, row.instance().max_difference, seed)
+    return json.loads(output_of([*shlex.split(peer), str(row.file), *map(str, limits)]))
+
+
+def show(*cells: Any) -> None:
+    texts = (f"{cell:.2f}" if isinstance(cell, float) else str(cell) for cell in cells)
+    print(f"| {' | '.join(texts)} |", flush=True)
+
+
+def check(claim: str, holds: bool) -> bool:
+    print(f"{'met   ' if holds else 'MISSED'} {claim}", flush=True)
+    return holds

@@ -1,0 +1,210 @@
+"""On real Ray: whatever happens to the workers, the schedule is the inline one, byte for byte."""
+
+import json
+import os
+import shutil
+import signal
+import time
+from contextlib import suppress
+
+import psutil
+import pytest
+from clusters import Cluster, actors, alive, command, finish, kill_tree, start, wait_for
+from support import LIMITS, ROOT, write_day
+
+from evsched_dist.archipelago.checkpoint import load_checkpoint
+from evsched_dist.archipelago.ray_backend.launcher import private_environment
+
+pytestmark = pytest.mark.ray
+CONFIG = "islands = 4\ngenerations = 300\ncheckpoint_every = 0.3\nworker_timeout = 5\n"
+PLAN = """
+max_active = 4
+imbalance = [0.25, 0.5]
+seeds = 6
+[[day]]
+file = "day.csv"
+[[config]]
+name = "paper"
+[[config]]
+name = "heuristic"
+"""
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    (folder / "config.toml").write_text(CONFIG)
+    (folder / "plan.toml").write_text(PLAN)
+    write_day(folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def run(inputs):
+    return ("run", inputs / "day.csv", *LIMITS, "--config", inputs / "config.toml")
+
+
+@pytest.fixture(scope="module")
+def undisturbed(run, inputs):
+    assert command(*run, "--backend", "inline", "--out", inputs / "inline")[0] == 0
+    return (inputs / "inline" / "schedule.csv").read_bytes()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with private_environment() as private, Cluster(private) as running:
+        running.add_node()
+        yield running
+
+
+def under_way(folder):
+    wait_for(lambda: (folder / "checkpoint.previous.msgpack").exists())
+
+
+def schedule(folder):
+    return (folder / "schedule.csv").read_bytes()
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_any_number_of_workers_and_no_process_left(run, undisturbed, tmp_path, workers):
+    process = start(*run, "--workers", workers, "--out", tmp_path)
+    under_way(tmp_path)
+    family = process.children(recursive=True)
+    assert len(actors(process)) == workers
+    assert finish(process)[0] == 0
+    assert schedule(tmp_path) == undisturbed
+    wait_for(lambda: not alive(family), 10)
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "hung"])
+def test_a_failed_actor_is_replaced(run, undisturbed, tmp_path, fault):
+    process = start(*run, "--workers", 2, "--out", tmp_path)
+    under_way(tmp_path)
+    victim = actors(process)[0]
+    victim.send_signal(fault)
+    code, _, err = finish(process)
+    kill_tree(victim)
+    assert (code, schedule(tmp_path)) == (0, undisturbed)
+    assert "Restoring its islands" in err
+
+
+def test_a_killed_coordinator_resumes_on_another_backend(run, undisturbed, tmp_path):
+    process = start(*run, "--workers", 2, "--out", tmp_path)
+    under_way(tmp_path)
+    family, workers = process.children(recursive=True), actors(process)
+    process.kill()
+    process.wait()
+    wait_for(lambda: not alive(workers), 30)
+    for agent in alive(family):  # Ray's idle agents would take a minute more to notice
+        kill_tree(agent)
+    assert 0 <= load_checkpoint(tmp_path).progress.generation < 300
+    assert command("run", "--resume", "--out", tmp_path, "--backend", "inline")[0] == 0
+    assert schedule(tmp_path) == undisturbed
+
+
+def test_a_repeating_fault_ends_with_the_cause_a_plan_and_a_checkpoint(run, tmp_path):
+    process = start(*run, "--workers", 1, "--generations", 10**6, "--out", tmp_path)
+    under_way(tmp_path)
+    while process.poll() is None:
+        for actor in actors(process):
+            with suppress(psutil.NoSuchProcess):
+                if ".hold" in actor.cmdline()[0] or ".ask" in actor.cmdline()[0]:
+                    actor.kill()
+        time.sleep(0.02)
+    code, _, err = finish(process)
+    assert code == 1
+    assert "3 times in a row" in err and "ActorDiedError" in err
+    assert json.loads((tmp_path / "result.json").read_text())["stop_reason"] == "failed"
+    assert command("verify", tmp_path)[0] == 0
+    assert load_checkpoint(tmp_path).progress.generation >= 0
+
+
+def test_a_killed_batch_neither_loses_nor_repeats_a_run(inputs, tmp_path):
+    words = ("batch", inputs / "plan.toml", "--out", tmp_path, "--workers", 2)
+    process = start(*words)
+    wait_for(lambda: len(list(tmp_path.glob("runs/*/*/*/result.json"))) >= 2)
+    kill_tree(process)
+    process.wait()
+    early = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*/*/*/result.json")}
+    code, _, err = command(*words)
+    assert (code, f"{24 - len(early)} of 24 runs to do" in err) == (0, True)
+    assert len(early) < 24
+    assert all(path.stat().st_mtime_ns == changed for path, changed in early.items())
+    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24
+
+
+def test_a_failed_run_is_recorded_and_the_rest_go_on(inputs, cluster, tmp_path):
+    plan = inputs / "failing.toml"
+    endless = '[[config]]\nname = "endless"\nuse = "paper"\ntarget = 0\nseeds = 1\n'
+    head = "run_timeout = 4\n" + PLAN.replace("[0.25, 0.5]", "0.5").split("[[config]]")[0]
+    plan.write_text(head + endless + '[[config]]\nname = "paper"\nseeds = 1\n')
+    words = ("batch", plan, "--out", tmp_path, "--address", cluster.address)
+    assert command(*words, env=cluster.env)[0] == 1
+    rows = (tmp_path / "runs.csv").read_text().splitlines()[1:]
+    assert [row.split(",")[5] for row in rows] == ["failed", "ok"]
+    assert "Timeout" in rows[0]
+
+
+def test_a_lost_node_does_not_change_the_schedule(run, undisturbed, cluster, tmp_path):
+    doomed = cluster.add_node()
+    process = start(*run, "--address", cluster.address, "--out", tmp_path, env=cluster.env)
+    under_way(tmp_path)
+    assert len(actors(doomed)) == 1
+    kill_tree(doomed)
+    code, _, err = finish(process)
+    assert (code, schedule(tmp_path)) == (0, undisturbed)
+    assert "Restoring its islands" in err
+
+
+def test_a_wrong_token_is_explained(run, cluster, tmp_path):
+    env = cluster.env | {"RAY_AUTH_TOKEN": "wrong"}
+    for words in (
+        (*run, "--address", cluster.address),
+        ("submit", "--address", cluster.url, "--", *run),
+    ):
+        code, _, err = command(*words, "--out", tmp_path, env=env)
+        assert (code, "refused our token" in err) == (1, True), err
+
+
+def test_workers_of_another_version_are_refused_unless_ours_is_shipped(run, cluster, tmp_path):
+    ours = tmp_path / "other" / "evsched_dist"
+    shutil.copytree(ROOT / "evsched_dist", ours)
+    with (ours / "version.py").open("a") as file:
+        file.write('VERSION = "99.0"\n')
+    options = {"env": cluster.env | {"PYTHONPATH": os.fspath(ours.parent)}, "cwd": tmp_path}
+    code, _, err = command(*run, "--address", cluster.address, **options)
+    assert code == 1
+    assert "a worker has evsched-dist" in err and "99.0" in err
+    words = ("submit", "--address", cluster.url, "--", *run, "--generations", 1, "--out", "there")
+    assert command(*words, **options)[0] == 0
+    stored = json.loads((tmp_path / "there" / "result.json").read_text())
+    assert stored["versions"]["evsched-dist"] == "99.0"
+
+
+def test_a_submitted_run_brings_back_verified_results(run, undisturbed, cluster, tmp_path):
+    words = ("submit", "--address", cluster.url, "--", *run, "--out", "back")
+    code, out, err = command(*words, env=cluster.env, cwd=tmp_path)
+    assert (code, schedule(tmp_path / "back")) == (0, undisturbed), err
+    assert "generation 0" in err and "verified" in out
+    assert command("verify", tmp_path / "back")[0] == 0
+
+
+def test_a_detached_job_can_be_watched_stopped_and_resumed(run, cluster, tmp_path):
+    def submit(*words):
+        return command("submit", *words, env=cluster.env)
+
+    long_run = (*run, "--generations", 10**6, "--out", tmp_path)
+    assert submit("--address", cluster.url, "--detach", "--", *long_run)[0] == 0
+    wait_for(lambda: "generation" in submit("status", tmp_path)[1])
+    assert "awaits the results" in command(*long_run)[2]
+    assert submit("stop", tmp_path)[0] == 0
+    assert json.loads((tmp_path / "result.json").read_text())["stop_reason"] == "interrupted"
+    resumed = command("run", "--resume", "--out", tmp_path, "--backend", "inline", "--stall", 1)
+    assert resumed[0] == 0
+
+
+def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):
+    words = ("--detach", "--", "batch", inputs / "plan.toml", "--out", tmp_path)
+    assert command("submit", "--address", cluster.url, *words, env=cluster.env)[0] == 0
+    assert command("submit", "fetch", tmp_path, env=cluster.env)[0] == 0
+    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24

@@ -1,0 +1,95 @@
+"""Real Ray clusters on loopback, and commands run as separate processes."""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+from support import COMMAND
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def wait_for(condition, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.05)
+    return value
+
+
+def start(*words, env=None, cwd=None):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return psutil.Popen([*COMMAND, *map(str, words)], env=env, cwd=cwd, **pipes)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=240)
+    finally:
+        kill_tree(process)
+    assert "Traceback" not in err, err
+    return process.returncode, out, err
+
+
+def command(*words, **options):
+    return finish(start(*words, **options))
+
+
+def kill_tree(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        for member in [process, *process.children(recursive=True)]:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                member.kill()
+
+
+def alive(processes):
+    found = []
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                found.append(process)
+    return found
+
+
+def actors(process):
+    found = []
+    for child in process.children(recursive=True):
+        with contextlib.suppress(psutil.NoSuchProcess):
+            if "".join(child.cmdline()).startswith("ray::Worker"):
+                found.append(child)
+    return found
+
+
+class Cluster:
+    """A head with the Jobs API and no CPUs; `add_node` brings those. See cluster_process.py."""
+
+    def __init__(self, private):
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        self.env = os.environ | private | {"PATH": path}
+
+    def __enter__(self):
+        port, script = free_port(), Path(__file__).with_name("cluster_process.py")
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        words = [sys.executable, "-u", script, str(port)]
+        self.process = psutil.Popen(words, env=self.env, cwd=self.env["HOME"], **pipes)
+        self.address, self.url = self._answer(), f"http://127.0.0.1:{port}"
+        return self
+
+    def __exit__(self, *_):
+        kill_tree(self.process)
+
+    def add_node(self):
+        """Returns the node's raylet, the parent of all its other processes."""
+        print(file=self.process.stdin, flush=True)
+        return psutil.Process(int(self._answer()))
+
+    def _answer(self):
+        return next(line.split()[1] for line in self.process.stdout if line.startswith("ready "))

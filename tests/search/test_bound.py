@@ -1,0 +1,73 @@
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import DAY, inline, instances
+
+from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
+from evsched_dist.model.fuzzy import crisp
+from evsched_dist.search.bound import BoundSolver
+from evsched_dist.search.lagrangian import Multipliers, dual
+from evsched_dist.search.messages import Orders
+from evsched_dist.search.problem import COST_PER_HOUR, to_problem
+
+TINY = instances(most=3, scales=(1,), span=1, longest=2)
+
+
+def bound_hours(instance, generations=12):
+    solver = BoundSolver(to_problem(instance), islands=16)
+    return solver.epoch(Orders(generations, 0, 0, None)).cost / COST_PER_HOUR
+
+
+def exhaustive_hours(instance):
+    """The best of the search's plan and of all sublines and fuzzy starts on a grid."""
+    starts = [TFN(*corners) for corners in combinations_with_replacement(range(7), 3)]
+    best = 60 * solve(instance, inline(islands=1, generations=3)).expected_tardiness_hours
+
+    def extend(schedule, minutes):
+        nonlocal best
+        placed = Instance(
+            instance.vehicles[: len(schedule)], instance.max_active, instance.imbalance
+        )
+        broken = {violation.rule for violation in verify(placed, schedule).violations}
+        if len(schedule) == len(instance.vehicles):
+            best = best if broken else minutes
+        elif broken <= {"balance"}:  # later vehicles may yet restore the balance
+            v = instance.vehicles[len(schedule)]
+            for late, start in sorted((v.tardiness(start).expected, start) for start in starts):
+                used = max((p.subline for p in schedule if p.line == v.line), default=0)
+                for subline in range(1, min(used + 1, instance.max_active) + 1):
+                    if minutes + late < best - 1e-9 and start.low >= v.arrival:
+                        extend((*schedule, Placement(v.id, v.line, subline, start)), minutes + late)
+
+    extend((), 0)
+    return best / 60
+
+
+@settings(max_examples=30)
+@given(TINY)
+def test_no_schedule_at_all_is_below_the_bound(instance):
+    assert bound_hours(instance) <= exhaustive_hours(instance) + 1e-12
+
+
+@given(instances(), st.integers(0, 999))
+def test_any_multipliers_give_a_valid_bound(instance, seed):
+    solver, rng = BoundSolver(to_problem(instance), 16), np.random.default_rng(seed)
+    solver.epoch(Orders(2, 0, 0, None))
+    prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)
+    at = Multipliers(prices, np.clip(solver.splits + rng.normal(0, 0.1, solver.splits.shape), 0, 1))
+    value = 4 * solver.width * dual(solver.relaxation, at, solver.slopes, solver.space, 0.1)
+    found = solve(instance, inline(islands=1, generations=6, bound=False))
+    assert value / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
+
+
+@pytest.mark.parametrize(("n", "delta"), [(1, 1), (3, "1/3")], ids=["capacity", "balance"])
+def test_the_bound_sees_each_kind_of_limit(n, delta):
+    instance = Instance([Vehicle(name, 1, 0, 60, crisp(60)) for name in "abc"], n, delta)
+    assert 2.9 < bound_hours(instance, 100) <= 3  # one after another: 0 + 1 + 2 hours late
+
+
+def test_more_work_tightens_the_bound():
+    assert 0 < bound_hours(DAY, 1) < bound_hours(DAY, 10) < bound_hours(DAY, 100)

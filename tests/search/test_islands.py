@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import DAY, EVERY_KIND, inline
+
+from evsched_dist import read_settings, solve
+from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.job import Job
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.messages import Orders
+from evsched_dist.search.operators import DDR, EST, RANDOM, crossover, seed_plan
+from evsched_dist.search.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, to_problem
+from evsched_dist.search.rng import new_stream
+
+JOB = Job(DAY, inline(), 1)
+
+
+def resident(index, snapshot=None):
+    return Host(JOB, [index], snapshot and [snapshot]).residents[0]
+
+
+def until(generation, emigrants=0):
+    return Orders(generation, emigrants, NEVER, None)
+
+
+@pytest.mark.parametrize("index", range(len(EVERY_KIND) + 1))
+def test_neither_pauses_nor_snapshots_change_the_search(index):
+    whole, pieces = resident(index), resident(index)
+    whole.epoch(until(20), None)
+    for generation in (0, 1, 5, 13, 20):
+        pieces.epoch(until(generation), None)
+        pieces = resident(index, pieces.snapshot())
+    assert pieces.snapshot() == whole.snapshot()
+
+
+@pytest.mark.parametrize("index", range(3))
+def test_copies_of_one_immigrant_take_one_place(index):
+    elite = unpack(resident(0).epoch(until(30, 1), None).emigrants)
+    island = resident(index)
+    island.epoch(until(0), None)
+    before = island.costs.copy()
+    island.epoch(until(0), pack(elite * 10))
+    assert (island.costs != before).sum() <= 1
+    assert index > 0 or island.best_cost == elite[0][1]
+
+
+def test_the_receiver_decodes_and_does_not_trust_the_claimed_cost():
+    ((plan, _),) = unpack(resident(0).epoch(until(9, 1), None).emigrants)
+    island = resident(2)
+    island.epoch(until(0), None)
+    island.epoch(until(0), pack([(plan, 1)]))
+    assert island.best_cost > 1
+
+
+def test_holds_travel_and_pass_through_an_island_that_ignores_them():
+    sent = resident(0).epoch(until(30, 1), None).emigrants
+    island = resident(3)
+    island.epoch(until(0), None)
+    assert island.epoch(until(1, 1), sent).emigrants == sent
+    assert unpack(sent)[0][0][HOLD].any()
+
+
+@given(st.permutations(range(9)), st.permutations(range(9)), st.integers(0, 9))
+def test_crossover_keeps_the_early_vehicles_and_takes_the_rest_in_the_other_order(a, b, cut):
+    first, second, child = np.zeros((3, PLAN_ROWS, 9), np.int64)
+    first[ORDER], second[ORDER], first[START] = a, b, range(9)
+    crossover(child, first, second, cut)
+    assert child[ORDER].tolist() == [v for v in a if v < cut] + [v for v in b if v >= cut]
+
+
+@pytest.mark.parametrize(
+    ("rule", "key", "least", "most"),
+    [(DDR, "due", 0.8, 1), (EST, "arrival", 0.8, 1), (RANDOM, "due", -0.5, 0.5)],
+)
+def test_seeding_rules_follow_their_keys(rule, key, least, most):
+    problem, plan = to_problem(DAY), np.zeros((PLAN_ROWS, 40), np.int64)
+    seed_plan(problem, new_stream(1, 0), plan, rule, 8)
+    ranks = getattr(problem, key).argsort().argsort()[plan[ORDER]]
+    assert sorted(plan[ORDER]) == list(range(40))
+    assert least < np.corrcoef(ranks, range(40))[0, 1] < most
+
+
+def test_the_islands_beat_the_papers_ga_which_beats_its_control():
+    ga, control = (
+        solve(DAY, read_settings(name).overridden({"backend": "inline"}))
+        for name in ("paper", "heuristic")
+    )
+    assert ga.stop_reason == "stall"
+    assert ga.generations == ga.island_history[0][-1][0] + 25 == control.generations
+    assert control.evaluations == 200 * (ga.generations + 1)
+    ours = solve(DAY, inline(generations=60))
+    hours = [result.expected_tardiness_hours for result in (ours, ga, control)]
+    assert hours[0] < hours[1] < hours[2]

@@ -1,0 +1,61 @@
+"""Instances and strategies that many tests use."""
+
+import sys
+from fractions import Fraction
+from pathlib import Path
+
+from hypothesis import strategies as st
+
+from evsched_dist import TFN, Instance, Settings, Vehicle
+from evsched_dist.files.vehicles import vehicles_csv
+from evsched_dist.study.generator import generate_day
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "evsched_dist_cli"]
+LIMITS = ("--max-active", "4", "--imbalance", "0.5")
+QUICK = ("--backend", "inline", "--islands", "2", "--generations", "6")
+
+# The example of the paper's Figure 1, in the order in which it is decoded.
+FIGURE_ONE = Instance(
+    [
+        Vehicle("v11", 1, 0, 11, TFN(10, 11, 12)),
+        Vehicle("v21", 2, 0, 9, TFN(4, 5, 6)),
+        Vehicle("v31", 3, 0, 9, TFN(4, 5, 6)),
+        Vehicle("v12", 1, 0, 9, TFN(4, 5, 6)),
+        Vehicle("v13", 1, 0, 20, TFN(14, 15, 17)),
+        Vehicle("v14", 1, 8, 20, TFN(5, 6, 7)),
+    ],
+    3,
+    "2/3",
+)
+DAY = Instance(generate_day(2, 40, seed=5), 4, 0.5)
+EVERY_KIND = (
+    {"decoder": "chain", "anneal_length": 3},
+    {"decoder": "hold", "anneal_length": 3},
+    {"decoder": "idle", "algorithm": "ga", "population": 20},
+    {"decoder": "paper", "algorithm": "sample", "population": 10},
+)
+
+
+def inline(**changes):
+    return Settings(**{"backend": "inline", "islands": 4, "island": EVERY_KIND} | changes)
+
+
+def write_day(folder, instance=DAY):
+    path = Path(folder, "day.csv")
+    path.write_text(vehicles_csv(instance.vehicles), "utf-8")
+    return path
+
+
+@st.composite
+def instances(draw, most=14, scales=(1, 1, 0.25, 1 / 3, 0.123456789), span=20, longest=12):
+    scale, vehicles = draw(st.sampled_from(scales)), []
+    for index in range(draw(st.integers(1, most))):
+        arrival, stay = draw(st.integers(0, span)), draw(st.integers(0, longest))
+        charge = sorted(draw(st.tuples(*[st.integers(1, longest)] * 3)))
+        line = draw(st.sampled_from((1, 1, 2, 3)))
+        times = arrival * scale, (arrival + stay) * scale, TFN(*(c * scale for c in charge))
+        vehicles.append(Vehicle(f"v{index}", line, *times))
+    max_active = draw(st.integers(1, min(4, most)))
+    return Instance(vehicles, max_active, Fraction(draw(st.integers(1, max_active)), max_active))
