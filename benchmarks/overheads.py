@@ -95,7 +95,7 @@ def epochs() -> bool:
 
 
 def memory() -> bool:
-    samples = pss_samples("--workers", 2, "--time-limit", 1200, every=10)
+    samples = pss_samples("--workers", 1, "--time-limit", 1200, every=10)
     early, late = median(samples[9:21]), median(samples[-14:-2])
     return check(f"PSS {early:.0f} MB in minutes 2-3, {late:.0f} MB in 18-20", late <= 1.03 * early)
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import UserProvidedCacheLocator
 
 from evsched_dist.search.cache import cache_folder
 
@@ -22,14 +23,25 @@ _INTERNAL: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True}
 whole = cast(Callable[[int], int], np.int64)
 
 
+class Locator(UserProvidedCacheLocator):
+    """Caches by content alone. By path, as Numba does, every submitted job would compile anew."""
+
+    def get_cache_path(self) -> str:
+        return str(cache_folder())
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "Locator":
+        return cls(py_func, py_file)
+
+
 def kernel(function: F) -> F:
     """An entry point: Python calls it, and its machine code is cached on disk."""
-    before = numba.config.CACHE_DIR  # type: ignore[attr-defined]
-    numba.config.CACHE_DIR = str(cache_folder())  # type: ignore[attr-defined]
+    config: Any = numba.config
+    before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
         return cast(F, numba.jit(cache=True, nogil=True, **_COMMON)(function))
     finally:
-        numba.config.CACHE_DIR = before  # type: ignore[attr-defined]
+        config.CACHE_LOCATOR_CLASSES = before
 
 
 def helper(function: F) -> F:

@@ -63,11 +63,16 @@ class Jobs:
 
     def submit(self, folder: Path, module: str, job_id: str) -> None:
         """Run `module` in a copy of `folder`, which the workers get too."""
+        runtime: dict[str, object] = {"working_dir": str(folder)}
+        runtime["env_vars"] = {**QUIET, "PYTHONUTF8": "1"}
+        # Nodes that share a disk each unpack the folder anew. Eagerly, that would happen while the
+        # job is still importing from it.
+        runtime["config"] = {"eager_install": False}
         with self._explained():
             self._client.submit_job(
                 entrypoint=f"exec python -m {module}",
                 submission_id=job_id,
-                runtime_env={"working_dir": str(folder), "env_vars": {**QUIET, "PYTHONUTF8": "1"}},
+                runtime_env=runtime,
             )
 
     def status(self, job_id: str) -> tuple[str, bool, str]:
