@@ -1,8 +1,9 @@
 """evsched-dist run"""
 
 import itertools
+import sys
 import time
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -181,7 +182,8 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
     """Search, and store and show the result. Returns the exit code."""
     job, failure = start.job, None
     with caught_signals() as signals:
-        with closing(View(job.settings, signals)) as view:
+        # Ray prints news of dead nodes to stdout, which is for results.
+        with redirect_stdout(sys.stderr), closing(View(job.settings, signals)) as view:
             try:
                 result = carry_on(start, view, partial(save_checkpoint, folder))
             except SearchFailed as error:

@@ -1,5 +1,6 @@
 """evsched-dist submit"""
 
+import re
 import secrets
 import shlex
 import shutil
@@ -136,7 +137,7 @@ def _follow(jobs: Jobs, ticket: Ticket, folder: Path) -> int:
                 time.monotonic() - asked
             )  # the whole log comes each time, so ask less as it grows
             for line in receiver.read(log):
-                tell(line.expandtabs())
+                tell(re.sub(r"\x1b\[[\d;]*m", "", line).expandtabs())
             time.sleep(0 if is_over else min(30, max(0.5, 10 * spent)))
     except KeyboardInterrupt:
         tell(f"Detached; the job goes on. {_later(folder)}")
