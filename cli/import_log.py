@@ -1,5 +1,6 @@
 """evsched-dist import"""
 
+import sys
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -64,7 +65,8 @@ def import_log(
     if out:
         write_files({out: imported.csv})
     else:
-        print(imported.csv, end="")
+        sys.stdout.buffer.write(imported.csv.encode())  # a file, so UTF-8 whatever the locale
+        sys.stdout.flush()
     _summarise(imported, out)
 
 

@@ -6,7 +6,9 @@ from ray.cluster_utils import Cluster
 
 if __name__ == "__main__":
     head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": int(sys.argv[1])}
-    cluster = Cluster(initialize_head=True, head_node_args=head | {"dashboard_agent_listen_port": 0})
+    cluster = Cluster(
+        initialize_head=True, head_node_args=head | {"dashboard_agent_listen_port": 0}
+    )
     print("ready", cluster.address)
     for _ in sys.stdin:
         node = cluster.add_node(num_cpus=1, dashboard_agent_listen_port=0)

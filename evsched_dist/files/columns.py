@@ -46,6 +46,8 @@ def require(table: Table, found: Mapping[str, int], names: tuple[str, ...]) -> N
 
 def read_ids(table: Table, column: int) -> list[str]:
     ids = [unescape(cell) for cell in table.cells(column)]
+    if ids and ids[-1].lower().rstrip(":") in ("total", "totals", "sum", "grand total"):
+        raise InputError(f"{table.place(-1)}: this looks like a row of totals; delete it")
     if "" in ids:
         raise InputError(f"{table.place(ids.index(''), column)}: the cell is empty")
     return ids

@@ -190,7 +190,7 @@ def _lines(source: ChargingLog, kept: list[Session], wiring: dict[str, int] | No
         log.warning("No --wiring, so %s are dealt to the lines in turn. Yours will differ.", what)
         if "station" not in source.columns:
             return [index % 3 + 1 for index in range(len(kept))]
-        wiring = deal(source.text(session.index, "station") for session in source.sessions)
+        wiring = deal(source.text(s.index, "station") for s in source.sessions if s.arrival)
     source.require("station")
     lines = []
     for session in kept:

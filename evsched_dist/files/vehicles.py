@@ -1,5 +1,6 @@
 """The vehicles file."""
 
+import logging
 from collections.abc import Iterable
 from datetime import datetime
 from fractions import Fraction
@@ -16,6 +17,7 @@ from evsched_dist.files.text import NO_HINTS, Hints
 from evsched_dist.model.fuzzy import CORNERS, TFN
 from evsched_dist.model.instance import MAX_VEHICLES, Instance, Vehicle
 
+log = logging.getLogger(__name__)
 CHARGES = tuple(f"charge_{corner}" for corner in CORNERS)
 HEADER = ("id", "line", "arrival", "due", *CHARGES)
 NAMES = dict.fromkeys(HEADER, ()) | {
@@ -75,6 +77,8 @@ def read_vehicles(path: Path, hints: Hints = NO_HINTS) -> tuple[list[Vehicle], d
             f"{table.place(0)}: arrival and due look like a spreadsheet's day numbers, not "
             "minutes; format those columns as dates and save again"
         )
+    if vehicles and all(v.charge.high < 1 < (v.due - v.arrival) / 10 for v in vehicles):
+        log.warning("%s: every charge is under a minute. Are they hours, or parts of a day?", path)
     return vehicles, origin
 
 

@@ -127,7 +127,8 @@ def convergence(job: Job, result: Result) -> Figure:
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     best, bound = result.expected_tardiness_hours, result.lower_bound_hours
     if job.settings.bound and best > bound:  # the first plans are so poor that they hide the rest
-        axes.set_ylim(max(0, bound - (best - bound)), best + max(4 * (best - bound), 0.1 * best))
+        top = min(axes.get_ylim()[1], best + max(4 * (best - bound), 0.1 * best))
+        axes.set_ylim(max(0, bound - (best - bound)), top)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     tidy(axes, "generation", "best E[T] (h)")
     return figure

@@ -77,7 +77,8 @@ class BoundSolver:
 
     def __init__(self, problem: Problem, islands: int) -> None:
         self.problem, count = problem, len(problem.line)
-        self.work = WORK * min(islands, 8) // 8  # at most one island's, or it would hold all up
+        # At most one island's work, or the bound would hold the others up.
+        self.work = int(WORK * problem.scale) * min(islands, 8) // 8
         self.origin = int(problem.arrival.min())
         self.span = 1.05 * (_horizon(problem) - self.origin)
         self.generation = self.credit = self.stage = self.step = 0

@@ -31,7 +31,6 @@ RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
 LATENESS_POWER = 0.4
 LONGEST = 2000  # times the first child's length
-TYPICAL_VEHICLES = 180
 
 
 class MemeticIsland(Island):
@@ -42,7 +41,7 @@ class MemeticIsland(Island):
         self.walker = self.best.copy()  # where the annealing stands
         self.child, self.child_cost = self.best.copy(), NEVER  # the best it has passed
         self.step = 0
-        self.first_length = settings.anneal_length * max(1, len(problem.line) / TYPICAL_VEHICLES)
+        self.first_length = settings.anneal_length * problem.scale
         self.length = float(self.first_length)
         self.heat = float(settings.heat)
         self.guided = False
@@ -132,7 +131,7 @@ class MemeticIsland(Island):
 class OrderIsland(MemeticIsland):
     """Anneals the chromosome of a serial decoder."""
 
-    PLACEMENTS = 20_000  # in a generation; about as long as a chain island's
+    PLACEMENTS = 8_000  # in a generation; under half a chain island's time, as it gains less
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)

@@ -1,5 +1,6 @@
 """An instance and a plan as the kernels see them: arrays of whole ticks. Imports no Numba."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,11 @@ class Problem(NamedTuple):
     max_difference: int
     grain: int  # random shifts are multiples of this, which keeps starts round
     mean_length: int
+
+    @property
+    def scale(self) -> float:
+        """About how much dearer a move is than on a day of the benchmark's size."""
+        return math.sqrt(max(1, len(self.line) / 180))
 
 
 def to_problem(instance: Instance) -> Problem:

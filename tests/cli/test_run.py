@@ -87,6 +87,7 @@ def test_small_days_go_through_every_command(cli, rows):
         (HEADER + "a,1,0,9,1,5,2,3\n", "row 2: 8 cells, but the header has 7"),
         (HEADER + 'a,1,0,9,1,2,3\n"b,1,0,9,1,2,3\n', "row 3: check the quotation marks"),
         ("start,end,kWh\n2024-05-17 08:00,2024-05-17 09:00,3\n", "evsched-dist import"),
+        (HEADER + "a,1,0,9,1,2,3\nTotal,1,0,9,1,2,3\n", "row 3: this looks like a row of totals"),
         ("", "the file is empty"),
     ],
 )
