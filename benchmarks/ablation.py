@@ -25,7 +25,7 @@ def hours(task: tuple[int, str, float]) -> float:
 def main() -> None:
     arguments = parser(__doc__)
     arguments.add_argument("--days", type=int, default=12)
-    arguments.add_argument("--seconds", type=float, default=20)
+    arguments.add_argument("--seconds", type=float, default=15)
     args = arguments.parse_args()
     with ProcessPoolExecutor(2) as pool:
         found = list(pool.map(hours, product(range(args.days), ARMS, [args.seconds])))

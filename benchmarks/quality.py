@@ -74,7 +74,8 @@ def main() -> bool:
     if args.reference:
         rows = reference_rows(args.reference)
     elif args.peer:
-        cases = [(kind, *limits) for kind in (1, 2) for limits in GRID]
+        # Each pair of limits once, the two types alternating like a chessboard's squares.
+        cases = [(1 + (i + i // 4) % 2, *limits) for i, limits in enumerate(GRID)]
         rows = [generated(out, kind, args.seed + i, n, d) for i, (kind, n, d) in enumerate(cases)]
     else:
         arguments.error("give --reference or --peer")

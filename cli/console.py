@@ -2,6 +2,7 @@
 
 import io
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterator
@@ -89,6 +90,8 @@ def caught_signals() -> Iterator[list[int]]:
         if caught and number == signal.SIGINT:
             raise KeyboardInterrupt
         caught.append(number)
+        if number == signal.SIGINT:  # not through a buffer, which the signal may have interrupted
+            os.write(2, b"\rStopping. Ctrl-C again quits at once, without storing.\n")
 
     before = {n: signal.signal(n, handle) for n in (signal.SIGINT, signal.SIGTERM)}
     try:

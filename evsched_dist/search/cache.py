@@ -34,5 +34,5 @@ def cache_folder() -> Path:
 
 
 def compiled_marker(kind: str) -> Path:
-    """A file that exists once the kernels of this kind of resident are in the cache."""
-    return cache_folder() / f"{kind}.compiled"
+    """Exists once this kind's kernels are cached. Hosts that share a folder may differ in CPU."""
+    return cache_folder() / f"{kind}.{platform.node()}.compiled"
