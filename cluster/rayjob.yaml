@@ -18,23 +18,10 @@ spec:
   entrypoint: evsched-dist batch overnight --address auto --out /results/overnight
   shutdownAfterJobFinishes: true
   backoffLimit: 2 # a retry does only the runs that are missing
-  submitterPodTemplate:
-    spec:
-      restartPolicy: Never
-      containers:
-        - name: submitter
-          image: evsched-dist:latest
-          imagePullPolicy: IfNotPresent
-          env: &auth
-            - name: RAY_AUTH_MODE
-              value: token
-            - name: RAY_AUTH_TOKEN
-              valueFrom:
-                secretKeyRef:
-                  name: evsched-token
-                  key: token
   rayClusterSpec:
     rayVersion: "2.61.0"
+    authOptions:
+      mode: token # the operator makes the token and gives it to every Ray container
     headGroupSpec:
       rayStartParams:
         num-cpus: "0"
@@ -46,7 +33,6 @@ spec:
             - name: head
               image: evsched-dist:latest
               imagePullPolicy: IfNotPresent
-              env: *auth
               resources:
                 limits: {cpu: "1", memory: 3Gi}
               volumeMounts:
@@ -68,6 +54,5 @@ spec:
               - name: worker
                 image: evsched-dist:latest
                 imagePullPolicy: IfNotPresent
-                env: *auth
                 resources:
                   limits: {cpu: "4", memory: 3Gi}
