@@ -20,7 +20,16 @@ from evsched_dist.archipelago.ray_backend.launcher import environment, private_e
 from evsched_dist.study.generator import generate_day
 
 
-def pss_samples(*flags, every: float) -> list[float]:
+def pss(process: psutil.Process) -> int:
+    return process.memory_full_info().pss
+
+
+def rss(process: psutil.Process) -> int:
+    """Unlike PSS, this does not move when other programs that share our libraries come and go."""
+    return process.memory_info().rss
+
+
+def memory_samples(size, *flags, every: float) -> list[float]:
     """The memory of a run's whole process tree, in MB."""
     with scratch() as folder:
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -28,7 +37,7 @@ def pss_samples(*flags, every: float) -> list[float]:
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [process, *process.children(recursive=True)]
-                samples.append(sum(member.memory_full_info().pss for member in family) / 1e6)
+                samples.append(sum(map(size, family)) / 1e6)
             time.sleep(every)
         assert process.returncode == 0
         return samples
@@ -38,7 +47,7 @@ def workers() -> bool:
     runs = [run("--workers", count, "--generations", 180) for count in (1, 2, 1, 2)]
     rates = [found["evaluations"] / found["search_seconds"] for found in runs]
     ratio = sum(rates[1::2]) / sum(rates[::2])
-    peak = max(pss_samples("--workers", 2, "--time-limit", 6, every=0.5))
+    peak = max(memory_samples(pss, "--workers", 2, "--time-limit", 6, every=0.5))
     return check(f"2 workers: {ratio:.2f} x the evaluations/s of 1", ratio >= 1.7) & check(
         f"peak PSS {peak:.0f} MB", peak < 1500
     )
@@ -95,9 +104,10 @@ def epochs() -> bool:
 
 
 def memory() -> bool:
-    samples = pss_samples("--workers", 1, "--time-limit", 1200, every=10)
+    samples = memory_samples(rss, "--workers", 1, "--time-limit", 1200, every=10)
     early, late = median(samples[9:21]), median(samples[-14:-2])
-    return check(f"PSS {early:.0f} MB in minutes 2-3, {late:.0f} MB in 18-20", late <= 1.03 * early)
+    print("MB by minute:", *(round(sample) for sample in samples[::6]))
+    return check(f"RSS {early:.0f} MB in minutes 2-3, {late:.0f} MB in 18-20", late <= 1.03 * early)
 
 
 if __name__ == "__main__":

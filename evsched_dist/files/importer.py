@@ -4,7 +4,7 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import UTC, date
 
 import numpy as np
 
@@ -72,6 +72,8 @@ def import_day(
         else:
             kept.append(session)
     warn_of_clock_change(table, [m for s in kept for m in (s.arrival, s.departure) if m])
+    if any(session.arrival and session.arrival.tzinfo is UTC for session in kept):
+        log.warning("The log is in UTC, and so is the day. For a local day, pass --timezone.")
     rows, lines = [], _lines(source, kept, wiring)
     energies = [source.kwh(session.index) for session in kept]
     for session, name, line, kwh in zip(kept, _ids(source, kept), lines, energies, strict=True):

@@ -65,6 +65,7 @@ def test_columns_are_recognised(load, name):
     assert (row["charge_low"], row["charge_likely"], row["charge_high"]) == ("81", "90", "108")
     assert "Columns: " in err and "No --wiring" in err
     assert ("years are written like 0024" in err) == (name == "short years")
+    assert ("The log is in UTC" in err) == (name in ("meters", "json"))
 
 
 @given(

@@ -37,7 +37,8 @@ def _actor_class() -> Any:
             return getattr(self.held, method)(*args)
 
     # No automatic restarts: a restarted actor would come back empty, and not say so.
-    return ray.remote(num_cpus=1, max_restarts=0)(Worker)
+    # No task events: the head would keep one for each epoch, and grow all night.
+    return ray.remote(num_cpus=1, max_restarts=0, enable_task_events=False)(Worker)
 
 
 def cause_of(error: BaseException) -> str:
