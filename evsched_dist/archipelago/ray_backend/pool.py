@@ -38,7 +38,8 @@ def _actor_class() -> Any:
 
     # No automatic restarts: a restarted actor would come back empty, and not say so.
     # No task events: the head would keep one for each epoch, and grow all night.
-    return ray.remote(num_cpus=1, max_restarts=0, enable_task_events=False)(Worker)
+    options: dict[str, Any] = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}
+    return ray.remote(**options)(Worker)
 
 
 def cause_of(error: BaseException) -> str:
