@@ -2,6 +2,7 @@
 
 import sys
 import tracemalloc
+from statistics import median
 
 from common import check, generated, run, scratch
 from speed import decode_seconds
@@ -23,12 +24,17 @@ def search_bytes(row) -> int:
     return held
 
 
+def decode_ratio(small, large) -> float:
+    """The two take turns, so that a drift in the machine's speed hits both."""
+    return median(decode_seconds(large, 1) / decode_seconds(small, 10) for _ in range(9))
+
+
 def main() -> bool:
     met = True
     with scratch() as folder:
-        for kind, delta in ((1, "0.2"), (2, "0.6")):
+        for kind, delta in ((1, "0.2"), (1, "0.8"), (2, "0.2"), (2, "0.6")):
             small, large = (generated(folder, kind, 7, n // 9, delta, n) for n in (180, 1800))
-            cost = decode_seconds(large.instance(), 2) / decode_seconds(small.instance())
+            cost = decode_ratio(small.instance(), large.instance())
             memory = search_bytes(large) / search_bytes(small)
             ours = run(*large.flags, "--workers", 2, "--time-limit", 30)
             ga = run(*large.flags, "--config", "paper", "--islands", 2, "--time-limit", 30)

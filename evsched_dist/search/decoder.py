@@ -9,7 +9,7 @@ from evsched_dist.search.lanes import PADDING, WIDTH, copy, count_below, natural
 from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Ints, Problem
 from evsched_dist.search.profile import (
     Profile,
-    add_over,
+    add_charge,
     clear,
     copy_profile,
     first_fit,
@@ -96,9 +96,9 @@ def _choose(queue: Ints, free: Ints, arrival: int, start: int, traits: int) -> i
 
 
 @inline
-def _requeue(queue: Ints, size: int, rank: int, end: int) -> None:
+def _requeue(queue: Ints, rank: int, end: int) -> None:
     key = end << ID_BITS | queue[rank] & ID_MASK
-    while rank < size:
+    while queue[natural(rank)] < key:
         sink(queue, rank, key)
         rank += WIDTH
 
@@ -112,7 +112,7 @@ def place(problem: Problem, station: Station, plan: Ints, vehicle: int, traits: 
     floor = max(arrival, plan[HOLD, vehicle]) if traits & USE_HOLDS else arrival
     start = _earliest(queue, free, arrival, floor)
     start, first, stop = first_fit(station.profile, line, problem.max_difference, start, length)
-    add_over(station.profile, first, stop, start, start + length, one_vehicle(line))
+    add_charge(station.profile, first, stop, start, start + length, one_vehicle(line))
 
     rank = natural(_choose(queue, free, arrival, start, traits))
     subline, ready = queue[rank] & ID_MASK, _ready(free, queue[rank], arrival)
@@ -120,7 +120,7 @@ def place(problem: Problem, station: Station, plan: Ints, vehicle: int, traits: 
     end = end_of(problem, vehicle, fuzzy)
     store(free, subline, end)
     store(station.starts, vehicle, fuzzy)
-    _requeue(queue, problem.sublines, rank, start + length)
+    _requeue(queue, rank, start + length)
     plan[START, vehicle], plan[SUBLINE, vehicle] = start, subline
     return lateness(problem, vehicle, end)
 

@@ -14,7 +14,6 @@ from evsched_dist.search.jit import inline
 from evsched_dist.search.problem import Ints
 
 WIDTH = 16
-ALL = (1 << WIDTH) - 1
 PADDING = 3 * WIDTH
 
 intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument

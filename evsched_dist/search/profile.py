@@ -11,13 +11,10 @@ import numpy as np
 
 from evsched_dist.search.jit import inline
 from evsched_dist.search.lanes import (
-    ALL,
     PADDING,
     WIDTH,
-    below,
     bit_length,
     count_below,
-    count_bits,
     matching,
     move,
     natural,
@@ -25,6 +22,7 @@ from evsched_dist.search.lanes import (
 )
 from evsched_dist.search.problem import NEVER, Ints
 
+LONG = 8 * WIDTH  # steps; from here on, the C library moves them faster than our lanes
 BIAS = 0x4000
 LEVEL = BIAS | BIAS << 16 | BIAS << 32  # all three lines charge equally many
 
@@ -95,17 +93,19 @@ def first_fit(
     offset = (BIAS - limit << rising) + (BIAS + limit - 1 << falling)
     wanted = 0x8000 << falling
     mask = 0x8000 << rising | wanted
-    first = step = step_at(profile, start)
+    first = unseen = step_at(profile, start)
     while True:
-        inside = below(profile.times, step, start + length)
-        blocked = inside & ~matching(profile.loads, step, offset, mask, wanted)
-        if blocked:
-            first = step = step + bit_length(blocked)
-            start = profile.times[natural(first)]
-        elif inside == ALL:
-            step += WIDTH
-        else:
-            return start, first, step + count_bits(inside)
+        # Looking from the end back, one blocked step rules out every start before it.
+        step = stop = count_below(profile.times, profile.size[0], start + length)
+        blocked = 0
+        while step > unseen and not blocked:
+            count = min(WIDTH, step - unseen)
+            step -= count
+            blocked = ~matching(profile.loads, step, offset, mask, wanted) & (1 << count) - 1
+        if not blocked:
+            return start, first, stop
+        first, unseen = step + bit_length(blocked), stop
+        start = profile.times[natural(first)]
 
 
 @inline
@@ -131,12 +131,35 @@ def add_over(
     far = near + (times[natural(stop)] != end)
     first, stop = natural(first + near), natural(stop + near)
     step = first + (size + far - first - 1 & -WIDTH)
+    if size - stop > LONG:
+        step = first + (stop - first & -WIDTH)
+        top = step + WIDTH
+        move(times, top, times, top - far, size + far - top)
+        move(loads, top, loads, top - far, size + far - top)
     while step >= first:
         shift_up(times, step, stop - step, near, far, 0)
         shift_up(loads, step, stop - step, near, far, amount)
         step -= WIDTH
     times[first], times[stop], profile.size[0] = start, end, size + far
     return first, stop
+
+
+@inline
+def add_charge(profile: Profile, first: int, stop: int, start: int, end: int, amount: int) -> None:
+    """`add_over`, but quicker for a charge that starts as another on its line ends.
+
+    The step at its start then marks no change. It makes room for the step at its end, so the
+    profile stays short, and the later steps stay where they are.
+    """
+    times, loads, last = profile.times, profile.loads, natural(stop - 1)
+    follows = (times[first] == start) & (first > 0) & (loads[first] + amount == loads[first - 1])
+    if not follows or times[natural(stop)] == end:
+        add_over(profile, first, stop, start, end, amount)
+        return
+    for step in range(first, last, WIDTH):
+        shift_up(times, step, last - step, -1, 0, 0)
+        shift_up(loads, step, last - step, -1, 0, amount)
+    times[last] = end
 
 
 @inline
