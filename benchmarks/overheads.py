@@ -44,9 +44,11 @@ def memory_samples(size, *flags, every: float) -> list[float]:
 
 
 def workers() -> bool:
-    runs = [run("--workers", count, "--generations", 180) for count in (1, 2, 1, 2)]
+    """One and two workers take turns, so that a drift in the machine's speed hits both."""
+    runs = [run("--workers", count, "--generations", 300) for count in (1, 2) * 6]
     rates = [found["evaluations"] / found["search_seconds"] for found in runs]
     ratio = sum(rates[1::2]) / sum(rates[::2])
+    print("by pair:", *(f"{b / a:.2f}" for a, b in zip(rates[::2], rates[1::2], strict=True)))
     peak = max(memory_samples(pss, "--workers", 2, "--time-limit", 6, every=0.5))
     return check(f"2 workers: {ratio:.2f} x the evaluations/s of 1", ratio >= 1.7) & check(
         f"peak PSS {peak:.0f} MB", peak < 1500

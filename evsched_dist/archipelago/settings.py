@@ -59,7 +59,7 @@ class Settings:
     """What to search, when to stop and where to run. With no stop criterion, 30 s of search."""
 
     islands: int = 16
-    migrate_every: int = 6
+    migrate_every: int = 10
     migrants: int = 2
     bound: bool = True
     island: tuple[IslandSettings, ...] = DEFAULT_MIX  # dealt to the islands in turn
