@@ -1,4 +1,6 @@
 import os
+import socket
+import threading
 from pathlib import Path
 
 import pytest
@@ -34,6 +36,21 @@ def test_the_environment_of_a_private_ray(tmp_path, monkeypatch):
 def test_an_address_where_nothing_listens_is_refused():
     with pytest.raises(RunError, match="cannot reach"), connect(f"127.0.0.1:{free_port()}", None):
         pass
+
+
+@pytest.mark.parametrize("answer", [None, b"", b"HTTP/1.1 400 Bad Request\r\n\r\n"])
+def test_a_listener_that_is_not_ray_is_refused(answer, monkeypatch):
+    def reply():
+        with server.accept()[0] as link:
+            link.sendall(answer)
+
+    monkeypatch.setattr("evsched_dist.archipelago.ray_backend.launcher.CONNECT_SECONDS", 0.5)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        if answer is not None:
+            threading.Thread(target=reply, daemon=True).start()
+        address = f"127.0.0.1:{server.getsockname()[1]}"
+        with pytest.raises(RunError, match="not answer as a Ray head"), connect(address, None):
+            pass
 
 
 @pytest.mark.parametrize("address", ["http://127.0.0.1:8265", "127.0.0.1", "127.0.0.1:port"])

@@ -8,7 +8,7 @@ from importlib import resources, util
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from evsched_dist.archipelago.ray_backend.launcher import QUIET, TOKEN_HELP, environment, probe
+from evsched_dist.archipelago.ray_backend.launcher import QUIET, TOKEN_REFUSED, environment, probe
 from evsched_dist.errors import InputError, RunError
 
 PACKAGES = ("evsched_dist", "evsched_dist_cli", "evsched_dist_configs")
@@ -57,7 +57,7 @@ class Jobs:
             yield
         except Exception as error:  # the client raises errors of many unrelated classes
             if type(error).__name__ == "AuthenticationError":
-                raise RunError(f"{self.address} refused our token. {TOKEN_HELP}") from None
+                raise RunError(f"{self.address} {TOKEN_REFUSED}") from None
             last = (str(error).strip().splitlines() or [repr(error)])[-1]
             raise RunError(f"Ray Jobs at {self.address}: {last}") from None
 

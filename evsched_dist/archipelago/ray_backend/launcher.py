@@ -11,7 +11,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -26,7 +26,12 @@ QUIET = {
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or Ray uploads the working directory under `uv run`
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # read when Ray is imported
-TOKEN_HELP = "Set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the token that the cluster has."
+TOKEN_REFUSED = (
+    "refused our token, or we have none. "
+    "Set RAY_AUTH_TOKEN, or RAY_AUTH_TOKEN_PATH, to the token that the cluster has."
+)
+SETTINGS_FRAME = b"\0\0\0\4\0\0\0\0\0"  # of HTTP/2: three bytes of length, then the type
+GRPC_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + SETTINGS_FRAME
 
 
 @contextmanager
@@ -84,10 +89,23 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
                 yield
 
 
-def probe(host: str, port: int, address: str) -> str:
+def _speaks_grpc(link: socket.socket) -> bool:
+    """A gRPC server, as Ray's head is, answers a greeting with its own settings."""
+    with suppress(OSError), link.makefile("rb") as answer:
+        link.sendall(GRPC_GREETING)
+        return answer.read(4)[3:] == SETTINGS_FRAME[3:4]
+    return False
+
+
+def probe(host: str, port: int, address: str, *, greet: bool = False) -> str:
     """Fail at once where Ray would retry for minutes. Returns our end's IP address."""
     try:
         with socket.create_connection((host, port), CONNECT_SECONDS) as link:
+            if greet and not _speaks_grpc(link):
+                raise RunError(
+                    f"something listens at {address}, but does not answer as a Ray head. "
+                    "Give the head's own port, usually 6379, and not the dashboard's"
+                )
             return str(link.getsockname()[0])
     except (OSError, UnicodeError) as error:
         raise RunError(f"cannot reach a Ray cluster at {address}: {error}") from None
@@ -111,7 +129,8 @@ def _joined(address: str) -> Iterator[None]:
             host = port = None
         if not host or not port:
             raise InputError(f"the address {address!r} is not HOST:PORT or auto")
-        own = probe(host, port, address)
+        encrypted = os.environ.get("RAY_USE_TLS", "").lower() in ("1", "true")
+        own = probe(host, port, address, greet=not encrypted)
         options["_node_ip_address"] = own  # or Ray looks up its route to a public address
         if ipaddress.ip_address(own).is_loopback:
             values |= LOOPBACK
@@ -140,7 +159,7 @@ def _session(starting: Mapping[str, str], **options: object) -> Iterator[None]:
             with environment(starting):
                 ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]
         except ray.exceptions.AuthenticationError:
-            raise RunError(f"{options['address']} refused our token. {TOKEN_HELP}") from None
+            raise RunError(f"{options['address']} {TOKEN_REFUSED}") from None
         except Exception as error:  # Ray raises plain Exception for some start-up faults
             raise RunError(f"Ray could not start or join {options['address']}: {error}") from None
         if threading.current_thread() is threading.main_thread():
