@@ -140,4 +140,6 @@ def _island(table: Any, number: int) -> IslandSettings:
         return replace(IslandSettings() if is_memetic else PAPER_ISLAND, **values)
 
 
-PAPER = Settings(islands=1, migrants=0, bound=False, island=(PAPER_ISLAND,), stall=25)
+PAPER = Settings(
+    islands=1, migrate_every=6, migrants=0, bound=False, island=(PAPER_ISLAND,), stall=25
+)
