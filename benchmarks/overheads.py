@@ -82,26 +82,26 @@ def startup() -> bool:
 def epochs() -> bool:
     """The coordinator's own CPU time, all threads included, with real workers behind it."""
     costs, met = {}, True
-    for islands, count in ((16, 20), (160, 3), (1000, 1)):
-        job = Job(Instance(generate_day(), 20, 0.2), Settings(islands=islands, workers=2), 1)
+    for islands, actors, count in ((16, 2, 40), (160, 2, 5), (1000, 2, 2), (16, 16, 40)):
+        job = Job(Instance(generate_day(), 20, 0.2), Settings(islands=islands, workers=actors), 1)
         progress, k = Progress.start(islands, 0), job.settings.migrate_every
         with open_islands(job, None) as backend, scratch() as folder:
             coordinator.run_epoch(job, backend, progress, k)
             cpu, wall = time.process_time(), time.monotonic()
             for _ in range(count):
                 coordinator.run_epoch(job, backend, progress, progress.generation + k)
-            costs[islands] = (time.process_time() - cpu) / count
+            cost = costs[islands, actors] = (time.process_time() - cpu) / count
             work = 2 * (time.monotonic() - wall) / count / job.residents
             began = time.monotonic()
             save_checkpoint(folder, Checkpoint(job, progress, backend.snapshot()))
             saving = time.monotonic() - began
         print(
-            f"{islands} islands: coordinator {1e3 * costs[islands]:.1f} ms an epoch, "
+            f"{islands} islands in {actors} actors: coordinator {1e3 * cost:.1f} ms an epoch, "
             f"an island {1e3 * work:.1f} ms, a checkpoint {1e3 * saving:.0f} ms"
         )
-        if islands == 16:
+        if (islands, actors) == (16, 2):
             met = check(f"checkpoints take {saving / 5:.2%} of a run", saving / 5 < 0.03)
-    linear = all(cost / islands <= costs[16] / 16 for islands, cost in costs.items())
+    linear = all(costs[islands, 2] / islands <= costs[16, 2] / 16 for islands in (160, 1000))
     return check("the coordinator's cost grows no faster than the islands", linear) & met
 
 
