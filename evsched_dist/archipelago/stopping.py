@@ -1,10 +1,12 @@
 """When to stop, and how far the next epoch may go. Pure functions of settings and progress."""
 
+from itertools import count
+
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import Settings
 
 PROVEN = 1e-7  # a gap this small is rounding
-LONGEST_EPOCH = 10  # generations
+LONGEST_EPOCH = 100  # generations
 EPOCH_SECONDS = 1.0  # slower epochs are cut short, so that signals and the clock are heeded
 
 
@@ -49,7 +51,7 @@ def next_pause(settings: Settings, progress: Progress, pace: float | None) -> in
     if settings.seconds is not None:
         seconds = min(seconds, settings.seconds - progress.seconds)
     limits = [now + max(1, int(seconds / pace))]
-    limits.append(next(g for g in range(now + 1, now + 99) if is_milestone(settings, g)))
+    limits.append(next(g for g in count(now + 1) if is_milestone(settings, g)))
     if settings.generations is not None:
         limits.append(settings.generations)
     if settings.stall is not None:

@@ -54,8 +54,9 @@ def test_a_proven_optimum_stops_the_run(vehicles, reason, hours):
     assert found.gap == pytest.approx(0)
 
 
-def test_the_speed_of_the_machine_does_not_change_the_result(monkeypatch):
-    settings = inline(generations=45)
+@pytest.mark.parametrize(("every", "generations"), [(10, 45), (130, 210)])
+def test_the_speed_of_the_machine_does_not_change_the_result(every, generations, monkeypatch):
+    settings = inline(migrate_every=every, generations=generations)
     quick = solve(DAY, settings)
     monkeypatch.setattr(stopping, "EPOCH_SECONDS", 0)
     slow = solve(DAY, settings)
