@@ -12,10 +12,10 @@ import numpy as np
 from common import check, parser, reference_rows, run_peer, scratch, show
 
 from evsched_dist import Instance, Settings, read_settings, solve
-from evsched_dist.search.decoder import decode, new_station
-from evsched_dist.search.operators import seed_plan
-from evsched_dist.search.problem import PLAN_ROWS, to_problem
-from evsched_dist.search.rng import new_stream
+from evsched_dist.search.core.problem import PLAN_ROWS, to_problem
+from evsched_dist.search.core.rng import new_stream
+from evsched_dist.search.serial.decoder import decode, new_station
+from evsched_dist.search.serial.operators import seed_plan
 
 
 def decode_seconds(instance: Instance, rounds: int = 20) -> float:

@@ -13,7 +13,7 @@ VERSION = "0.1.0"
 def search_hash() -> str:
     """Identifies the search's source. Numba's own cache misses edits to a callee elsewhere."""
     digest = hashlib.sha256()
-    for path in sorted((Path(__file__).parent / "search").glob("*.py")):
+    for path in sorted((Path(__file__).parent / "search").rglob("*.py")):
         digest.update(path.read_text("utf-8").encode())
     return digest.hexdigest()[:16]
 

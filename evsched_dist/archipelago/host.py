@@ -10,13 +10,13 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
-from evsched_dist.search.bound import BoundSolver
-from evsched_dist.search.cache import cache_folder, compiled_marker
-from evsched_dist.search.genetic import GeneticIsland
-from evsched_dist.search.island import Island
-from evsched_dist.search.memetic import ChainIsland, OrderIsland
+from evsched_dist.search.bound.solver import BoundSolver
+from evsched_dist.search.core.cache import cache_folder, compiled_marker
+from evsched_dist.search.core.problem import NEVER, Problem, to_problem
+from evsched_dist.search.islands.genetic import GeneticIsland
+from evsched_dist.search.islands.island import Island
+from evsched_dist.search.islands.memetic import ChainIsland, OrderIsland
 from evsched_dist.search.messages import Orders
-from evsched_dist.search.problem import NEVER, Problem, to_problem
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,

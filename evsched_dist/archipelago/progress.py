@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
+from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, Ints
 from evsched_dist.search.messages import BoundSummary, Summary
-from evsched_dist.search.problem import COST_PER_HOUR, NEVER, Ints
 
 Curve = list[tuple[int, float]]  # (generation, hours) at each change
 

@@ -9,7 +9,7 @@ from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import SLACK
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.verifier import verify
-from evsched_dist.search.problem import to_schedule
+from evsched_dist.search.core.problem import to_schedule
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,8 +16,8 @@ from evsched_dist.archipelago.settings import PAPER, Settings
 from evsched_dist.archipelago.stopping import stop_reason
 from evsched_dist.errors import RunError
 from evsched_dist.model.instance import Instance
-from evsched_dist.search.cache import compiled_marker
-from evsched_dist.search.problem import COST_PER_HOUR
+from evsched_dist.search.core.cache import compiled_marker
+from evsched_dist.search.core.problem import COST_PER_HOUR
 
 log = logging.getLogger(__name__)
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from evsched_dist.search.problem import Ints
+from evsched_dist.search.core.problem import Ints
 
 
 class Orders(NamedTuple):

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import inline, kernel
-from evsched_dist.search.problem import Floats, Ints
+from evsched_dist.search.core.jit import inline, kernel
+from evsched_dist.search.core.problem import Floats, Ints
 
 
 class Queues(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from evsched_dist.model.instance import SLACK, Instance
 from evsched_dist.model.schedule import Schedule
-from evsched_dist.search.problem import Floats, to_problem
+from evsched_dist.search.core.problem import Floats, to_problem
 from evsched_dist.search.settings import check_number
 from evsched_dist.study.dispatch import Queues, dispatch
 

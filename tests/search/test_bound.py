@@ -8,10 +8,10 @@ from support import DAY, inline, instances
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.search.bound import BoundSolver
-from evsched_dist.search.lagrangian import Multipliers, dual
+from evsched_dist.search.bound.lagrangian import Multipliers, dual
+from evsched_dist.search.bound.solver import BoundSolver
+from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
 from evsched_dist.search.messages import Orders
-from evsched_dist.search.problem import COST_PER_HOUR, to_problem
 
 TINY = instances(most=3, scales=(1,), span=1, longest=2)
 

@@ -7,9 +7,8 @@ from support import FIGURE_ONE, inline, instances
 
 from evsched_dist import TFN, Instance, Vehicle, solve, verify
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.search.chains import load_chains, new_chains
-from evsched_dist.search.decoder import decode, new_station
-from evsched_dist.search.problem import (
+from evsched_dist.search.chains.nodes import load_chains, new_chains
+from evsched_dist.search.core.problem import (
     COST_PER_HOUR,
     HOLD,
     ORDER,
@@ -19,6 +18,7 @@ from evsched_dist.search.problem import (
     to_problem,
     to_schedule,
 )
+from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS
 from evsched_dist.study.generator import generate_day
 

@@ -8,10 +8,10 @@ from evsched_dist import read_settings, solve
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
 from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, to_problem
+from evsched_dist.search.core.rng import new_stream
 from evsched_dist.search.messages import Orders
-from evsched_dist.search.operators import DDR, EST, RANDOM, crossover, seed_plan
-from evsched_dist.search.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, to_problem
-from evsched_dist.search.rng import new_stream
+from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_plan
 
 JOB = Job(DAY, inline(), 1)
 

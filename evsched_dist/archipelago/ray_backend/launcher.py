@@ -16,7 +16,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.search.cache import cache_root
+from evsched_dist.search.core.cache import cache_root
 
 LONGEST_TMPDIR = 39  # bytes; Ray puts Unix sockets below it
 CONNECT_SECONDS = 5

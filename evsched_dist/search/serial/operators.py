@@ -1,8 +1,8 @@
 """Seeding rules, crossover and mutation, as chosen in docs/model.md."""
 
-from evsched_dist.search.jit import helper, kernel
-from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, Ints, Problem
-from evsched_dist.search.rng import pick, shuffle
+from evsched_dist.search.core.jit import helper, kernel
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Ints, Problem
+from evsched_dist.search.core.rng import pick, shuffle
 
 RANDOM, DDR, EST = range(3)
 POSITION_BITS = 14  # a tournament packs key and position into one word, to take a minimum

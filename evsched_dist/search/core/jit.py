@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numba.core.caching import UserProvidedCacheLocator
 
-from evsched_dist.search.cache import cache_folder
+from evsched_dist.search.core.cache import cache_folder
 
 F = TypeVar("F", bound=Callable[..., Any])
 

@@ -10,8 +10,8 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 
-from evsched_dist.search.jit import inline
-from evsched_dist.search.problem import Ints
+from evsched_dist.search.core.jit import inline
+from evsched_dist.search.core.problem import Ints
 
 WIDTH = 16
 PADDING = 3 * WIDTH

@@ -9,10 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import helper, inline, kernel
-from evsched_dist.search.problem import HOLD, ORDER, START, SUBLINE, Corners, Ints, Problem
-from evsched_dist.search.profile import Profile, add_load, clear, excess, new_profile, one_vehicle
-from evsched_dist.search.starts import (
+from evsched_dist.search.core.jit import helper, inline, kernel
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corners, Ints, Problem
+from evsched_dist.search.core.profile import (
+    Profile,
+    add_load,
+    clear,
+    excess,
+    new_profile,
+    one_vehicle,
+)
+from evsched_dist.search.core.starts import (
     at_least,
     corners_of,
     end_of,

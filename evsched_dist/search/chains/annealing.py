@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.chain_moves import Draft, commit, new_draft, propose
-from evsched_dist.search.chains import (
+from evsched_dist.search.chains.moves import Draft, commit, new_draft, propose
+from evsched_dist.search.chains.nodes import (
     BEGIN,
     VEHICLE,
     Chains,
@@ -17,10 +17,10 @@ from evsched_dist.search.chains import (
     new_chains,
     save_chains,
 )
-from evsched_dist.search.jit import helper, inline, kernel
-from evsched_dist.search.problem import Floats, Ints, Problem
-from evsched_dist.search.profile import Profile, add_load, excess, one_vehicle, step_at
-from evsched_dist.search.rng import exponential, pick
+from evsched_dist.search.core.jit import helper, inline, kernel
+from evsched_dist.search.core.problem import Floats, Ints, Problem
+from evsched_dist.search.core.profile import Profile, add_load, excess, one_vehicle, step_at
+from evsched_dist.search.core.rng import exponential, pick
 
 ZONES = 128  # stretches of the day that have a price of their own
 MOVES = 10_000  # in a generation

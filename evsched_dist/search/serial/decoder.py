@@ -4,10 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import helper, inline, kernel, whole
-from evsched_dist.search.lanes import PADDING, WIDTH, copy, count_below, natural, sink
-from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Ints, Problem
-from evsched_dist.search.profile import (
+from evsched_dist.search.core.jit import helper, inline, kernel, whole
+from evsched_dist.search.core.lanes import PADDING, WIDTH, copy, count_below, natural, sink
+from evsched_dist.search.core.problem import (
+    HOLD,
+    NEVER,
+    ORDER,
+    START,
+    SUBLINE,
+    Corners,
+    Ints,
+    Problem,
+)
+from evsched_dist.search.core.profile import (
     Profile,
     add_charge,
     clear,
@@ -16,8 +25,7 @@ from evsched_dist.search.profile import (
     new_profile,
     one_vehicle,
 )
-from evsched_dist.search.settings import PREFER_IDLE, USE_HOLDS
-from evsched_dist.search.starts import (
+from evsched_dist.search.core.starts import (
     at_least,
     corners_of,
     end_of,
@@ -27,6 +35,7 @@ from evsched_dist.search.starts import (
     proposition_one,
     store,
 )
+from evsched_dist.search.settings import PREFER_IDLE, USE_HOLDS
 
 ID_BITS = 12
 ID_MASK = (1 << ID_BITS) - 1

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.chains import (
+from evsched_dist.search.chains.nodes import (
     AFTER,
     BEFORE,
     BEGIN,
@@ -18,11 +18,11 @@ from evsched_dist.search.chains import (
     head_of,
     time_vehicle,
 )
-from evsched_dist.search.jit import helper, inline, whole
-from evsched_dist.search.problem import Ints, Problem
-from evsched_dist.search.profile import step_at
-from evsched_dist.search.rng import any_scale, pick, unit
-from evsched_dist.search.starts import corners_of
+from evsched_dist.search.core.jit import helper, inline, whole
+from evsched_dist.search.core.problem import Ints, Problem
+from evsched_dist.search.core.profile import step_at
+from evsched_dist.search.core.rng import any_scale, pick, unit
+from evsched_dist.search.core.starts import corners_of
 
 KEEP = -1  # as a hold: the one the vehicle has
 REST = 1 << 30  # as a length: to the end of the chain

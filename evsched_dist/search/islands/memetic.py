@@ -8,20 +8,20 @@ from abc import abstractmethod
 
 import numpy as np
 
-from evsched_dist.search.chain_search import (
+from evsched_dist.search.chains.annealing import (
     FIRST_PRICE,
     MOVES,
     ZONES,
     anneal_chains,
     new_chain_space,
 )
-from evsched_dist.search.chains import load_chains
-from evsched_dist.search.decoder import decode
-from evsched_dist.search.island import Island
-from evsched_dist.search.operators import crossover, seed_plan
-from evsched_dist.search.order_search import anneal_order, new_order_space
-from evsched_dist.search.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
-from evsched_dist.search.rng import draw
+from evsched_dist.search.chains.nodes import load_chains
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.core.rng import draw
+from evsched_dist.search.islands.island import Island
+from evsched_dist.search.serial.decoder import decode
+from evsched_dist.search.serial.operators import crossover, seed_plan
+from evsched_dist.search.serial.order_search import anneal_order, new_order_space
 from evsched_dist.search.settings import IslandSettings
 
 COLD = 0.001  # where every anneal ends

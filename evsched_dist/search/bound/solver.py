@@ -9,9 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.decoder import decode, new_station
-from evsched_dist.search.jit import kernel
-from evsched_dist.search.lagrangian import (
+from evsched_dist.search.bound.lagrangian import (
     EXPECTED,
     ROWS,
     Multipliers,
@@ -19,8 +17,10 @@ from evsched_dist.search.lagrangian import (
     dual,
     new_dual_space,
 )
+from evsched_dist.search.core.jit import kernel
+from evsched_dist.search.core.problem import ORDER, PLAN_ROWS, Floats, Problem
 from evsched_dist.search.messages import BoundSummary, Orders
-from evsched_dist.search.problem import ORDER, PLAN_ROWS, Floats, Problem
+from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS
 
 

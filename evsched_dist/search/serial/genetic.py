@@ -2,15 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from evsched_dist.search.decoder import Station, decode
-from evsched_dist.search.island import Island
-from evsched_dist.search.jit import inline, kernel
-from evsched_dist.search.lanes import copy
-from evsched_dist.search.operators import crossover, mutate, seed_plan
-from evsched_dist.search.problem import START, Ints, Problem
-from evsched_dist.search.rng import pick, shuffle, unit
+from evsched_dist.search.core.jit import inline, kernel
+from evsched_dist.search.core.lanes import copy
+from evsched_dist.search.core.problem import START, Ints, Problem
+from evsched_dist.search.core.rng import pick, shuffle, unit
+from evsched_dist.search.serial.decoder import Station, decode
+from evsched_dist.search.serial.operators import crossover, mutate, seed_plan
 
 
 class Population(NamedTuple):
@@ -118,23 +115,3 @@ def evolve(
                 costs = (costs[1], cost)
             _replace(population, brood.children, parents, costs)
     return decodes
-
-
-class GeneticIsland(Island):
-    """The algorithms "ga" and "sample"."""
-
-    def run(self, until: int) -> None:
-        if self.generation < 0 < until:
-            self.run(0)
-        settings, trace = self.settings, np.full(until - self.generation + 1, self.best_cost)
-        population = Population(self.plans, self.costs, self.best, trace)
-        common = (self.problem, self.station, self.rng, population, self.traits)
-        if until == 0 or settings.algorithm == "sample":
-            self.evaluations += sample(*common, self.seeding_rules(), settings.tournament)
-        else:
-            rates = float(settings.crossover), float(settings.mutation)
-            brood = Brood(self.plans[:2].copy(), np.arange(settings.population), *rates)
-            self.evaluations += evolve(*common, brood)
-        for step in np.flatnonzero(np.diff(trace)).tolist():
-            self.records.append((self.generation + step + 1, int(trace[step + 1])))
-        self.generation, self.best_cost = until, int(trace[-1])

@@ -8,16 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.decoder import (
-    Station,
-    copy_station,
-    new_station,
-    open_station,
-    place_range,
-)
-from evsched_dist.search.jit import helper, inline, kernel
-from evsched_dist.search.lanes import copy, move
-from evsched_dist.search.problem import (
+from evsched_dist.search.core.jit import helper, inline, kernel
+from evsched_dist.search.core.lanes import copy, move
+from evsched_dist.search.core.problem import (
     HOLD,
     NEVER,
     ORDER,
@@ -27,7 +20,14 @@ from evsched_dist.search.problem import (
     Ints,
     Problem,
 )
-from evsched_dist.search.rng import any_scale, exponential, pick, unit
+from evsched_dist.search.core.rng import any_scale, exponential, pick, unit
+from evsched_dist.search.serial.decoder import (
+    Station,
+    copy_station,
+    new_station,
+    open_station,
+    place_range,
+)
 from evsched_dist.search.settings import USE_HOLDS
 
 STRIDE = 4  # positions decoded between two looks at the running cost

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import helper, inline, kernel, whole
-from evsched_dist.search.problem import Floats, Ints
+from evsched_dist.search.core.jit import helper, inline, kernel, whole
+from evsched_dist.search.core.problem import Floats, Ints
 
 LAYERS = 4
 EXPECTED = 3

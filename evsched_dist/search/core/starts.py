@@ -1,7 +1,7 @@
 """Fuzzy starts and tardiness, in ticks."""
 
-from evsched_dist.search.jit import inline
-from evsched_dist.search.problem import Corners, Ints, Problem
+from evsched_dist.search.core.jit import inline
+from evsched_dist.search.core.problem import Corners, Ints, Problem
 
 
 @inline

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.jit import inline
-from evsched_dist.search.lanes import (
+from evsched_dist.search.core.jit import inline
+from evsched_dist.search.core.lanes import (
     PADDING,
     WIDTH,
     bit_length,
@@ -20,7 +20,7 @@ from evsched_dist.search.lanes import (
     natural,
     shift_up,
 )
-from evsched_dist.search.problem import NEVER, Ints
+from evsched_dist.search.core.problem import NEVER, Ints
 
 LONG = 8 * WIDTH  # steps; from here on, the C library moves them faster than our lanes
 BIAS = 0x4000

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from evsched_dist.search.jit import inline, kernel
-from evsched_dist.search.lanes import bit_length
-from evsched_dist.search.problem import Ints
+from evsched_dist.search.core.jit import inline, kernel
+from evsched_dist.search.core.lanes import bit_length
+from evsched_dist.search.core.problem import Ints
 
 
 def new_stream(seed: int, island: int) -> Ints:

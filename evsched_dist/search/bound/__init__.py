@@ -1,0 +1,1 @@
+"""The lower bound. docs/bound.md has the proofs."""

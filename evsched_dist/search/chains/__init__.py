@@ -1,0 +1,1 @@
+"""A schedule as one chain for each subline, and the search that anneals it."""

@@ -1,0 +1,26 @@
+"""Islands that run the paper's genetic algorithm, or its control."""
+
+import numpy as np
+
+from evsched_dist.search.islands.island import Island
+from evsched_dist.search.serial.genetic import Brood, Population, evolve, sample
+
+
+class GeneticIsland(Island):
+    """The algorithms "ga" and "sample"."""
+
+    def run(self, until: int) -> None:
+        if self.generation < 0 < until:
+            self.run(0)
+        settings, trace = self.settings, np.full(until - self.generation + 1, self.best_cost)
+        population = Population(self.plans, self.costs, self.best, trace)
+        common = (self.problem, self.station, self.rng, population, self.traits)
+        if until == 0 or settings.algorithm == "sample":
+            self.evaluations += sample(*common, self.seeding_rules(), settings.tournament)
+        else:
+            rates = float(settings.crossover), float(settings.mutation)
+            brood = Brood(self.plans[:2].copy(), np.arange(settings.population), *rates)
+            self.evaluations += evolve(*common, brood)
+        for step in np.flatnonzero(np.diff(trace)).tolist():
+            self.records.append((self.generation + step + 1, int(trace[step + 1])))
+        self.generation, self.best_cost = until, int(trace[-1])

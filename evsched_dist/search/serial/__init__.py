@@ -1,0 +1,1 @@
+"""Decoders that place one vehicle after another, and the searches over their orders."""
