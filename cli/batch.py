@@ -13,7 +13,7 @@ from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.files.ownership import locked
-from evsched_dist.study.batch import carry_out, estimate_seconds, missing_runs
+from evsched_dist.study.batch import as_begun, carry_out, estimate_seconds, missing_runs
 from evsched_dist.study.plan import Plan, Run, read_plan
 from evsched_dist.study.tables import Study
 
@@ -34,7 +34,7 @@ def batch(
     address: Address = None,
 ) -> None:
     """Run instances x configs x seeds, and tabulate the results."""
-    work = read_plan(plan)
+    work = as_begun(read_plan(plan), out) if out else read_plan(plan)
     Settings(workers=workers, address=address)  # checks them
     if dry_run:
         _preview(

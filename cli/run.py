@@ -20,15 +20,18 @@ from evsched_dist.archipelago.checkpoint import (
 )
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
-from evsched_dist.archipelago.settings import Settings
-from evsched_dist.archipelago.solver import SearchFailed, carry_on
-from evsched_dist.errors import InputError
+from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
+from evsched_dist.archipelago.solver import SearchFailed, carry_on, starting_plan
+from evsched_dist.errors import InputError, located
 from evsched_dist.files import runs
-from evsched_dist.files.config import read_settings
+from evsched_dist.files.config import find_toml, read_settings, written_in
+from evsched_dist.files.kept import could_have_meant
 from evsched_dist.files.ownership import locked
+from evsched_dist.files.schedules import read_schedule
 from evsched_dist.files.text import Hints
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import Instance
+from evsched_dist.search.core.problem import Start
 from evsched_dist.study.generator import generate_day
 
 from . import options as o
@@ -64,6 +67,9 @@ def run(
     migrants: Annotated[int | None, option("Elites that each island passes on.", SEARCH)] = None,
     bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None,
     seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None,
+    start_from: Annotated[
+        Path | None, option("A schedule file, or a run's folder, to begin from.", SEARCH)
+    ] = None,
     time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None,
     generations: Annotated[int | None, option("Generations of each island.", STOP)] = None,
     stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
@@ -90,10 +96,12 @@ def run(
         if name in Settings.__dataclass_fields__ and value is not None
     }
     hints = Hints(encoding, decimal, date_order, timezone, sheet)
+    instance = _instance(vehicles, max_active, imbalance, hints, stored)
     job = Job(
-        _instance(vehicles, max_active, imbalance, hints, stored),
+        instance,
         _settings(config, flags, stored),
         seed if seed is not None else stored.job.seed if stored else 1,
+        _start(instance, start_from) if start_from else stored.job.start if stored else None,
     )
     if stored and (difference := job.difference(stored.job)):
         raise InputError(f"{out} cannot be resumed with these settings: {difference}")
@@ -149,9 +157,18 @@ def _instance(
     return instance
 
 
+def _start(instance: Instance, path: Path) -> Start:
+    path = path / runs.SCHEDULE if path.is_dir() else path
+    schedule = read_schedule(path)
+    with located(str(path)):
+        return starting_plan(instance, schedule)
+
+
 def _settings(config: str | None, flags: dict[str, Any], stored: Checkpoint | None) -> Settings:
     if config is not None:
         base = read_settings(config)
+        if stored and could_have_meant(written_in(find_toml(config)), base, stored.job.settings):
+            base = replace(base, **{key: getattr(stored.job.settings, key) for key in SEARCH_KEYS})
     elif stored:  # where it ran before says nothing about this machine
         base = replace(stored.job.settings, address=None, workers=None)
     else:

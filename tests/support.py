@@ -1,12 +1,16 @@
 """Instances and strategies that many tests use."""
 
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
 from hypothesis import strategies as st
 
 from evsched_dist import TFN, Instance, Settings, Vehicle
+from evsched_dist.archipelago.coordinator import WorkerLost
+from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.legs import joined
 from evsched_dist.files.vehicles import vehicles_csv
 from evsched_dist.study.generator import generate_day
 
@@ -30,6 +34,7 @@ FIGURE_ONE = Instance(
     "2/3",
 )
 DAY = Instance(generate_day(2, 40, seed=5), 4, 0.5)
+CROWDED = Instance(generate_day(2, 420, seed=5), 40, 0.4)  # large enough for a team
 EVERY_KIND = (
     {"decoder": "chain", "anneal_length": 3},
     {"decoder": "hold", "anneal_length": 3},
@@ -40,6 +45,41 @@ EVERY_KIND = (
 
 def inline(**changes):
     return Settings(**{"backend": "inline", "islands": 4, "island": EVERY_KIND} | changes)
+
+
+class Scattered:
+    """A backend of several hosts, each in a thread. It fails at the collections in `failing`."""
+
+    depth, leg_seconds = 3, 0.3
+
+    def __init__(self, job, count, failing=()):
+        self.job, self.count, self.failing = job, count, failing
+        self.hosts, self.collected = [], 0
+
+    def start(self, snapshots):
+        for host in self.hosts:
+            host.mailbox.close()
+        everyone, hosts = range(self.job.residents), []
+        inboxes = [lambda mail, n=n: hosts[n].mailbox.put(mail) for n in range(self.count)]
+        homes = [index * self.count // len(everyone) for index in everyone]
+        for number in range(self.count):
+            share = [index for index in everyone if homes[index] == number]
+            saved = snapshots and [snapshots[index] for index in share]
+            hosts.append(Host(self.job, share, saved, {i: inboxes[homes[i]] for i in everyone}))
+        self.hosts, self.threads, self.legs = hosts, [ThreadPoolExecutor(1) for _ in hosts], []
+
+    def grant(self, leg):
+        pairs = zip(self.threads, self.hosts, strict=True)
+        self.legs.append([thread.submit(host.travel, leg) for thread, host in pairs])
+
+    def collect(self):
+        self.collected += 1
+        if self.collected in self.failing:
+            raise WorkerLost("on purpose")
+        return joined([future.result(60) for future in self.legs.pop(0)])
+
+    def can_grow(self):
+        return False
 
 
 def write_day(folder, instance=DAY):

@@ -8,25 +8,33 @@ from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress
+from evsched_dist.archipelago.upgrade import from_version_one
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 
+class Snapshot(NamedTuple):
+    generation: int
+    states: list[bytes]  # of each resident
+
+
 class Checkpoint(NamedTuple):
+    """The snapshot may be older than the progress, or absent. The search is then replayed."""
+
     job: Job
-    progress: Progress | None = None  # None before the first epoch
-    snapshots: list[bytes] | None = None
+    progress: Progress | None = None  # None before the search begins
+    snapshot: Snapshot | None = None
 
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
-    job, progress, snapshots = checkpoint
-    state = {"job": job.to_data(), "progress": progress and vars(progress), "snapshots": snapshots}
+    job, progress, snapshot = checkpoint
+    state = {"job": job.to_data(), "progress": progress and vars(progress), "snapshot": snapshot}
     body = pack(state | {"search": search_hash()})
     envelope = {"format_version": FORMAT_VERSION, "crc32": zlib.crc32(body), "body": body}
 
@@ -63,5 +71,8 @@ def _read(path: Path) -> Checkpoint | None:
     state = unpack(envelope["body"])
     if state["search"] != search_hash():
         log.warning("%s is from another release; the search goes on with this one's moves.", path)
+    if version == 1:
+        state = from_version_one(state)
     progress = state["progress"] and Progress(**state["progress"])
-    return Checkpoint(Job.from_data(state["job"]), progress, state["snapshots"])
+    snapshot = state["snapshot"] and Snapshot(*state["snapshot"])
+    return Checkpoint(Job.from_data(state["job"]), progress, snapshot)

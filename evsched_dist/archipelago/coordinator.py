@@ -1,91 +1,157 @@
-"""The main loop: run an epoch everywhere, gather, migrate, and decide whether to stop."""
+"""The main loop: let the hosts run ahead, follow their reports, and decide when to stop.
+
+The search is a function of generations alone. So the hosts may be put back to any snapshot, after a
+fault or in a resumed run, and what they then report again is simply passed over.
+"""
 
 import logging
 import time
+from collections import deque
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Protocol
 
-from evsched_dist.archipelago import ring
-from evsched_dist.archipelago.checkpoint import Checkpoint
+from evsched_dist.archipelago.checkpoint import Checkpoint, Snapshot
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.legs import Leg, Log
 from evsched_dist.archipelago.progress import Progress
-from evsched_dist.archipelago.stopping import is_milestone, next_pause, stop_reason
-from evsched_dist.search.messages import Orders
+from evsched_dist.archipelago.stopping import last_generation, stop_reason
+from evsched_dist.errors import RunError
 
 log = logging.getLogger(__name__)
-SAVING_SHARE = 0.02  # on a slow disk, checkpoints are spaced out to stay within this
+ATTEMPTS = 3  # at getting any further, before a fault counts as lasting
+
+
+class WorkerLost(Exception):
+    """The backend has dropped what failed, and has to be started again."""
 
 
 class Backend(Protocol):
-    """Holds the residents. Both methods take and return lists with one item for each."""
+    """Holds the residents."""
 
-    def epoch(self, orders: Orders, immigrants: list[bytes | None]) -> list[Any]: ...
+    depth: int  # how many legs to grant ahead
+    leg_seconds: float  # how long each should take
 
-    def snapshot(self) -> list[bytes]: ...
+    def start(self, snapshots: list[bytes] | None) -> None:
+        """Build the residents anew, and forget all legs."""
+
+    def grant(self, leg: Leg) -> None: ...
+
+    def collect(self) -> Log:
+        """Wait for the oldest leg."""
+
+    def can_grow(self) -> bool:
+        """Whether `start` would now spread the residents over more workers."""
 
 
 class Watcher:
     """How a front end follows and steers a run. This one does nothing."""
 
     def show(self, progress: Progress) -> None:
-        """Called after each epoch."""
+        """Called after each leg."""
 
     def is_interrupted(self) -> bool:
         return False
 
 
-def coordinate(
-    job: Job,
-    backend: Backend,
-    progress: Progress,
-    watcher: Watcher,
-    save: Callable[[Checkpoint], None] | None,
-) -> str:
-    """Search until a criterion is met, updating `progress`. Returns the stop reason."""
-    settings, pace = job.settings, None
-    began = time.monotonic() - progress.seconds
-    save_at = progress.seconds + settings.checkpoint_every
-    while not (reason := stop_reason(settings, progress)):
-        if progress.generation >= 0 and watcher.is_interrupted():
-            reason = "interrupted"
-            break
-        until, before = next_pause(settings, progress, pace), time.monotonic()
-        steps = until - progress.generation
-        run_epoch(job, backend, progress, until)
-        pace = max(time.monotonic() - before, 1e-6) / steps if until else None
-        progress.seconds = time.monotonic() - began
-        watcher.show(progress)
-        if progress.seconds >= save_at:
-            cost = _checkpoint(job, backend, progress, save)
-            save_at = progress.seconds + max(settings.checkpoint_every, cost / SAVING_SHARE)
-    if save:
-        _checkpoint(job, backend, progress, save)
-    return reason
+class Coordinator:
+    def __init__(
+        self,
+        start: Checkpoint,
+        backend: Backend,
+        watcher: Watcher,
+        save: Callable[[Checkpoint], None],
+    ) -> None:
+        assert start.progress is not None
+        self.job: Job = start.job
+        self.progress: Progress = start.progress
+        self.snapshot: Snapshot | None = start.snapshot
+        self.backend, self.watcher, self.save = backend, watcher, save
+        self.legs = deque[Leg]()  # granted, and not yet collected
+        self.reached = -1  # by all hosts
+        self.pace = float("inf")  # seconds for a generation
+        self.longest = 1  # generations in the next leg; it at most doubles, as the pace is a guess
+        self.save_at = self.progress.seconds + self.job.settings.checkpoint_every
 
+    def run(self) -> str:
+        """Search until a criterion is met, updating the progress. Returns the stop reason."""
+        failures, reason = 0, None
+        while not reason:
+            before = self.progress.generation
+            try:
+                reason = self._travel()
+            except WorkerLost as fault:
+                failures = failures + 1 if self.progress.generation == before else 1
+                if failures == ATTEMPTS:
+                    raise RunError(
+                        f"workers failed {ATTEMPTS} times in a row; the last cause was {fault}"
+                    ) from None
+                log.warning("A worker failed (%s). Restoring its islands.", fault)
+        return reason
 
-def run_epoch(job: Job, backend: Backend, progress: Progress, until: int) -> None:
-    settings = job.settings
-    migrating = ring.is_migration(settings, until)
-    guide = progress.guide if progress.guide_is_due else None
-    orders = Orders(until, settings.migrants if migrating else 0, progress.best_cost, guide)
-    answers = backend.epoch(orders, progress.immigrants + [None] * settings.bound)
-    summaries = answers[: settings.islands]
-    progress.absorb(until, summaries)
-    progress.immigrants = ring.route([summary.emigrants for summary in summaries])
-    progress.migrations += migrating
-    progress.guide_is_due = False
-    if settings.bound:
-        progress.absorb_bound(answers[-1], may_guide=is_milestone(settings, until))
+    @property
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.job, self.progress, self.snapshot)
 
+    def _travel(self) -> str | None:
+        """From the last snapshot on. Returns no reason if the run is to move to more workers."""
+        self.backend.start(self.snapshot.states if self.snapshot else None)
+        self.legs.clear()
+        self.reached = self.snapshot.generation if self.snapshot else -1
+        clock, is_moving = time.monotonic(), False
+        while not is_moving or self.legs:
+            if not is_moving:
+                is_moving = self.reached >= 0 and self.backend.can_grow()
+                self._grant(is_moving)
+            journey, before = self.backend.collect(), clock
+            clock = time.monotonic()
+            if reason := self._follow(self.legs.popleft(), journey, clock - before):
+                self._take_last_snapshot()
+                return reason
+        return None
 
-def _checkpoint(
-    job: Job, backend: Backend, progress: Progress, save: Callable[[Checkpoint], None] | None
-) -> float:
-    """Returns the seconds it took. The snapshot is taken even unsaved: recovery starts from it."""
-    before, snapshots = time.monotonic(), backend.snapshot()
-    try:
-        if save:
-            save(Checkpoint(job, progress, snapshots))
-    except OSError as error:
-        log.warning("No checkpoint was written (%s). The earlier ones are whole.", error)
-    return time.monotonic() - before
+    def _grant(self, is_moving: bool) -> None:
+        """Keep the hosts supplied with legs, but never past where the run may have to stop."""
+        settings, progress = self.job.settings, self.progress
+        granted = self.legs[-1].until if self.legs else self.reached
+        if is_moving:
+            return self._send(Leg(granted, progress.best_cost, snapshot=True))
+        limit = max(last_generation(settings, progress, self.pace), self.reached + 1)
+        while len(self.legs) < self.backend.depth and granted < limit:
+            self.longest = max(1, min(2 * self.longest, int(self.backend.leg_seconds / self.pace)))
+            granted = min(limit, granted + self.longest)
+            is_due = progress.seconds >= self.save_at and granted > progress.generation
+            if is_due:
+                self.save_at = progress.seconds + settings.checkpoint_every
+            self._send(Leg(granted, progress.best_cost, is_due))
+
+    def _send(self, leg: Leg) -> None:
+        self.legs.append(leg)
+        self.backend.grant(leg)
+
+    def _follow(self, leg: Leg, journey: Log, seconds: float) -> str | None:
+        settings, progress, reason = self.job.settings, self.progress, None
+        if leg.until > max(0, self.reached):
+            pace = max(seconds, 1e-6) / (leg.until - self.reached)
+            self.pace = pace if self.pace == float("inf") else (self.pace + pace) / 2
+        self.reached = leg.until
+        if leg.until > progress.generation:  # a replay is no search
+            progress.seconds += seconds
+            progress.diversity = journey.diversity
+        for report in journey.reports:
+            if report.generation > progress.generation and not reason:
+                progress.absorb(report, settings)
+                reason = stop_reason(settings, progress, with_clock=report.generation == leg.until)
+        self.watcher.show(progress)
+        if leg.snapshot and leg.until <= progress.generation:
+            self.snapshot = Snapshot(leg.until, journey.snapshots)
+            self.save(self.checkpoint)
+        return reason or ("interrupted" if self.watcher.is_interrupted() else None)
+
+    def _take_last_snapshot(self) -> None:
+        """Only if the hosts stand where the run stopped. Otherwise a resumed run replays."""
+        if not self.legs and self.reached == self.progress.generation:
+            self.backend.grant(Leg(self.reached, 0, snapshot=True))
+            try:
+                self.snapshot = Snapshot(self.reached, self.backend.collect().snapshots)
+            except WorkerLost as fault:
+                log.warning("A worker failed as the run ended (%s).", fault)

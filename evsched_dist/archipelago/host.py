@@ -1,66 +1,142 @@
 """The residents of one process. The inline backend has one host; each Ray actor has its own."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from filelock import FileLock
-
+from evsched_dist.archipelago import ring
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.settings import Settings
-from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import Instance, Vehicle
-from evsched_dist.search.bound.solver import BoundSolver
-from evsched_dist.search.core.cache import cache_folder, compiled_marker
-from evsched_dist.search.core.problem import NEVER, Problem, to_problem
-from evsched_dist.search.islands.genetic import GeneticIsland
-from evsched_dist.search.islands.island import Island
-from evsched_dist.search.islands.memetic import ChainIsland, OrderIsland
-from evsched_dist.search.messages import Orders
+from evsched_dist.archipelago.legs import Find, Leg, Log, Report, next_milestone
+from evsched_dist.archipelago.mail import Abandoned, Address, Mailbox
+from evsched_dist.archipelago.residents import new_resident, warm_up
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import NEVER, to_plan, to_problem
+from evsched_dist.search.messages import Letter
 
-ISLANDS: dict[str, type[Island]] = {
-    "genetic": GeneticIsland,
-    "order": OrderIsland,
-    "chain": ChainIsland,
-}
-_warm: set[str] = set()
-
-
-def _resident(job: Job, problem: Problem, index: int) -> Island | BoundSolver:
-    if job.kind(index) == "bound":
-        return BoundSolver(problem, job.settings.islands)
-    return ISLANDS[job.kind(index)](problem, job.settings.of_island(index), job.seed, index)
-
-
-def warm_up(kind: str) -> None:
-    """Compile or load every kernel of this kind on a toy day, so that search time is search."""
-    if kind in _warm:
-        return
-    island: Any = {"genetic": {"algorithm": "ga"}, "order": {"decoder": "hold"}}.get(kind, {})
-    quick = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
-    late = [Vehicle(name, 1, 0, 0, TFN(1, 2, 3)) for name in "ab"]
-    job = Job(Instance(late, 1, 1), Settings(islands=1, island=(island | quick,)), 0)
-    marker = compiled_marker(kind)
-    # Numba's cache has no lock of its own.
-    with nullcontext() if marker.exists() else FileLock(cache_folder() / "lock"):
-        resident = _resident(job, to_problem(job.instance), int(kind == "bound"))
-        resident.epoch(Orders(until=3, emigrants=0, to_beat=NEVER, guide=None), None)
-        marker.touch()
-    _warm.add(kind)
+Post = Callable[[dict[Address, Letter]], None]
 
 
 class Host:
-    def __init__(self, job: Job, indices: Sequence[int], snapshots: list[bytes] | None) -> None:
-        for index in indices:
-            warm_up(job.kind(index))
-        problem = to_problem(job.instance)
-        self.residents = [_resident(job, problem, index) for index in indices]
-        for resident, snapshot in zip(self.residents, snapshots or (), strict=False):
-            resident.restore(snapshot)
+    """`posts` reaches the host of each resident elsewhere that reads the letters of one here."""
 
-    def epoch(self, orders: Orders, immigrants: list[bytes | None]) -> list[Any]:
-        pairs = zip(self.residents, immigrants, strict=True)
-        return [resident.epoch(orders, arrivals) for resident, arrivals in pairs]
+    def __init__(
+        self,
+        job: Job,
+        indices: Sequence[int],
+        snapshots: list[bytes] | None,
+        posts: dict[int, Post] | None = None,
+    ) -> None:
+        self.job, self.mailbox, self.channels = job, Mailbox(), ring.channels(job)
+        self.residents = self.populate(indices)
+        self.islands = {i: one for i, one in self.residents.items() if i < job.settings.islands}
+        post_of = (posts or {}) | dict.fromkeys(indices, self.mailbox.put)
+        self.routes = {
+            (channel.name, index): list(dict.fromkeys(post_of[r] for r in channel.readers(index)))
+            for channel in self.channels
+            for index in indices
+        }
+        # The last letter of each resident on each channel, which a snapshot may need.
+        self.written: dict[int, dict[str, Letter]] = {index: {} for index in indices}
+        self.generation, self.best_cost, self.has_begun = -1, NEVER, False
+        for index, snapshot in zip(indices, snapshots or (), strict=False):
+            self.generation, state, self.written[index] = unpack(snapshot)
+            self.residents[index].restore(state)
+
+    def populate(self, indices: Sequence[int]) -> dict[int, Any]:
+        for index in indices:
+            warm_up(self.job.kind(index))
+        problem, teams = to_problem(self.job.instance), ring.teams(self.job)
+        return {i: new_resident(self.job, problem, i, teams.get(i, ())) for i in indices}
+
+    def travel(self, leg: Leg) -> Log:
+        """Run to the leg's end, with a report at each milestone and at that end."""
+        if not self.has_begun:  # the letters that were on their way when the snapshot was taken
+            self.has_begun = True
+            for channel in self.channels:
+                if (written := channel.in_flight(self.generation)) is not None:
+                    self._post(channel, written)
+        reports = []
+        while self.generation < leg.until:
+            stop = min(leg.until, next_milestone(self.generation))
+            while self.generation < stop:
+                self._step(min([stop, *(c.next_after(self.generation) for c in self.channels)]))
+            reports.append(self._report(leg.to_beat))
+        diversity = [island.diversity() for island in self.islands.values()]
+        return Log(reports, diversity, self.snapshot() if leg.snapshot else [])
+
+    def _step(self, generation: int) -> None:
+        if self.mailbox.is_closed:
+            raise Abandoned
+        for resident in self.residents.values():
+            resident.run(generation)
+        if generation == 0 and self.job.start is not None:
+            for island in self.islands.values():
+                island.start_from(to_plan(self.job.start))
+        self.generation = generation
+        writing = [
+            channel for channel in self.channels if channel.last_by(generation) == generation
+        ]
+        for channel in writing:
+            if not channel.lag(generation):
+                self._write(channel)
+        for channel in self.channels:
+            if (written := channel.due_at(generation)) is not None:
+                self._read(channel, written)
+        for channel in writing:  # after reading, so that an elite moves on at once
+            if channel.lag(generation):
+                self._write(channel)
+
+    def _write(self, channel: ring.Channel) -> None:
+        for index, resident in self.residents.items():
+            if self.routes[channel.name, index]:
+                self.written[index][channel.name] = resident.write(channel.name)
+        self._post(channel, self.generation)
+
+    def _post(self, channel: ring.Channel, written: int) -> None:
+        bundles: dict[Post, dict[Address, Letter]] = {}
+        for index, letters in self.written.items():
+            for post in self.routes[channel.name, index]:
+                address = Address(channel.name, index, written)
+                bundles.setdefault(post, {})[address] = letters.get(channel.name)
+        for post, bundle in bundles.items():
+            post(bundle)
+
+    def _read(self, channel: ring.Channel, written: int) -> None:
+        wanted = {
+            index: [Address(channel.name, writer, written) for writer in channel.writers(index)]
+            for index in self.residents
+        }
+        letters = self.mailbox.take(address for some in wanted.values() for address in some)
+        for index, addresses in wanted.items():
+            if addresses:
+                self.residents[index].read(channel.name, [letters[a] for a in addresses])
+
+    def _report(self, to_beat: int) -> Report:
+        records, find = [], None
+        for index, island in self.islands.items():
+            records += [(index, at, cost) for at, cost in island.records]
+            island.records = []
+        if records:
+            cost, at, index = min(record[::-1] for record in records)
+            if cost < min(to_beat, self.best_cost):
+                find = Find(cost, at, index, self.islands[index].timetable())
+                self.best_cost = cost
+        bound = self.residents.get(self.job.settings.islands)
+        return Report(
+            self.generation,
+            sum(island.evaluations for island in self.islands.values()),
+            sum(island.admitted for island in self.islands.values()),
+            bound.cost if bound else 0.0,
+            records,
+            find,
+        )
 
     def snapshot(self) -> list[bytes]:
-        return [resident.snapshot() for resident in self.residents]
+        unread = {c.name for c in self.channels if c.in_flight(self.generation) is not None}
+        return [
+            pack(
+                (self.generation, resident.state(), {n: letters[n] for n in letters if n in unread})
+            )
+            for resident, letters in zip(
+                self.residents.values(), self.written.values(), strict=True
+            )
+        ]

@@ -5,6 +5,7 @@ from typing import Any
 
 from evsched_dist.archipelago.settings import MAX_SEED, SEARCH_KEYS, Settings
 from evsched_dist.model.instance import Instance
+from evsched_dist.search.core.problem import Start
 from evsched_dist.search.settings import check_number
 
 
@@ -13,6 +14,7 @@ class Job:
     instance: Instance
     settings: Settings
     seed: int
+    start: Start | None = None  # a plan to begin from
 
     def __post_init__(self) -> None:
         check_number("seed", self.seed, int, 0, MAX_SEED)
@@ -27,15 +29,19 @@ class Job:
         return "bound" if is_bound else self.settings.of_island(resident).kind
 
     def to_data(self) -> dict[str, Any]:
-        settings = self.settings.to_data()
-        return {"instance": self.instance.to_data(), "settings": settings, "seed": self.seed}
+        parts = {"instance": self.instance.to_data(), "settings": self.settings.to_data()}
+        return parts | {"seed": self.seed, "start": self.start}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Job":
-        return cls(Instance.from_data(data["instance"]), Settings(**data["settings"]), data["seed"])
+        start = data.get("start") and tuple(map(tuple, data["start"]))
+        instance, settings = Instance.from_data(data["instance"]), Settings(**data["settings"])
+        return cls(instance, settings, data["seed"], start)
 
     def difference(self, stored: "Job", keys: tuple[str, ...] = SEARCH_KEYS) -> str | None:
         """The first difference in instance, seed or these settings, in words."""
+        if self.start != stored.start:
+            return "the starting schedule is another"
         now, was = self._facts(keys), stored._facts(keys)
         for name in (*now, *was):
             if now.get(name) != was.get(name):
@@ -46,6 +52,8 @@ class Job:
         settings, limits = self.settings.to_data(), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts |= {key: settings[key] for key in keys if key != "island"}
+        if not self.settings.has_ring:
+            facts.pop("migrate_every", None)  # it changes nothing then
         for number, island in enumerate(settings["island"], 1):
             facts |= {f"[[island]] {number} {key}": value for key, value in island.items()}
         facts["the number of vehicles"] = len(self.instance.vehicles)

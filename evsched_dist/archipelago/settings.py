@@ -17,16 +17,7 @@ MAX_SEED = 2**63 - 1
 _FINE = IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8))
 _HOT = IslandSettings(heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))
 _CHAINS = (IslandSettings(), _FINE, IslandSettings(), _HOT)
-DEFAULT_MIX = (
-    *_CHAINS[:3],
-    IslandSettings(decoder="hold"),
-    *_CHAINS,
-    _FINE,
-    IslandSettings(decoder="idle"),
-    *_CHAINS,
-    _FINE,
-    IslandSettings(decoder="paper", seeds=SeedMix(random=1, ddr=1, est=1)),
-)
+DEFAULT_MIX = (*(_CHAINS * 4)[:15], IslandSettings(decoder="hold"))
 PAPER_ISLAND = IslandSettings(
     algorithm="ga",
     decoder="paper",
@@ -99,6 +90,10 @@ class Settings:
         return self.island[index % len(self.island)]
 
     @property
+    def has_ring(self) -> bool:
+        return self.islands > 1 and self.migrants > 0
+
+    @property
     def seconds(self) -> float | None:
         """The time limit in force."""
         unset = all(getattr(self, key) is None for key in STOP_KEYS if key != "equal_effort")
@@ -140,6 +135,4 @@ def _island(table: Any, number: int) -> IslandSettings:
         return replace(IslandSettings() if is_memetic else PAPER_ISLAND, **values)
 
 
-PAPER = Settings(
-    islands=1, migrate_every=6, migrants=0, bound=False, island=(PAPER_ISLAND,), stall=25
-)
+PAPER = Settings(islands=1, migrants=0, bound=False, island=(PAPER_ISLAND,), stall=25)

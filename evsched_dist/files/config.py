@@ -9,16 +9,28 @@ from typing import Any
 
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.files.kept import Written
 from evsched_dist.files.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
 
 
+def _shelves() -> Path:
+    return Path(str(resources.files("evsched_dist_configs")))
+
+
+def is_shipped(path: Path) -> bool:
+    return path.is_relative_to(_shelves())
+
+
+def written_in(path: Path) -> Written:
+    return {"preset": path.stem} if is_shipped(path) else read_toml(path)
+
+
 def find_toml(name: str | PathLike[str], shelf: str = "", beside: Path = Path()) -> Path:
     """A shipped file from `shelf` if `name` is one, otherwise a path from the folder `beside`."""
-    folder = Path(str(resources.files("evsched_dist_configs")), shelf)
-    shipped = {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    shipped = {path.stem: path for path in sorted((_shelves() / shelf).glob("*.toml"))}
     path = shipped.get(str(name), beside / name)
     if not path.exists():
         raise InputError(f"{path}: no such file, and not one of the presets {', '.join(shipped)}")

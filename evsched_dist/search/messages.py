@@ -1,28 +1,33 @@
-"""What goes into and comes out of an epoch. Imports no Numba."""
+"""What residents tell one another. Imports no Numba."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from evsched_dist.search.core.problem import Ints
+import numpy as np
 
+from evsched_dist.search.core.problem import Floats, Ints
 
-class Orders(NamedTuple):
-    """Run until generation `until`. Generation 0 is the first population."""
-
-    until: int
-    emigrants: int  # how many elites to send at the end
-    to_beat: int  # a timetable is sent only for a cost below this
-    guide: bytes | None  # the bound's relaxed starts, when they are new
+MIGRANTS, PARTS, GUIDES = "migrants", "parts", "guides"  # the channels
+Letter = bytes | None  # msgpack, or nothing to say
 
 
-class Summary(NamedTuple):
-    records: list[tuple[int, int]]  # (generation, cost) of each improvement in this epoch
-    evaluations: int  # in all
-    diversity: float
-    admitted: int  # immigrants that joined the population in this epoch
-    emigrants: bytes | None
-    timetable: Ints | None
+class Tolls(NamedTuple):
+    """What the room that a vehicle takes in the balance is worth, over the day."""
+
+    paid: Floats  # for each line, the cost of charging from the first edge to each
+    origin: int  # the first edge
+    scale: float  # edges in a tick
+
+    @classmethod
+    def free(cls) -> "Tolls":
+        return cls(np.zeros((3, 2)), 0, 1.0)
 
 
-class BoundSummary(NamedTuple):
-    cost: float  # no schedule costs less
-    guide: bytes | None
+class Guide(NamedTuple):
+    """The bound's relaxed solution."""
+
+    starts: Ints
+    tolls: Tolls
+
+    @classmethod
+    def from_data(cls, data: Any) -> "Guide":
+        return cls(data[0], Tolls(*data[1]))

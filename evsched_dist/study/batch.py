@@ -1,5 +1,6 @@
 """Carries out a plan, storing each run as it ends and skipping those already stored."""
 
+import logging
 import os
 import shutil
 import time
@@ -18,6 +19,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.files.runs import RESULT, read_job, read_result, stored_json, to_json, write_run
 from evsched_dist.study.plan import Plan, Run
 
+log = logging.getLogger(__name__)
 MANIFEST = "batch.json"
 _DECIDING = (*SEARCH_KEYS, *STOP_KEYS)
 
@@ -38,6 +40,16 @@ def is_done(folder: Path, run: Run) -> bool:
 def stored_plan(folder: Path) -> Plan:
     with stored_json(folder / MANIFEST) as data:
         return Plan.from_data(data)
+
+
+def as_begun(plan: Plan, folder: Path) -> Plan:
+    """The plan, with the settings that the batch in `folder` began with, if there is one."""
+    kept = plan.as_begun(stored_plan(folder)) if (folder / MANIFEST).exists() else plan
+    for name in plan.configs:
+        run = next(run for run in kept.runs if run.config == name)
+        if difference := plan.job(run).difference(kept.job(run), _DECIDING):
+            log.info("%s keeps the settings that it began with, although %s.", name, difference)
+    return kept
 
 
 def missing_runs(plan: Plan, folder: Path) -> list[Run]:
@@ -109,10 +121,12 @@ def carry_out(
 def _with_known_effort(plan: Plan, run: Run, folder: Path) -> Job:
     """A control would run the paper's GA to count its generations; a stored run spares that."""
     job = plan.job(run)
-    for name, settings in plan.configs.items():
+    for name in plan.configs:
         twin = run._replace(config=name)
-        is_paper = all(getattr(settings, key) == getattr(PAPER, key) for key in _DECIDING)
-        if job.settings.equal_effort and is_paper and is_done(folder, twin):
+        is_paper = job.settings.equal_effort and not plan.job(twin).difference(
+            replace(job, settings=PAPER), _DECIDING
+        )
+        if is_paper and is_done(folder, twin):
             generations = read_result(folder / twin.path, with_schedule=False).generations
             return replace(job, settings=with_effort_of(job.settings, generations))
     return job

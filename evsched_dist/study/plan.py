@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.settings import MAX_SEED, Settings, check_keys
+from evsched_dist.archipelago.settings import MAX_SEED, STOP_KEYS, Settings, check_keys
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.config import find_toml, read_settings, read_toml
+from evsched_dist.files.config import find_toml, is_shipped, read_settings, read_toml, written_in
+from evsched_dist.files.kept import Written, could_have_meant
 from evsched_dist.files.text import Hints
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import Instance
@@ -21,6 +22,7 @@ T = TypeVar("T")
 MAX_RUNS = 1_000_000
 _GRID = ("max_active", "imbalance")
 _GENERATED = ("type", "vehicles", "seed")
+_PLACE_KEYS = ("backend", "address", "workers")
 _HINTS = tuple(Hints.__dataclass_fields__)
 
 
@@ -47,12 +49,19 @@ class Run(NamedTuple):
         return Path("runs", self.case.label, self.config, f"seed-{self.seed}")
 
 
+class _Config(NamedTuple):
+    settings: Settings
+    seeds: list[int]
+    written: Written
+
+
 @dataclass(frozen=True)
 class Plan:
     instances: dict[Case, Instance]
     configs: dict[str, Settings]
     seeds: dict[str, list[int]]  # for each config
     run_timeout: float
+    written: dict[str, Written]  # for each config; the first release did not store it
 
     @property
     def runs(self) -> list[Run]:
@@ -65,12 +74,27 @@ class Plan:
     def job(self, run: Run) -> Job:
         return Job(self.instances[run.case], self.configs[run.config], run.seed)
 
+    def as_begun(self, stored: "Plan") -> "Plan":
+        """This plan, but with the stored meaning of each config that its user has not changed."""
+        configs, seeds = dict(self.configs), dict(self.seeds)
+        for name in configs.keys() & stored.configs.keys():
+            written, was = self.written[name], stored.configs[name]
+            if name in stored.written:
+                is_unchanged = written == stored.written[name]
+            else:
+                is_unchanged = could_have_meant(written, configs[name], was)
+            if is_unchanged:
+                configs[name] = was
+                seeds[name] = stored.seeds[name] if "plan" in written else seeds[name]
+        return replace(self, configs=configs, seeds=seeds)
+
     def to_data(self) -> dict[str, Any]:
         return {
             "instances": [[case.day, found.to_data()] for case, found in self.instances.items()],
             "configs": {name: settings.to_data() for name, settings in self.configs.items()},
             "seeds": self.seeds,
             "run_timeout": self.run_timeout,
+            "written": self.written,
         }
 
     @classmethod
@@ -78,7 +102,7 @@ class Plan:
         days = [(_name(day), Instance.from_data(found)) for day, found in data["instances"]]
         configs = {_name(name): Settings(**values) for name, values in data["configs"].items()}
         instances = {_case(day, instance): instance for day, instance in days}
-        return cls(instances, configs, data["seeds"], data["run_timeout"])
+        return cls(instances, configs, data["seeds"], data["run_timeout"], data.get("written", {}))
 
 
 def read_plan(name: str) -> Plan:
@@ -94,9 +118,13 @@ def read_plan(name: str) -> Plan:
         check_number("run_timeout", timeout, float, 1, 10**9)
         plan = Plan(
             {_case(day, found): found for day, instances in days.items() for found in instances},
-            {name: settings for name, (settings, _) in configs.items()},
-            {name: seeds for name, (_, seeds) in configs.items()},
+            {name: config.settings for name, config in configs.items()},
+            {name: config.seeds for name, config in configs.items()},
             timeout,
+            {
+                name: {"plan": path.stem} if is_shipped(path) else c.written
+                for name, c in configs.items()
+            },
         )
         if len(plan.instances) * sum(map(len, plan.seeds.values())) > MAX_RUNS:
             raise InputError(f"more than the limit of {MAX_RUNS:,} runs")
@@ -154,12 +182,14 @@ def _day(day: dict[str, Any], plan: dict[str, Any], folder: Path) -> tuple[str, 
     return _name(day.get("name", name)), instances
 
 
-def _config(
-    config: dict[str, Any], plan: dict[str, Any], folder: Path
-) -> tuple[str, tuple[Settings, list[int]]]:
+def _config(config: dict[str, Any], plan: dict[str, Any], folder: Path) -> tuple[str, _Config]:
     changes = {key: value for key, value in config.items() if key not in ("name", "use", "seeds")}
     source = str(config.get("use", config.get("name", "default")))
-    settings = read_settings(find_toml(source, beside=folder)).overridden(changes)
+    path = find_toml(source, beside=folder)
+    settings, written = read_settings(path).overridden(changes), written_in(path)
+    replaced = (*_PLACE_KEYS, *(STOP_KEYS if changes.keys() & STOP_KEYS else ()))
+    written = {key: value for key, value in written.items() if key not in replaced}
+    written |= {key: value for key, value in changes.items() if key not in _PLACE_KEYS}
     seeds: Any = config.get("seeds", plan.get("seeds", 1))
     if not isinstance(seeds, list) or not seeds:
         count: Any = seeds
@@ -169,4 +199,6 @@ def _config(
         check_number("a seed", seed, int, 0, MAX_SEED)
     # A run keeps to one CPU; the batch is parallel across runs.
     inline = settings.overridden({"backend": "inline", "address": None, "workers": None})
-    return _name(config.get("name", _stem(source))), (inline, list(dict.fromkeys(seeds)))
+    return _name(config.get("name", _stem(source))), _Config(
+        inline, list(dict.fromkeys(seeds)), written
+    )

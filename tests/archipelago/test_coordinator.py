@@ -1,27 +1,58 @@
 import itertools
+import threading
 
 import pytest
-from support import DAY, inline
+from support import CROWDED, DAY, Scattered, inline
 
-from evsched_dist import TFN, Instance, RunError, Settings, Vehicle, solve
-from evsched_dist.archipelago import coordinator, result, stopping
+from evsched_dist import TFN, InputError, Instance, RunError, Settings, Vehicle, solve, verify
+from evsched_dist.archipelago import result, ring, solver
+from evsched_dist.archipelago.checkpoint import Checkpoint
+from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.inline import Inline
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.progress import Progress
+from evsched_dist.archipelago.legs import Leg
 from evsched_dist.model.fuzzy import crisp
+
+FROZEN = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
 
 
 @pytest.mark.parametrize("migrants", [0, 1])
 def test_an_elite_goes_round_the_ring_one_island_at_each_migration(migrants):
-    frozen = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
-    job = Job(DAY, inline(islands=5, island=[frozen], migrate_every=2, migrants=migrants), 3)
-    host, progress = Host(job, range(job.residents), None), Progress.start(5, 0)
-    coordinator.run_epoch(job, host, progress, 0)
-    home = progress.best_island
+    job = Job(DAY, inline(islands=5, island=[FROZEN], migrate_every=2, migrants=migrants), 3)
+    host = Host(job, range(job.residents), None)
+    best = host.travel(Leg(0, 10**18)).reports[0].find
     for hops in range(5):
-        coordinator.run_epoch(job, host, progress, 2 * hops + 2)
-        holders = {i for i in range(5) if host.residents[i].best_cost == progress.best_cost}
-        assert holders == {(home + hop) % 5 for hop in range(hops * migrants + 1)}
+        host.travel(Leg(2 * hops + 2, 0))
+        holders = {i for i in range(5) if host.residents[i].best_cost == best.cost}
+        assert holders == {(best.island + hop) % 5 for hop in range(hops * migrants + 1)}
+
+
+def test_a_host_waits_only_for_its_neighbour_and_only_after_the_lag():
+    job = Job(DAY, inline(islands=4, island=[FROZEN], migrate_every=3, bound=False), 1)
+    hosts = Scattered(job, 4)
+    hosts.start(None)
+    for island, furthest in ((1, 5), (2, 8), (3, 11)):  # while island 0 has not even begun
+        hosts.hosts[island].travel(Leg(furthest, 0))
+    blocked = threading.Thread(target=hosts.hosts[1].travel, args=(Leg(6, 0),), daemon=True)
+    blocked.start()
+    blocked.join(0.2)
+    assert blocked.is_alive()
+    hosts.hosts[0].travel(Leg(3, 0))
+    blocked.join(30)
+    assert not blocked.is_alive()
+
+
+@pytest.mark.parametrize("every", [1, 7, 130])
+def test_every_letter_is_read_once_and_no_pause_is_missed(every):
+    for channel in ring.channels(Job(CROWDED, Settings(migrate_every=every), 1)):
+        written = [g for g in range(5000) if channel.last_by(g) == g]
+        read = {g: at for g in range(7000) if (at := channel.due_at(g)) is not None and at < 5000}
+        assert list(read.values()) == written
+        pauses = [channel.next_after(-1)]
+        while pauses[-1] < 4000:
+            pauses.append(channel.next_after(pauses[-1]))
+        assert pauses == sorted({*written, *read})[: len(pauses)]
 
 
 @pytest.mark.parametrize(
@@ -54,13 +85,80 @@ def test_a_proven_optimum_stops_the_run(vehicles, reason, hours):
     assert found.gap == pytest.approx(0)
 
 
-@pytest.mark.parametrize(("every", "generations"), [(10, 45), (130, 210)])
+@pytest.mark.parametrize(("every", "generations"), [(10, 45), (130, 270)])
 def test_the_speed_of_the_machine_does_not_change_the_result(every, generations, monkeypatch):
     settings = inline(migrate_every=every, generations=generations)
     quick = solve(DAY, settings)
-    monkeypatch.setattr(stopping, "EPOCH_SECONDS", 0)
+    monkeypatch.setattr(Inline, "leg_seconds", 0)
     slow = solve(DAY, settings)
     assert (slow.schedule, slow.lower_bound_hours) == (quick.schedule, quick.lower_bound_hours)
+
+
+def outcome(found):
+    counts = (found.stop_reason, found.generations, found.evaluations, found.lower_bound_hours)
+    return found.schedule, found.island_history, *counts
+
+
+@pytest.mark.parametrize(
+    ("day", "changes"),
+    [
+        (DAY, {"generations": 70}),
+        (DAY, {"stall": 13}),
+        (DAY, {"gap": 0.05, "generations": 999}),
+        (
+            CROWDED,
+            {"generations": 45, "island": [{"anneal_length": 12}] * 3 + [{"decoder": "hold"}]},
+        ),
+    ],
+)
+def test_hosts_that_run_ahead_and_fail_give_the_inline_result(day, changes, monkeypatch):
+    expected = solve(day, inline(**changes))
+    monkeypatch.setattr(
+        "evsched_dist.archipelago.inline.Inline", lambda job: Scattered(job, 3, failing={3, 9})
+    )
+    assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
+
+
+def test_a_run_that_stopped_behind_its_hosts_resumes_exactly(monkeypatch):
+    longer, saved = solve(DAY, inline(generations=95)), []
+    monkeypatch.setattr("evsched_dist.archipelago.inline.Inline", lambda job: Scattered(job, 2))
+    start = Checkpoint(Job(DAY, inline(gap=0.15, checkpoint_every=0), 1))
+    assert solver.carry_on(start, Watcher(), saved.append).generations < 95
+    assert saved[-1].snapshot.generation < saved[-1].progress.generation
+    resumed = saved[-1]._replace(job=Job(DAY, inline(generations=95), 1))
+    assert outcome(solver.carry_on(resumed, Watcher())) == outcome(longer)
+
+
+def test_a_callback_follows_the_run_and_can_stop_it():
+    seen = []
+
+    def watch(status):
+        seen.append(status)
+        return status.generations >= 20
+
+    found = solve(DAY, inline(generations=10**6), on_progress=watch)
+    assert (found.stop_reason, found.generations) == ("interrupted", seen[-1].generations)
+    assert seen[0].generations == 0 and seen[-2].generations < 20
+    assert seen[-1].expected_tardiness_hours == pytest.approx(found.expected_tardiness_hours)
+
+
+@pytest.mark.parametrize("island", [{}, FROZEN], ids=["chain", "spoiling"])
+def test_a_run_is_never_worse_than_its_starting_schedule(island):
+    good, brief = solve(DAY, inline(generations=60)), inline(generations=1, island=[island])
+    again = solve(DAY, brief, start=good.schedule)
+    assert again.expected_tardiness_hours <= good.expected_tardiness_hours
+    assert again.expected_tardiness_hours < solve(DAY, brief).expected_tardiness_hours
+
+
+def test_a_starting_schedule_of_a_changed_day_is_a_hint(caplog):
+    earlier = solve(Instance(DAY.vehicles[:-3], 6, 0.5), inline(generations=20)).schedule
+    later = Instance(DAY.vehicles[2:], 4, 0.5)
+    assert verify(later, solve(later, inline(generations=3), start=earlier).schedule).feasible
+    assert "only a hint" in caplog.text
+    with pytest.raises(InputError, match="none of this day's vehicles"):
+        solve(later, inline(), start=earlier[:2])
+    with pytest.raises(InputError, match="starts 'v006' at"):
+        solve(later, inline(), start=(earlier[5]._replace(start=crisp(float("nan"))),))
 
 
 def test_a_timed_run_can_be_repeated_from_its_generations():

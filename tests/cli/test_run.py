@@ -136,6 +136,17 @@ def test_results_are_not_overwritten_unasked(run):
     assert read("a/schedule.csv") != first
 
 
+def test_a_run_starts_from_another_and_resumes_with_that_start(cli, run):
+    good = json.loads(run("--out", "a", "--generations", 60, "--json")[1])
+    again = json.loads(run("--out", "b", "--start-from", "a", "--generations", 0, "--json")[1])
+    assert again["expected_tardiness_hours"] <= good["expected_tardiness_hours"]
+    assert cli("run", "--resume", "--out", "b", "--generations", 9)[0] == 0
+    run("--out", "c", "--start-from", "a/schedule.csv", "--generations", 9)
+    assert read("b/schedule.csv") == read("c/schedule.csv")
+    code, _, err = cli("run", "--resume", "--out", "a", "--start-from", "b")
+    assert (code, "starting schedule is another" in err) == (2, True)
+
+
 def test_two_processes_cannot_write_one_folder(tmp_path):
     with locked(tmp_path):
         code, _, err = finish(start("run", *QUICK, "--out", tmp_path))

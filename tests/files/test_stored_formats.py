@@ -1,13 +1,18 @@
-"""What format version 1 stored must open in every later release. Never regenerate the fixtures."""
+"""What any release stored must open in every later release. Never regenerate the fixtures."""
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from support import ROOT
 
 from evsched_dist import read_settings
+from evsched_dist.archipelago import settings
+from evsched_dist.archipelago.checkpoint import load_checkpoint
+from evsched_dist.archipelago.host import Host
+from evsched_dist.files import config
 
 
 @pytest.fixture(autouse=True)
@@ -20,12 +25,42 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
     assert "Earliest due first" in Path("run/report.html").read_text("utf-8")
 
 
-def test_a_checkpoint_with_every_kind_of_island_resumes(cli):
-    before = json.loads(Path("run/result.json").read_text())
-    after = json.loads(cli("run", "--resume", "--out", "run", "--generations", 30, "--json")[1])
-    assert after["generations"] == 30
+@pytest.mark.parametrize("run", ["run", ROOT / "tests" / "fixtures" / "v2" / "run"])
+def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
+    shutil.copytree(run, "it")
+    before, stored = json.loads(Path("it/result.json").read_text()), load_checkpoint(Path("it"))
+    assert stored.progress.best_hours == pytest.approx(before["expected_tardiness_hours"])
+    host = Host(stored.job, range(stored.job.residents), stored.snapshot.states)
+    assert min(island.best_cost for island in host.islands.values()) == stored.progress.best_cost
+    assert sum(island.evaluations for island in host.islands.values()) == before["evaluations"]
+    after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 90, "--json")[1])
+    assert after["generations"] == 90
     assert after["evaluations"] > before["evaluations"]
+    assert after["search_seconds"] > before["search_seconds"]
     assert after["expected_tardiness_hours"] <= before["expected_tardiness_hours"]
+    assert after["lower_bound_hours"] > before["lower_bound_hours"]
+
+
+def test_a_run_resumes_under_a_config_whose_defaults_have_changed(cli, monkeypatch):
+    monkeypatch.setattr(settings, "PAPER_ISLAND", replace(settings.PAPER_ISLAND, tournament=3))
+    assert cli("run", "--resume", "--out", "run", "--config", "config.toml")[0] == 0
+    Path("config.toml").write_text(Path("config.toml").read_text().replace('"hold"', '"idle"'))
+    code, _, err = cli("run", "--resume", "--out", "run", "--config", "config.toml")
+    assert (code, "decoder was hold" in err) == (2, True)
+
+
+@pytest.mark.parametrize("is_rewritten", [False, True])
+def test_a_batch_outlives_a_change_of_its_preset(cli, monkeypatch, is_rewritten):
+    if is_rewritten:
+        cli("batch", "plan.toml", "--out", "batch")
+    shutil.copytree(ROOT / "configs", "shelves")
+    monkeypatch.setattr(config, "_shelves", lambda: Path("shelves").resolve())
+    preset = Path("shelves/paper.toml")
+    preset.write_text(preset.read_text().replace("population = 200", "population = 20"))
+    code, _, err = cli("batch", "plan.toml", "--out", "batch")
+    assert (code, "population was 200, and is now 20" in err) == (0, True)
+    Path("plan.toml").write_text(Path("plan.toml").read_text() + 'use = "heuristic"\n')
+    assert cli("batch", "plan.toml", "--out", "batch")[0] == 2
 
 
 def test_a_batch_is_complete_and_reports(cli):

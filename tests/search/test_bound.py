@@ -8,17 +8,23 @@ from support import DAY, inline, instances
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
 from evsched_dist.model.fuzzy import crisp
+from evsched_dist.search.bound import by_vehicle
 from evsched_dist.search.bound.lagrangian import Multipliers, dual
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
-from evsched_dist.search.messages import Orders
+from evsched_dist.study.generator import generate_day
 
 TINY = instances(most=3, scales=(1,), span=1, longest=2)
 
 
-def bound_hours(instance, generations=12):
+def solver_after(instance, generations):
     solver = BoundSolver(to_problem(instance), islands=16)
-    return solver.epoch(Orders(generations, 0, 0, None)).cost / COST_PER_HOUR
+    solver.run(generations)
+    return solver
+
+
+def bound_hours(instance, generations=60):
+    return solver_after(instance, generations).cost / COST_PER_HOUR
 
 
 def exhaustive_hours(instance):
@@ -49,18 +55,44 @@ def exhaustive_hours(instance):
 @settings(max_examples=30)
 @given(TINY)
 def test_no_schedule_at_all_is_below_the_bound(instance):
-    assert bound_hours(instance) <= exhaustive_hours(instance) + 1e-12
+    solver = solver_after(instance, 60)
+    assert solver.tight.stage > 0
+    assert solver.cost / COST_PER_HOUR <= exhaustive_hours(instance) + 1e-12
 
 
 @given(instances(), st.integers(0, 999))
 def test_any_multipliers_give_a_valid_bound(instance, seed):
-    solver, rng = BoundSolver(to_problem(instance), 16), np.random.default_rng(seed)
-    solver.epoch(Orders(2, 0, 0, None))
+    solver, rng = solver_after(instance, 2).quick, np.random.default_rng(seed)
     prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)
     at = Multipliers(prices, np.clip(solver.splits + rng.normal(0, 0.1, solver.splits.shape), 0, 1))
-    value = 4 * solver.width * dual(solver.relaxation, at, solver.slopes, solver.space, 0.1)
+    slopes = Multipliers(*map(np.empty_like, at))
+    value = 4 * solver.width * dual(solver.whole[1], at, slopes, solver.space, 0.1)
     found = solve(instance, inline(islands=1, generations=6, bound=False))
     assert value / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
+
+
+@given(instances(), st.integers(0, 999), st.sampled_from([0, 0.01, 0.3]))
+def test_any_rewards_and_any_guess_give_a_valid_subline_bound(instance, seed, noise):
+    tight, rng = solver_after(instance, 40).tight, np.random.default_rng(seed)
+    for values in (tight.prices, tight.rewards, tight.cheapest):
+        values *= rng.uniform(1 - noise, 1 + noise, values.shape)
+    found = solve(instance, inline(islands=1, generations=12, bound=False))
+    assert tight.label(0.001)[0] / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
+
+
+def test_sublines_prove_what_single_vehicles_cannot():
+    solver = solver_after(Instance(generate_day(), 20, 0.2), 300)
+    while solver.quick.stage < 5:
+        solver.costs[0] = max(solver.costs[0], solver.quick.ascend()[0])
+    assert solver.costs[1] > 1.03 * solver.costs[0]
+
+
+def test_steps_on_a_sample_of_the_day_claim_no_bound(monkeypatch):
+    monkeypatch.setattr(by_vehicle, "SAMPLE", 10)
+    quick = solver_after(DAY, 0).quick
+    costs = [quick.ascend()[0] for _ in range(200)]
+    assert np.flatnonzero(costs).tolist() == [49, 99, 149, 199]
+    assert max(costs) / COST_PER_HOUR < solve(DAY, inline(generations=30)).expected_tardiness_hours
 
 
 @pytest.mark.parametrize(("n", "delta"), [(1, 1), (3, "1/3")], ids=["capacity", "balance"])
@@ -70,4 +102,4 @@ def test_the_bound_sees_each_kind_of_limit(n, delta):
 
 
 def test_more_work_tightens_the_bound():
-    assert 0 < bound_hours(DAY, 1) < bound_hours(DAY, 10) < bound_hours(DAY, 100)
+    assert 0 < bound_hours(DAY, 2) < bound_hours(DAY, 10) < bound_hours(DAY, 100)

@@ -5,59 +5,54 @@ from hypothesis import strategies as st
 from support import DAY, EVERY_KIND, inline
 
 from evsched_dist import read_settings, solve
-from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.residents import new_resident
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, to_problem
+from evsched_dist.search.core.problem import HOLD, ORDER, PLAN_ROWS, START, to_problem
 from evsched_dist.search.core.rng import new_stream
-from evsched_dist.search.messages import Orders
+from evsched_dist.search.messages import MIGRANTS
 from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_plan
 
 JOB = Job(DAY, inline(), 1)
 
 
-def resident(index, snapshot=None):
-    return Host(JOB, [index], snapshot and [snapshot]).residents[0]
-
-
-def until(generation, emigrants=0):
-    return Orders(generation, emigrants, NEVER, None)
+def resident(index, generation=0, migrants=1):
+    found = new_resident(JOB, to_problem(DAY), index)
+    found.migrants = migrants
+    found.run(generation)
+    return found
 
 
 @pytest.mark.parametrize("index", range(len(EVERY_KIND) + 1))
 def test_neither_pauses_nor_snapshots_change_the_search(index):
-    whole, pieces = resident(index), resident(index)
-    whole.epoch(until(20), None)
-    for generation in (0, 1, 5, 13, 20):
-        pieces.epoch(until(generation), None)
-        pieces = resident(index, pieces.snapshot())
-    assert pieces.snapshot() == whole.snapshot()
+    whole, pieces = resident(index, 200), resident(index)
+    for generation in (0, 1, 5, 13, 150, 170, 200):
+        pieces.run(generation)
+        state, pieces = pack(pieces.state()), resident(index)
+        pieces.restore(unpack(state))
+    assert pack(pieces.state()) == pack(whole.state())
 
 
 @pytest.mark.parametrize("index", range(3))
 def test_copies_of_one_immigrant_take_one_place(index):
-    elite = unpack(resident(0).epoch(until(30, 1), None).emigrants)
-    island = resident(index)
-    island.epoch(until(0), None)
+    elite, island = unpack(resident(0, 30).write(MIGRANTS)), resident(index)
     before = island.costs.copy()
-    island.epoch(until(0), pack(elite * 10))
+    island.read(MIGRANTS, [pack(elite * 10)])
     assert (island.costs != before).sum() <= 1
     assert index > 0 or island.best_cost == elite[0][1]
 
 
 def test_the_receiver_decodes_and_does_not_trust_the_claimed_cost():
-    ((plan, _),) = unpack(resident(0).epoch(until(9, 1), None).emigrants)
+    ((plan, _),) = unpack(resident(0, 9).write(MIGRANTS))
     island = resident(2)
-    island.epoch(until(0), None)
-    island.epoch(until(0), pack([(plan, 1)]))
+    island.read(MIGRANTS, [pack([(plan, 1)])])
     assert island.best_cost > 1
 
 
 def test_holds_travel_and_pass_through_an_island_that_ignores_them():
-    sent = resident(0).epoch(until(30, 1), None).emigrants
-    island = resident(3)
-    island.epoch(until(0), None)
-    assert island.epoch(until(1, 1), sent).emigrants == sent
+    sent, island = resident(0, 30).write(MIGRANTS), resident(3)
+    island.read(MIGRANTS, [sent])
+    assert island.write(MIGRANTS) == sent
     assert unpack(sent)[0][0][HOLD].any()
 
 

@@ -1,90 +1,81 @@
-"""Residents spread over Ray actors, surviving the loss of any of them.
+"""Residents spread over Ray actors, which send their letters straight to one another."""
 
-Epochs are pure, so recovery is simple: restore the last snapshot on the actors that are left, and
-replay the epochs since. The coordinator never notices.
-"""
-
-import logging
 import time
-from collections.abc import Callable
+from collections import deque
 from itertools import pairwise
 from typing import Any
 
 import ray
-from ray.exceptions import RayError
+from ray.exceptions import GetTimeoutError, RayError
 
+from evsched_dist.archipelago import ring
+from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.ray_backend.pool import Actor, Pool, cause_of
-from evsched_dist.errors import RunError
-from evsched_dist.search.messages import Orders
+from evsched_dist.archipelago.legs import Leg, Log, joined
+from evsched_dist.archipelago.ray_backend.pool import Pool, cause_of
 
-log = logging.getLogger(__name__)
-ATTEMPTS = 3  # at one epoch, before the fault counts as lasting
-COMPILE_SECONDS = 120  # allowed on top of the timeout while an actor builds its residents
-
-
-class _Fault(Exception):
-    pass
+COMPILE_SECONDS = 180  # allowed on top of the timeout while an actor builds its residents
+ROLL_CALL_SECONDS = 5
+# Each leg costs the coordinator a call to every actor, so legs grow with their number.
+SHORTEST_LEG, LEG_PER_ACTOR = 0.25, 0.004  # seconds
 
 
 class RayHosts:
-    def __init__(self, job: Job, pool: Pool, snapshots: list[bytes] | None) -> None:
-        self.job, self.pool, self.snapshots = job, pool, snapshots
-        self.since_snapshot: list[tuple[Orders, list[bytes | None]]] = []
-        self.shares: list[tuple[Actor, slice]] = []
-        self._surviving(list)
+    depth = 3
+    lodger = ("evsched_dist.archipelago.ray_backend.lodger", "Lodger")
 
-    def epoch(self, orders: Orders, immigrants: list[bytes | None]) -> list[Any]:
-        answers = self._surviving(lambda: self._epoch(orders, immigrants))
-        self.since_snapshot.append((orders, immigrants))
-        return answers
+    def __init__(self, job: Job, pool: Pool) -> None:
+        self.job, self.pool, self.leg_seconds = job, pool, SHORTEST_LEG
+        self.actors: list[Any] = []
+        self.legs, self.granted = deque[list[Any]](), 0
 
-    def snapshot(self) -> list[bytes]:
-        self.snapshots = self._surviving(lambda: self._all(lambda a, _: a.ask.remote("snapshot")))
-        self.since_snapshot = []
-        return self.snapshots
-
-    def _surviving(self, action: Callable[[], list[Any]]) -> list[Any]:
-        for attempt in range(1, ATTEMPTS + 1):
-            try:
-                if not self.shares:
-                    self._deploy()
-                return action()
-            except _Fault as fault:
-                self.shares, cause = [], fault
-                if attempt < ATTEMPTS:
-                    log.warning("A worker failed (%s). Restoring its islands.", cause)
-        raise RunError(f"workers failed {ATTEMPTS} times in a row; the last cause was {cause}")
-
-    def _deploy(self) -> None:
-        """Give each actor a run of neighbours, which holds an even mix of the island kinds."""
+    def start(self, snapshots: list[bytes] | None) -> None:
+        """Give each actor a run of neighbours, so that few letters leave it."""
         self.pool.fill()
-        actors, indices, saved = self.pool.actors, range(self.job.residents), self.snapshots
-        edges = [len(indices) * part // len(actors) for part in range(len(actors) + 1)]
-        self.shares = [(a, slice(*ends)) for a, ends in zip(actors, pairwise(edges), strict=True)]
-        host = ("evsched_dist.archipelago.host", "Host", self.job)
-        self._all(
-            lambda actor, share: actor.hold.remote(*host, indices[share], saved and saved[share]),
-            COMPILE_SECONDS,
-        )
-        for orders, immigrants in self.since_snapshot:
-            self._epoch(orders, immigrants)
+        self.actors, count = list(self.pool.actors), self.job.residents
+        self.leg_seconds = max(SHORTEST_LEG, LEG_PER_ACTOR * len(self.actors))
+        self.legs, self.granted = deque(), 0
+        edges = [count * part // len(self.actors) for part in range(len(self.actors) + 1)]
+        shares = [range(*ends) for ends in pairwise(edges)]
+        home = [number for number, share in enumerate(shares) for _ in share]
+        channels, job, calls = ring.channels(self.job), ray.put(self.job), []
+        for actor, share in zip(self.actors, shares, strict=True):
+            readers = {r for channel in channels for index in share for r in channel.readers(index)}
+            homes = {reader: home[reader] for reader in readers if reader not in share}
+            peers = {number: self.actors[number] for number in set(homes.values())}
+            saved = snapshots and snapshots[share.start : share.stop]
+            calls.append(actor.hold.remote(*self.lodger, job, share, saved, homes, peers))
+        self._answers(calls, COMPILE_SECONDS)
 
-    def _epoch(self, orders: Orders, immigrants: list[bytes | None]) -> list[Any]:
-        return self._all(lambda actor, share: actor.ask.remote("epoch", orders, immigrants[share]))
+    def grant(self, leg: Leg) -> None:
+        self.legs.append([actor.ask.remote("travel", self.granted, leg) for actor in self.actors])
+        self.granted += 1
 
-    def _all(self, call: Callable[[Actor, slice], Any], grace: float = 0) -> list[Any]:
-        """Call every actor and join their answers. Those that fail or hang are dropped."""
-        timeout = self.job.settings.worker_timeout + grace
-        calls = [call(actor, share) for actor, share in self.shares]
-        deadline, answers, cause = time.monotonic() + timeout, list[Any](), None
-        for (actor, _), pending in zip(self.shares, calls, strict=True):
+    def collect(self) -> Log:
+        return joined(self._answers(self.legs.popleft(), self.leg_seconds))
+
+    def can_grow(self) -> bool:
+        return False
+
+    def _answers(self, calls: list[Any], grace: float) -> list[Any]:
+        timeout = self.job.settings.worker_timeout
+        try:
+            return ray.get(calls, timeout=timeout + grace)
+        except GetTimeoutError:
+            cause = f"no answer in {timeout:g} s"
+        except RayError as error:
+            cause = cause_of(error)
+        self._drop_the_silent()
+        raise WorkerLost(cause)
+
+    def _drop_the_silent(self) -> None:
+        """One lost actor stalls them all in turn, so a roll call tells which it is."""
+        calls = [actor.call.remote("os", "getpid") for actor in self.actors]
+        deadline, silent = time.monotonic() + ROLL_CALL_SECONDS, []
+        for actor, call in zip(self.actors, calls, strict=True):
             try:
-                answers += ray.get(pending, timeout=max(0.1, deadline - time.monotonic())) or []
-            except RayError as error:
-                timed_out = isinstance(error, TimeoutError)
-                cause = f"no answer in {timeout:g} s" if timed_out else cause_of(error)
-                self.pool.drop(actor)
-        if cause:
-            raise _Fault(cause)
-        return answers
+                ray.get(call, timeout=max(0.01, deadline - time.monotonic()))
+            except RayError:
+                silent.append(actor)
+        for actor in silent or self.actors:  # if all answer, any of them may be stuck in a kernel
+            self.pool.drop(actor)

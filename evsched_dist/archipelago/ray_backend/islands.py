@@ -9,10 +9,10 @@ from evsched_dist.archipelago.ray_backend.launcher import connect
 
 
 @contextmanager
-def open_islands(job: Job, snapshots: list[bytes] | None) -> Iterator[Backend]:
+def open_islands(job: Job) -> Iterator[Backend]:
     with connect(job.settings.address, job.settings.workers):
         from evsched_dist.archipelago.ray_backend.hosts import RayHosts
         from evsched_dist.archipelago.ray_backend.pool import Pool
 
         with closing(Pool(min(job.residents, job.settings.workers or job.residents))) as pool:
-            yield RayHosts(job, pool, snapshots)
+            yield RayHosts(job, pool)

@@ -13,6 +13,7 @@ from evsched_dist.version import versions
 
 log = logging.getLogger(__name__)
 SETTLE_SECONDS = 2  # for Ray to notice that a dropped actor's CPU is free
+THREADS = 12  # in an actor: one works, some hold the legs to come, and the rest take letters
 START_SECONDS = 20  # for a new actor to answer
 
 Actor = Any
@@ -31,14 +32,17 @@ def _actor_class() -> Any:
             return getattr(importlib.import_module(module), name)(*args)
 
         def hold(self, module: str, name: str, *args: Any) -> None:
+            if self.held:
+                self.held.close()
             self.held = self.call(module, name, *args)
 
         def ask(self, method: str, *args: Any) -> Any:
             return getattr(self.held, method)(*args)
 
     # No automatic restarts: a restarted actor would come back empty, and not say so.
-    # No task events: the head would keep one for each epoch, and grow all night.
+    # No task events: the head would keep one for each call, and grow all night.
     options: dict[str, Any] = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}
+    options["max_concurrency"] = THREADS
     return ray.remote(**options)(Worker)
 
 

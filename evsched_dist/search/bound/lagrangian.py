@@ -1,4 +1,4 @@
-"""The Lagrangian dual behind the lower bound, and its gradient. docs/bound.md has the proof.
+"""The dual in which each vehicle chooses alone, and its gradient.
 
 Each vehicle has four copies, or layers: its three corners and its expected interval. Given prices
 that are constant on each bucket of time, every copy picks its cheapest start alone. Time is in
@@ -9,16 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evsched_dist.search.bound.grid import PAIRS, REACH, WEIGHTS, deposit, paid_by, soft_weight
 from evsched_dist.search.core.jit import helper, inline, kernel, whole
 from evsched_dist.search.core.problem import Floats, Ints
 
 LAYERS = 4
 EXPECTED = 3
-PAIRS = ((0, 1), (1, 0), (1, 2), (2, 1), (2, 0), (0, 2))
-WEIGHTS = (0.25, 0.5, 0.25)
 ROWS = 3 * LAYERS + len(PAIRS)  # of prices: capacity by layer and line, then imbalance by pair
 KINKS = 4  # starts off the grid: the arrival, and where each corner turns late
-REACH = 8.0  # starts dearer than the cheapest by this many `softness` get no weight
 
 
 class Relaxation(NamedTuple):
@@ -71,21 +69,6 @@ def _own_cost(copy: _Copy, start: float) -> float:
     return copy.slope * start + _late(copy, copy.rates, start)
 
 
-@inline
-def _paid_by(paid: Floats, time: float) -> float:
-    time = min(time, len(paid) - 2.0)
-    edge = np.uint64(time)
-    return paid[edge] + (time - edge) * (paid[edge + np.uint64(1)] - paid[edge])
-
-
-@inline
-def _deposit(used: Floats, time: float, weight: float) -> None:
-    time = min(time, len(used) - 2.0)
-    edge = np.uint64(time)
-    used[edge] += weight * (1 - (time - edge))
-    used[edge + np.uint64(1)] += weight * (time - edge)
-
-
 @helper
 def _grid_costs(copy: _Copy, paid: Floats, costs: Floats, offset: float) -> tuple[float, int]:
     """Price each start `edge - offset`. Returns the first such start, and how many there are."""
@@ -120,14 +103,6 @@ def _least(costs: Floats, count: int, least: float) -> float:
     return min(min(a, b), min(c, d))
 
 
-@inline
-def _weight(extra: float, sharpness: float) -> float:
-    """About exp(-extra / softness), and zero beyond REACH."""
-    base = max(0.0, 1 - extra * sharpness)
-    square = base * base
-    return square * square * (square * square)
-
-
 @helper
 def _respond(
     copy: _Copy,
@@ -148,7 +123,7 @@ def _respond(
     )
     for index in range(KINKS):
         start = _kink(copy, index)
-        price = _paid_by(paid, start + copy.length) - _paid_by(paid, start)
+        price = paid_by(paid, start + copy.length) - paid_by(paid, start)
         costs[2, index] = price + _own_cost(copy, start)
     least, total, mean, late = np.inf, 0.0, 0.0, 0.0
     for row in range(3):
@@ -157,14 +132,14 @@ def _respond(
     for row in range(3):
         for index in range(grids[row][1]):
             if costs[row, index] < dearest:
-                total += _weight(costs[row, index] - least, sharpness)
+                total += soft_weight(costs[row, index] - least, sharpness)
     for row in range(3):
         for index in range(grids[row][1]):
             if costs[row, index] < dearest:
-                weight = _weight(costs[row, index] - least, sharpness) / total
+                weight = soft_weight(costs[row, index] - least, sharpness) / total
                 start = _kink(copy, index) if row == 2 else grids[row][0] + index
-                _deposit(used, start, weight)
-                _deposit(used, start + copy.length, -weight)
+                deposit(used, start, weight)
+                deposit(used, start + copy.length, -weight)
                 mean, late = mean + weight * start, late + weight * _late(copy, shares, start)
     return least, mean, late
 

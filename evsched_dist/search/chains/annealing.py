@@ -2,12 +2,16 @@
 
 The price differs over the day. It rises where the walk is out of balance and falls elsewhere, so
 it settles just above what breaking the rule there is worth. Only balanced schedules are kept.
+
+A price alone makes no difference between a limit that is met and one with room to spare, so a move
+that frees room where it is scarce would look like a loss. Tolls from the bound's prices reward it.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from evsched_dist.search.bound.grid import paid_by
 from evsched_dist.search.chains.moves import Draft, commit, new_draft, propose
 from evsched_dist.search.chains.nodes import (
     BEGIN,
@@ -21,14 +25,21 @@ from evsched_dist.search.core.jit import helper, inline, kernel
 from evsched_dist.search.core.problem import Floats, Ints, Problem
 from evsched_dist.search.core.profile import Profile, add_load, excess, one_vehicle, step_at
 from evsched_dist.search.core.rng import exponential, pick
+from evsched_dist.search.messages import Tolls
 
 ZONES = 128  # stretches of the day that have a price of their own
 MOVES = 10_000  # in a generation
 REPRICE_EVERY = 512  # moves
-# The factors on the price of a zone that is out of balance, and of one that is not.
-ROAMING = (1.02, 0.998)
-SETTLING = (1.1, 1.0)  # late in an anneal, so that it ends balanced
 CHEAPEST, FIRST_PRICE, DEAREST = 0.5, 8.0, 1e5  # a price of 4 is a minute of E[T] for a minute
+
+
+class Climate(NamedTuple):
+    """What a walk pays, besides tardiness."""
+
+    temperature: float
+    prices: Floats  # of imbalance in each zone, which the walk updates
+    factors: tuple[float, float]  # on the price of a zone that is out of balance, and of one in it
+    tolls: Tolls
 
 
 class ChainSpace(NamedTuple):
@@ -40,10 +51,12 @@ class ChainSpace(NamedTuple):
     zone_bits: int
 
 
-def new_chain_space(problem: Problem) -> ChainSpace:
+def new_chain_space(problem: Problem, background: Profile | None = None) -> ChainSpace:
     events = np.zeros(4 * len(problem.line) + 4, np.int64)
     zones = np.zeros(ZONES, np.int64)
-    return ChainSpace(new_chains(problem), new_draft(problem), events, np.zeros(ZONES), zones, 0)
+    return ChainSpace(
+        new_chains(problem, background), new_draft(problem), events, np.zeros(ZONES), zones, 0
+    )
 
 
 @inline
@@ -114,9 +127,9 @@ def _apply_events(profile: Profile, events: Ints, count: int, unit: int) -> None
 
 
 @helper
-def _reprice(space: ChainSpace, prices: Floats, limit: int, settling: bool) -> None:
+def _reprice(space: ChainSpace, prices: Floats, limit: int, factors: tuple[float, float]) -> None:
     profile = space.chains.profile
-    rise, fall = SETTLING if settling else ROAMING
+    rise, fall = factors
     for step in range(profile.size[0] - 1):
         if excess(profile.loads[step], limit):
             last = min(profile.times[step + 1] - 1 >> space.zone_bits, ZONES - 1)
@@ -142,6 +155,21 @@ def _penalty(space: ChainSpace, prices: Floats, limit: int) -> float:
     return paid
 
 
+@inline
+def _toll(problem: Problem, space: ChainSpace, tolls: Tolls, line: int) -> float:
+    """What the drafted move adds to the tolls."""
+    rows, nodes, paid, change = space.draft.rows, space.chains.nodes, tolls.paid[line], 0.0
+    for row in range(space.draft.size[0]):
+        vehicle = rows[row, VEHICLE]
+        if nodes[vehicle, BEGIN] != rows[row, BEGIN]:
+            old = max(0, nodes[vehicle, BEGIN] - tolls.origin) * tolls.scale
+            new = max(0, rows[row, BEGIN] - tolls.origin) * tolls.scale
+            length = problem.length[vehicle] * tolls.scale
+            change += paid_by(paid, new + length) - paid_by(paid, new)
+            change -= paid_by(paid, old + length) - paid_by(paid, old)
+    return change
+
+
 @kernel
 def anneal_chains(
     problem: Problem,
@@ -150,21 +178,20 @@ def anneal_chains(
     plan: Ints,
     best: Ints,
     best_cost: int,
-    prices: Floats,
-    temperature: float,
-    settling: bool,
+    climate: Climate,
 ) -> int:
     """Walk `plan` for one generation, copying any balanced record to `best`. Returns its cost."""
-    chains, limit = space.chains, problem.max_difference
+    chains, limit, prices = space.chains, problem.max_difference, climate.prices
     cost, imbalance = load_chains(problem, chains, plan)
     penalty = 0.0
     for step in range(MOVES):
         if step % REPRICE_EVERY == 0:
-            _reprice(space, prices, limit, settling)
+            _reprice(space, prices, limit, climate.factors)
             penalty = _penalty(space, prices, limit)
         vehicle = pick(rng, len(problem.line))
         change = propose(problem, chains, space.draft, rng, vehicle)
-        allowed = temperature * exponential(rng)
+        allowed = climate.temperature * exponential(rng)
+        allowed -= _toll(problem, space, climate.tolls, problem.line[vehicle])
         # No move saves more than the whole penalty, and few save more than a little of it.
         hope = penalty if step % 16 == 0 else min(penalty, 0.8 * problem.mean_length)
         if change > allowed + hope:

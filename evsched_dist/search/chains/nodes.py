@@ -14,7 +14,7 @@ from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corner
 from evsched_dist.search.core.profile import (
     Profile,
     add_load,
-    clear,
+    copy_profile,
     excess,
     new_profile,
     one_vehicle,
@@ -40,12 +40,16 @@ class Chains(NamedTuple):
     nodes: Ints
     profile: Profile
     starts: Ints  # the corners of each start, as of `load_chains`
+    background: Profile  # the load that is there without these vehicles
 
 
-def new_chains(problem: Problem) -> Chains:
+def new_chains(problem: Problem, background: Profile | None = None) -> Chains:
     count = len(problem.line)
+    if background is None:
+        background = new_profile(0)
     nodes = np.zeros((count + 3 * problem.sublines, COLUMNS), np.int64)
-    return Chains(nodes, new_profile(count), np.zeros((count, 3), np.int64))
+    profile = new_profile(count + background.size[0] // 4 + 1)
+    return Chains(nodes, profile, np.zeros((count, 3), np.int64), background)
 
 
 @inline
@@ -72,7 +76,7 @@ def time_vehicle(
 def load_chains(problem: Problem, chains: Chains, plan: Ints) -> tuple[int, int]:
     """Decode `plan` by its sublines and holds. Returns its cost and its imbalance."""
     nodes, profile, cost = chains.nodes, chains.profile, 0
-    clear(profile)
+    copy_profile(profile, chains.background)
     for head in range(len(problem.line), len(nodes)):
         nodes[head, AFTER], nodes[head, BEFORE], nodes[head, HEAD] = NONE, head, head
     for vehicle in plan[ORDER]:

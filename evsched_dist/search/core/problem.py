@@ -13,6 +13,7 @@ from evsched_dist.model.schedule import Placement, Schedule
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Corners = tuple[int, int, int]
+Start = tuple[tuple[int, ...], ...]  # a timetable that can be compared and stored
 
 # Inputs become multiples of 4 ticks, so expected values are whole. Seconds and six decimals of a
 # minute are exact; anything finer moves by less than the verifier's slack.
@@ -67,6 +68,25 @@ def to_problem(instance: Instance) -> Problem:
         grain=max(int(np.gcd.reduce(ticks, axis=None)) // 4, TICKS // 240),
         mean_length=int(length.sum()) // max(1, len(vehicles)),
     )
+
+
+def to_start(instance: Instance, schedule: Schedule) -> Start:
+    """The reverse of `to_schedule`. A vehicle that `schedule` lacks starts as it arrives."""
+    placements, rows = {p.id: p for p in schedule}, []
+    numbers: list[dict[int | str, int]] = [{}, {}, {}]  # of the sublines, without gaps
+    sublines = to_problem(instance).sublines
+    for vehicle in instance.vehicles:
+        placement, used = placements.get(vehicle.id), numbers[vehicle.line - 1]
+        subline = used.setdefault(placement.subline if placement else vehicle.id, len(used))
+        corners = placement.start if placement else (vehicle.arrival,) * 3
+        rows.append((subline % sublines, *(round(corner * TICKS) for corner in corners)))
+    return tuple(rows)
+
+
+def to_plan(start: Start) -> Ints:
+    table = np.array(start, np.int64)
+    starts = (table[:, 1:] @ np.array([1, 2, 1]) + 3) // 4
+    return np.array([np.argsort(starts, kind="stable"), starts, table[:, 0], starts])
 
 
 def to_schedule(instance: Instance, timetable: Ints) -> Schedule:

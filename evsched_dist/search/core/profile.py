@@ -36,6 +36,7 @@ class Profile(NamedTuple):
 def new_profile(vehicles: int) -> Profile:
     room = 4 * vehicles + 2 + PADDING  # a move adds its new steps before its old ones merge
     steps = np.full((2, room), NEVER)[:, 1:]  # `add_over` reads, and ignores, index -1
+    steps[:, 0] = 0, LEVEL
     return Profile(steps[0], steps[1], np.ones(1, np.int64))
 
 
@@ -48,7 +49,9 @@ def clear(profile: Profile) -> None:
 
 @inline
 def copy_profile(target: Profile, source: Profile) -> None:
-    move(target.times, 0, source.times, 0, max(target.size[0], source.size[0]))
+    move(target.times, 0, source.times, 0, source.size[0])
+    for step in range(source.size[0], target.size[0]):
+        target.times[step] = NEVER
     move(target.loads, 0, source.loads, 0, source.size[0])
     target.size[0] = source.size[0]
 

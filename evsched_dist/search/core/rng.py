@@ -7,8 +7,8 @@ from evsched_dist.search.core.lanes import bit_length
 from evsched_dist.search.core.problem import Ints
 
 
-def new_stream(seed: int, island: int) -> Ints:
-    return np.random.SeedSequence([seed, island]).generate_state(1, np.uint64).view(np.int64)
+def new_stream(*keys: int) -> Ints:
+    return np.random.SeedSequence(keys).generate_state(1, np.uint64).view(np.int64)
 
 
 @inline

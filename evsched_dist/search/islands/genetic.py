@@ -12,6 +12,8 @@ class GeneticIsland(Island):
     def run(self, until: int) -> None:
         if self.generation < 0 < until:
             self.run(0)
+        if until == self.generation:
+            return
         settings, trace = self.settings, np.full(until - self.generation + 1, self.best_cost)
         population = Population(self.plans, self.costs, self.best, trace)
         common = (self.problem, self.station, self.rng, population, self.traits)

@@ -8,17 +8,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from evsched_dist.search.chains.annealing import (
-    FIRST_PRICE,
-    MOVES,
-    ZONES,
-    anneal_chains,
-    new_chain_space,
-)
-from evsched_dist.search.chains.nodes import load_chains
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Ints, Problem
 from evsched_dist.search.core.rng import draw
 from evsched_dist.search.islands.island import Island
+from evsched_dist.search.messages import GUIDES, Letter
 from evsched_dist.search.serial.decoder import decode
 from evsched_dist.search.serial.operators import crossover, seed_plan
 from evsched_dist.search.serial.order_search import anneal_order, new_order_space
@@ -26,9 +19,10 @@ from evsched_dist.search.settings import IslandSettings
 
 COLD = 0.001  # where every anneal ends
 GENTLEST = 0.004  # a bred child starts between this and the island's heat
-SETTLE_FROM = 0.8  # of a chain anneal
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
+FOLLOWERS = 0.4  # of the islands on a ring start again from each new guide; the rest keep refining
+OVERTIME = 1.5  # an anneal goes on until it finds balance, up to this many times its length
 LATENESS_POWER = 0.4
 LONGEST = 2000  # times the first child's length
 
@@ -65,25 +59,37 @@ class MemeticIsland(Island):
 
     def run(self, until: int) -> None:
         if self.generation < 0:
-            self._populate()
             self.generation = 0
+            self._populate()
         while self.generation < until and self.best_cost > 0:
-            steps = int(self.length)
-            progress = self.step / (steps - 1)
-            heat = self.heat * (min(COLD, self.heat) / self.heat) ** progress
-            self.anneal(float(round(self._degree() * heat)), progress)
-            self.note(self.child, self.child_cost)
-            self.step += 1
-            if self.step == steps:
-                self.admit(self.child, self.child_cost)
-                self.length = min(self.length * GROWTH, LONGEST * self.first_length)
-                self._breed()
             self.generation += 1
+            self.advance()
+        self.generation = until
 
-    def _degree(self) -> float:
-        """The unit of heat, as a cost. Plans with little tardiness differ by finer amounts."""
+    def advance(self) -> None:
+        """Run one generation."""
+        steps = int(self.length)
+        progress = min(1.0, self.step / (steps - 1))
+        self.anneal(self.temperature(progress, self.best_cost), progress)
+        self.note(self.child, self.child_cost)
+        self.step += 1
+        if self.step >= (steps if self.child_cost < NEVER else OVERTIME * steps):
+            self.admit(self.child, self.child_cost)
+            self.length = min(self.length * GROWTH, LONGEST * self.first_length)
+            self._breed()
+
+    def start_from(self, plan: Ints) -> None:
+        before = self.best_cost
+        super().start_from(plan)
+        if self.best_cost < before:  # a good plan is refined, not melted
+            self.walker[:], self.heat = self.best, min(GENTLEST, self.heat)
+            self.begin()
+
+    def temperature(self, progress: float, cost: int) -> float:
+        """As a cost. Plans with little tardiness differ by finer amounts, so they get less."""
         charge = 4 * self.problem.mean_length
-        return charge * (self.best_cost / len(self.problem.line) / charge) ** LATENESS_POWER
+        degree = charge * (cost / len(self.problem.line) / charge) ** LATENESS_POWER
+        return float(round(degree * self.heat * (min(COLD, self.heat) / self.heat) ** progress))
 
     def rival(self, plan: Ints) -> int:
         """A close relative if there is one, so that one family cannot fill the island."""
@@ -102,6 +108,11 @@ class MemeticIsland(Island):
         self.walker[:] = self.best
         self.begin()
 
+    def read(self, channel: str, letters: list[Letter]) -> None:
+        super().read(channel, letters)
+        if channel == GUIDES and (not self.migrants or draw(self.rng) < FOLLOWERS):
+            self.guided = False
+
     def _parent(self) -> Ints:
         ranked = np.argsort(self.costs, kind="stable")
         return self.plans[ranked[int(len(ranked) * draw(self.rng) ** 3)]]
@@ -109,7 +120,7 @@ class MemeticIsland(Island):
     def _breed(self) -> None:
         settings, mix = self.settings, self.settings.seeds
         self.step, self.child_cost, self.heat = 0, NEVER, float(settings.heat)
-        guide = self.guide if mix.relaxed else None
+        guide = self.guide.starts if self.guide and mix.relaxed else None
         if guide is not None and not self.guided:
             self.guided = True
             self.follow(guide)
@@ -150,64 +161,3 @@ class OrderIsland(MemeticIsland):
             self.PLACEMENTS,
         )
         self.evaluations += evaluations
-
-
-class ChainIsland(MemeticIsland):
-    """Anneals the schedule itself. Its plans are decoded by their sublines and starts."""
-
-    STATE = (*MemeticIsland.STATE, "prices", "horizon")
-
-    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
-        super().__init__(problem, settings, seed, index)
-        self.space = new_chain_space(problem)
-        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
-        self.unbalanced = problem._replace(max_difference=problem.sublines)
-
-    def evaluate(self, plan: Ints) -> int:
-        """Take the plan's starts as they are if they balance; otherwise repair it serially."""
-        self.evaluations += 1
-        plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
-        cost, imbalance = load_chains(self.problem, self.space.chains, plan)
-        if imbalance:
-            cost = decode(self.problem, self.station, plan, self.traits)
-            plan[HOLD] = plan[START]
-        return cost
-
-    def timetable(self) -> Ints:
-        plan = self.best.copy()
-        load_chains(self.problem, self.space.chains, plan)
-        return np.column_stack([plan[SUBLINE], self.space.chains.starts])
-
-    def follow(self, starts: Ints) -> None:
-        super().follow(starts)
-        decode(self.unbalanced, self.station, self.walker, self.traits)
-
-    def cross(self, first: Ints, second: Ints) -> None:
-        """Take one whole line from `second`, or all that starts after some time."""
-        if draw(self.rng) < 0.5:
-            self.walker[:] = np.where(self.problem.line == self.pick(3), second, first)
-            self.walker[ORDER] = np.argsort(self.walker[START], kind="stable")
-        else:
-            cut = first[START, self.pick(first.shape[1])]
-            self.follow(np.where(first[START] < cut, first[START], np.maximum(cut, second[START])))
-
-    def begin(self) -> None:
-        self.walker[HOLD] = self.walker[START]
-        self.horizon = int((self.walker[START] + self.problem.length).max())
-        self.prices /= 2  # what the last child learnt about the day mostly holds
-
-    def anneal(self, temperature: float, progress: float) -> None:
-        self.child_cost = anneal_chains(
-            self.problem,
-            self.space._replace(zone_bits=(self.horizon // ZONES).bit_length()),
-            self.rng,
-            self.walker,
-            self.child,
-            self.child_cost,
-            self.prices,
-            temperature,
-            progress > SETTLE_FROM,
-        )
-        self.evaluations += MOVES
-        if progress == 1:
-            self.child[ORDER] = np.argsort(self.child[START], kind="stable")

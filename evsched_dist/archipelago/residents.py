@@ -1,0 +1,66 @@
+"""Builds what lives on the workers: the islands, and the bound's solver."""
+
+from contextlib import nullcontext
+from typing import Any
+
+from filelock import FileLock
+
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.model.fuzzy import TFN
+from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.search.bound.solver import BoundSolver
+from evsched_dist.search.core.cache import cache_folder, compiled_marker
+from evsched_dist.search.core.problem import Problem, to_problem
+from evsched_dist.search.islands.chain import ChainIsland
+from evsched_dist.search.islands.genetic import GeneticIsland
+from evsched_dist.search.islands.island import Island
+from evsched_dist.search.islands.memetic import OrderIsland
+from evsched_dist.search.islands.team import TeamIsland
+from evsched_dist.search.messages import PARTS
+
+ISLANDS: dict[str, type[Island]] = {
+    "genetic": GeneticIsland,
+    "order": OrderIsland,
+    "chain": ChainIsland,
+}
+_warm: set[str] = set()
+
+
+def new_resident(
+    job: Job, problem: Problem, index: int, team: tuple[int, ...] = ()
+) -> Island | BoundSolver:
+    settings = job.settings
+    if job.kind(index) == "bound":
+        return BoundSolver(problem, settings.islands)
+    common = (problem, settings.of_island(index), job.seed, index)
+    if team:
+        island: Island = TeamIsland(*common, team, settings.of_island(team[0]))
+    else:
+        island = ISLANDS[job.kind(index)](*common)
+    island.migrants = settings.migrants * settings.has_ring
+    return island
+
+
+def warm_up(kind: str) -> None:
+    """Compile or load every kernel of this kind on a toy day, so that search time is search."""
+    if kind in _warm:
+        return
+    island: Any = {"genetic": {"algorithm": "ga"}, "order": {"decoder": "hold"}}.get(kind, {})
+    quick = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
+    late = [Vehicle(name, 1, 0, 0, TFN(1, 2, 3)) for name in "ab"]
+    job = Job(Instance(late, 1, 1), Settings(islands=1, island=(island | quick,)), 0)
+    marker, problem = compiled_marker(kind), to_problem(job.instance)
+    # Numba's cache has no lock of its own.
+    with nullcontext() if marker.exists() else FileLock(cache_folder() / "lock"):
+        resident = new_resident(job, problem, int(kind == "bound"))
+        resident.run(3)
+        if isinstance(resident, BoundSolver):
+            resident.tight.take_over(resident.quick)
+            resident.tight.ascend()
+        elif kind == "chain":
+            member: Any = new_resident(job, problem, 0, team=(0,))
+            member.run(0)
+            member.read(PARTS, [member.write(PARTS)])
+        marker.touch()
+    _warm.add(kind)

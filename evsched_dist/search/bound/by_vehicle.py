@@ -1,0 +1,100 @@
+"""The quick bound: Adam on the dual of `lagrangian`, on ever finer buckets."""
+
+import numpy as np
+
+from evsched_dist.search.bound.adam import PRICE, SHARE, Stage, climb
+from evsched_dist.search.bound.grid import Day
+from evsched_dist.search.bound.lagrangian import (
+    EXPECTED,
+    ROWS,
+    Multipliers,
+    Relaxation,
+    dual,
+    new_dual_space,
+)
+from evsched_dist.search.core.problem import Ints, Problem
+
+STAGES = (
+    Stage(64, 300, (0.05, 0.02), (1e-2, 2e-3)),
+    Stage(128, 300, (0.02, 0.01), (2e-3, 6e-4)),
+    Stage(256, 300, (0.01, 0.005), (6e-4, 2e-4)),
+    Stage(512, 300, (0.005, 0.002), (2e-4, 5e-5)),
+    Stage(1024, 400, (0.003, 0.0005), (1e-4, 2e-5)),
+    Stage(1024, 3000, (0.01, 0.0002), (5e-4, 1e-5)),
+    Stage(2048, 6000, (0.005, 0.0001), (2e-4, 5e-6)),
+    Stage(4096, 12000, (0.002, 0.00005), (1e-4, 2e-6)),
+)
+# In its first stages, a large day is stepped on samples of this many vehicles or a few more. Only
+# the steps on all of them give a bound.
+SAMPLE, SAMPLED_STAGES, WHOLE_EVERY = 300, 3, 50
+OVERHEAD = 60  # what a step costs besides its buckets, in buckets
+ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating point can lose
+
+
+class VehicleAscent:
+    STATE = ("stage", "step", "prices", "splits", "price_moments", "split_moments", "starts")
+
+    def __init__(self, problem: Problem, day: Day) -> None:
+        self.problem, self.day, count = problem, day, len(problem.line)
+        self.stage = self.step = 0
+        self.prices, self.splits = np.zeros((ROWS, STAGES[0].buckets)), np.full((2, count), 0.5)
+        self.price_moments = np.zeros((*self.prices.shape, 2))
+        self.split_moments = np.zeros((*self.splits.shape, 2))
+        self.starts = problem.arrival.astype(float)  # the relaxed ones, in ticks
+        self.lay_grid()
+
+    @property
+    def is_done(self) -> bool:
+        return self.stage == len(STAGES)
+
+    def lay_grid(self) -> None:
+        buckets, everyone = self.prices.shape[1], self.problem.by_line
+        self.width = self.day.span / buckets
+        count = max(1, len(everyone) // SAMPLE) if self.stage < SAMPLED_STAGES else 1
+        self.whole = self._sample(np.arange(len(everyone)), 1)
+        self.samples = [self._sample(everyone[i::count], count) for i in range(count)]
+        self.space = new_dual_space(len(everyone), buckets)
+
+    def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Relaxation]:
+        problem, origin = self.problem, self.day.origin
+        return chosen, Relaxation(
+            problem.line[chosen],
+            (problem.arrival[chosen] - origin) / self.width,
+            (problem.due[chosen, None] - problem.charge[chosen] - origin) / self.width,
+            np.column_stack([problem.charge, problem.length])[chosen] / self.width,
+            problem.sublines / among,
+            problem.max_difference / among,
+        )
+
+    def ascend(self) -> tuple[float, int]:
+        """Take one step. Returns a cost that no schedule is below, and the work done."""
+        problem, stage = self.problem, STAGES[self.stage]
+        is_whole = len(self.samples) == 1 or (self.step + 1) % WHOLE_EVERY == 0
+        chosen, relaxation = self.whole if is_whole else self.samples[self.step % len(self.samples)]
+        at = Multipliers(self.prices, self.splits.take(chosen, axis=1))
+        slopes = Multipliers(np.empty_like(at.prices), np.empty_like(at.splits))
+        rate, softness = stage.at(self.step)
+        softness *= problem.mean_length / self.width
+        value = dual(relaxation, at, slopes, self.space, softness) * self.width
+        margin = ROUNDING * len(chosen) * self.day.span * (1 + self.prices.max())
+        self.starts[chosen] = self.space.starts[EXPECTED, : len(chosen)] * self.width
+        self.starts[chosen] += self.day.origin
+
+        slopes.prices[:] *= len(problem.line) / len(chosen)
+        climb(self.prices, slopes.prices, self.price_moments, rate, PRICE)
+        moments = self.split_moments.take(chosen, axis=1)
+        climb(at.splits, slopes.splits, moments, rate, SHARE)
+        self.splits[:, chosen], self.split_moments[:, chosen] = at.splits, moments
+        self.step += 1
+        if self.step == stage.steps:
+            self._next_stage()
+        work = max(len(chosen), 30) * (stage.buckets + OVERHEAD)
+        return float(4 * (value - margin)) if is_whole else 0.0, work
+
+    def _next_stage(self) -> None:
+        self.stage, self.step = self.stage + 1, 0
+        if not self.is_done and STAGES[self.stage].buckets > self.prices.shape[1]:
+            self.prices = self.prices.repeat(2, axis=1)
+            self.price_moments = self.price_moments.repeat(2, axis=1)
+            self.split_moments *= (2, 4)
+            self.lay_grid()

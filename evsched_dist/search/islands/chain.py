@@ -1,0 +1,105 @@
+"""The island that anneals the schedule itself. Its plans are decoded by sublines and starts."""
+
+import numpy as np
+
+from evsched_dist.search.chains.annealing import (
+    FIRST_PRICE,
+    MOVES,
+    ZONES,
+    Climate,
+    anneal_chains,
+    new_chain_space,
+)
+from evsched_dist.search.chains.nodes import load_chains
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.core.rng import draw
+from evsched_dist.search.islands.memetic import MemeticIsland
+from evsched_dist.search.messages import Tolls
+from evsched_dist.search.serial.decoder import decode
+from evsched_dist.search.settings import IslandSettings
+
+WARMTH = 0.4  # with tolls, the walk needs less heat than a serial one
+# An anneal's first prices: this much, plus so many times what the bound finds the room worth.
+BASE, MARKUP = 4.0, 1.6
+
+
+class ChainIsland(MemeticIsland):
+    STATE = (*MemeticIsland.STATE, "prices", "horizon")
+    # The factors on the price of a zone that is out of balance, and of one that is not.
+    ROAMING = (1.015, 0.998)
+    SETTLING = (1.07, 1.003)  # late in an anneal, so that it ends balanced
+    SETTLE_FROM = 0.8
+    # The share of the bound's prices that is charged as an anneal begins, and as it ends. At all
+    # of them, the walk would leave room unused.
+    TOLL = (0.75, 0.5)
+
+    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
+        super().__init__(problem, settings, seed, index)
+        self.space = new_chain_space(problem)
+        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
+        self.unbalanced = problem._replace(max_difference=problem.sublines)
+
+    def evaluate(self, plan: Ints) -> int:
+        """Take the plan's starts as they are if they balance; otherwise repair it serially."""
+        self.evaluations += 1
+        plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
+        cost, imbalance = load_chains(self.problem, self.space.chains, plan)
+        if imbalance:
+            cost = decode(self.problem, self.station, plan, self.traits)
+            plan[HOLD] = plan[START]
+        return cost
+
+    def timetable(self) -> Ints:
+        plan = self.best.copy()
+        load_chains(self.problem, self.space.chains, plan)
+        return np.column_stack([plan[SUBLINE], self.space.chains.starts])
+
+    def follow(self, starts: Ints) -> None:
+        super().follow(starts)
+        decode(self.unbalanced, self.station, self.walker, self.traits)
+
+    def cross(self, first: Ints, second: Ints) -> None:
+        """Take one whole line from `second`, or all that starts after some time."""
+        if draw(self.rng) < 0.5:
+            self.walker[:] = np.where(self.problem.line == self.pick(3), second, first)
+            self.walker[ORDER] = np.argsort(self.walker[START], kind="stable")
+        else:
+            cut = first[START, self.pick(first.shape[1])]
+            self.follow(np.where(first[START] < cut, first[START], np.maximum(cut, second[START])))
+
+    def begin(self) -> None:
+        self.walker[HOLD] = self.walker[START]
+        self.horizon = int((self.walker[START] + self.problem.length).max())
+        self.prices /= 2  # what the last child learnt about the day mostly holds
+        if self.guide:
+            paid, origin, scale = self.guide.tolls
+            middles = (2 * np.arange(ZONES) + 1 << self.zone_bits) // 2
+            buckets = ((middles - origin) * scale).astype(int).clip(0, paid.shape[1] - 2)
+            worth = np.abs(np.diff(paid)).max(axis=0)[buckets] * scale
+            self.prices = BASE + MARKUP * worth
+
+    @property
+    def zone_bits(self) -> int:
+        return (self.horizon // ZONES).bit_length()
+
+    def climate(self, temperature: float, progress: float) -> Climate:
+        tolls = self.guide.tolls if self.guide else Tolls.free()
+        factors = self.SETTLING if progress > self.SETTLE_FROM else self.ROAMING
+        share = self.TOLL[0] + progress * (self.TOLL[1] - self.TOLL[0])
+        return Climate(
+            WARMTH * temperature, self.prices, factors, tolls._replace(paid=share * tolls.paid)
+        )
+
+    def anneal(self, temperature: float, progress: float) -> None:
+        self.child_cost = anneal_chains(
+            self.problem,
+            self.space._replace(zone_bits=self.zone_bits),
+            self.rng,
+            self.walker,
+            self.child,
+            self.child_cost,
+            self.climate(temperature, progress),
+        )
+        self.evaluations += MOVES
+        if progress == 1:
+            self.child[ORDER] = np.argsort(self.child[START], kind="stable")

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import CROWDED, DAY, inline
+
+from evsched_dist import Instance, Settings, solve
+from evsched_dist.archipelago import ring
+from evsched_dist.archipelago.job import Job
+from evsched_dist.search.chains import parts
+from evsched_dist.search.chains.nodes import load_chains, new_chains
+from evsched_dist.search.core.problem import ORDER, START, SUBLINE, to_problem
+from evsched_dist.search.core.profile import LEVEL
+from evsched_dist.search.core.rng import new_stream
+from evsched_dist.search.islands.chain import ChainIsland
+from evsched_dist.search.settings import IslandSettings
+from evsched_dist.study.generator import generate_day
+
+
+@given(st.integers(0, 999), st.integers(2, 4), st.integers(8, 12), st.booleans())
+def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
+    problem = to_problem(Instance(generate_day(2, 90, seed), 12, f"{limit}/12"))
+    island = ChainIsland(problem, IslandSettings(population=2), seed, 0)
+    island.run(2)
+    plan = (island.best if is_balanced else island.walker).copy()
+    plan[ORDER] = np.argsort(plan[START], kind="stable")
+    cost, imbalance = load_chains(problem, new_chains(problem), plan)
+    load = parts.load_of(problem, plan)
+    cut = parts.random_cut(problem, plan, count, new_stream(seed))
+    pieces = [parts.part_of(problem, plan, load, cut, number) for number in range(count)]
+    costs, imbalances = zip(
+        *(load_chains(p.problem, new_chains(p.problem, p.background), p.plan) for p in pieces),
+        strict=True,
+    )
+    assert sum(costs) == cost
+    assert (sum(imbalances) == 0) == (imbalance == 0) == parts.is_balanced(problem, load)
+    assert sum(piece.problem.max_difference for piece in pieces) == limit
+    for time in load.times:  # so parts within their limits make a plan within its own
+        steps = [(p.background, np.searchsorted(p.background.times, time, "right")) for p in pieces]
+        assert sum(int(back.loads[step - 1]) - LEVEL for back, step in steps) == 0
+    whole = parts.joined(problem, cut, [piece.plan for piece in pieces])
+    assert (whole[[START, SUBLINE]] == plan[[START, SUBLINE]]).all()
+
+
+@pytest.mark.parametrize(
+    ("day", "changes", "sizes"),
+    [
+        (DAY, {}, []),
+        (CROWDED, {"migrants": 0}, []),
+        (CROWDED, {"islands": 1}, []),
+        (CROWDED, {"islands": 4}, [4]),
+        (CROWDED, {}, [7, 8]),
+    ],
+)
+def test_chain_islands_form_teams_on_a_large_day(day, changes, sizes):
+    teams = set(ring.teams(Job(day, Settings(**changes), 1)).values())
+    assert sorted(map(len, teams)) == sizes
+
+
+def test_a_team_gets_further_than_the_same_islands_apart():
+    together, apart = (
+        solve(CROWDED, inline(islands=8, island=[{}], generations=20, migrants=migrants))
+        for migrants in (1, 0)
+    )
+    assert together.expected_tardiness_hours < apart.expected_tardiness_hours
