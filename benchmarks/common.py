@@ -1,9 +1,11 @@
 """What the benchmarks share: the instances, the peer, and running the product as a user would."""
 
 import argparse
+import atexit
 import csv
 import json
 import shlex
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -43,18 +45,26 @@ class Row(NamedTuple):
 
 
 def parser(doc: str | None, *shared: str) -> argparse.ArgumentParser:
-    helps = {
-        "reference": "reference.csv, beside the days that it names",
-        "peer": "the command of a GA that takes VEHICLES N K SEED and prints JSON",
-        "out": "a folder for the runs",
+    options = {
+        "reference": {"help": "reference.csv, beside the days that it names"},
+        "peer": {"help": "the command of a GA that takes VEHICLES N K SEED and prints JSON"},
+        "out": {"help": "a folder for the runs", "default": "results"},
+        "against": {"help": "the commit to compare with", "default": "facb827"},
     }
     arguments = argparse.ArgumentParser(description=doc)
     for name in shared:
-        arguments.add_argument(f"--{name}", required=True, help=helps[name])
+        arguments.add_argument(f"--{name}", **options[name])
     return arguments
 
 
-def reference_rows(path: str) -> list[Row]:
+def skip(what: str, flag: str) -> None:
+    print(f"skipped {what}: it needs {flag}, which is not in this repository", flush=True)
+
+
+def reference_rows(path: str | None) -> list[Row]:
+    if not path or not Path(path).exists():
+        skip("the reference's days", "--reference")
+        return []
     with open(path, newline="") as file:
         return [
             Row(
@@ -74,6 +84,13 @@ def generated(folder: Path, kind: int, seed: int, n: int, delta: str, count: int
     return Row(path, n, delta, {})
 
 
+def generated_rows(seed: int = 9000) -> list[Row]:
+    """Each pair of limits once, on a day of its own. The types alternate like a chessboard."""
+    folder = Path(tempfile.mkdtemp())
+    atexit.register(shutil.rmtree, folder)
+    return [generated(folder, 1 + (i + i // 4) % 2, seed + i, *at) for i, at in enumerate(GRID)]
+
+
 @contextmanager
 def scratch() -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
@@ -84,19 +101,19 @@ def command(*words: Any) -> list[str]:
     return [*COMMAND, *map(str, words)]
 
 
-def output_of(words: list[str]) -> str:
-    done = subprocess.run(words, capture_output=True, text=True)
+def output_of(words: list[str], env: dict[str, str] | None = None) -> str:
+    done = subprocess.run(words, env=env, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{shlex.join(words)} failed:\n{done.stderr}")
     return done.stdout
 
 
-def run(*flags: Any) -> dict[str, Any]:
+def run(*flags: Any, env: dict[str, str] | None = None) -> dict[str, Any]:
     """The result of `evsched-dist run`, with the command's wall time."""
     with scratch() as folder:
         out = () if "--out" in flags else ("--out", folder)
         began = time.monotonic()
-        text = output_of(command("run", *flags, *out, "--json"))
+        text = output_of(command("run", *flags, *out, "--json"), env)
         return json.loads(text) | {"wall_seconds": time.monotonic() - began}
 
 

@@ -1,23 +1,18 @@
-"""What Ray, the coordinator and checkpoints cost. Linux only."""
+"""What Ray costs, in time and memory. Linux only."""
 
 import os
 import subprocess
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from statistics import median
 
 import psutil
 from common import check, command, parser, run, scratch
+from releases import environment_of
 
-from evsched_dist import Instance, Settings
-from evsched_dist.archipelago import coordinator
-from evsched_dist.archipelago.checkpoint import Checkpoint, save_checkpoint
-from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.progress import Progress
-from evsched_dist.archipelago.ray_backend.islands import open_islands
 from evsched_dist.archipelago.ray_backend.launcher import environment, private_environment
-from evsched_dist.study.generator import generate_day
 
 
 def pss(process: psutil.Process) -> int:
@@ -43,14 +38,19 @@ def memory_samples(size, *flags, every: float) -> list[float]:
         return samples
 
 
-def workers() -> bool:
+def workers(against: str) -> bool:
     """One and two workers take turns, so that a drift in the machine's speed hits both."""
-    runs = [run("--workers", count, "--generations", 300) for count in (1, 2) * 6]
-    rates = [found["evaluations"] / found["search_seconds"] for found in runs]
-    ratio = sum(rates[1::2]) / sum(rates[::2])
-    print("by pair:", *(f"{b / a:.2f}" for a, b in zip(rates[::2], rates[1::2], strict=True)))
+    with scratch() as folder:
+        for name, env in ((against, environment_of(against, folder)), ("now", None)):
+            runs = [run("--workers", n, "--generations", 150, env=env) for n in (1, 2) * 3]
+            rates = [found["evaluations"] / found["search_seconds"] for found in runs]
+            ratio, pairs = (
+                sum(rates[1::2]) / sum(rates[::2]),
+                zip(rates[::2], rates[1::2], strict=True),
+            )
+            print(f"{name}: {ratio:.2f} x; by pair", *(f"{two / one:.2f}" for one, two in pairs))
     peak = max(memory_samples(pss, "--workers", 2, "--time-limit", 6, every=0.5))
-    return check(f"2 workers: {ratio:.2f} x the evaluations/s of 1", ratio >= 1.7) & check(
+    return check(f"2 workers: {ratio:.2f} x the evaluations/s of 1", ratio >= 1.8) & check(
         f"peak PSS {peak:.0f} MB", peak < 1500
     )
 
@@ -79,32 +79,6 @@ def startup() -> bool:
     ) & check(f"the first compile adds {cold - warm:.1f} s", cold - warm < 30)
 
 
-def epochs() -> bool:
-    """The coordinator's own CPU time, all threads included, with real workers behind it."""
-    costs, met = {}, True
-    for islands, actors, count in ((16, 2, 40), (160, 2, 5), (1000, 2, 2), (16, 16, 40)):
-        job = Job(Instance(generate_day(), 20, 0.2), Settings(islands=islands, workers=actors), 1)
-        progress, k = Progress.start(islands, 0), job.settings.migrate_every
-        with open_islands(job, None) as backend, scratch() as folder:
-            coordinator.run_epoch(job, backend, progress, k)
-            cpu, wall = time.process_time(), time.monotonic()
-            for _ in range(count):
-                coordinator.run_epoch(job, backend, progress, progress.generation + k)
-            cost = costs[islands, actors] = (time.process_time() - cpu) / count
-            work = 2 * (time.monotonic() - wall) / count / job.residents
-            began = time.monotonic()
-            save_checkpoint(folder, Checkpoint(job, progress, backend.snapshot()))
-            saving = time.monotonic() - began
-        print(
-            f"{islands} islands in {actors} actors: coordinator {1e3 * cost:.1f} ms an epoch, "
-            f"an island {1e3 * work:.1f} ms, a checkpoint {1e3 * saving:.0f} ms"
-        )
-        if (islands, actors) == (16, 2):
-            met = check(f"checkpoints take {saving / 5:.2%} of a run", saving / 5 < 0.03)
-    linear = all(costs[islands, 2] / islands <= costs[16, 2] / 16 for islands in (160, 1000))
-    return check("the coordinator's cost grows no faster than the islands", linear) & met
-
-
 def memory() -> bool:
     samples = memory_samples(rss, "--workers", 1, "--time-limit", 1200, every=10)
     early, late = median(samples[9:21]), median(samples[-14:-2])
@@ -113,7 +87,9 @@ def memory() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (workers, startup, epochs, memory)}
-    arguments = parser(__doc__)
+    parts = {part.__name__: part for part in (workers, startup, memory)}
+    arguments = parser(__doc__, "against")
     arguments.add_argument("parts", nargs="+", choices=parts)
-    sys.exit(not all([parts[name]() for name in arguments.parse_args().parts]))
+    args = arguments.parse_args()
+    parts["workers"] = partial(workers, args.against)
+    sys.exit(not all([parts[name]() for name in args.parts]))

@@ -1,4 +1,4 @@
-"""The default search on 2 workers, against reference values or on days from a fresh seed."""
+"""The default search on 2 workers, beside an earlier commit, on reference or fresh days."""
 
 import json
 import shlex
@@ -6,13 +6,13 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from statistics import fmean, median
+from statistics import fmean
 
 from common import (
-    GRID,
     Row,
     check,
     generated,
+    generated_rows,
     output_of,
     parser,
     reference_rows,
@@ -20,15 +20,16 @@ from common import (
     run_peer,
     show,
 )
+from releases import environment_of
 
 
-def result_of(row: Row, out: Path, seconds: float) -> dict:
+def result_of(row: Row, out: Path, seconds: float, env: dict[str, str] | None = None) -> dict:
     """A stored result is reused, so that a broken-off benchmark can go on."""
     stored = out / row.name / "result.json"
     if stored.exists():
         return json.loads(stored.read_text())
     flags = ("--islands", 16, "--workers", 2, "--time-limit", seconds, "--overwrite")
-    return run(*row.flags, *flags, "--out", stored.parent)
+    return run(*row.flags, *flags, "--out", stored.parent, env=env)
 
 
 def peer_hours(peer: str, row: Row) -> float:
@@ -62,44 +63,51 @@ def against_reference(rows: list[Row], results: list[dict], checker: str | None,
     )
 
 
+def named_rows(reference: list[Row], folder: Path) -> dict[str, tuple[Row | None, float]]:
+    """The days whose gap is hardest to close, and the gap that each must stay within."""
+    known = {row.name: row for row in reference}
+    real = known.get("jpl-2019-12-19-N4-d0.5")
+    return {
+        "the real day, N = 4": (real, 0.06),
+        "the real day, N = 6": (real and Row(real.file, 6, "1/3", {}), 0.06),
+        "type 1, N = 30": (known.get("type1-N30-d0.2"), 0.06),
+        "the built-in day": (generated(folder, 1, 1, 20, "0.2"), 0.04),
+    }
+
+
 def main() -> bool:
-    arguments = parser(__doc__, "out")
-    arguments.add_argument("--reference", help="reference.csv; without it, generated days")
+    arguments = parser(__doc__, "out", "against", "reference", "peer")
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE N IMBALANCE")
-    arguments.add_argument("--peer", help="the GA to compare with on generated days")
     arguments.add_argument("--seed", type=int, default=9000, help="of the first generated day")
     arguments.add_argument("--seconds", type=float, default=30)
     args = arguments.parse_args()
-    out = Path(args.out)
-    if args.reference:
-        rows = reference_rows(args.reference)
-    elif args.peer:
-        # Each pair of limits once, the two types alternating like a chessboard's squares.
-        cases = [(1 + (i + i // 4) % 2, *limits) for i, limits in enumerate(GRID)]
-        rows = [generated(out, kind, args.seed + i, n, d) for i, (kind, n, d) in enumerate(cases)]
-    else:
-        arguments.error("give --reference or --peer")
+    out, reference = Path(args.out), reference_rows(args.reference)
+    rows, then = reference or generated_rows(args.seed), environment_of(args.against, out)
+    named = named_rows(reference, out)
+    extra = [row for row, _ in named.values() if row and row not in rows]
 
-    show("instance", "paper's GA", "best known", "ours", "bound", "gap")
-    results, gaps, gains = [], [], []
-    for row in rows:
-        results.append(result := result_of(row, out, args.seconds))
-        hours = result["expected_tardiness_hours"]
-        ga = row.reference["paper_ga"] if row.reference else peer_hours(args.peer, row)
-        known = row.reference.get("best_known")
-        show(row.name, ga, known, hours, result["lower_bound_hours"], f"{result['gap']:.1%}")
-        if row.name.startswith("type") and (hours if known is None else known) >= 10:
-            gaps.append(result["gap"])
-            gains.append(1 - hours / ga)
-    print(
-        f"On {len(gaps)} rows of 10 h or more, gain over the GA: "
-        f"mean {fmean(gains):.1%}, median {median(gains):.1%}"
-    )
-    met = check(
-        f"gap: median {median(gaps):.2%}, mean {fmean(gaps):.2%}",
-        median(gaps) <= 0.02 and fmean(gaps) <= 0.04,
-    )
-    return against_reference(rows, results, args.checker, out) and met if args.reference else met
+    show("instance", "paper's GA", args.against, "its gap", "now", "bound", "gap")
+    results, gaps, worse = {}, [], []
+    for row in rows + extra:
+        old = result_of(row, out / "then", args.seconds, then)
+        new = results[row.name] = result_of(row, out / "now", args.seconds)
+        before, hours = old["expected_tardiness_hours"], new["expected_tardiness_hours"]
+        ga = peer_hours(args.peer, row) if args.peer else row.reference.get("paper_ga")
+        now = (hours, new["lower_bound_hours"], f"{new['gap']:.2%}")
+        show(row.name, ga, before, f"{old['gap']:.2%}", *now)
+        worse += [row.name] * (hours > before + max(0.005 * before, 0.1))
+        if row in rows and "type" in row.name and row.reference.get("best_known", hours) >= 10:
+            gaps.append((old["gap"], new["gap"]))
+    before, gap = map(fmean, zip(*gaps, strict=True))
+    met = check(f"mean gap of {len(gaps)} rows: {gap:.2%}, from {before:.2%}", gap <= 0.015)
+    met &= check(f"rows that are more than 0.5% and 0.1 h worse: {worse}", not worse)
+    for name, (row, most) in named.items():
+        if row:
+            met &= check(
+                f"{name}: {results[row.name]['gap']:.2%}", results[row.name]["gap"] <= most
+            )
+    found = [results[row.name] for row in reference]
+    return (not reference or against_reference(reference, found, args.checker, out / "now")) and met
 
 
 if __name__ == "__main__":

@@ -1,45 +1,60 @@
-"""Does `--config paper` reach the reference GA's values? Also: how busy a batch keeps the CPUs."""
+"""Does `--config paper` give what an independent version of the paper's GA gives?
 
-import csv
-import json
-import subprocess
+Both run many seeds on each row. Welch's test compares them row by row, with Holm's correction, and
+Stouffer's sum of the rows' scores finds a small difference that all rows share. Together they fail
+by chance in at most one run of fifty. To show that they can fail, a GA that stops early must.
+"""
+
 import sys
-import time
-from collections import defaultdict
-from pathlib import Path
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from statistics import fmean
 
-import psutil
-from common import check, command, parser, reference_rows, show
+from common import Row, check, generated_rows, parser, reference_rows, run_peer, show, skip
+from scipy.stats import norm, ttest_ind
+
+from evsched_dist import read_settings, solve
+
+ALPHA = 0.01  # for each of the two tests
+
+
+def differs(ours: list[list[float]], theirs: list[list[float]]) -> bool:
+    rows = [(a, b) for a, b in zip(ours, theirs, strict=True) if len({*a, *b}) > 1]
+    tails = [ttest_ind(a, b, equal_var=False, alternative="greater").pvalue for a, b in rows]
+    one_row = min(2 * min(p, 1 - p) for p in tails) * len(tails)  # Holm's first step decides
+    shared = 2 * norm.sf(abs(norm.isf(tails).clip(-8, 8).sum()) / len(tails) ** 0.5)
+    print(f"p = {min(one_row, 1):.2g} for the worst row, and {shared:.2g} for all together")
+    return min(one_row, shared) < ALPHA
+
+
+def samples(peer: str | None, seeds: int, row: Row) -> list[list[float]]:
+    """Ours, ours cut short, and the peer's; without a peer, ours on other seeds."""
+
+    def hours(seed: int, **changes) -> float:
+        settings = read_settings("paper").overridden({"backend": "inline"} | changes)
+        return solve(row.instance(), settings, seed=seed).expected_tardiness_hours
+
+    def theirs(seed: int) -> float:
+        return run_peer(peer, row, seed)["expected_tardiness_hours"] if peer else hours(-seed % 999)
+
+    return [list(map(run, range(1, seeds + 1))) for run in (hours, partial(hours, stall=5), theirs)]
 
 
 def main() -> bool:
-    args = parser(__doc__, "reference", "out").parse_args()
-    rows, out = reference_rows(args.reference), Path(args.out)
-    plan = ['seeds = 10\n[[config]]\nname = "paper"']
-    for row in rows:
-        plan.append(f"[[day]]\nname = '{row.name}'\nfile = {json.dumps(str(row.file.resolve()))}")
-        plan.append(f"max_active = {row.max_active}\nimbalance = {row.imbalance}")
-    out.mkdir(parents=True, exist_ok=True)
-    (out / "plan.toml").write_text("\n".join(plan))
-    psutil.cpu_percent()
-    began = time.monotonic()
-    subprocess.run(command("batch", out / "plan.toml", "--out", out / "batch"), check=True)
-    busy, wall = psutil.cpu_percent(), time.monotonic() - began
-
-    hours, searching, near = defaultdict(list), 0.0, []
-    with (out / "batch" / "runs.csv").open() as file:
-        for run in csv.DictReader(file):
-            hours[run["day"]].append(float(run["expected_tardiness_hours"]))
-            searching += float(run["search_seconds"])
-    show("instance", "mean of 10", "reference")
-    for row in rows:
-        ours, theirs = fmean(hours[row.name]), row.reference["paper_ga"]
-        near.append(abs(ours - theirs) <= max(0.1 * theirs, 2))
-        show(row.name, ours, theirs)
-    share = searching / wall / psutil.cpu_count()
-    return check(f"{sum(near)} of {len(rows)} within 10% or 2 h", all(near)) & check(
-        f"CPUs {busy:.1f}% busy over {wall:.0f} s, {share:.1%} in search", busy >= 90
+    arguments = parser(__doc__, "reference", "peer")
+    arguments.add_argument("--seeds", type=int, default=10)
+    args = arguments.parse_args()
+    rows = reference_rows(args.reference) or generated_rows()
+    if not args.peer:
+        skip("the independent GA, and compared ours with itself on other seeds", "--peer")
+    with ProcessPoolExecutor(2) as pool:
+        found = list(pool.map(partial(samples, args.peer, args.seeds), rows))
+    show("instance", "ours", "stopped early", "the peer")
+    for row, three in zip(rows, found, strict=True):
+        show(row.name, *map(fmean, three))
+    ours, early, theirs = zip(*found, strict=True)
+    return check("no difference from the peer is found", not differs(ours, theirs)) & check(
+        "a GA that stops after 5 idle generations, not 25, is told apart", differs(early, theirs)
     )
 
 

@@ -9,7 +9,7 @@ from statistics import fmean, median
 
 import numba
 import numpy as np
-from common import check, parser, reference_rows, run_peer, scratch, show
+from common import check, parser, reference_rows, run_peer, scratch, show, skip
 
 from evsched_dist import Instance, Settings, read_settings, solve
 from evsched_dist.search.core.problem import PLAN_ROWS, to_problem
@@ -47,6 +47,9 @@ def main() -> bool:
     args = arguments.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     rows = [row for row in reference_rows(args.reference) if row.reference["paper_ga"]]
+    if not rows or not args.peer:
+        skip("the comparison of speed", "--peer and --reference")
+        return True
     paper = read_settings("paper").overridden({"backend": "inline"})
     for settings in (paper, Settings(backend="inline")):
         solve(rows[0].instance(), settings.overridden({"generations": 0}))  # loads the kernels

@@ -1,0 +1,26 @@
+"""Runs an earlier commit of this repository beside the working tree, with the same libraries."""
+
+import io
+import os
+import subprocess
+import tarfile
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGES = {
+    "evsched_dist": "evsched_dist",
+    "cli": "evsched_dist_cli",
+    "configs": "evsched_dist_configs",
+}
+
+
+def environment_of(commit: str, folder: Path) -> dict[str, str]:
+    """Unpack `commit` below `folder`. A Python started with the variables returned imports it."""
+    tree = folder.resolve() / commit
+    if not tree.exists():
+        archive = subprocess.check_output(["git", "archive", commit, *PACKAGES], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(tree, filter="data")
+        for source, package in PACKAGES.items():
+            (tree / source).rename(tree / package)
+    return os.environ | {"PYTHONPATH": str(tree)}

@@ -1,0 +1,53 @@
+"""Islands that sleep instead of searching, so that many actors can run on few cores."""
+
+import random
+import time
+
+import numpy as np
+
+from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.ray_backend.lodger import Lodger
+
+SECONDS = 0.004  # a generation, on average: about a real one's
+STRETCH = 10  # generations that are equally slow
+SPREAD = 0.5  # a stretch takes from 1 - SPREAD to 1 + SPREAD times the average
+
+
+def generation_seconds(island: int, generation: int) -> float:
+    luck = random.Random(island * 10**9 + (generation - 1) // STRETCH).uniform(-SPREAD, SPREAD)
+    return SECONDS * (1 + luck)
+
+
+class Sleeper:
+    def __init__(self, index: int, vehicles: int) -> None:
+        self.index, self.vehicles, self.generation = index, vehicles, 0
+        self.records, self.evaluations, self.admitted = [(0, 1)], 0, 0
+
+    def run(self, until: int) -> None:
+        steps = range(self.generation + 1, until + 1)
+        time.sleep(sum(generation_seconds(self.index, generation) for generation in steps))
+        self.generation = until
+
+    def write(self, channel: str) -> bytes:
+        return bytes(2 * 4 * 8 * self.vehicles)  # two elites
+
+    def read(self, channel: str, letters: list) -> None:
+        self.admitted += len(letters)
+
+    def timetable(self) -> np.ndarray:
+        return np.zeros((self.vehicles, 4), np.int64)
+
+    def diversity(self) -> float:
+        return 0.0
+
+    def state(self) -> bytes:
+        return bytes(10 * 4 * 8 * self.vehicles)  # as many plans as a real island has
+
+
+class SleepyHost(Host):
+    def populate(self, indices):
+        return {index: Sleeper(index, len(self.job.instance.vehicles)) for index in indices}
+
+
+class SleepyLodger(Lodger):
+    host_class = SleepyHost
