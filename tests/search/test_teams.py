@@ -6,7 +6,10 @@ from support import CROWDED, DAY, inline
 
 from evsched_dist import Instance, Settings, solve
 from evsched_dist.archipelago import ring
+from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.legs import Leg
+from evsched_dist.packing import pack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.nodes import load_chains, new_chains
 from evsched_dist.search.core.problem import ORDER, START, SUBLINE, to_problem
@@ -55,6 +58,16 @@ def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
 def test_chain_islands_form_teams_on_a_large_day(day, changes, sizes):
     teams = set(ring.teams(Job(day, Settings(**changes), 1)).values())
     assert sorted(map(len, teams)) == sizes
+
+
+def test_members_with_different_settings_agree_at_every_meeting():
+    mix = [{"anneal_length": 6}, {"heat": 1, "seeds": {"random": 1}}, {"anneal_length": 99}]
+    job = Job(CROWDED, inline(islands=5, island=mix), 1)
+    host = Host(job, range(job.residents), None)
+    for generation in range(0, 100, 2):
+        host.travel(Leg(generation, 0))
+        shared = [(m.walker, m.prices, m.child, m.step, m.heat) for m in host.islands.values()]
+        assert len(set(map(pack, shared))) == 1
 
 
 def test_a_team_gets_further_than_the_same_islands_apart():

@@ -17,7 +17,7 @@ from evsched_dist.search.core.problem import NEVER, ORDER, START, Ints, Problem
 from evsched_dist.search.core.rng import draw, new_stream
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.memetic import GENTLEST, LONGEST, OVERTIME
-from evsched_dist.search.messages import PARTS, Letter
+from evsched_dist.search.messages import GUIDES, PARTS, Letter
 from evsched_dist.search.settings import IslandSettings
 
 FIRST, GROWTH = 0.5, 2.0  # the first anneal's length, in the leader's `anneal_length`
@@ -66,6 +66,7 @@ class TeamIsland(ChainIsland):
         return pack((work if self.met >= 0 else None, is_news and (self.best, self.best_cost)))
 
     def read(self, channel: str, letters: list[Letter]) -> None:
+        self.guided &= channel != GUIDES  # all follow a new guide, as they must act alike
         if channel != PARTS:
             return super().read(channel, letters)
         work, news = zip(*(unpack(letter) for letter in letters if letter), strict=True)
