@@ -43,12 +43,15 @@ def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, s
             lodger = ("stand_ins", "SleepyLodger") if stand_ins else RayHosts.lodger
 
             def start(self, snapshots):
+                while len(self.pool.actors) < settings.workers:
+                    self.pool.poll(1)
                 super().start(snapshots)
-                assert len(self.actors) == settings.workers
                 self.leg_seconds = leg_seconds or self.leg_seconds
 
+        compiling = [("evsched_dist.archipelago.residents", "warm_up", kind) for kind in job.kinds]
+        compiling = [("stand_ins", "generation_seconds", 0, 1)] if stand_ins else compiling
         saver = Saver(partial(save_checkpoint, folder))
-        with closing(Pool(settings.workers)) as pool, closing(saver):
+        with closing(Pool(settings.workers, 600, preparation=compiling)) as pool, closing(saver):
             start = Checkpoint(job, Progress.start(settings.islands, 0))
             Coordinator(start, Backend(job, pool), watch, saver.offer).run()
     first = next(lap for lap in watch.laps if lap[0] >= skip)

@@ -3,6 +3,7 @@
 import os
 import time
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -18,13 +19,27 @@ from evsched_dist.study.plan import Plan, Run, read_plan
 from evsched_dist.study.tables import Study
 
 from .console import FAILED, caught_signals, duration, errors, say, say_table, tell
-from .options import Address, Workers, option
+from .options import Address, Wait, Workers, option
 
 LINE_SECONDS = 30
 
 
+@dataclass(frozen=True)
+class BatchRequest:
+    """A batch whose input has all been read and checked."""
+
+    plan: Plan
+    folder: Path
+    place: Settings  # only where to run: address, workers and wait
+
+    def carry_out(self) -> int:
+        with locked(self.folder):
+            code = execute(self.plan, self.folder, self.place)
+            summarise(self.plan, self.folder)
+        return code
+
+
 def batch(
-    context: typer.Context,
     plan: Annotated[str, typer.Argument(help="paper, overnight, smoke, or a TOML file.")],
     out: Annotated[
         Path | None, option("The batch's folder. What it has is not done again.")
@@ -32,23 +47,19 @@ def batch(
     dry_run: Annotated[bool, option("List the work and estimate it.", None, "--dry-run")] = False,
     workers: Workers = None,
     address: Address = None,
-) -> None:
+    wait: Wait = None,
+) -> BatchRequest | None:
     """Run instances x configs x seeds, and tabulate the results."""
     work = as_begun(read_plan(plan), out) if out else read_plan(plan)
-    Settings(workers=workers, address=address)  # checks them
+    place = Settings(workers=workers, address=address, wait=Settings.wait if wait is None else wait)
     if dry_run:
         _preview(
             work, missing_runs(work, out) if out else work.runs, workers or os.cpu_count() or 1
         )
-        return
+        return None
     if out is None:
         raise InputError("a batch needs --out, the folder for its results")
-    with locked(out):
-        if context.obj:
-            raise typer.Exit(context.obj.batch(work, out, workers))
-        code = execute(work, out, address, workers)
-        summarise(work, out)
-    raise typer.Exit(code)
+    return BatchRequest(work, out, place)
 
 
 def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
@@ -65,7 +76,7 @@ def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
     )
 
 
-def execute(plan: Plan, folder: Path, address: str | None, workers: int | None) -> int:
+def execute(plan: Plan, folder: Path, place: Settings) -> int:
     """Do the missing runs, showing progress. Returns the exit code."""
     runs, failed = missing_runs(plan, folder), 0
     weights = {run: estimate_seconds(plan.job(run)) for run in runs}
@@ -79,9 +90,7 @@ def execute(plan: Plan, folder: Path, address: str | None, workers: int | None) 
         try:
             if errors.is_interactive:
                 bar.start()
-            for run, cause in carry_out(
-                plan, runs, folder, address, workers, lambda: bool(signals)
-            ):
+            for run, cause in carry_out(plan, runs, folder, place, lambda: bool(signals)):
                 failed, done, now = failed + bool(cause), done + weights[run], time.monotonic()
                 if cause:
                     tell(f"Failed: {run.path}: {cause}", "red")

@@ -31,7 +31,13 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+def _carry_out(request: run.RunRequest | batch.BatchRequest | None, **_: object) -> None:
+    """`run` and `batch` only build a request, which `submit` would send elsewhere."""
+    if request:
+        raise typer.Exit(request.carry_out())
+
+
+@app.callback(result_callback=_carry_out)
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")

@@ -18,6 +18,9 @@ Overwrite = Annotated[bool, option("Replace what is there.", None, "--overwrite"
 AsJson = Annotated[bool, option("Print the result as JSON.", None, "--json")]
 Workers = Annotated[int | None, option("Ray actors to use; by default one a CPU.", "Where to run")]
 Address = Annotated[str | None, option("A Ray cluster's HOST:PORT, or auto.", "Where to run")]
+Wait = Annotated[
+    float | None, option("Seconds to wait for a free CPU; by default 600.", "Where to run")
+]
 Encoding = Annotated[str | None, option("Code page, such as cp1250.", _FILE)]
 Decimal = Annotated[str | None, option("The decimal mark: point or comma.", _FILE)]
 DateOrder = Annotated[str | None, option("dmy, mdy or ymd.", _FILE)]

@@ -1,51 +1,117 @@
-"""What a submitted job runs on the cluster: the request, with its files sent back in the log."""
+"""What a submitted job runs on the cluster: the request, with its files sent back in the log.
 
-import os
-import shutil
+With a store, the job works in it (a path) or mirrors its folder there (a bucket), and carries on
+from whatever the store holds.
+"""
+
+import filecmp
+import logging
+import math
 import sys
-import tempfile
 import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from evsched_dist.archipelago.checkpoint import load_checkpoint
-from evsched_dist.files.parcels import Sender
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.errors import InputError, RunError
+from evsched_dist.files.buckets import Bucket, is_bucket
+from evsched_dist.files.changes import Changes, results_last, visible_files, write_received
+from evsched_dist.files.ownership import locked
+from evsched_dist.files.parcels import CHECKPOINT_SECONDS, Sender, send_parcel
 from evsched_dist.packing import unpack
+from evsched_dist.scratch import scratch_folder
+from evsched_dist.study.batch import as_begun, missing_runs
 from evsched_dist.study.plan import Plan
 
 from . import batch, run
 from .console import exit_code_of
 
-REQUEST, SEED_FOLDER = "request.msgpack", "out"
-SEND_SECONDS = 2
+log = logging.getLogger("evsched_dist.remote")
+REQUEST, SEED_FOLDER = "request.msgpack", "out"  # the seed is what the user's folder holds
+SEND_SECONDS = 1
 
 
-def _work(folder: Path) -> int:
-    request = unpack(Path(REQUEST).read_bytes())
-    if request["kind"] == "batch":
-        return batch.execute(Plan.from_data(request["plan"]), folder, "auto", request["workers"])
-    start = load_checkpoint(folder)
+def _batch(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
+    plan = as_begun(Plan.from_data(request["plan"]), folder)
+    missing_runs(plan, folder)  # refuses a store that holds something else
+    new = [name for name in visible_files(seed) if not (folder / name).exists()]
+    for name in results_last(new):
+        write_received(folder, {name: (seed / name).read_bytes()})
+    place = Settings(address="auto", workers=request["workers"], wait=request["wait"])
+    return partial(batch.execute, plan, folder, place)
+
+
+def _run(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
+    start, stored = load_checkpoint(seed), load_checkpoint(folder)
     assert start is not None
-    return run.execute(start, folder, as_json=False, quiet=True)
+    if stored and (difference := start.job.difference(stored.job)):
+        raise InputError(f"{request['store']} holds another run: {difference}")
+    if not stored and any(visible_files(folder)):
+        raise InputError(f"{request['store']} is not empty, and holds no run to carry on")
+    generations = [
+        one.progress.generation if one and one.progress else -1 for one in (start, stored)
+    ]
+    if stored and generations[1] > generations[0]:
+        log.info("Carrying on from generation %d, which the store holds.", generations[1])
+        start = stored._replace(job=start.job)
+    return partial(run.execute, start, folder, as_json=False, quiet=True)
+
+
+class _Courier:
+    """Passes a folder's changes on: to the bucket first, so that what the user gets is safe."""
+
+    def __init__(self, sender: Sender, bucket: Bucket | None, unsaved: Changes) -> None:
+        self.sender, self.bucket, self.unsaved = sender, bucket, unsaved
+        self.finished = threading.Event()
+
+    def upload(self) -> None:
+        if self.bucket:
+            self.bucket.upload(self.unsaved.read())
+            self.unsaved.settle()
+
+    def keep_going(self) -> None:
+        while not self.finished.wait(SEND_SECONDS):
+            try:
+                self.upload()
+            except RunError as error:
+                log.warning("The store is behind, and will be tried again: %s", error)
+            self.sender.send_changes()
+
+
+def _work(stack: ExitStack, request: dict[str, Any], couriers: list[_Courier]) -> int:
+    store, seed = request["store"], Path(SEED_FOLDER)
+    bucket = Bucket(store) if store and is_bucket(store) else None
+    # Never the working directory: Ray shares that between jobs, and may delete it.
+    folder = Path(store) if store and not bucket else stack.enter_context(scratch_folder())
+    stack.enter_context(locked(folder))
+    unsaved = Changes(folder, bucket.download(folder) if bucket else ())
+    work = (_batch if request["kind"] == "batch" else _run)(request, folder, seed)
+    known = filecmp.cmpfiles(folder, seed, list(visible_files(seed)), shallow=False)[0]
+    seconds = math.inf if store else CHECKPOINT_SECONDS
+    sender = Sender(Changes(folder, known), sys.stdout.fileno(), seconds)
+    couriers.append(courier := _Courier(sender, bucket, unsaved))
+    thread = threading.Thread(target=courier.keep_going, daemon=True)
+    thread.start()
+    try:
+        return work()
+    finally:
+        courier.finished.set()
+        thread.join()
+        courier.upload()
 
 
 def main() -> None:
-    # Not in the working directory: Ray shares that between jobs, and may delete it.
-    with tempfile.TemporaryDirectory(prefix="evsched-job-") as name:
-        folder, finished = Path(name), threading.Event()
-        if os.path.isdir(SEED_FOLDER):
-            shutil.copytree(SEED_FOLDER, folder, dirs_exist_ok=True)
-        sender = Sender(folder, sys.stdout.fileno())
-
-        def keep_sending() -> None:
-            while not finished.wait(SEND_SECONDS):
-                sender.send_changes()
-
-        thread = threading.Thread(target=keep_sending, daemon=True)
-        thread.start()
-        code = exit_code_of(lambda: _work(folder))
-        finished.set()
-        thread.join()
-        sender.send_changes(exit_code=code)
+    request, couriers = unpack(Path(REQUEST).read_bytes()), list[_Courier]()
+    with ExitStack() as stack:
+        code = exit_code_of(lambda: _work(stack, request, couriers))
+        if couriers:
+            couriers[0].sender.send_changes(exit_code=code)
+        else:
+            send_parcel(sys.stdout.fileno(), {}, code)
     raise SystemExit(code)
 
 

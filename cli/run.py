@@ -4,7 +4,7 @@ import itertools
 import sys
 import time
 from contextlib import closing, redirect_stdout
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,7 +22,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.solver import SearchFailed, carry_on, starting_plan
-from evsched_dist.errors import InputError, located
+from evsched_dist.errors import InputError, Interrupted, located
 from evsched_dist.files import runs
 from evsched_dist.files.config import find_toml, read_settings, written_in
 from evsched_dist.files.kept import could_have_meant
@@ -44,6 +44,35 @@ OWN_FILES = (
     *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, runs.SIMULATION, runs.REPORT),
     *(NEWEST, PREVIOUS),
 )
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """A run whose input has all been read and checked."""
+
+    start: Checkpoint
+    folder: Path
+    as_json: bool
+    resumes: bool
+    overwrite: bool
+
+    def claim(self) -> None:
+        """Make the folder ready, once it is locked. Results stay until new ones replace them."""
+        if self.resumes:
+            return
+        taken = [name for name in OWN_FILES if (self.folder / name).exists()]
+        if taken and not self.overwrite:
+            raise InputError(
+                f"{self.folder} already holds {taken[0]}; "
+                "pass --resume or --overwrite, or choose another --out"
+            )
+        for name in (PREVIOUS, NEWEST):
+            (self.folder / name).unlink(missing_ok=True)
+
+    def carry_out(self) -> int:
+        with locked(self.folder):
+            self.claim()
+            return execute(self.start, self.folder, self.as_json)
 
 
 def run(
@@ -80,12 +109,13 @@ def run(
     ] = None,
     workers: o.Workers = None,
     address: o.Address = None,
+    wait: o.Wait = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
     timezone: o.Timezone = None,
     sheet: o.Sheet = None,
-) -> None:
+) -> RunRequest:
     """Plan a day's charging."""
     if resume and (out is None or overwrite):
         raise InputError("--resume needs --out, the run's folder, and cannot go with --overwrite")
@@ -113,16 +143,7 @@ def run(
         and vehicles.resolve() in [(folder / n).resolve() for n in OWN_FILES]
     ):
         raise InputError(f"{vehicles} would be replaced by the results; choose another --out")
-    with locked(folder):
-        if not stored:
-            _make_room(folder, overwrite)
-        # `submit` puts itself in the context, to have the same run done elsewhere.
-        code = (
-            context.obj.run(start, folder, as_json)
-            if context.obj
-            else execute(start, folder, as_json)
-        )
-    raise typer.Exit(code)
+    return RunRequest(start, folder, as_json, bool(stored), overwrite)
 
 
 def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
@@ -184,17 +205,6 @@ def _new_folder() -> Path:
     return next(folder for folder in names if not folder.exists())
 
 
-def _make_room(folder: Path, overwrite: bool) -> None:
-    """Earlier results stay until new ones replace them; only stale checkpoints go at once."""
-    if not overwrite and (taken := [name for name in OWN_FILES if (folder / name).exists()]):
-        raise InputError(
-            f"{folder} already holds {taken[0]}; "
-            "pass --resume or --overwrite, or choose another --out"
-        )
-    for name in (PREVIOUS, NEWEST):
-        (folder / name).unlink(missing_ok=True)
-
-
 def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False) -> int:
     """Search, and store and show the result. Returns the exit code."""
     job, failure = start.job, None
@@ -205,6 +215,9 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
                 result = carry_on(start, view, partial(save_checkpoint, folder))
             except SearchFailed as error:
                 result, failure = error.result, error
+            except Interrupted:
+                tell("Interrupted before the search began.")
+                return 128 + signals[0]
         runs.write_run(folder, job, result)
     if not quiet:
         show_result(folder, job, result, as_json)

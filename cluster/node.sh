@@ -20,4 +20,7 @@ echo '{}' >"$home/ray_bootstrap_config.yaml"
 export EVSCHED_CACHE_DIR=${EVSCHED_CACHE_DIR:-${XDG_CACHE_HOME:-$HOME/.cache}/evsched-dist}
 export PYTHONUSERBASE=${PYTHONUSERBASE:-$HOME/.local}
 export RAY_AUTH_MODE=token RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=
-HOME=$home RAY_TMPDIR=$home exec ray start --block "--node-ip-address=$own" "${role[@]}" "$@"
+HOME=$home RAY_TMPDIR=$home ray start --block "--node-ip-address=$own" "${role[@]}" "$@" &
+node=$!
+trap 'kill "$node" 2>/dev/null || true; wait "$node" || true; rm -rf "$home"' EXIT
+wait "$node"

@@ -15,11 +15,14 @@ metadata:
   name: evsched-overnight
 spec:
   # The coordinator runs on the head and is the only writer, so only the head needs the volume.
-  entrypoint: evsched-dist batch overnight --address auto --out /results/overnight
+  entrypoint: evsched-dist batch overnight --address auto --wait 1800 --out /results/overnight
   shutdownAfterJobFinishes: true
   backoffLimit: 2 # a retry does only the runs that are missing
   rayClusterSpec:
     rayVersion: "2.61.0"
+    enableInTreeAutoscaling: true # workers come with the batch's requests, and go as they idle
+    autoscalerOptions:
+      idleTimeoutSeconds: 60
     authOptions:
       mode: token # the operator makes the token and gives it to every Ray container
     headGroupSpec:
@@ -27,6 +30,7 @@ spec:
         num-cpus: "0"
       template:
         spec:
+          restartPolicy: Never
           securityContext:
             fsGroup: 1000
           containers:
@@ -44,12 +48,13 @@ spec:
                 claimName: evsched-results
     workerGroupSpecs:
       - groupName: islands
-        replicas: 4
-        minReplicas: 4
-        maxReplicas: 4
+        replicas: 0
+        minReplicas: 0
+        maxReplicas: 8
         rayStartParams: {}
         template:
           spec:
+            restartPolicy: Never # the autoscaler replaces a pod that fails
             containers:
               - name: worker
                 image: evsched-dist:latest

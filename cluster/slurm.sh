@@ -26,8 +26,8 @@ for _ in {1..60}; do
   (: <"/dev/tcp/$head/$EVSCHED_RAY_PORT") 2>/dev/null && break
   sleep 2
 done
+# The work starts with the first CPUs, and takes on the others as their nodes join.
 for host in "${hosts[@]:1}"; do start_node "$host" --join "$head"; done
-sleep 30 # a run takes the CPUs that have joined when it starts
 
 # SLURM ends this job's nodes when the command ends. `ray stop` would end other users' too.
 exec evsched-dist "$@" --address "$head:$EVSCHED_RAY_PORT"

@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """The input was fine, but the work could not be finished."""
 
 
+class Interrupted(Exception):
+    """The user asked to stop while there was only waiting to do."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place`, such as a file and row, in front of any InputError raised inside."""

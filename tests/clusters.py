@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -90,6 +91,19 @@ class Cluster:
         """Returns the node's raylet, the parent of all its other processes."""
         print(file=self.process.stdin, flush=True)
         return psutil.Process(int(self._answer()))
+
+    def python(self, script):
+        """Start a driver of its own on the cluster."""
+        begin = f"import ray, sys, time; ray.init({self.address!r}, _node_ip_address='127.0.0.1')\n"
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return psutil.Popen([sys.executable, "-uc", begin + script], env=self.env, **pipes)
+
+    def pending_cpus(self):
+        """The demand that `ray status` shows."""
+        words = [Path(sys.executable).with_name("ray"), "status", "--address", self.address]
+        status = subprocess.run(words, env=self.env, capture_output=True, text=True).stdout
+        assert "Demands" in status, status
+        return sum(map(int, re.findall(r"'CPU': 1(?:\.0)?\}: (\d+)\+? pending", status)))
 
     def _answer(self):
         return next(line.split()[1] for line in self.process.stdout if line.startswith("ready "))

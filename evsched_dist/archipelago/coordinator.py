@@ -15,7 +15,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg, Log
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.stopping import last_generation, stop_reason
-from evsched_dist.errors import RunError
+from evsched_dist.errors import Interrupted, RunError
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 3  # at getting any further, before a fault counts as lasting
@@ -79,6 +79,10 @@ class Coordinator:
             before = self.progress.generation
             try:
                 reason = self._travel()
+            except Interrupted:
+                if self.progress.generation < 0:
+                    raise
+                reason = "interrupted"
             except WorkerLost as fault:
                 failures = failures + 1 if self.progress.generation == before else 1
                 if failures == ATTEMPTS:
@@ -107,6 +111,7 @@ class Coordinator:
             if reason := self._follow(self.legs.popleft(), journey, clock - before):
                 self._take_last_snapshot()
                 return reason
+        log.info("More workers have joined. Spreading the islands over them.")
         return None
 
     def _grant(self, is_moving: bool) -> None:

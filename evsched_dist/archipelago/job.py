@@ -24,6 +24,10 @@ class Job:
         """How many things live on the workers: the islands, then the bound's solver."""
         return self.settings.islands + self.settings.bound
 
+    @property
+    def kinds(self) -> list[str]:
+        return sorted({self.kind(index) for index in range(self.residents)})
+
     def kind(self, resident: int) -> str:
         is_bound = resident == self.settings.islands
         return "bound" if is_bound else self.settings.of_island(resident).kind

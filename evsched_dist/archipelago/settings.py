@@ -34,6 +34,7 @@ _RANGES: dict[str, tuple[type, float, float]] = {
     "migrants": (int, 0, 2000),
     "checkpoint_every": (float, 0, 86_400),
     "worker_timeout": (float, 1, 86_400),
+    "wait": (float, 0, 10**9),
 }
 _OPTIONAL_RANGES: dict[str, tuple[type, float, float]] = {
     "time_limit": (float, 0, 10**9),
@@ -67,6 +68,7 @@ class Settings:
     address: str | None = None
     checkpoint_every: float = 5.0
     worker_timeout: float = 60.0
+    wait: float = 600.0
 
     def __post_init__(self) -> None:
         for name, limits in (_RANGES | _OPTIONAL_RANGES).items():

@@ -104,7 +104,7 @@ def carry_on(
             if not start.progress:
                 saver.save(Checkpoint(job, progress))
             return build_result(job, progress, reason)
-        with _open_backend(job) as backend:
+        with _open_backend(job, watcher) as backend:
             if not start.progress:
                 saver.save(Checkpoint(job))
             now = Checkpoint(job, progress, start.snapshot)
@@ -128,9 +128,8 @@ def with_effort_of(settings: Settings, generations: int) -> Settings:
 
 
 @contextmanager
-def _open_backend(job: Job) -> Iterator[Backend]:
-    kinds = {job.kind(index) for index in range(job.residents)}
-    if not job.settings.address and not all(compiled_marker(kind).exists() for kind in kinds):
+def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
+    if not job.settings.address and not all(compiled_marker(kind).exists() for kind in job.kinds):
         log.info("Compiling the kernels. This happens once, and takes up to a minute.")
     # Imported late: the inline backend must not load Ray, and the Ray coordinator needs no Numba.
     if job.settings.backend == "inline":
@@ -140,5 +139,5 @@ def _open_backend(job: Job) -> Iterator[Backend]:
     else:
         from evsched_dist.archipelago.ray_backend.islands import open_islands
 
-        with open_islands(job) as backend:
+        with open_islands(job, watcher.is_interrupted) as backend:
             yield backend

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
@@ -22,13 +23,15 @@ class Ticket:
     job_id: str
     as_json: bool = False
     collected: bool = False
+    store: str | None = None  # where the job keeps its files, if that outlasts the cluster
 
     @classmethod
     def read(cls, folder: Path) -> "Ticket":
         if not (folder / TICKET).exists():
             raise InputError(f"{folder}: no job was submitted with this folder as its --out")
         with stored_json(folder / TICKET) as data:
-            return cls(**{name: data[name] for name in cls.__dataclass_fields__})
+            values: dict[str, Any] = {"store": None} | data  # the first release had no stores
+            return cls(**{name: values[name] for name in cls.__dataclass_fields__})
 
     def write(self, folder: Path) -> None:
         write_files({folder / TICKET: to_json(asdict(self))})

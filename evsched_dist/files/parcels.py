@@ -8,11 +8,10 @@ import base64
 import os
 import time
 import zlib
-from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
-from evsched_dist.atomic import write_files
 from evsched_dist.errors import RunError, check_format
+from evsched_dist.files.changes import Changes, write_received
 from evsched_dist.packing import pack, unpack
 
 FORMAT_VERSION = 1
@@ -21,41 +20,33 @@ LINE = 4000  # characters; a write this short is never mixed with another's
 CHECKPOINT_SECONDS = 600  # checkpoints are large and change all the time, so they travel seldom
 
 
+def send_parcel(descriptor: int, files: dict[str, bytes], exit_code: int | None) -> None:
+    parcel = {"format_version": FORMAT_VERSION, "files": files, "exit_code": exit_code}
+    text = base64.b64encode(zlib.compress(pack(parcel), 3)).decode()
+    for at in range(0, len(text), LINE):
+        marker = MORE if at + LINE < len(text) else LAST
+        os.write(descriptor, f"\n{marker}{text[at : at + LINE]}\n".encode())
+
+
 class Sender:
     """Sends what changes in a folder."""
 
-    def __init__(self, folder: Path, descriptor: int) -> None:
-        self.folder, self.descriptor = folder, descriptor
-        self.sent = dict(self._scan())
-        self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
-
-    def _scan(self) -> Iterator[tuple[Path, int]]:
-        for parent, folders, names in os.walk(self.folder):
-            folders[:] = [name for name in folders if not name.startswith(".")]
-            for path in (Path(parent, name) for name in names if not name.startswith(".")):
-                try:
-                    yield path, path.stat().st_mtime_ns
-                except FileNotFoundError:
-                    continue  # renamed just now; the next scan finds it
+    def __init__(self, changes: Changes, descriptor: int, checkpoint_seconds: float) -> None:
+        self.changes, self.descriptor, self.checkpoint_seconds = (
+            changes,
+            descriptor,
+            checkpoint_seconds,
+        )
+        self.checkpoint_due = time.monotonic() + checkpoint_seconds
 
     def send_changes(self, exit_code: int | None = None) -> None:
         everything = exit_code is not None or time.monotonic() > self.checkpoint_due
         if everything:
-            self.checkpoint_due = time.monotonic() + CHECKPOINT_SECONDS
-        files = {}
-        for path, changed in self._scan():
-            if self.sent.get(path) != changed and (everything or path.suffix != ".msgpack"):
-                try:
-                    files[path.relative_to(self.folder).as_posix()] = path.read_bytes()
-                except FileNotFoundError:
-                    continue
-                self.sent[path] = changed
+            self.checkpoint_due = time.monotonic() + self.checkpoint_seconds
+        files = self.changes.read(lambda name: everything or not name.endswith(".msgpack"))
+        self.changes.settle()
         if files or exit_code is not None:
-            parcel = {"format_version": FORMAT_VERSION, "files": files, "exit_code": exit_code}
-            text = base64.b64encode(zlib.compress(pack(parcel), 3)).decode()
-            for at in range(0, len(text), LINE):
-                marker = MORE if at + LINE < len(text) else LAST
-                os.write(self.descriptor, f"\n{marker}{text[at : at + LINE]}\n".encode())
+            send_parcel(self.descriptor, files, exit_code)
 
 
 class Receiver:
@@ -65,13 +56,12 @@ class Receiver:
         self.folder = folder
         self.exit_code: int | None = None
         self.received: set[str] = set()
-        self._lines_seen = 0
+        self._unfinished = ""
         self._parts: list[str] = []
 
-    def read(self, log: str) -> list[str]:
-        """Take the whole log so far. Returns its new lines of ordinary text."""
-        lines = log.split("\n")[self._lines_seen : -1]
-        self._lines_seen += len(lines)
+    def read(self, piece: str) -> list[str]:
+        """Take the log's next piece. Returns its lines of ordinary text."""
+        *lines, self._unfinished = (self._unfinished + piece).split("\n")
         for line in lines:
             if line.startswith((MORE, LAST)):
                 self._parts.append(line[len(MORE) :])
@@ -86,11 +76,7 @@ class Receiver:
         except (ValueError, zlib.error) as error:
             raise RunError(f"the results in the job's log are damaged ({error})") from None
         check_format(parcel["format_version"], FORMAT_VERSION)
-        for name in parcel["files"]:
-            if PurePosixPath(name).is_absolute() or ".." in name.split("/") or {*name} & {*"\\:"}:
-                raise RunError(f"the job sent {name!r}, which is outside its folder")
-        if self.folder:  # a result marks its run as complete, so it goes last
-            names = sorted(parcel["files"], key=lambda name: name.endswith("result.json"))
-            write_files({self.folder / name: parcel["files"][name] for name in names})
+        if self.folder:
+            write_received(self.folder, parcel["files"])
         self.received.update(parcel["files"])
         self.exit_code = parcel["exit_code"]

@@ -12,7 +12,7 @@ from typing import Any
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.ray_backend.launcher import connect
 from evsched_dist.archipelago.result import Result
-from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS
+from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
 from evsched_dist.archipelago.solver import solve, with_effort_of
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
@@ -89,11 +89,10 @@ def carry_out(
     plan: Plan,
     runs: list[Run],
     folder: Path,
-    address: str | None,
-    workers: int | None,
+    place: Settings,
     is_interrupted: Callable[[], bool],
 ) -> Iterator[tuple[Run, str | None]]:
-    """Do `runs` on one Ray. Yields each once it is stored, with its cause if it failed."""
+    """Do `runs` on the Ray of `place`. Yields each once stored, with its cause if it failed."""
     write_files({folder / MANIFEST: to_json(plan.to_data(), indent=None)})
     if not runs:
         return
@@ -101,14 +100,16 @@ def carry_out(
     runs = sorted(
         runs, key=lambda r: (plan.configs[r.config].equal_effort, -estimate_seconds(plan.job(r)))
     )
-    with connect(address, workers):
+    with connect(place.address, place.workers) as most:
         from evsched_dist.archipelago.ray_backend.farm import Call, Failure, farm
+        from evsched_dist.archipelago.ray_backend.pool import Pool
 
         def prepare(run: Run) -> Call:
             job = _with_known_effort(plan, run, folder)
             return Call(solve_job, (job,), plan.run_timeout + (job.settings.seconds or 0))
 
-        for run, outcome in farm(runs, prepare, workers, is_interrupted):
+        pool = Pool(most or len(runs), place.wait, is_interrupted)
+        for run, outcome in farm(runs, prepare, pool):
             cause = outcome.cause if isinstance(outcome, Failure) else None
             if cause:
                 record: dict[str, Any] = {"cause": cause, "time": time.strftime("%FT%T%z")}

@@ -22,7 +22,7 @@ T = TypeVar("T")
 MAX_RUNS = 1_000_000
 _GRID = ("max_active", "imbalance")
 _GENERATED = ("type", "vehicles", "seed")
-_PLACE_KEYS = ("backend", "address", "workers")
+_PLACE_KEYS = ("backend", "address", "workers", "wait")
 _HINTS = tuple(Hints.__dataclass_fields__)
 
 

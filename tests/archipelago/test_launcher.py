@@ -1,13 +1,25 @@
 import os
 import socket
+import subprocess
+import sys
 import threading
+import tomllib
 from pathlib import Path
 
 import pytest
 from clusters import free_port
+from support import ROOT
 
 from evsched_dist import InputError, RunError
-from evsched_dist.archipelago.ray_backend.launcher import connect, private_environment
+from evsched_dist.archipelago.ray_backend import internals
+from evsched_dist.archipelago.ray_backend.launcher import (
+    LOOPBACK,
+    connect,
+    environment,
+    private_environment,
+)
+from evsched_dist.scratch import OWNER, scratch_folder
+from evsched_dist.search.core import jit
 
 
 def test_the_environment_of_a_private_ray(tmp_path, monkeypatch):
@@ -31,6 +43,59 @@ def test_the_environment_of_a_private_ray(tmp_path, monkeypatch):
     assert not home.exists()
     assert list(deep.iterdir()) == []
     assert dict(os.environ) == before
+
+
+def test_the_next_run_clears_what_a_killed_one_left_and_nothing_else(tmp_path):
+    abandoned, foreign = tmp_path / "evs-old", tmp_path / "evs-not-ours"
+    for folder in (abandoned, foreign):
+        folder.mkdir()
+    (abandoned / OWNER).touch()
+    sleeper = [sys.executable, "-c", "import time; time.sleep(60)"]
+    agent = subprocess.Popen(sleeper, env=os.environ | {"HOME": str(abandoned)})
+    with scratch_folder(str(tmp_path)) as first, scratch_folder(str(tmp_path)) as second:
+        assert set(tmp_path.iterdir()) == {foreign, first, second}
+    assert agent.wait(10) == -9
+    assert list(tmp_path.iterdir()) == [foreign]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda m: m.delattr("ray._private.ray_constants.ENABLE_RAY_CLUSTER"),
+            "has no ray._private",
+        ),
+        (lambda m: m.delattr("ray._raylet.AuthenticationTokenLoader"), "has no ray._raylet"),
+        (lambda m: m.setattr("ray.util.get_node_ip_address", lambda: "192.0.2.1"), "would listen"),
+        (lambda m: m.setattr("ray.__version__", "9.0.0"), "Ray 9.0.0 is not known"),
+    ],
+)
+def test_a_ray_that_has_changed_is_not_started(change, message, monkeypatch):
+    with environment(LOOPBACK):
+        monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    change(monkeypatch)
+    with pytest.raises(RunError, match=message), connect(None, 1):
+        pass
+
+
+def test_a_numba_that_has_changed_is_named():
+    script = (
+        "import numba.core.caching as c; del c.UserProvidedCacheLocator;"
+        "from evsched_dist_cli.main import main; main(['run', '--backend', 'inline'])"
+    )
+    with scratch_folder() as folder:
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=folder)
+    assert (done.returncode, b"pip install 'numba==" in done.stderr) == (1, True)
+    assert b"Traceback" not in done.stderr
+
+
+def test_the_tested_releases_are_the_ones_that_can_be_installed():
+    needs = " ".join(
+        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    )
+    for name, tested in (("ray", internals.TESTED), ("numba", jit.TESTED)):
+        major, minor = tested.split(".")
+        assert f"{name}>={tested},<{major}.{int(minor) + 1}" in needs
 
 
 def test_an_address_where_nothing_listens_is_refused():

@@ -6,6 +6,7 @@ import shutil
 import signal
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -88,15 +89,17 @@ def test_a_failed_actor_is_replaced(run, undisturbed, tmp_path, fault):
     assert "Restoring its islands" in err
 
 
-def test_a_killed_coordinator_resumes_on_another_backend(run, undisturbed, tmp_path):
+def test_a_killed_coordinator_leaves_nothing_and_resumes_on_another_backend(
+    run, undisturbed, tmp_path
+):
     process = start(*run, "--workers", 2, "--out", tmp_path)
     under_way(tmp_path)
-    family, workers = process.children(recursive=True), actors(process)
+    family = process.children(recursive=True)
+    home = Path(next(child for child in family if child.name() == "raylet").environ()["HOME"])
+    assert home.name.startswith("evs-") and home.exists()
     process.kill()
     process.wait()
-    wait_for(lambda: not alive(workers), 30)
-    for agent in alive(family):  # Ray's idle agents would take a minute more to notice
-        kill_tree(agent)
+    wait_for(lambda: not alive(family) and not home.exists(), 20)
     assert 0 <= load_checkpoint(tmp_path).progress.generation < 300
     assert command("run", "--resume", "--out", tmp_path, "--backend", "inline")[0] == 0
     assert schedule(tmp_path) == undisturbed

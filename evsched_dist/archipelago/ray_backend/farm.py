@@ -3,17 +3,17 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from evsched_dist.archipelago.ray_backend.pool import Actor, Pool, cause_of, free_cpus
+from evsched_dist.archipelago.ray_backend.pool import Actor, Pool, cause_of
+from evsched_dist.errors import Interrupted
 
 T = TypeVar("T")
 ATTEMPTS = 3  # for a task whose worker is lost; one that raises is not tried again
-REFILL_SECONDS = 60  # between looks for CPUs that have joined the cluster
 
 
 class Call(NamedTuple):
@@ -29,21 +29,21 @@ class Failure(NamedTuple):
 def farm(
     tasks: Sequence[T],
     prepare: Callable[[T], Call],
-    workers: int | None,
-    is_interrupted: Callable[[], bool],
+    pool: Pool,
 ) -> Iterator[tuple[T, Any]]:
-    """Yield each task with its value or its Failure, as it ends."""
+    """Yield each task with its value or its Failure, as it ends. Idle CPUs are given back."""
     waiting, attempts = deque(range(len(tasks))), Counter[int]()
     running: dict[Any, tuple[Actor, int, float]] = {}
-    with closing(Pool(min(len(tasks), workers or len(tasks)))) as pool:
-        refill_at, has_lost = 0.0, False
-        while (waiting or running) and not is_interrupted():
-            if waiting and time.monotonic() >= refill_at:
-                if has_lost or not running or free_cpus():
-                    pool.fill()
-                refill_at, has_lost = time.monotonic() + REFILL_SECONDS, False
+    most = pool.wanted
+    with closing(pool), suppress(Interrupted):
+        while (waiting or running) and not pool.is_interrupted():
+            pool.wanted = min(most, len(waiting) + len(running))
+            pool.poll() if pool.actors else pool.fill()
             busy = {actor for actor, _, _ in running.values()}
-            for actor in [actor for actor in pool.actors if actor not in busy][: len(waiting)]:
+            for actor in [actor for actor in pool.actors if actor not in busy]:
+                if not waiting:
+                    pool.drop(actor)
+                    continue
                 index = waiting.popleft()
                 function, args, timeout = prepare(tasks[index])
                 call = actor.call.remote(function.__module__, function.__name__, *args)
@@ -57,7 +57,6 @@ def farm(
                     yield tasks[index], Failure(cause_of(error))
                 except RayError as error:
                     pool.drop(actor)
-                    refill_at, has_lost = 0, True
                     attempts[index] += 1
                     if attempts[index] < ATTEMPTS:
                         waiting.appendleft(index)

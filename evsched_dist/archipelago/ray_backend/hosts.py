@@ -14,7 +14,8 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg, Log, joined
 from evsched_dist.archipelago.ray_backend.pool import Pool, cause_of
 
-COMPILE_SECONDS = 180  # allowed on top of the timeout while an actor builds its residents
+MOVING_SHARE = 0.1  # moves to more workers are spaced out to take at most this of the time
+BUILD_SECONDS = 120  # allowed on top of the timeout while an actor builds its residents
 ROLL_CALL_SECONDS = 5
 # Each leg costs the coordinator a call to every actor, so legs grow with their number.
 SHORTEST_LEG, LEG_PER_ACTOR = 0.25, 0.004  # seconds
@@ -28,10 +29,12 @@ class RayHosts:
         self.job, self.pool, self.leg_seconds = job, pool, SHORTEST_LEG
         self.actors: list[Any] = []
         self.legs, self.granted = deque[list[Any]](), 0
+        self.grow_at = 0.0
 
     def start(self, snapshots: list[bytes] | None) -> None:
         """Give each actor a run of neighbours, so that few letters leave it."""
         self.pool.fill()
+        began = time.monotonic()
         self.actors, count = list(self.pool.actors), self.job.residents
         self.leg_seconds = max(SHORTEST_LEG, LEG_PER_ACTOR * len(self.actors))
         self.legs, self.granted = deque(), 0
@@ -45,7 +48,8 @@ class RayHosts:
             peers = {number: self.actors[number] for number in set(homes.values())}
             saved = snapshots and snapshots[share.start : share.stop]
             calls.append(actor.hold.remote(*self.lodger, job, share, saved, homes, peers))
-        self._answers(calls, COMPILE_SECONDS)
+        self._answers(calls, BUILD_SECONDS)
+        self.grow_at = began + (time.monotonic() - began + self.leg_seconds) / MOVING_SHARE
 
     def grant(self, leg: Leg) -> None:
         self.legs.append([actor.ask.remote("travel", self.granted, leg) for actor in self.actors])
@@ -55,7 +59,8 @@ class RayHosts:
         return joined(self._answers(self.legs.popleft(), self.leg_seconds))
 
     def can_grow(self) -> bool:
-        return False
+        self.pool.poll()
+        return len(self.pool.actors) > len(self.actors) and time.monotonic() >= self.grow_at
 
     def _answers(self, calls: list[Any], grace: float) -> list[Any]:
         timeout = self.job.settings.worker_timeout

@@ -1,6 +1,6 @@
 """Opens the Ray backend. Kept apart from it so that Ray is imported only once connected."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 
 from evsched_dist.archipelago.coordinator import Backend
@@ -9,10 +9,13 @@ from evsched_dist.archipelago.ray_backend.launcher import connect
 
 
 @contextmanager
-def open_islands(job: Job) -> Iterator[Backend]:
-    with connect(job.settings.address, job.settings.workers):
+def open_islands(job: Job, is_interrupted: Callable[[], bool]) -> Iterator[Backend]:
+    with connect(job.settings.address, job.settings.workers) as most:
         from evsched_dist.archipelago.ray_backend.hosts import RayHosts
         from evsched_dist.archipelago.ray_backend.pool import Pool
 
-        with closing(Pool(min(job.residents, job.settings.workers or job.residents))) as pool:
+        # A node that joins late compiles its kernels before the search is moved onto it.
+        compiling = [("evsched_dist.archipelago.residents", "warm_up", kind) for kind in job.kinds]
+        wanted = min(job.residents, most or job.residents)
+        with closing(Pool(wanted, job.settings.wait, is_interrupted, compiling)) as pool:
             yield RayHosts(job, pool)

@@ -1,11 +1,17 @@
 """A small client for Ray Jobs, with errors a user can act on."""
 
+import asyncio
 import logging
+import queue
 import shutil
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
+from functools import partial
 from importlib import resources, util
 from pathlib import Path
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from evsched_dist.archipelago.ray_backend.launcher import QUIET, TOKEN_REFUSED, environment, probe
@@ -13,6 +19,24 @@ from evsched_dist.errors import InputError, RunError
 
 PACKAGES = ("evsched_dist", "evsched_dist_cli", "evsched_dist_configs")
 REQUEST_SECONDS = 20
+TRANSFER_SECONDS = 600  # for an upload, or a whole log
+T = TypeVar("T")
+
+
+def _in_time(function: Callable[..., T], *args: Any, seconds: float = REQUEST_SECONDS) -> T:
+    """Ray's client has no time limit of its own."""
+    outcome = Future[T]()
+
+    def call() -> None:
+        try:
+            outcome.set_result(function(*args))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=call, daemon=True).start()
+    if not wait([outcome], seconds).done:
+        raise TimeoutError(f"no answer in {seconds:g} s")
+    return outcome.result()
 
 
 def copy_packages(folder: Path) -> None:
@@ -43,13 +67,9 @@ class Jobs:
         ):
             from ray.job_submission import JobSubmissionClient
 
-            class Client(JobSubmissionClient):
-                def _do_request(self, *args, **options):  # type: ignore[no-untyped-def]
-                    return super()._do_request(*args, **{"timeout": REQUEST_SECONDS} | options)
-
             logging.getLogger("ray").setLevel(logging.ERROR)
             logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
-            self._client = Client(address)
+            self._client = _in_time(JobSubmissionClient, address)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -68,23 +88,50 @@ class Jobs:
         # Nodes that share a disk each unpack the folder anew. Eagerly, that would happen while the
         # job is still importing from it.
         runtime["config"] = {"eager_install": False}
+        options: dict[str, Any] = {
+            "entrypoint": f"exec python -m {module}",
+            "submission_id": job_id,
+        }
+        send = partial(self._client.submit_job, **options, runtime_env=runtime)
         with self._explained():
-            self._client.submit_job(
-                entrypoint=f"exec python -m {module}",
-                submission_id=job_id,
-                runtime_env=runtime,
-            )
+            _in_time(send, seconds=TRANSFER_SECONDS)
 
     def status(self, job_id: str) -> tuple[str, bool, str]:
         """The state's name, whether it is final, and Ray's remark."""
         with self._explained():
-            info = self._client.get_job_info(job_id)
+            info = _in_time(self._client.get_job_info, job_id)
             return str(info.status).lower(), info.status.is_terminal(), info.message or ""
 
     def log(self, job_id: str) -> str:
         with self._explained():
-            return self._client.get_job_logs(job_id)
+            return _in_time(self._client.get_job_logs, job_id, seconds=TRANSFER_SECONDS)
+
+    def tail(self, job_id: str) -> Iterator[str]:
+        """The log from its beginning, piece by piece as it is written, until the job ends."""
+        pieces = queue.Queue[str | Exception | None](maxsize=100)
+
+        async def listen() -> None:
+            try:
+                async for piece in self._client.tail_job_logs(job_id):
+                    pieces.put(piece)
+                pieces.put(None)
+            except Exception as error:
+                pieces.put(error)
+
+        threading.Thread(target=asyncio.run, args=(listen(),), daemon=True).start()
+        while True:
+            try:
+                piece = pieces.get(timeout=REQUEST_SECONDS)
+            except queue.Empty:
+                self.status(job_id)  # fails if the silence is that of a head that is gone
+                continue
+            if piece is None:
+                return
+            with self._explained():
+                if isinstance(piece, Exception):
+                    raise piece
+            yield piece
 
     def stop(self, job_id: str) -> None:
         with self._explained():
-            self._client.stop_job(job_id)
+            _in_time(self._client.stop_job, job_id)

@@ -11,11 +11,14 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
+from evsched_dist.archipelago.ray_backend import internals
 from evsched_dist.errors import InputError, RunError
+from evsched_dist.scratch import scratch_folder
 from evsched_dist.search.core.cache import cache_root
 
 LONGEST_TMPDIR = 39  # bytes; Ray puts Unix sockets below it
@@ -56,9 +59,8 @@ def private_environment() -> Iterator[dict[str, str]]:
     file. So it gets a temporary home with one; the user's own is never touched.
     """
     short = len(os.fsencode(tempfile.gettempdir())) + len("/evs-12345678") <= LONGEST_TMPDIR
-    with tempfile.TemporaryDirectory(
-        prefix="evs-", dir=None if short else "/tmp", ignore_cleanup_errors=True
-    ) as home:
+    with scratch_folder(None if short else "/tmp") as folder:
+        home = str(folder)
         Path(home, "ray_bootstrap_config.yaml").write_text("{}\n")
         yield {
             **QUIET,
@@ -75,18 +77,21 @@ def private_environment() -> Iterator[dict[str, str]]:
 
 
 @contextmanager
-def connect(address: str | None, workers: int | None) -> Iterator[None]:
-    """Be connected to Ray. A connection that the calling program made is used as it is."""
+def connect(address: str | None, workers: int | None) -> Iterator[int | None]:
+    """Be connected to Ray. A connection that the calling program made is used as it is.
+
+    Yields the most workers that are worth asking for. A cluster may grow, but a private Ray cannot.
+    """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
-        yield
+        yield workers
     elif address:
         with _joined(address):
-            yield
+            yield workers
     else:
         with private_environment() as values:
             home = {"HOME": values.pop("HOME")}
             with environment(values), _session(home, address="local", num_cpus=workers):
-                yield
+                yield int(sys.modules["ray"].cluster_resources()["CPU"])
 
 
 def _speaks_grpc(link: socket.socket) -> bool:
@@ -131,7 +136,7 @@ def _joined(address: str) -> Iterator[None]:
             raise InputError(f"the address {address!r} is not HOST:PORT or auto")
         encrypted = os.environ.get("RAY_USE_TLS", "").lower() in ("1", "true")
         own = probe(host, port, address, greet=not encrypted)
-        options["_node_ip_address"] = own  # or Ray looks up its route to a public address
+        options[internals.NODE_ADDRESS] = own  # or Ray looks up its route to a public address
         if ipaddress.ip_address(own).is_loopback:
             values |= LOOPBACK
     with environment(values | {"RAY_NUM_REDIS_GET_RETRIES": "2"}):  # noqa: SIM117
@@ -143,29 +148,30 @@ def _joined(address: str) -> Iterator[None]:
 def _session(starting: Mapping[str, str], **options: object) -> Iterator[None]:
     """`starting` holds variables that only Ray's own processes should see."""
     import ray
-    from ray._private import ray_constants
-    from ray._raylet import AuthenticationTokenLoader  # type: ignore[attr-defined]
 
-    # The calling program may have imported Ray, or used another token, before now.
-    was_open = ray_constants.ENABLE_RAY_CLUSTER
-    if LOOPBACK.items() <= os.environ.items():
-        ray_constants.ENABLE_RAY_CLUSTER = False
-    AuthenticationTokenLoader.instance().reset_cache()
+    is_private = LOOPBACK.items() <= os.environ.items()
     if options["address"] == "local":
         options["include_dashboard"] = False
     handler = signal.getsignal(signal.SIGTERM)
-    try:
+    with internals.on_loopback() if is_private else nullcontext():
+        internals.forget_token()
         try:
             with environment(starting):
-                ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]
-        except ray.exceptions.AuthenticationError:
-            raise RunError(f"{options['address']} {TOKEN_REFUSED}") from None
-        except Exception as error:  # Ray raises plain Exception for some start-up faults
-            raise RunError(f"Ray could not start or join {options['address']}: {error}") from None
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGTERM, handler)  # ray.init replaced it
-        yield
-    finally:
-        ray.shutdown()
-        ray_constants.ENABLE_RAY_CLUSTER = was_open
-        AuthenticationTokenLoader.instance().reset_cache()
+                _init(options)
+            if threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, handler)  # ray.init replaced it
+            yield
+        finally:
+            ray.shutdown()
+            internals.forget_token()
+
+
+def _init(options: dict[str, Any]) -> None:
+    import ray
+
+    try:
+        ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)
+    except ray.exceptions.AuthenticationError:
+        raise RunError(f"{options['address']} {TOKEN_REFUSED}") from None
+    except Exception as error:  # Ray raises plain Exception for some start-up faults
+        raise RunError(f"Ray could not start or join {options['address']}: {error}") from None

@@ -1,4 +1,4 @@
-"""The three ways a function is compiled.
+"""The three ways a function is compiled, and every private name of Numba that we use.
 
 Kernels never allocate, so all are built without Numba's reference counting, which would otherwise
 cost two atomic operations for each array of each tuple passed to each call. There is no
@@ -10,9 +10,22 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import UserProvidedCacheLocator
 
+from evsched_dist.errors import RunError
 from evsched_dist.search.core.cache import cache_folder
+
+TESTED = "0.68"  # pyproject.toml keeps Numba to this
+try:
+    from numba.core.caching import UserProvidedCacheLocator
+    from numba.core.config import CACHE_LOCATOR_CLASSES  # type: ignore[attr-defined] # noqa: F401
+    from numba.core.options import DefaultOptions
+
+    _ = DefaultOptions._nrt, DefaultOptions.no_cfunc_wrapper, DefaultOptions.no_cpython_wrapper
+except (ImportError, AttributeError) as error:
+    raise RunError(
+        f"Numba {numba.__version__} lacks what the kernels need ({error}). Install the release "
+        f"that evsched-dist was tested with, by pip install 'numba=={TESTED}.*'"
+    ) from None
 
 F = TypeVar("F", bound=Callable[..., Any])
 

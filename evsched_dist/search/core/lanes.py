@@ -8,7 +8,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
 
 from evsched_dist.search.core.jit import inline
 from evsched_dist.search.core.problem import Ints
@@ -18,6 +17,7 @@ PADDING = 3 * WIDTH
 
 intrinsic: Any = extending.intrinsic  # its stubs count the typing context as an argument
 _WORD = ir.IntType(64)
+_FALSE = ir.IntType(1)(0)
 _VECTOR = ir.VectorType(_WORD, WIDTH)
 
 
@@ -120,7 +120,10 @@ def move(_: Any, target: Any, to: Any, source: Any, origin: Any, count: Any) -> 
     def build(context: Any, builder: Any, _: Any, args: Any) -> None:
         destination = _address(context, builder, target, *args[:2])
         start = _address(context, builder, source, *args[2:4])
-        cgutils.raw_memmove(builder, destination, start, args[4], 8)
+        byte = ir.IntType(8).as_pointer()
+        memmove = builder.module.declare_intrinsic("llvm.memmove", [byte, byte, _WORD])
+        ends = (builder.bitcast(pointer, byte) for pointer in (destination, start))
+        builder.call(memmove, [*ends, builder.mul(args[4], _WORD(8)), _FALSE])
 
     return types.void(target, types.int64, source, types.int64, types.int64), build
 
@@ -136,7 +139,7 @@ def count_bits(_: Any, bits: Any) -> Any:
 @intrinsic
 def bit_length(_: Any, bits: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.sub(_WORD(64), builder.ctlz(args[0], cgutils.false_bit))
+        return builder.sub(_WORD(64), builder.ctlz(args[0], _FALSE))
 
     return types.int64(types.int64), build
 
