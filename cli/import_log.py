@@ -9,10 +9,10 @@ import typer
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.files.importer import ImportedDay, busiest_days, import_day
-from evsched_dist.files.logs import ChargingLog, LogOptions
-from evsched_dist.files.text import Hints
-from evsched_dist.files.wiring import read_wiring
+from evsched_dist.files.logs.importer import ImportedDay, busiest_days, import_day
+from evsched_dist.files.logs.sessions import ChargingLog, LogOptions
+from evsched_dist.files.logs.wiring import read_wiring
+from evsched_dist.files.tables.text import Hints
 
 from . import options as o
 from .console import refuse_to_overwrite, say, say_table, tell

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from evsched_dist.atomic import write_files
-from evsched_dist.files.runs import REPORT, read_run
-from evsched_dist.files.simulations import read_simulation
+from evsched_dist.files.stored.runs import REPORT, read_run
+from evsched_dist.files.stored.simulations import read_simulation
 from evsched_dist.study.batch import MANIFEST, stored_plan
 from evsched_dist.study.tables import Study
 

@@ -23,12 +23,12 @@ from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.solver import SearchFailed, carry_on, starting_plan
 from evsched_dist.errors import InputError, Interrupted, located
-from evsched_dist.files import runs
-from evsched_dist.files.config import find_toml, read_settings, written_in
-from evsched_dist.files.kept import could_have_meant
-from evsched_dist.files.ownership import locked
-from evsched_dist.files.schedules import read_schedule
-from evsched_dist.files.text import Hints
+from evsched_dist.files.stored import runs
+from evsched_dist.files.stored.config import find_toml, read_settings, written_in
+from evsched_dist.files.stored.kept import could_have_meant
+from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.stored.schedules import read_schedule
+from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start

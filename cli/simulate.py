@@ -6,9 +6,14 @@ from typing import Annotated
 import typer
 
 from evsched_dist.atomic import write_files
-from evsched_dist.files.ownership import locked
-from evsched_dist.files.runs import SIMULATION, read_run
-from evsched_dist.files.simulations import HEADER, read_simulation, simulation_json, simulation_rows
+from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.stored.runs import SIMULATION, read_run
+from evsched_dist.files.stored.simulations import (
+    HEADER,
+    read_simulation,
+    simulation_json,
+    simulation_rows,
+)
 
 from .console import refuse_to_overwrite, say, say_table
 from .options import AsJson, Overwrite, option

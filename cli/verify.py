@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.runs import faults_of, read_job, read_result
-from evsched_dist.files.schedules import read_schedule
-from evsched_dist.files.text import Hints
+from evsched_dist.files.stored.runs import faults_of, read_job, read_result
+from evsched_dist.files.stored.schedules import read_schedule
+from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model import verifier
 from evsched_dist.model.instance import Instance

@@ -1,4 +1,4 @@
-"""Checks rayjob.yaml against KubeRay's schema, refusing the unknown keys that Kubernetes would drop.
+"""Checks rayjob.yaml against KubeRay's schema. Unknown keys, which Kubernetes would drop, fail.
 
     python cluster/check_rayjob.py KUBERAY/ray-operator/config/crd/bases/ray.io_rayjobs.yaml
 

@@ -4,7 +4,7 @@ from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.archipelago.solver import solve
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.config import read_settings
+from evsched_dist.files.stored.config import read_settings
 from evsched_dist.files.vehicles import read_instance
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle

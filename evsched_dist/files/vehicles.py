@@ -8,12 +8,17 @@ from os import PathLike
 from pathlib import Path
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.columns import read_columns, read_ids, read_lines, require
-from evsched_dist.files.dates import Calendar, minutes_between, parse_stamp, warn_of_clock_change
-from evsched_dist.files.log_columns import looks_like_log
-from evsched_dist.files.numbers import Numbers, clock_minutes, header_unit
-from evsched_dist.files.table import Table, to_csv
-from evsched_dist.files.text import NO_HINTS, Hints
+from evsched_dist.files.logs.roles import looks_like_log
+from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
+from evsched_dist.files.tables.dates import (
+    Calendar,
+    minutes_between,
+    parse_stamp,
+    warn_of_clock_change,
+)
+from evsched_dist.files.tables.numbers import Numbers, clock_minutes, header_unit
+from evsched_dist.files.tables.table import Table, to_csv
+from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.model.fuzzy import CORNERS, TFN
 from evsched_dist.model.instance import MAX_VEHICLES, Instance, Vehicle
 

@@ -7,7 +7,7 @@ import jinja2
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
-from evsched_dist.files import simulations
+from evsched_dist.files.stored import simulations
 from evsched_dist.report import batch_plots, run_plots
 from evsched_dist.report.drawing import data_url
 from evsched_dist.study.tables import Rows, Study

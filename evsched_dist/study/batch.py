@@ -16,7 +16,14 @@ from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Set
 from evsched_dist.archipelago.solver import solve, with_effort_of
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.files.runs import RESULT, read_job, read_result, stored_json, to_json, write_run
+from evsched_dist.files.stored.runs import (
+    RESULT,
+    read_job,
+    read_result,
+    stored_json,
+    to_json,
+    write_run,
+)
 from evsched_dist.study.plan import Plan, Run
 
 log = logging.getLogger(__name__)

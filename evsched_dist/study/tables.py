@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.archipelago.result import Result
-from evsched_dist.files.runs import FORMAT_VERSION, read_result, stored_json
-from evsched_dist.files.table import to_csv
+from evsched_dist.files.stored.runs import FORMAT_VERSION, read_result, stored_json
+from evsched_dist.files.tables.table import to_csv
 from evsched_dist.study.batch import failure_path, is_done
 from evsched_dist.study.plan import Case, Plan, Run
 

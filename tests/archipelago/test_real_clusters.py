@@ -15,7 +15,7 @@ from support import DAY, LIMITS, write_day
 
 from evsched_dist import Settings, solve
 from evsched_dist.archipelago.ray_backend.launcher import private_environment
-from evsched_dist.files.runs import read_run
+from evsched_dist.files.stored.runs import read_run
 from evsched_dist.study.batch import solve_job
 
 pytestmark = pytest.mark.ray
@@ -147,7 +147,7 @@ def test_a_detached_batch_survives_the_loss_of_its_cluster(kind, request, tmp_pa
 
     def stored():
         if kind == "s3":
-            from evsched_dist.files.buckets import Bucket
+            from evsched_dist.files.transfer.buckets import Bucket
 
             Bucket(store).download(tmp_path / "store")
         return finished(tmp_path / "store")

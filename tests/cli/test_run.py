@@ -14,7 +14,7 @@ from support import DAY, LIMITS, QUICK, SHARED, write_day
 
 from evsched_dist import Settings
 from evsched_dist.archipelago.progress import Progress
-from evsched_dist.files.ownership import locked
+from evsched_dist.files.stored.ownership import locked
 
 HEADER = "id,line,arrival,due,charge_low,charge_likely,charge_high\n"
 

@@ -5,8 +5,8 @@ import zlib
 import pytest
 
 from evsched_dist import RunError
-from evsched_dist.files.changes import Changes
-from evsched_dist.files.parcels import LAST, Receiver, Sender
+from evsched_dist.files.transfer.changes import Changes
+from evsched_dist.files.transfer.parcels import LAST, Receiver, Sender
 from evsched_dist.packing import pack
 
 

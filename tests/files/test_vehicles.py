@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import instances
 
 from evsched_dist import InputError, Instance, read_instance
-from evsched_dist.files.table import to_csv, unescape
+from evsched_dist.files.tables.table import to_csv, unescape
 from evsched_dist.files.vehicles import HEADER, vehicle_rows, vehicles_csv
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.columns import read_columns, read_ids, read_lines, require
-from evsched_dist.files.text import Hints
+from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
+from evsched_dist.files.tables.text import Hints
 
 NAMES = {
     "station": ("station_id", "charger", "charger_id", "cp_id", "evse", "evse_id", "id"),

@@ -9,12 +9,12 @@ from datetime import UTC, date
 import numpy as np
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.columns import read_lines
-from evsched_dist.files.dates import warn_of_clock_change
-from evsched_dist.files.logs import ChargingLog, Session
-from evsched_dist.files.table import to_csv
+from evsched_dist.files.logs.sessions import ChargingLog, Session
+from evsched_dist.files.logs.wiring import deal, station_key
+from evsched_dist.files.tables.columns import read_lines
+from evsched_dist.files.tables.dates import warn_of_clock_change
+from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.vehicles import HEADER
-from evsched_dist.files.wiring import deal, station_key
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import MAX_MINUTES, MAX_VEHICLES, Vehicle
 from evsched_dist.search.settings import check_number

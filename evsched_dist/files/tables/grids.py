@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.text import MAX_BYTES, Hints, decode_text, read_bytes
+from evsched_dist.files.tables.text import MAX_BYTES, Hints, decode_text, read_bytes
 
 MAX_COLUMNS = 1000
 Row = tuple[int, list[str]]  # the number that the user sees, and the cells

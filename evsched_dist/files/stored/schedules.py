@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.columns import read_columns, read_ids, read_lines, require
-from evsched_dist.files.numbers import Numbers
-from evsched_dist.files.table import to_csv
-from evsched_dist.files.text import NO_HINTS, Hints
+from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
+from evsched_dist.files.tables.numbers import Numbers
+from evsched_dist.files.tables.table import to_csv
+from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import read_minutes
 from evsched_dist.model.fuzzy import CORNERS, TFN
 from evsched_dist.model.instance import MAX_VEHICLES, Instance

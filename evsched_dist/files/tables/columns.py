@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.numbers import MINUTES_IN
-from evsched_dist.files.table import MAX_ROWS, Table, read_table, unescape, words
-from evsched_dist.files.text import Hints
+from evsched_dist.files.tables.numbers import MINUTES_IN
+from evsched_dist.files.tables.table import MAX_ROWS, Table, read_table, unescape, words
+from evsched_dist.files.tables.text import Hints
 
 Names = Mapping[str, tuple[str, ...]]  # our name for a column, and its other spellings
 

@@ -9,8 +9,8 @@ from typing import Any
 
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.kept import Written
-from evsched_dist.files.text import decode_text, read_bytes
+from evsched_dist.files.stored.kept import Written
+from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000

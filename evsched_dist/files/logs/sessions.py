@@ -10,15 +10,15 @@ from pathlib import Path
 from typing import TypeVar
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.dates import Calendar, minutes_between
-from evsched_dist.files.log_columns import (
+from evsched_dist.files.logs.roles import (
     EPOCH_SECONDS,
     SERIAL_DAYS,
     header_score,
     is_numeric_moment,
     recognise,
 )
-from evsched_dist.files.numbers import (
+from evsched_dist.files.tables.dates import Calendar, minutes_between
+from evsched_dist.files.tables.numbers import (
     MINUTES_IN,
     Numbers,
     clock_minutes,
@@ -26,8 +26,8 @@ from evsched_dist.files.numbers import (
     is_missing,
     looks_numeric,
 )
-from evsched_dist.files.table import Table, read_table, unescape, words
-from evsched_dist.files.text import NO_HINTS, Hints
+from evsched_dist.files.tables.table import Table, read_table, unescape, words
+from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.search.settings import check_choice
 
 log = logging.getLogger(__name__)

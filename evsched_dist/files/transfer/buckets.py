@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.changes import write_received
+from evsched_dist.files.transfer.changes import write_received
 
 SCHEMES = ("s3", "gs", "az")
 THREADS = 8

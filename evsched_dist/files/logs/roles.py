@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.columns import parse_line
-from evsched_dist.files.dates import parse_stamp
-from evsched_dist.files.numbers import clock_minutes, is_missing, looks_numeric
-from evsched_dist.files.table import Table, words
+from evsched_dist.files.tables.columns import parse_line
+from evsched_dist.files.tables.dates import parse_stamp
+from evsched_dist.files.tables.numbers import clock_minutes, is_missing, looks_numeric
+from evsched_dist.files.tables.table import Table, words
 
 SAMPLE = 300  # cells of a column, spread over it
 SERIAL_DAYS = (30_000, 70_000)  # a spreadsheet's day numbers, 1982 to 2091

@@ -11,8 +11,8 @@ from itertools import islice
 from pathlib import Path
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.grids import Grid, Row, read_grids
-from evsched_dist.files.text import Hints
+from evsched_dist.files.tables.grids import Grid, Row, read_grids
+from evsched_dist.files.tables.text import Hints
 
 HEADER_WITHIN = 50  # rows
 MAX_ROWS = 1_000_000

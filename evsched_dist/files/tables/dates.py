@@ -9,8 +9,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.numbers import clock_minutes
-from evsched_dist.files.table import Table
+from evsched_dist.files.tables.numbers import clock_minutes
+from evsched_dist.files.tables.table import Table
 
 log = logging.getLogger(__name__)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")

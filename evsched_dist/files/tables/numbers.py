@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.grids import Exact
-from evsched_dist.files.table import Table, words
+from evsched_dist.files.tables.grids import Exact
+from evsched_dist.files.tables.table import Table, words
 
 _MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "nil", "\\n"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

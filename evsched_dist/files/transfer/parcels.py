@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path
 
 from evsched_dist.errors import RunError, check_format
-from evsched_dist.files.changes import Changes, write_received
+from evsched_dist.files.transfer.changes import Changes, write_received
 from evsched_dist.packing import pack, unpack
 
 FORMAT_VERSION = 1

@@ -12,9 +12,9 @@ from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.schedules import read_schedule, schedule_csv
-from evsched_dist.files.table import to_csv
-from evsched_dist.files.text import decode_text, read_bytes
+from evsched_dist.files.stored.schedules import read_schedule, schedule_csv
+from evsched_dist.files.tables.table import to_csv
+from evsched_dist.files.tables.text import decode_text, read_bytes
 from evsched_dist.files.vehicles import HEADER, read_vehicles, vehicle_rows
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance

@@ -1,0 +1,1 @@
+"""Charging logs, and the vehicles files that are made of them."""

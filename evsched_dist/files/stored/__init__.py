@@ -1,0 +1,1 @@
+"""What we store, and who may write it: runs, schedules, configs and simulations."""
