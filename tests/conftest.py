@@ -1,3 +1,7 @@
+import csv
+import io
+from pathlib import Path
+
 import pytest
 from evsched_dist_cli.main import main
 from hypothesis import HealthCheck, settings
@@ -22,5 +26,17 @@ def cli(capsys, tmp_path, monkeypatch):
         with pytest.raises(SystemExit) as ending:
             main([str(word) for word in words])
         return ending.value.code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def load(cli):
+    """Imports a log with this text. Returns the code, the vehicles' rows and stderr."""
+
+    def call(text, *flags, encoding="utf-8"):
+        Path("log.csv").write_bytes(text.encode(encoding))
+        code, out, err = cli("import", "log.csv", *flags)
+        return code, list(csv.DictReader(io.StringIO(out))), err
 
     return call

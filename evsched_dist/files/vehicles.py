@@ -12,11 +12,13 @@ from evsched_dist.files.logs.roles import looks_like_log
 from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
 from evsched_dist.files.tables.dates import (
     Calendar,
+    Source,
     minutes_between,
-    parse_stamp,
+    unreadable,
     warn_of_clock_change,
 )
 from evsched_dist.files.tables.numbers import Numbers, clock_minutes, header_unit
+from evsched_dist.files.tables.stamps import is_date_time
 from evsched_dist.files.tables.table import Table, to_csv
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.model.fuzzy import CORNERS, TFN
@@ -58,7 +60,7 @@ def read_vehicles(path: Path, hints: Hints = NO_HINTS) -> tuple[list[Vehicle], d
     stay = [columns["arrival"], columns["due"]]
     charges = [columns[name if name in columns else "charge"] for name in CHARGES]
     numbers = Numbers(table, stay + charges)
-    if table.rows and parse_stamp(table.cells(stay[0])[0]):
+    if table.size and is_date_time(table.cell(0, stay[0])):
         origin, (arrivals, dues) = _dated(table, stay)
     else:
         origin, (arrivals, dues) = None, (read_minutes(numbers, column) for column in stay)
@@ -68,9 +70,9 @@ def read_vehicles(path: Path, hints: Hints = NO_HINTS) -> tuple[list[Vehicle], d
         with located(table.place(index)):
             if (first := rows.setdefault(ids[index], index)) != index:
                 raise InputError(
-                    f"duplicate id {ids[index]!r}, first in row {table.rows[first][0]}"
+                    f"duplicate id {ids[index]!r}, first in row {table.numbers[first]}"
                 )
-            if dues[index] < arrivals[index] and clock_minutes(table.rows[index][1][stay[1]]):
+            if dues[index] < arrivals[index] and clock_minutes(table.cell(index, stay[1])):
                 raise InputError(
                     "due is before arrival; for the next day add a date, or write 31:00 for 7:00"
                 )
@@ -97,8 +99,8 @@ def _open(path: Path, hints: Hints) -> tuple[Table, dict[str, int]]:
             "`evsched-dist import LOG --day YYYY-MM-DD --power-kw 6.6 --out day.csv`"
         )
     require(table, columns, needed)
-    if len(table.rows) > MAX_VEHICLES:
-        raise InputError(f"{path}: {len(table.rows):,} vehicles; the limit is {MAX_VEHICLES:,}")
+    if table.size > MAX_VEHICLES:
+        raise InputError(f"{path}: {table.size:,} vehicles; the limit is {MAX_VEHICLES:,}")
     return table, columns
 
 
@@ -112,17 +114,20 @@ def read_minutes(numbers: Numbers, column: int) -> list[float]:
 
 
 def _dated(table: Table, columns: list[int]) -> tuple[datetime, list[list[float]]]:
-    calendar, moments = Calendar(table, columns), {}
+    calendar, moments = Calendar(table, map(Source, columns)), {}
     for column in columns:
+        times = calendar.read(Source(column))
         for index, cell in enumerate(table.cells(column)):
             with located(table.place(index, column)):
-                moments[column, index] = calendar.moment(cell)
+                if not (is_date_time(cell) and (moment := calendar.moment(times, index))):
+                    raise InputError(unreadable(cell))
+                moments[column, index] = moment
                 minutes_between(moments[columns[0], 0], moments[column, index])
         if not calendar.has_times(column):
             raise InputError(f"{table.place(0, column)}: the column has dates but no times of day")
     warn_of_clock_change(table, list(moments.values()))
     origin = min(moments.values()).replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
-    rows = range(len(table.rows))
+    rows = range(table.size)
     return origin, [[minutes_between(origin, moments[c, row]) for row in rows] for c in columns]
 
 

@@ -1,5 +1,3 @@
-import csv
-import io
 import json
 from pathlib import Path
 
@@ -46,16 +44,6 @@ LOGS = {
 }
 
 
-@pytest.fixture
-def load(cli):
-    def call(text, *flags, encoding="utf-8"):
-        Path("log.csv").write_bytes(text.encode(encoding))
-        code, out, err = cli("import", "log.csv", *flags)
-        return code, list(csv.DictReader(io.StringIO(out))), err
-
-    return call
-
-
 @pytest.mark.parametrize("name", LOGS)
 def test_columns_are_recognised(load, name):
     code, rows, err = load(LOGS[name], *DAY)
@@ -69,7 +57,7 @@ def test_columns_are_recognised(load, name):
 
 
 @given(
-    st.lists(st.integers(1, 9999), min_size=1, max_size=6),
+    st.lists(st.integers(1, 9999), min_size=1, max_size=6, unique=True),
     st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
     st.sampled_from(";\t"),
     st.sampled_from(".,"),

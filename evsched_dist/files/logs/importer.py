@@ -1,203 +1,223 @@
-"""Turns one day of a charging log into a vehicles file."""
+"""Turns days of one or more charging logs into vehicles files."""
 
 import logging
-from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import UTC, date
-
-import numpy as np
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from functools import cached_property
+from typing import NamedTuple
 
 from evsched_dist.errors import InputError, located
+from evsched_dist.files.logs.charges import Charges, Fit, fixed_factors
+from evsched_dist.files.logs.repeats import sift
 from evsched_dist.files.logs.sessions import ChargingLog, Session
-from evsched_dist.files.logs.wiring import deal, station_key
+from evsched_dist.files.logs.wiring import Wiring, bay_name, deal, line_of
 from evsched_dist.files.tables.columns import read_lines
-from evsched_dist.files.tables.dates import warn_of_clock_change
+from evsched_dist.files.tables.dates import minutes_between, warn_of_clock_change
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.vehicles import HEADER
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import MAX_MINUTES, MAX_VEHICLES, Vehicle
-from evsched_dist.search.settings import check_number
 
 log = logging.getLogger(__name__)
-FIT_QUANTILES = (0.1, 0.5, 0.9)
-FIT_SESSIONS = 20  # the fewest that a fit may rest on
+REPEATED = "repeats another row"
+MANY = 0.1  # the share of charges that may outlast their stays before it is worth a warning
+Place = tuple[ChargingLog, int]  # a row
 
 
-@dataclass(frozen=True)
-class ImportedDay:
-    csv: str
-    per_line: tuple[int, ...]
-    kwh: float | None
-    left_out: dict[str, list[int]]  # row numbers, by reason
-    undated: list[int]  # rows that belong to no day
-    method: str  # how the charging times were made
+class Recipe(NamedTuple):
+    power_kw: float | None
+    spread: str
+    wiring: Wiring | None
+    as_requested: bool  # due and corners are what the driver asked for
+    as_history: bool  # in minutes, with the true charge and departure beside them
 
 
-def by_day(source: ChargingLog) -> dict[date | None, list[Session]]:
-    days = defaultdict(list)
-    for session in source.sessions:
-        days[session.arrival.date() if session.arrival else None].append(session)
-    return days
+@dataclass
+class Tally:
+    """What went into the days made so far."""
+
+    lines: Counter[int] = field(default_factory=Counter)
+    kwh: float = 0.0
+    left_out: dict[str, list[Place]] = field(default_factory=lambda: defaultdict(list))
+    lookalikes: list[Place] = field(default_factory=list)
+    unasked: list[Place] = field(default_factory=list)
+    too_long: int = 0  # charges that outlast their stays
+    is_utc: bool = False
+    has_row_ids: bool = False
 
 
-def busiest_days(source: ChargingLog, count: int = 10) -> list[tuple[date, int]]:
-    sizes = [(day, len(sessions)) for day, sessions in by_day(source).items() if day]
-    return sorted(sizes, key=lambda item: (-item[1], item[0]))[:count]
+def sessions_by_day(sources: Sequence[ChargingLog]) -> Counter[date]:
+    sizes = Counter[date]()
+    for source in sources:
+        sizes.update({day: len(rows) for day, rows in source.rows_by_day.items()})
+    return sizes
 
 
-def import_day(
-    source: ChargingLog,
-    day: date,
-    power_kw: float | None,
-    spread: str,
-    wiring: dict[str, int] | None,
-) -> ImportedDay:
-    table, days = source.table, by_day(source)
-    if day not in days:
-        busiest = ", ".join(str(other) for other, _ in busiest_days(source, 3))
-        raise InputError(
-            f"{table.path}: no session starts on {day}; the busiest days are {busiest}"
+def busiest_days(sources: Sequence[ChargingLog], count: int = 10) -> list[tuple[date, int]]:
+    return sorted(sessions_by_day(sources).items(), key=lambda item: (-item[1], item[0]))[:count]
+
+
+class Importer:
+    def __init__(
+        self, sources: Sequence[ChargingLog], first: date, last: date, recipe: Recipe
+    ) -> None:
+        self.sources, self.recipe, self.tally = sources, recipe, Tally()
+        sizes, paths = sessions_by_day(sources), ", ".join(str(s.table.path) for s in sources)
+        self.days = sorted(day for day in sizes if first <= day <= last)
+        if not self.days:
+            busiest = ", ".join(str(other) for other, _ in busiest_days(sources, 3))
+            when = f"on {first}" if first == last else f"from {first} to {last}"
+            raise InputError(f"{paths}: no session starts {when}; the busiest days are {busiest}")
+        for day in (day for day in self.days if sizes[day] > MAX_VEHICLES):
+            raise InputError(f"{paths}: {day} has more than the limit of {MAX_VEHICLES:,} vehicles")
+        self._midnights: dict[date, datetime] = {}
+        self.is_fitted = recipe.spread == "fit"
+        self.uses_requests = self.is_fitted or recipe.as_requested
+        for source in sources if recipe.as_requested else ():
+            if "requested_departure" not in source.columns:
+                source.require("requested")
+        self.charges = {
+            s: Charges(s, recipe.power_kw, self.uses_requests and "requested" in s.columns)
+            for s in sources
+        }
+        self.fit = Fit(sources, self.days[-1]) if self.is_fitted else None
+        self.factors = self.fit.factors(self.days[0]) if self.fit else fixed_factors(recipe.spread)
+
+    @property
+    def method(self) -> str:
+        """How the charging times were made."""
+        which = "requested" if self.uses_requests else "delivered"
+        energy = f"{which} energy at {self.recipe.power_kw or 0:g} kW"
+        bases = {
+            "the log's own" if charges.is_timed else energy for charges in self.charges.values()
+        }
+        factors = " / ".join(f"{factor:.3g}" for factor in self.factors)
+        return f"{' or '.join(sorted(bases))}, times {factors} for the corners"
+
+    def day_csv(self, day: date) -> str:
+        self.factors = self.fit.factors(day) if self.fit else self.factors
+        kept = self._usable(day)
+        moments = [moment for s in kept for moment in (s.arrival, s.departure) if moment]
+        warn_of_clock_change(self.sources[0].table, moments)
+        named = zip(kept, self._ids(kept), self._lines(kept), strict=True)
+        rows = sorted((self._row(*one) for one in named), key=lambda row: (row[2], row[0]))
+        truth = ("actual_charge", "leaves") if self.recipe.as_history else ()
+        return to_csv((*HEADER, *truth, "energy_kwh", "station"), rows)
+
+    def _usable(self, day: date) -> list[Session]:
+        sessions, usable = [s for source in self.sources for s in source.sessions(day)], []
+        for session in sessions:
+            with located(session.source.table.place(session.row)):
+                minutes_between(sessions[0].arrival, session.arrival)  # refuses mixed zones
+        kept, copies, lookalikes = sift(sessions)
+        for session in copies:
+            self.tally.left_out[REPEATED].append(session[:2])
+        for session in kept:
+            if reason := self._flaw(session):
+                self.tally.left_out[reason].append(session[:2])
+            else:
+                usable.append(session)
+        self.tally.lookalikes += [s[:2] for s in lookalikes if not self._flaw(s)]
+        return usable
+
+    def _flaw(self, session: Session) -> str | None:
+        charges = self.charges[session.source]
+        if session.stay is None:
+            return "no end"
+        if session.stay < 0:
+            return "end before the start"
+        if (charges.taken(session.row) or 0) <= 0:
+            return "no charging time" if charges.is_timed else "no energy"
+        if self.is_fitted and not self.recipe.as_requested and not charges.asked(session.row):
+            return "no energy"
+        return "a stay of over a year" if session.stay > MAX_MINUTES / 1.9 else None
+
+    def _row(self, session: Session, name: str, line: int) -> tuple[object, ...]:
+        source, row, arrival, departure, stay = session
+        assert departure is not None and stay is not None
+        taken = self.charges[source].taken(row) or 0
+        base, due = self._expected(session, taken, departure)
+        charge = TFN(*(max(0.01, round(base * factor, 2)) for factor in self.factors))
+        with located(source.table.place(row)):  # so that `run` will accept it
+            Vehicle(name, line, 0, minutes_between(arrival, due), charge)
+        kwh, tally = source.amounts.kwh(row), self.tally
+        tally.lines[line] += 1
+        tally.kwh += kwh or 0
+        tally.too_long += not self.charges[source].is_timed and taken > 1.05 * stay + 1
+        tally.is_utc |= arrival.tzinfo is UTC
+        station, connector = source.bay(row)
+        rest = (kwh and round(kwh, 6), bay_name(station, connector if self._has_connectors else ""))
+        if not self.recipe.as_history:
+            return (name, line, str(arrival), str(due), *charge, *rest)
+        midnight = self._midnight(arrival)
+        start, end, leaves = (
+            round(minutes_between(midnight, m), 2) for m in (arrival, due, departure)
         )
-    if len(days[day]) > MAX_VEHICLES:
-        raise InputError(
-            f"{table.path}: {day} has more than the limit of {MAX_VEHICLES:,} vehicles"
-        )
-    base, what, method = _charging_time(source, power_kw, spread == "fit")
-    factors = _fitted(source, day) if spread == "fit" else _factors(spread)
-    kept, left_out = [], defaultdict(list)
-    for session in days[day]:
-        if reason := _flaw(session, base(session.index), what):
-            left_out[reason].append(table.rows[session.index][0])
-        else:
-            kept.append(session)
-    warn_of_clock_change(table, [m for s in kept for m in (s.arrival, s.departure) if m])
-    if any(session.arrival and session.arrival.tzinfo is UTC for session in kept):
-        log.warning("The log is in UTC, and so is the day. For a local day, pass --timezone.")
-    rows, lines = [], _lines(source, kept, wiring)
-    energies = [source.kwh(session.index) for session in kept]
-    for session, name, line, kwh in zip(kept, _ids(source, kept), lines, energies, strict=True):
-        charge = TFN(*(max(0.01, round((base(session.index) or 0) * f, 2)) for f in factors))
-        with located(table.place(session.index)):
-            Vehicle(name, line, 0, session.stay or 0, charge)  # so that `run` will accept it
-        times = (str(session.arrival), str(session.departure))
-        station = source.text(session.index, "station")
-        rows.append((name, line, *times, *charge, kwh and round(kwh, 6), station))
-    rows.sort(key=lambda row: (row[2], row[0]))
-    return ImportedDay(
-        csv=to_csv((*HEADER, "energy_kwh", "station"), rows),
-        per_line=tuple(lines.count(line) for line in (1, 2, 3)),
-        kwh=sum(filter(None, energies)) if source.has_energy else None,
-        left_out=dict(left_out),
-        undated=[table.rows[session.index][0] for session in days.get(None, [])],
-        method=f"{method}, times {' / '.join(f'{f:.3g}' for f in factors)} for the corners",
-    )
+        return (name, line, start, end, *charge, max(0.01, round(taken, 2)), leaves, *rest)
 
+    def _midnight(self, arrival: datetime) -> datetime:
+        """One for each day, although the offsets of its sessions may differ."""
+        midnight = arrival.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+        return self._midnights.setdefault(arrival.date(), midnight)
 
-def _flaw(session: Session, minutes: float | None, what: str) -> str | None:
-    if session.stay is None:
-        return "no end"
-    if session.stay < 0:
-        return "end before the start"
-    if minutes is None or minutes <= 0:
-        return f"no {what}"
-    return "a stay of over a year" if session.stay > MAX_MINUTES / 1.9 else None
+    def _expected(
+        self, session: Session, taken: float, departure: datetime
+    ) -> tuple[float, datetime]:
+        """The charge and departure to plan for. What a driver did stands in for what is unsaid."""
+        source, row = session[:2]
+        asked = self.charges[source].asked(row) if self.uses_requests else None
+        if not self.recipe.as_requested:
+            return asked or taken, departure
+        has_due = "requested_departure" in source.columns
+        due = source.requested_departure(row) if has_due else None
+        if not asked or not due:
+            self.tally.unasked.append((source, row))
+        with located(source.table.place(row)):
+            is_past = due and minutes_between(session.arrival, due) < 0
+        return asked or taken, session.arrival if is_past else due or departure
 
+    @cached_property
+    def _has_connectors(self) -> bool:
+        """A connector is worth naming only if the logs have more than one, or no station."""
+        named = [source for source in self.sources if "connector" in source.columns]
+        connectors = {connector for source in named for _, connector in source.bays if connector}
+        return len(connectors) > 1 or any("station" not in source.columns for source in named)
 
-def _charging_time(
-    source: ChargingLog, power_kw: float | None, fitting: bool
-) -> tuple[Callable[[int], float | None], str, str]:
-    """The minutes for a row, the name of what they come from, and the method in words."""
-    named = bool(source.options.columns.get("charge_time"))
-    has_column = "charge_time" in source.columns
-    if has_column and not named and _is_plug_in_time(source):
-        name = source.table.header[source.columns.pop("charge_time")]
-        log.warning("%r equals the time plugged in, which is not charging time; not used.", name)
-        has_column = False
-    if not fitting and has_column and (named or power_kw is None or not source.has_energy):
-        return lambda index: source.minutes(index, "charge_time"), "charging time", "the log's own"
-    source.columns.pop("charge_time", None)
-    if not source.has_energy:
-        source.require("energy")
-    if power_kw is None:
-        raise InputError(f"{source.table.path}: the log has energy only; give --power-kw, like 6.6")
-    check_number("power-kw", power_kw, float, 0.1, 5000)
-    role = "requested" if fitting else "energy"
+    def _ids(self, kept: list[Session]) -> list[str]:
+        ids = [session.source.text(session.row, "id") for session in kept]
+        if all(ids) and len(set(ids)) == len(ids):
+            return ids
+        self.tally.has_row_ids |= any("id" in session.source.columns for session in kept)
+        files = {s: f"file{n}-" * (len(self.sources) > 1) for n, s in enumerate(self.sources, 1)}
+        return [f"{files[s.source]}row{s.source.table.numbers[s.row]}" for s in kept]
 
-    def minutes(index: int) -> float | None:
-        kwh = source.kwh(index, role) if (source.kwh(index) or 0) > 0 else None
-        return kwh and 60 * kwh / power_kw
-
-    label = "requested" if fitting else "delivered"
-    return minutes, "energy", f"{label} energy at {power_kw:g} kW"
-
-
-def _is_plug_in_time(source: ChargingLog) -> bool:
-    matches = []
-    for session in source.sessions[:: max(1, len(source.sessions) // 300)]:
-        try:
-            minutes = source.minutes(session.index, "charge_time")
-        except InputError:
-            continue  # reported if the column is used
-        if minutes and session.stay:
-            matches.append(abs(minutes - session.stay) <= 1.5)
-    return bool(matches) and sum(matches) >= 0.95 * len(matches)
-
-
-def _factors(spread: str) -> TFN:
-    try:
-        parts = [p.strip() for p in spread.split(",")]
-        shares = [abs(float(p[:-1]) / 100 if p.endswith("%") else float(p)) for p in parts]
-        below, above = shares * 2 if len(shares) == 1 else shares
-    except ValueError:
-        below = above = -1
-    if not (0 <= below < 1 and 0 <= above < 1):
-        raise InputError(
-            f"--spread {spread}: give shares under 1, as BELOW,ABOVE (0.1,0.2), as one for both "
-            "sides (0.15), or `fit`"
-        )
-    return TFN(1 - below, 1, 1 + above)
-
-
-def _fitted(source: ChargingLog, day: date) -> TFN:
-    """Quantiles of delivered over requested energy, from earlier days only."""
-    source.require("requested")
-    earlier = [s.index for s in source.sessions if s.arrival and s.arrival.date() < day]
-    pairs = [(source.kwh(index) or 0, source.kwh(index, "requested") or 0) for index in earlier]
-    ratios = [got / asked for got, asked in pairs if got > 0 and asked > 0]
-    if len(ratios) < FIT_SESSIONS:
-        raise InputError(
-            f"{source.table.path}: --spread fit needs {FIT_SESSIONS} sessions before {day} with "
-            f"requested and delivered energy, and found {len(ratios)}"
-        )
-    return TFN(*np.quantile(ratios, FIT_QUANTILES).tolist())
-
-
-def _ids(source: ChargingLog, kept: list[Session]) -> list[str]:
-    ids = [source.text(session.index, "id") for session in kept]
-    if all(ids) and len(set(ids)) == len(ids):
-        return ids
-    if "id" in source.columns:
-        log.warning("Some ids are empty or repeated, so vehicles are named after their rows.")
-    return [f"row{source.table.rows[session.index][0]}" for session in kept]
-
-
-def _lines(source: ChargingLog, kept: list[Session], wiring: dict[str, int] | None) -> list[int]:
-    table = source.table
-    if wiring is None and "line" in source.columns:
-        day = replace(table, rows=[table.rows[session.index] for session in kept])
-        return read_lines(day, source.columns["line"])
-    if wiring is None:
-        what = "stations" if "station" in source.columns else "sessions"
+    @cached_property
+    def _wiring(self) -> Wiring:
+        if self.recipe.wiring is not None:
+            for source in self.sources:
+                source.require("connector" if "connector" in source.columns else "station")
+            return self.recipe.wiring
+        bays = {bay for source in self.sources for bay in source.bays}
+        what = "bays" if bays else "sessions"
         log.warning("No --wiring, so %s are dealt to the lines in turn. Yours will differ.", what)
-        if "station" not in source.columns:
-            return [index % 3 + 1 for index in range(len(kept))]
-        wiring = deal(source.text(s.index, "station") for s in source.sessions if s.arrival)
-    source.require("station")
-    lines = []
-    for session in kept:
-        station = source.text(session.index, "station")
-        if station_key(station) not in wiring:
-            raise InputError(f"{table.place(session.index)}: the wiring has no station {station!r}")
-        lines.append(wiring[station_key(station)])
-    return lines
+        return deal(bays)
+
+    def _lines(self, kept: list[Session]) -> list[int]:
+        lines = []
+        for source in self.sources:
+            rows = [session.row for session in kept if session.source is source]
+            if self.recipe.wiring is None and "line" in source.columns:
+                lines += read_lines(source.table, source.columns["line"], rows)
+                continue
+            wiring = self._wiring
+            for row in rows:
+                line = line_of(wiring, *source.bay(row)) if source.bays else len(lines) % 3 + 1
+                if line is None:
+                    bay = bay_name(*source.bay(row))
+                    raise InputError(
+                        f"{source.table.place(row)}: the wiring has no station {bay!r}"
+                    )
+                lines.append(line)
+        return lines

@@ -1,34 +1,26 @@
 """Recognises the columns of a charging log, by their names and by what they hold."""
 
+import functools
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.columns import parse_line
-from evsched_dist.files.tables.dates import parse_stamp
+from evsched_dist.files.tables.dates import numeric_moment, unreadable
 from evsched_dist.files.tables.numbers import clock_minutes, is_missing, looks_numeric
+from evsched_dist.files.tables.stamps import has_time_of_day, is_date_time
 from evsched_dist.files.tables.table import Table, words
+from evsched_dist.files.tables.zones import is_zone
+from evsched_dist.files.vocabulary import shipped
 
 SAMPLE = 300  # cells of a column, spread over it
-SERIAL_DAYS = (30_000, 70_000)  # a spreadsheet's day numbers, 1982 to 2091
-EPOCH_SECONDS = (9e8, 4e9)
-
-
-def is_numeric_moment(cell: str) -> bool:
-    if not re.fullmatch(r"\d+([.,]\d+)?", cell, re.ASCII):
-        return False
-    value = float(cell.replace(",", "."))
-    is_epoch = any(EPOCH_SECONDS[0] < value / scale < EPOCH_SECONDS[1] for scale in (1, 1000))
-    return is_epoch or SERIAL_DAYS[0] < value < SERIAL_DAYS[1]
-
-
-def _is_dated(cell: str) -> bool:
-    return parse_stamp(cell) is not None
+MOST_CONNECTORS = 8  # on a station, where their column is not named as one of connectors
+ENDS = ("arrival", "departure")
 
 
 def _is_moment(cell: str) -> bool:
-    return _is_dated(cell) or is_numeric_moment(cell)
+    return numeric_moment(cell) is not None or is_date_time(cell)
 
 
 def _is_clock(cell: str) -> bool:
@@ -40,134 +32,145 @@ def _is_amount(cell: str) -> bool:
 
 
 def _is_duration(cell: str) -> bool:
-    return _is_clock(cell) or looks_numeric(cell) or bool(re.match(r"[\d.,]+ ?[hms]", cell))
+    return _is_clock(cell) or looks_numeric(cell) or bool(re.match(r"(PT)?[\d.,]+ ?[hmsHMS]", cell))
+
+
+HOLDS: dict[str, Callable[[str], object]] = {
+    **dict.fromkeys((*ENDS, "requested_departure"), _is_moment),
+    **dict.fromkeys(("arrival_time", "departure_time"), _is_clock),
+    **dict.fromkeys(("arrival_zone", "departure_zone"), is_zone),
+    **dict.fromkeys(("requested", "energy", "meter_start", "meter_stop"), _is_amount),
+    **dict.fromkeys(("charge_time", "stay"), _is_duration),
+    "line": parse_line,
+}
 
 
 class Role(NamedTuple):
     """Patterns are searched in a name's lower-case words. Earlier `names` are preferred."""
 
-    names: tuple[str, ...]
-    never: str
-    holds: Callable[[str], bool] = bool
+    names: list[re.Pattern[str]]
+    never: re.Pattern[str]
 
 
-_PLANNED = r"estim|request|expect|planned|desired|target|predict|modif|updat"
-_ARRIVAL = (
-    r"arriv|\bplug(ged)? ?in|\bconnect(ed|ion)?\b|\bcheck ?in|\bentry|ankunft|llegada",
-    r"start|begin|debut|inicio|\bfrom\b",
-    r"creat|opened|\bin\b",
-)
-_DEPARTURE = (
-    r"depart|\bplug(ged)? ?out|unplug|disconnect|\bcheck ?out|\bexit|\bleft|leav|abfahrt|salida",
-    r"\bend(ed|e|time|date|datetime)?\b|stop|\bfin\b|slutt|einde|\bto\b|until",
-    r"finish|closed|\bout\b",
-)
-_ENERGY = r"kwh|\bwh\b|energ|consum|verbrauch|volume"
-_NOT_ENERGY = r"cost|price|fee|rate|tariff|\bper\b|saving|capacity|ghg|co2|\bmax|\bid\b|unit\b"
-_METER = r"meter ?(start|stop|end)|(start|stop|end) ?(meter|kwh|wh|value|reading)|reading"
-_NOT_START = rf"{_PLANNED}|meter|{_DEPARTURE[0]}|\bend\b|\bstop"
-_NOT_END = rf"{_PLANNED}|meter|done|full"
-ROLES = {
-    "arrival": Role(_ARRIVAL, _NOT_START, _is_moment),
-    "departure": Role(_DEPARTURE, _NOT_END, _is_moment),
-    "arrival_time": Role((*_ARRIVAL, r"^time$"), rf"{_NOT_START}|duration", _is_clock),
-    "departure_time": Role(_DEPARTURE, rf"{_NOT_END}|duration", _is_clock),
-    "requested": Role((rf"(?=.*({_ENERGY})).*({_PLANNED}|need)",), _NOT_ENERGY, _is_amount),
-    "energy": Role(
-        (rf"(?=.*({_ENERGY})).*(deliver|total|charged|consum)", _ENERGY),
-        rf"{_PLANNED}|need|{_NOT_ENERGY}|{_METER}",
-        _is_amount,
-    ),
-    "meter_start": Role((r"meter ?(start|begin)|start ?(meter|reading)",), "$^", _is_amount),
-    "meter_stop": Role((r"meter ?(stop|end)|(stop|end) ?(meter|reading)",), "$^", _is_amount),
-    "charge_time": Role(
-        (r"charg\w* ?(time|duration|hours|hrs|min|sec)|(time|duration) ?charg|ladezeit|ladedauer",),
-        rf"start|\bend|stop|done|{_PLANNED}",
-        _is_duration,
-    ),
-    "stay": Role(
-        (r"(total|session|plug\w*|connect\w*|park\w*)( in)? (duration|time)|dwell", r"^duration"),
-        r"idle|charg",
-        _is_duration,
-    ),
-    "line": Role((r"^(line|phase)\b",), r"count|number of|phases", lambda c: bool(parse_line(c))),
-    "id": Role(
-        (r"(session|transaction|event|sitzung) ?(id|no|number|$)", r"^id$"), r"start|end|type"
-    ),
-    "station": Role(
-        (
-            r"(station|evse|charger|charge ?(point|box)|\bcp|ladepunkt|borne) ?(id|no|number|$)",
-            r"station|evse|charger|charge ?(point|box)|\bspace|\bbay\b|outlet|socket",
-            r"(user|vehicle|card) ?id",  # a private bay has one user
-        ),
-        r"type|model|power|status|address|owner",
-    ),
-}
+@functools.cache
+def roles() -> dict[str, Role]:
+    """In the order in which they choose their columns."""
+
+    def compiled(pattern: str) -> re.Pattern[str]:
+        return re.compile(pattern.format_map(shipped()["parts"]))
+
+    return {
+        name: Role(list(map(compiled, role["names"])), compiled(role.get("never", "$^")))
+        for name, role in shipped()["roles"].items()
+    }
 
 
 def header_score(cells: list[str]) -> int:
     """How many roles a row seems to name. A row that holds data names none."""
-    if any(_is_dated(cell) or looks_numeric(cell) for cell in cells):
+    if any(looks_numeric(cell) or is_date_time(cell) for cell in cells):
         return -1
     names = [" ".join(words(cell)) for cell in cells if cell]
-    named = [any(re.search("|".join(r.names), n) for r in ROLES.values()) for n in names]
-    return sum(named) + len(names)
+    patterns = [pattern for role in roles().values() for pattern in role.names]
+    return sum(any(pattern.search(name) for pattern in patterns) for name in names) + len(names)
 
 
-def sample(table: Table, column: int) -> list[str]:
-    rows = table.rows[:: max(1, len(table.rows) // SAMPLE)]
-    return [cells[column] for _, cells in rows if not is_missing(cells[column])]
+def sampled_rows(table: Table) -> range:
+    return range(0, table.size, max(1, table.size // SAMPLE))
 
 
-def _holds(table: Table, column: int, test: Callable[[str], bool]) -> bool:
-    cells = sample(table, column)
-    return bool(cells) and sum(map(test, cells)) >= len(cells) / 2
+class Recogniser:
+    """Fills `found` with the column for each role that the log has."""
 
+    def __init__(
+        self, table: Table, overrides: Mapping[str, str], own: Mapping[str, Sequence[str]]
+    ) -> None:
+        """An override with no name leaves a role out. `own` has the user's names for each role."""
+        self.table, self.names = table, [" ".join(words(name)) for name in table.header]
+        for unknown in overrides.keys() - roles().keys():
+            raise InputError(
+                f"--column: unknown role {unknown!r}; the roles are {', '.join(roles())}"
+            )
+        self.found = {role: _named(table, role, name) for role, name in overrides.items() if name}
+        self.guessed: list[str] = []  # the ends that only their values point to
+        self.sample = functools.cache(self._sample)
+        for role, names in own.items():
+            keys = [" ".join(words(name)) for name in names]
+            if role not in overrides and (key := next((k for k in keys if k in self.names), None)):
+                self.found[role] = self.names.index(key)
+        for role in roles():
+            is_open = role not in overrides and role not in self.found
+            if is_open and (column := self._by_name(role)) is not None:
+                self.found[role] = column
+        self._ends_by_content(overrides)
+        for end in ENDS:
+            cells = self.sample(self.found[end]) if end in self.found else ()
+            if f"{end}_time" not in overrides and any(map(has_time_of_day, cells)):
+                self.found.pop(f"{end}_time", None)
 
-def _by_name(table: Table, role: Role, taken: set[int]) -> int | None:
-    names = [" ".join(words(name)) for name in table.header]
-    for pattern in role.names:
-        fits = [
-            column
-            for column, name in enumerate(names)
-            if column not in taken
-            and re.search(pattern, name)
-            and not re.search(role.never, name)
-            and _holds(table, column, role.holds)
+    def _sample(self, column: int) -> list[str]:
+        cells = (self.table.cell(index, column) for index in sampled_rows(self.table))
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def _holds(self, column: int, test: Callable[[str], object]) -> bool:
+        cells = self.sample(column)
+        return bool(cells) and sum(1 for cell in cells if test(cell)) >= len(cells) / 2
+
+    def _candidates(self, role: str, pattern: re.Pattern[str]) -> list[int]:
+        free = (c for c in range(len(self.names)) if c not in self.found.values())
+        never = roles()[role].never
+        return [
+            c for c in free if pattern.search(self.names[c]) and not never.search(self.names[c])
         ]
-        if fits:  # the end of charging is no departure, and local time beats UTC
-            return min(fits, key=lambda c: ("charg" in names[c], "utc" in names[c]))
-    return None
 
+    def _by_name(self, role: str) -> int | None:
+        tiers = [
+            [c for c in self._candidates(role, pattern) if self._holds(c, HOLDS.get(role, bool))]
+            for pattern in roles()[role].names
+        ]
+        if role == "station":  # one that names every bay, and tells the most of them apart
+            least = 0.95 * len(sampled_rows(self.table))
+            full = [[c for c in tier if len(self.sample(c)) >= least] for tier in tiers[:-1]]
+            tier = next(filter(None, full + tiers), [])
+            return max(tier, key=lambda c: len(set(self.sample(c))), default=None)
+        if role == "connector":
+            tiers[-1] = [column for column in tiers[-1] if self._splits_stations(column)]
+        # The end of charging is no departure, and local time beats UTC.
+        tier, names = next(filter(None, tiers), []), self.names
+        return min(tier, key=lambda c: ("charg" in names[c], "utc" in names[c]), default=None)
 
-def recognise(table: Table, overrides: Mapping[str, str]) -> dict[str, int]:
-    """The column for each role that the log has. An override with no name leaves a role out."""
-    found = {role: _named(table, role, name) for role, name in overrides.items() if name}
-    for unknown in overrides.keys() - ROLES.keys():
-        raise InputError(f"--column: unknown role {unknown!r}; the roles are {', '.join(ROLES)}")
-    for name, role in ROLES.items():
-        if name not in overrides:
-            column = _by_name(table, role, set(found.values()))
-            if column is not None:
-                found[name] = column
-    _dates_by_content(table, found)
-    for end in ("arrival", "departure"):
-        stamps = map(parse_stamp, sample(table, found[end])) if end in found else ()
-        if f"{end}_time" not in overrides and any(stamp and stamp.minutes for stamp in stamps):
-            found.pop(f"{end}_time", None)
-    return found
+    def _splits_stations(self, column: int) -> bool:
+        if "station" not in self.found or len(set(self.sample(column))) > MOST_CONNECTORS:
+            return False
+        both = (self.found["station"], column)
+        bays = {tuple(self.table.cell(i, c) for c in both) for i in sampled_rows(self.table)}
+        return len({bay for bay in bays if all(bay)}) > len(set(self.sample(both[0])))
 
+    def _ends_by_content(self, overrides: Mapping[str, str]) -> None:
+        """Columns of dates with names that we do not know, if there are as many as ends lack."""
+        lacking = [end for end in ENDS if end not in self.found and end not in overrides]
+        if "arrival" not in lacking and self.found.keys() & {"departure_time", "stay"}:
+            return
+        if not lacking or self.misread(lacking[0]):
+            return
+        unknown = self._candidates(lacking[-1], re.compile(""))
+        dated = [column for column in unknown if self._holds(column, is_date_time)]
+        if len(dated) <= len(lacking):
+            self.guessed = lacking[: len(dated)]
+            self.found.update(zip(lacking, dated, strict=False))
 
-def _dates_by_content(table: Table, found: dict[str, int]) -> None:
-    """Names we do not know: one date column is the start; of two, the first is."""
-    if "arrival" in found:
-        return
-    columns = range(len(table.header))
-    dated = [c for c in columns if c not in found.values() and _holds(table, c, _is_dated)]
-    if len(dated) == 1:
-        found["arrival"] = dated[0]
-    elif len(dated) == 2 and "departure" not in found:
-        found["arrival"], found["departure"] = dated
+    def misread(self, role: str) -> str | None:
+        """A cell that keeps a column from a role which its name gives it, and why."""
+        for column in (
+            c for pattern in roles()[role].names for c in self._candidates(role, pattern)
+        ):
+            for index in sampled_rows(self.table):
+                cell = self.table.cell(index, column)
+                is_like_date = len(re.findall(r"\d", cell)) >= 5 and not _is_clock(cell)
+                if role in ENDS and is_like_date and not _is_moment(cell):
+                    return f"{self.table.place(index, column)}: {unreadable(cell)}"
+                if role == "energy" and not is_missing(cell) and not _is_amount(cell):
+                    return f"{self.table.place(index, column)}: {cell!r} is not a number"
+        return None
 
 
 def _named(table: Table, role: str, name: str) -> int:
@@ -181,5 +184,5 @@ def _named(table: Table, role: str, name: str) -> int:
 
 
 def looks_like_log(table: Table) -> bool:
-    found = recognise(table, {})
+    found = Recogniser(table, {}, {}).found
     return "arrival" in found and bool(found.keys() & {"departure", "energy", "stay"})

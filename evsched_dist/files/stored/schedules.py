@@ -39,11 +39,11 @@ def read_schedule(path: Path, hints: Hints = NO_HINTS) -> Schedule:
 
     def whole(index: int, name: str) -> int:
         with located(table.place(index, columns[name])):
-            if not (value := numbers.number(table.rows[index][1][columns[name]])).is_integer():
+            if not (value := numbers.number(table.cell(index, columns[name]))).is_integer():
                 raise InputError(f"{value:g} is not a whole number")
             return int(value)
 
-    if "format_version" in columns and table.rows:
+    if "format_version" in columns and table.size:
         version = whole(0, "format_version")
         with located(str(path)):
             check_format(version, FORMAT_VERSION)

@@ -1,7 +1,7 @@
 """Named columns, and the ways a line is written."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from evsched_dist.errors import InputError
@@ -63,10 +63,10 @@ def parse_line(cell: str) -> tuple[int, int] | None:
     return None
 
 
-def read_lines(table: Table, column: int) -> list[int]:
+def read_lines(table: Table, column: int, rows: Iterable[int] | None = None) -> list[int]:
     lines, schemes = [], set()
-    for index, cell in enumerate(table.cells(column)):
-        if not (parsed := parse_line(cell)):
+    for index in range(table.size) if rows is None else rows:
+        if not (parsed := parse_line(cell := table.cell(index, column))):
             raise InputError(
                 f"{table.place(index, column)}: {cell!r} is not one of the three lines; "
                 "write 1/2/3, L1/L2/L3, A/B/C or AB/BC/CA"

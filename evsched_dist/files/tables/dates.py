@@ -1,118 +1,137 @@
-"""Date-times as people write them. The order of day and month is never guessed."""
+"""Columns of date-times. The order of day and month is never guessed."""
 
 import logging
 import re
-from collections.abc import Iterable
+from array import array
+from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
+from math import isnan, nan
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from evsched_dist.errors import InputError
-from evsched_dist.files.tables.numbers import clock_minutes
+import numpy as np
+from numpy.typing import NDArray
+
+from evsched_dist.errors import InputError, located
+from evsched_dist.files.tables.numbers import clock_minutes, is_missing
+from evsched_dist.files.tables.stamps import (
+    Frame,
+    Parts,
+    clock_seconds,
+    parse_frame,
+    readings,
+    split,
+)
 from evsched_dist.files.tables.table import Table
+from evsched_dist.files.tables.zones import Zones
 
 log = logging.getLogger(__name__)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_STAMP = re.compile(
-    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?
-    (?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/.]\s?|\s)
-    (?P<b>\d{1,2}|[a-z]{3,9})(?:st|nd|rd|th)?(?:[-/.,]\s?|\s)
-    (?P<c>\d{4}|\d{1,2})\.?
-    (?:(?:T|_|,?\s+(?:at\s)?)(?P<clock>\d{1,2}[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:\s*[ap]\.?m\.?)?)
-    \s*(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d{1,2}(?::?\d\d)?)?)?""",
-    re.IGNORECASE | re.VERBOSE | re.ASCII,
-)
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)?")
+Floats = NDArray[np.float64]
+EPOCH, DAY = datetime(1970, 1, 1), 86_400
+SERIAL_DAYS = (30_000, 70_000)  # a spreadsheet's day numbers, 1982 to 2091
+SERIAL_OF_EPOCH = 25_569
+EPOCH_SECONDS = (9e8, 4e9)
+_NUMBER = re.compile(r"\d+([.,]\d+)?", re.ASCII)
+# Where a cell has no frame: it is a spreadsheet's day number, a Unix time, or no time at all.
+SERIAL, UNIX, ABSENT = -1, -2, -3
 
 
-class Stamp(NamedTuple):
-    """A date-time whose date is still to be put in order."""
+class Source(NamedTuple):
+    """The columns that hold a date-time."""
 
-    parts: tuple[str, str, str]
-    minutes: float | None  # since midnight
-    zone: tzinfo | None
-
-
-def parse_stamp(cell: str) -> Stamp | None:
-    text = " ".join(cell.split())
-    text = _COMPACT.sub(lambda m: f"{m[1]}-{m[2]}-{m[3]} {m[4]}:{m[5]}:{m[6] or '00'}", text)
-    if not (match := _STAMP.fullmatch(text)):
-        return None
-    minutes, zone = None, None
-    if match["clock"]:
-        clock = match["clock"]
-        minutes = clock_minutes(clock if ":" in clock else re.sub(r"\.(?=\d)", ":", clock, count=2))
-        if minutes is None or minutes > 1440:
-            return None
-    if offset := re.search(r"([+-])(\d{1,2}?):?(\d\d)?$", match["zone"] or ""):
-        shift = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        if len(offset[0]) == 3 and offset[0][1:].isdigit():
-            shift = timedelta(hours=int(offset[0][1:]))
-        if shift >= timedelta(days=1):
-            return None
-        zone = timezone(-shift if offset[1] == "-" else shift)
-    elif match["zone"]:
-        zone = UTC
-    parts = (match["a"], match["b"], match["c"])
-    return Stamp(parts, minutes, zone) if any(_readings(parts).values()) else None
+    dates: int
+    clocks: int | None = None
+    zones: int | None = None
 
 
-@lru_cache(maxsize=10_000)
-def _readings(parts: tuple[str, str, str]) -> dict[str, date | None]:
-    """The date under each order. A date that spells out its order reads the same under all."""
-    a, b, c = parts
-    if len(a) == 4 and a.isdigit():
-        fixed = _date(a, b, c)
-    elif not a.isdigit():
-        fixed = _date(c, a, b)
-    elif not b.isdigit():
-        fixed = _date(c, b, a)
-    else:
-        return {"dmy": _date(c, b, a), "mdy": _date(c, a, b), "ymd": _date(a, b, c)}
-    return dict.fromkeys(("dmy", "mdy", "ymd"), fixed)
+class Times(NamedTuple):
+    """Seconds since 1970 on the clock as written, and its UTC offset. NaN where there is none."""
+
+    clock: Floats
+    offset: Floats
 
 
-def _date(year: str, month: str, day: str) -> date | None:
-    try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
-        if len(year) not in (2, 4):
-            return None
-        full = int(year) + 2000 * (int(year) < 100)
-        return date(full, number, int(day)) if 1900 < full < 9000 else None
-    except ValueError:
-        return None
+def numeric_moment(cell: str) -> tuple[int, float] | None:
+    """SERIAL or UNIX, and the seconds since 1970."""
+    if _NUMBER.fullmatch(cell):
+        value = float(cell.replace(",", "."))
+        if SERIAL_DAYS[0] < value < SERIAL_DAYS[1]:
+            return SERIAL, round((value - SERIAL_OF_EPOCH) * DAY)
+        for scale in (1, 1000):
+            if EPOCH_SECONDS[0] < value / scale < EPOCH_SECONDS[1]:
+                return UNIX, value / scale
+    return None
+
+
+def unreadable(cell: str) -> str:
+    return f"{cell!r} is not a date-time such as 2024-05-17 08:30 or 2024-05-17 08:30+02:00"
 
 
 class Calendar:
     """Reads the date-times of some columns, which together settle the order of day and month."""
 
-    def __init__(self, table: Table, columns: Iterable[int]) -> None:
-        self.table = table
-        self.zone = ZoneInfo(table.hints.timezone) if table.hints.timezone else None
-        self.stamps: dict[str, Stamp | None] = {}
-        self.places: dict[tuple[str, str, str], tuple[int, int]] = {}  # of each date's first use
-        for column in columns:
-            for index, cell in enumerate(table.cells(column)):
-                if cell not in self.stamps:
-                    self.stamps[cell] = stamp = parse_stamp(cell)
-                    if stamp:
-                        self.places.setdefault(stamp.parts, (index, column))
+    def __init__(
+        self, table: Table, sources: Iterable[Source], own_zones: Mapping[str, str] | None = None
+    ) -> None:
+        self.table, sources = table, list(sources)
+        self.site = ZoneInfo(table.hints.timezone) if table.hints.timezone else None
+        self.frames: dict[Frame, tuple[int, int]] = {}  # with the row and column of its first use
+        self._numbers: dict[Frame, int] = {}
+        self._scans = {c: self._scan(c) for c in dict.fromkeys(source.dates for source in sources)}
+        self.places: dict[Parts, tuple[int, int]] = {}
+        for frame, place in self.frames.items():
+            self.places.setdefault(frame.parts, place)
         self.order = self._order()
+        names = {frame.zone for frame in self.frames}
+        names.update(*(table.columns[s.zones] for s in sources if s.zones is not None))
+        self.zones = Zones(names, self.site, own_zones or {})
         if early := next((p for p in self.places if re.fullmatch(r"00\d\d", p[0])), None):
             log.warning(
                 "%s: years are written like %s; they are read as 20%s.",
                 *(self._where(early), early[0], early[0][2:]),
             )
 
-    def _where(self, parts: tuple[str, str, str]) -> str:
+    def _scan(self, column: int) -> tuple[NDArray[np.int64], Floats]:
+        """Each cell's frame, by its number, and its seconds since midnight."""
+        numbers, seconds = array("q"), array("d")
+        frames: dict[tuple[str, str], tuple[int, str]] = {}
+        clocks: dict[str, dict[str, int | None]] = {"": {}, "a": {}, "p": {}}
+        for cell in self.table.follow(column):
+            if ":" not in cell and (numeric := numeric_moment(cell)):
+                numbers.append(numeric[0])
+                seconds.append(numeric[1])
+                continue
+            head, clock, fraction, tail = split(cell)
+            if (head, tail) not in frames:
+                frames[head, tail] = self._enter(
+                    cell, parse_frame(head, tail), len(numbers), column
+                )
+            number, half = frames[head, tail]
+            if clock and clock not in clocks[half]:
+                clocks[half][clock] = clock_seconds(clock, half)
+            if (value := clocks[half][clock] if clock else nan) is None:
+                raise InputError(f"{self.table.place(len(numbers), column)}: {unreadable(cell)}")
+            numbers.append(number)
+            seconds.append(value + float(f"0.{fraction[1:]}") if fraction else value)
+        return np.array(numbers), np.array(seconds)
+
+    def _enter(self, cell: str, frame: Frame | None, index: int, column: int) -> tuple[int, str]:
+        if frame:
+            self.frames.setdefault(frame, (index, column))
+            return self._numbers.setdefault(frame, len(self._numbers)), frame.half
+        # "Total", "still charging", or a database's empty date
+        if not any(map(str.isdigit, cell)) or cell.startswith(("0000-00", "0001-01-01")):
+            return ABSENT, ""
+        raise InputError(f"{self.table.place(index, column)}: {unreadable(cell)}")
+
+    def _where(self, parts: Parts) -> str:
         return self.table.place(*self.places[parts])
 
     def _order(self) -> str:
         asked = self.table.hints.date_order
         orders = [asked] if asked else ["dmy", "mdy", "ymd"]
         for parts in self.places:
-            if not (fitting := [order for order in orders if _readings(parts)[order]]):
+            if not (fitting := [order for order in orders if readings(parts)[order]]):
                 source = "--date-order says" if asked else "the dates above it are"
                 raise InputError(
                     f"{self._where(parts)}: {'/'.join(parts)} is not in the order "
@@ -120,35 +139,87 @@ class Calendar:
                 )
             orders = fitting
         for parts in self.places:
-            if len(dates := {str(_readings(parts)[order]) for order in orders}) > 1:
+            if len(dates := {str(readings(parts)[order]) for order in orders}) > 1:
                 raise InputError(
                     f"{self._where(parts)}: {'/'.join(parts)} may be {' or '.join(sorted(dates))}, "
                     f"and no other date settles it; pass --date-order {' or '.join(orders)}"
                 )
         return orders[0]
 
-    def moment(self, cell: str, clock: str | None = None) -> datetime:
-        """The date-time in `cell`, or its date with the time of day in `clock`."""
-        if not (stamp := self.stamps.get(cell)):
-            raise InputError(
-                f"{cell!r} is not a date-time such as 2024-05-17 08:30 or 2024-05-17 08:30+02:00"
-            )
-        minutes = stamp.minutes if clock is None else clock_minutes(clock)
-        if minutes is None and clock is not None:
-            raise InputError(f"{clock!r} is not a time of day")
-        day = _readings(stamp.parts)[self.order]
-        assert day is not None
-        moment = datetime.combine(day, time(), stamp.zone) + timedelta(minutes=minutes or 0)
-        return self.localised(moment)
-
-    def localised(self, moment: datetime) -> datetime:
-        if self.zone is None:
-            return moment
-        return moment.astimezone(self.zone) if moment.tzinfo else moment.replace(tzinfo=self.zone)
-
     def has_times(self, column: int) -> bool:
-        stamps = (self.stamps[cell] for cell in self.table.cells(column))
-        return any(stamp and stamp.minutes is not None for stamp in stamps)
+        return not np.isnan(self._scans[column][1]).all()
+
+    def read(self, source: Source, usual_zone: tzinfo | None = None) -> Times:
+        """A cell's own zone comes first, then the one beside it, then the header's."""
+        numbers, seconds = self._scans[source.dates]
+        days = [readings(frame.parts)[self.order] or date.min for frame in self.frames]
+        midnights = [(day - EPOCH.date()).days * DAY for day in days] + [nan, 0, 0]
+        clock = np.array(midnights, float)[numbers]
+        if source.clocks is None:
+            clock += np.nan_to_num(seconds)
+        else:
+            whole_days = np.where(numbers < 0, seconds // DAY * DAY, 0)
+            clock += whole_days + self._times_of_day(source.clocks, ~np.isnan(clock))
+        offset = np.where(numbers == UNIX, 0.0, nan)
+        names = np.array([frame.zone for frame in self.frames] + [""] * 3, object)[numbers]
+        if source.zones is not None:
+            names = np.where(
+                names == "", np.array(list(self.table.columns[source.zones]), object), names
+            )
+        for name in dict.fromkeys(names[np.isnan(offset) & ~np.isnan(clock)]):
+            rows = np.flatnonzero((names == name) & np.isnan(offset) & ~np.isnan(clock))
+            with located(self.table.place(rows[0], source.dates)):
+                zone = usual_zone if is_missing(name) else self.zones.of(name)
+            if zone is not None:
+                offset[rows] = _offsets(clock[rows], zone, from_utc=False)
+        return Times(clock, offset)
+
+    def header_zone(self, source: Source) -> tzinfo | None:
+        names = (self.table.header[c] for c in (source.dates, source.clocks) if c is not None)
+        with located(str(self.table.path)):
+            return self.zones.in_header(" ".join(names))
+
+    def _times_of_day(self, column: int, is_needed: NDArray[np.bool_]) -> Floats:
+        minutes = {cell: clock_minutes(cell) for cell in set(self.table.columns[column])}
+        found = np.array([minutes[cell] for cell in self.table.columns[column]], float)
+        for index in np.flatnonzero(np.isnan(found) & is_needed).tolist():
+            if not is_missing(cell := self.table.cell(index, column)):
+                place = self.table.place(index, column)
+                raise InputError(f"{place}: {cell!r} is not a time of day")
+        return 60 * found
+
+    def local(self, times: Times) -> Floats:
+        """The seconds on the site's clock, or as written if the site's zone is not known."""
+        clock, rows = times.clock.copy(), ~np.isnan(times.offset + times.clock)
+        if self.site:
+            utc = clock[rows] - times.offset[rows]
+            clock[rows] = utc + _offsets(utc, self.site, from_utc=True)
+        return clock
+
+    def moment(self, times: Times, index: int) -> datetime | None:
+        clock, offset = float(times.clock[index]), float(times.offset[index])
+        if isnan(clock):
+            return None
+        moment = EPOCH + timedelta(seconds=clock)
+        if isnan(offset):
+            return moment.replace(tzinfo=self.site)
+        moment = moment.replace(tzinfo=timezone(timedelta(seconds=offset)))
+        return moment.astimezone(self.site) if self.site else moment
+
+
+def _offsets(seconds: Floats, zone: tzinfo, from_utc: bool) -> Floats:
+    """The zone's UTC offset at each of these times. Clocks change only at a quarter of an hour."""
+    if isinstance(zone, timezone):
+        return np.full(len(seconds), zone.utcoffset(None).total_seconds())
+    quarters, inverse = np.unique(seconds // 900, return_inverse=True)
+    moments = (EPOCH + timedelta(seconds=900 * quarter) for quarter in quarters.tolist())
+    there = (
+        m.replace(tzinfo=UTC).astimezone(zone) if from_utc else m.replace(tzinfo=zone)
+        for m in moments
+    )
+    return np.array([(moment.utcoffset() or timedelta()).total_seconds() for moment in there])[
+        inverse
+    ]
 
 
 def minutes_between(start: datetime, end: datetime) -> float:

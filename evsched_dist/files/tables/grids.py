@@ -16,6 +16,8 @@ from evsched_dist.errors import InputError
 from evsched_dist.files.tables.text import MAX_BYTES, Hints, decode_text, read_bytes
 
 MAX_COLUMNS = 1000
+BLOCK = 1 << 16  # characters
+INVISIBLE = "\u200b\ufeff"
 Row = tuple[int, list[str]]  # the number that the user sees, and the cells
 
 
@@ -27,6 +29,7 @@ class Grid(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
+    size: int = 0  # about how many rows
 
 
 def read_grids(path: Path, hints: Hints) -> list[Grid]:
@@ -37,22 +40,35 @@ def read_grids(path: Path, hints: Hints) -> list[Grid]:
         raise InputError(f"{path}: an old .xls or a locked workbook; save it as .xlsx or CSV")
     text = decode_text(path, data, hints.encoding)
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r"\s*(\[\s*)?\{\s*\"", text):
-        return [Grid(partial(iter, _json_rows(path, text)))]
+        rows = _json_rows(path, text)
+        return [Grid(partial(iter, rows), size=len(rows))]
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     return [
-        Grid(partial(_csv_rows, path, text, delimiter), delimiter)
+        Grid(partial(_csv_rows, path, text, delimiter), delimiter, size=text.count("\n"))
         for delimiter in (declared[1] if declared else ",;\t|")
     ]
 
 
+def _lines(text: str, delimiter: str) -> Iterator[str]:
+    """Block by block, as a StringIO of it all would take four bytes for each character."""
+    begin = 0
+    while begin < len(text):
+        end = text.find("\n", begin + BLOCK) + 1 or len(text)
+        block, begin = text[begin:end], end
+        if '" ' in block:  # spaces after a closing quote are common in typed files, and harmless
+            block = re.sub(rf'(?<=[^"{delimiter}\n ]") +(?=[{delimiter}\n])', "", block)
+        yield from io.StringIO(block)
+
+
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    # Spaces after a closing quote are common in typed files, and harmless.
-    text = re.sub(rf'(?<=[^"{delimiter}\n ]") +(?=[{delimiter}\n])', "", text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    lines = _lines(text, delimiter)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    has_invisible = any(character in text for character in INVISIBLE)
+    trim = (lambda cell: cell.strip().strip(INVISIBLE)) if has_invisible else str.strip
     number = 1
     try:
         for cells in reader:
-            yield number, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+            yield number, list(map(trim, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {number}: check the quotation marks ({error})") from None
@@ -80,7 +96,9 @@ def _sheets(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
     sheets = [sheet for sheet in book.worksheets if wanted in (None, sheet.title)]
     if not sheets:
         raise InputError(f"{path}: no sheet {wanted!r}; it has {', '.join(book.sheetnames)}")
-    return [Grid(partial(rows, sheet), sheet=sheet.title) for sheet in sheets]
+    return [
+        Grid(partial(rows, sheet), sheet=sheet.title, size=sheet.max_row or 0) for sheet in sheets
+    ]
 
 
 def _cell_text(value: Any) -> str:

@@ -2,8 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import chain, islice
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.grids import Exact
@@ -19,10 +20,16 @@ _GROUPED = {
 }
 CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\.?)?", re.I)
 _WITH_UNIT = re.compile(r"([\d.,]+)\s*([a-z]+)\.?\s*", re.I)
+PROOFS = 50_000  # cells that are searched for one that settles the mark
+_ISO_DURATION = re.compile(r"^PT(?=\d)")
 MINUTES_IN = {
-    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 60.0),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), 1.0),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1 / 60),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden", "heures", "horas"), 60.0),
+    **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten", "minutos"), 1.0),
+    **dict.fromkeys(
+        ("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "segundos"), 1 / 60
+    ),
+    "ms": 1 / 60e3,
+    "ns": 1 / 60e9,
 }
 
 
@@ -62,22 +69,40 @@ def looks_numeric(cell: str) -> bool:
     return _read(cell, ".") is not None or _read(cell, ",") is not None
 
 
+def mark_of(cells: Iterable[str]) -> str | None:
+    """The one decimal mark that some of these cells need, if none needs the other."""
+    texts = {cell for cell in cells if not isinstance(cell, Exact)}
+    readings = ([mark for mark in ".," if _read(text, mark) is not None] for text in texts)
+    proven = {marks[0] for marks in readings if len(marks) == 1}
+    return proven.pop() if len(proven) == 1 else None
+
+
 class Numbers:
     """Reads the cells of some columns. Together they settle what "1,234" means."""
 
-    def __init__(self, table: Table, columns: Iterable[int]) -> None:
-        self.table, self.columns = table, list(columns)
+    def __init__(self, table: Table, columns: Iterable[int], mark: str | None = None) -> None:
+        self.table, self.columns, self._given = table, list(columns), mark
+
+    def _cells(self) -> Iterator[str]:
+        return chain.from_iterable(self.table.columns[column] for column in self.columns)
 
     @cached_property
-    def _mark(self) -> str | None:
+    def proven_mark(self) -> str | None:
+        """The decimal mark, if the user says it or only one reads all the numbers."""
         if self.table.hints.decimal:
             return "." if self.table.hints.decimal == "point" else ","
-        cells = {c for i in self.columns for c in self.table.cells(i) if not isinstance(c, Exact)}
-        readings = [[mark for mark in ".," if _read(c, mark) is not None] for c in cells]
-        proven = {marks[0] for marks in readings if len(marks) == 1}
-        if not proven and self.table.delimiter == "," and not any("," in c for c in cells):
-            return "."  # our own format
-        return proven.pop() if len(proven) == 1 else None
+        telling = (c for c in self._cells() if ("," in c or "." in c) and not _EITHER.fullmatch(c))
+        return mark_of(islice(telling, PROOFS))
+
+    @cached_property
+    def usual_mark(self) -> str | None:
+        """The point, in our own format."""
+        is_ours = self.table.delimiter == "," and not any("," in cell for cell in self._cells())
+        return "." if is_ours else None
+
+    @property
+    def _mark(self) -> str | None:
+        return self._given or self.proven_mark or self.usual_mark
 
     def number(self, cell: str) -> float:
         if isinstance(cell, Exact) and math.isfinite(float(cell)):
@@ -100,6 +125,7 @@ class Numbers:
         """A duration: `h:mm`, "1 h 30 min", or a number of `unit` minutes."""
         if (minutes := clock_minutes(cell)) is not None:
             return minutes
+        cell = _ISO_DURATION.sub("", cell) if cell.startswith("P") else cell
         parts = _WITH_UNIT.findall(cell) if len(cell) < 40 else []
         if (
             parts

@@ -4,10 +4,11 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from evsched_dist.errors import InputError
@@ -16,36 +17,90 @@ from evsched_dist.files.tables.text import Hints
 
 HEADER_WITHIN = 50  # rows
 MAX_ROWS = 1_000_000
+RUN = 128  # cells
+Tell = Callable[[str, float], None]  # what is being done, and the share of it that is done
+_STRUCK_THROUGH = str.maketrans("łŁøØ", "lLoO")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+class Column:
+    """Cells in order. They are kept joined, in runs, which takes a fraction of the memory."""
+
+    def __init__(self) -> None:
+        self._runs: list[str | Sequence[str]] = []
+        self._open: tuple[int, Sequence[str]] = (-1, ())
+
+    def add(self, run: Sequence[str], is_plain: bool) -> None:
+        """Every run but the last has RUN cells. A CSV file's are plain: they hold no NUL."""
+        self._runs.append("\0".join(run) if is_plain else run)
+
+    def runs(self) -> Iterator[Sequence[str]]:
+        return (run.split("\0") if isinstance(run, str) else run for run in self._runs)
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(self.runs())
+
+    def __getitem__(self, index: int) -> str:
+        number, within = divmod(index, RUN)
+        if self._open[0] != number:
+            run = self._runs[number]
+            self._open = number, run.split("\0") if isinstance(run, str) else run
+        return self._open[1][within]
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
     header: list[str]
-    rows: list[Row]  # as wide as the header
+    columns: list[Column]
+    numbers: Sequence[int]  # of the rows, as the user sees them
     delimiter: str
     hints: Hints
+    tell: Tell
+
+    @property
+    def size(self) -> int:
+        return len(self.numbers)
+
+    def cell(self, index: int, column: int) -> str:
+        return self.columns[column][index]
 
     def cells(self, column: int) -> list[str]:
-        return [cells[column] for _, cells in self.rows]
+        return list(self.columns[column])
+
+    def follow(self, column: int) -> Iterator[str]:
+        """The cells of a column, telling how far it has been read."""
+        for number, run in enumerate(self.columns[column].runs()):
+            self.tell(f"Reading {self.header[column]!r}", number * RUN / self.size)
+            yield from run
 
     def place(self, index: int, column: int | None = None) -> str:
         """Where the row at `index` is, for a message."""
         where = "" if column is None else f", column {self.header[column]!r}"
-        return f"{self.path}, row {self.rows[index][0]}{where}"
+        return f"{self.path}, row {self.numbers[index]}{where}"
+
+
+def folded(text: str) -> str:
+    """Without accents."""
+    if text.isascii():
+        return text
+    apart = unicodedata.normalize("NFKD", text).translate(_STRUCK_THROUGH)
+    return "".join(c for c in apart if not unicodedata.combining(c))
 
 
 def words(name: str) -> list[str]:
     """A column name as lower-case words: "kWhDelivered (total)" gives kwh, delivered, total."""
-    name = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    name = re.sub(r"(?i)kw[ ·-]?h(?!o)", " kwh ", name)
+    name = re.sub(r"(?i)kw[ ·-]?h(?!o)", " kwh ", folded(name))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W_]+", name.lower())
 
 
 def read_table(
-    path: Path, hints: Hints, score: Callable[[list[str]], float], max_rows: int = MAX_ROWS
+    path: Path,
+    hints: Hints,
+    score: Callable[[list[str]], float],
+    max_rows: int = MAX_ROWS,
+    tell: Tell = lambda *_: None,
 ) -> Table:
     """Read the table whose header is the early row that `score` likes best."""
     grids = read_grids(path, hints)
@@ -57,20 +112,37 @@ def read_table(
     rivals = [other.sheet for other_rank, _, other in found if other_rank[0] == rank[0]]
     if grid.sheet and len(rivals) > 1 and rank[0]:
         raise InputError(f"{path}: the sheets {', '.join(rivals)} all fit; choose one with --sheet")
-    rows: list[Row] = []
-    for number, cells in grid.rows():
-        is_comment = cells and cells[0].startswith("#") and not any(cells[1:])
-        if number <= start or not any(cells) or cells == header or is_comment:
+    numbers, columns = array("q"), [Column() for _ in header]
+    rows = _data_rows(path, grid, start, header)
+    while run := list(islice(rows, RUN)):
+        run_numbers, cells = zip(*run, strict=True)
+        numbers.extend(run_numbers)
+        if len(numbers) > max_rows:
+            raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
+        for column, values in zip(columns, zip(*cells, strict=True), strict=True):
+            column.add(values, is_plain=bool(grid.delimiter))
+        tell(f"Reading {path.name}", min(1, numbers[-1] / max(1, grid.size)))
+    return Table(path, header, columns, numbers, grid.delimiter, hints, tell)
+
+
+def _data_rows(path: Path, grid: Grid, start: int, header: list[str]) -> Iterator[Row]:
+    """Those below the header, made as wide as it. Pasted exports repeat it; copies are dropped."""
+    width = len(header)
+    for row in grid.rows():
+        number, cells = row
+        if number <= start or not any(cells) or cells == header:
             continue
-        if grid.delimiter and any(cells[len(header) :]):
+        if cells[0].startswith("#") and not any(cells[1:]):
+            continue
+        if len(cells) == width:
+            yield row
+        elif grid.delimiter and any(cells[width:]):
             raise InputError(
-                f"{path}, row {number}: {len(cells)} cells, but the header has {len(header)}. "
+                f"{path}, row {number}: {len(cells)} cells, but the header has {width}. "
                 f"A value that holds {grid.delimiter!r} needs quotation marks"
             )
-        rows.append((number, (cells + [""] * len(header))[: len(header)]))
-        if len(rows) > max_rows:
-            raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
-    return Table(path, header, rows, grid.delimiter, hints)
+        else:
+            yield number, (cells + [""] * width)[:width]
 
 
 def _best_header(

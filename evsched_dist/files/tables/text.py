@@ -79,7 +79,9 @@ def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path}: this is not a text file; save it as CSV or .xlsx")
-    return re.sub(r"\r+\n|\r", "\n", text)
+    while "\r\n" in text:  # and "\r\r\n", of files that were converted twice
+        text = re.sub(r"\r{2,}\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+    return text.replace("\r", "\n")
 
 
 def _marked_encoding(data: bytes) -> str | None:
