@@ -2,6 +2,8 @@
 
 import csv
 import json
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -9,7 +11,7 @@ import pytest
 from babel.dates import format_date
 from hypothesis import given
 from hypothesis import strategies as st
-from support import LIMITS, QUICK
+from support import LIMITS, QUICK, SHARED
 
 from evsched_dist.files.vocabulary import shipped
 
@@ -72,6 +74,7 @@ def test_month_names_in_each_language(load, day, language, pattern):
     "text",
     [
         "UTCStart;UTCStop;kWh\n2024-05-17 06:00;2024-05-17 14:30;9",
+        "UTCSTART;UTCSTOP;ENERGY_K_WH\n2024-05-17 06:00;2024-05-17 14:30;9",
         "Start (UTC);End;kWh\n2024-05-17 06:00;2024-05-17 14:30;9",
         "Start (GMT+1);End (local);kWh\n2024-05-17 07:00;2024-05-17 16:30;9",
         "Start (CET);End (CET);kWh\n2024-05-17 08:00;2024-05-17 16:30;9",
@@ -245,3 +248,11 @@ def test_a_range_of_days_becomes_a_folder_of_what_drivers_asked_for(cli):
 def test_a_long_import_shows_progress(load, monkeypatch):
     monkeypatch.setattr("evsched_dist_cli.import_summary.QUIET_SECONDS", 0)
     assert "Reading log.csv: 100%" in load(f"Start;End;kWh\n{TIMES};9", *DAY, *POWER)[2]
+
+
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the shared folder's exports and checker")
+def test_an_independent_checker_finds_every_layout_right():
+    program = Path(sys.executable).with_name("evsched-dist")
+    assert "14 of 14 right" in subprocess.check_output(
+        [sys.executable, SHARED / "check_exports.py", program], text=True
+    )

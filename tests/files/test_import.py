@@ -139,7 +139,7 @@ def test_swapped_days_and_months_are_noticed_and_can_be_undone(cli, load):
     assert (row["due"], "swapped" in err) == ("2024-03-03 07:00:00", False)
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the real logs")
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the shared folder's real logs")
 @pytest.mark.parametrize(
     ("log", "day", "count", "energy"),
     [

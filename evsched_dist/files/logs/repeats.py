@@ -33,7 +33,7 @@ def sift(sessions: list[Session]) -> Sifted:
         session, (name, bay, kwh) = sessions[index], facts[index]
         whole = (bay, session.arrival, session.stay, kwh and round(kwh, 3))
         keys: set[tuple[object, ...]] = {(name, bay, session.arrival)} if name else set()
-        keys |= {whole} if any(bay) else set()
+        keys |= {whole} if any(bay) and session.stay is not None else set()
         if keys & seen:
             copies.add(index)
         elif not name:

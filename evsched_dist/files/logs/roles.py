@@ -128,7 +128,7 @@ class Recogniser:
             for pattern in roles()[role].names
         ]
         if role == "station":  # one that names every bay, and tells the most of them apart
-            least = 0.95 * len(sampled_rows(self.table))
+            least = 0.95 * len(self.sample(self.found.get("arrival", 0)))
             full = [[c for c in tier if len(self.sample(c)) >= least] for tier in tiers[:-1]]
             tier = next(filter(None, full + tiers), [])
             return max(tier, key=lambda c: len(set(self.sample(c))), default=None)
@@ -143,7 +143,8 @@ class Recogniser:
             return False
         both = (self.found["station"], column)
         bays = {tuple(self.table.cell(i, c) for c in both) for i in sampled_rows(self.table)}
-        return len({bay for bay in bays if all(bay)}) > len(set(self.sample(both[0])))
+        whole = {bay for bay in bays if all(bay)}
+        return len(whole) > len({station for station, _ in whole})
 
     def _ends_by_content(self, overrides: Mapping[str, str]) -> None:
         """Columns of dates with names that we do not know, if there are as many as ends lack."""

@@ -23,7 +23,7 @@ from evsched_dist.files.tables.dates import (
     minutes_between,
 )
 from evsched_dist.files.tables.numbers import is_missing
-from evsched_dist.files.tables.table import Tell, read_table, unescape, words
+from evsched_dist.files.tables.table import Tell, folded, read_table, unescape, words
 from evsched_dist.files.tables.text import Hints
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,8 @@ class ChargingLog:
         return "" if is_missing(cell) else unescape(cell)
 
     def bay(self, row: int) -> tuple[str, str]:
-        return self.text(row, "station"), self.text(row, "connector")
+        connector = folded(self.text(row, "connector")).removesuffix(".0")  # a number, resaved
+        return self.text(row, "station"), connector
 
     @cached_property
     def bays(self) -> set[tuple[str, str]]:

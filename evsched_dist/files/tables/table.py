@@ -90,7 +90,7 @@ def folded(text: str) -> str:
 
 def words(name: str) -> list[str]:
     """A column name as lower-case words: "kWhDelivered (total)" gives kwh, delivered, total."""
-    name = re.sub(r"(?i)kw[ ·-]?h(?!o)", " kwh ", folded(name))
+    name = re.sub(r"(?i)k[ _-]?w[ _·-]?h(?!o)", " kwh ", folded(name))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     return re.findall(r"[^\W_]+", name.lower())
 

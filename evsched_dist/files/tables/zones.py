@@ -68,7 +68,7 @@ class Zones:
         for text in re.findall(r"(?i)(?:utc|gmt)\s?[+-]\d[\d:]*|[a-z_]+/[a-z_/]+", header):
             if (zone := stated(text)) is not None:
                 return zone
-        if " utc " in spoken or " gmt " in spoken:
+        if re.search(r" (utc|gmt|u t c )|(utc|gmt) ", spoken):  # as in UTCSTART
             return UTC
         names = [name for name in self.known if len(name) > 2 and f" {name} " in spoken]
         names += [text for text in re.findall(r"[(\[](\w+)[)\]]", header) if is_zone(text)]
