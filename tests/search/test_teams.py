@@ -52,7 +52,7 @@ def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
         (CROWDED, {"migrants": 0}, []),
         (CROWDED, {"islands": 1}, []),
         (CROWDED, {"islands": 4}, [4]),
-        (CROWDED, {}, [7, 8]),
+        (CROWDED, {}, [5, 5, 5]),
     ],
 )
 def test_chain_islands_form_teams_on_a_large_day(day, changes, sizes):

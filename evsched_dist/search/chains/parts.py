@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.search.core.jit import inline, kernel
-from evsched_dist.search.core.problem import ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.core.problem import NEVER, ORDER, START, SUBLINE, Ints, Problem
 from evsched_dist.search.core.profile import LEVEL, Profile, new_profile, one_vehicle
-from evsched_dist.search.core.rng import shuffle
+from evsched_dist.search.core.rng import draw, pick
 
 NEAR = 3  # the last few places under the limit go to the part that can use them, not by turns
 
@@ -27,7 +27,8 @@ class Load(NamedTuple):
 
 
 class Cut(NamedTuple):
-    slots: Ints  # (3, sublines): subline s goes to part `slots[line, s] % parts`
+    ranks: Ints  # (3, sublines): each part takes a run of these
+    firsts: Ints  # the first rank of each part, and the end
     owners: Ints  # the part of each vehicle
     parts: int
 
@@ -56,15 +57,29 @@ def is_balanced(problem: Problem, load: Load) -> bool:
 
 
 @kernel
-def _deal(rng: Ints, slots: Ints) -> None:
+def _draw_keys(problem: Problem, plan: Ints, rng: Ints, keys: Ints, distances: Ints) -> None:
+    """Random times; or, in half the rounds, each subline's start that is nearest to one time.
+
+    Sublines that change vehicles at about the same time have the most to trade.
+    """
+    count = len(problem.line)
+    time = plan[START, pick(rng, count)]
     for line in range(3):
-        shuffle(rng, slots[line], 0, slots.shape[1])
+        for subline in range(problem.sublines):
+            keys[line, subline], distances[line, subline] = plan[START, pick(rng, count)], NEVER
+    for vehicle in range(count * pick(rng, 2)):
+        line, subline, start = problem.line[vehicle], plan[SUBLINE, vehicle], plan[START, vehicle]
+        if abs(start - time) < distances[line, subline]:
+            keys[line, subline], distances[line, subline] = start, abs(start - time)
 
 
 def random_cut(problem: Problem, plan: Ints, parts: int, rng: Ints) -> Cut:
-    slots = np.tile(np.arange(problem.sublines), (3, 1))
-    _deal(rng, slots)
-    return Cut(slots, slots[problem.line, plan[SUBLINE]] % parts, parts)
+    count = problem.sublines
+    keys, distances = np.empty((2, 3, count), np.int64)
+    _draw_keys(problem, plan, rng, keys, distances)
+    ranks = (keys.argsort(kind="stable").argsort() + int(draw(rng) * count)) % count
+    firsts = -(np.arange(parts + 1) * count // -parts)
+    return Cut(ranks, firsts, ranks[problem.line, plan[SUBLINE]] * parts // count, parts)
 
 
 @inline
@@ -131,12 +146,12 @@ def part_of(problem: Problem, plan: Ints, load: Load, cut: Cut, part: int) -> Pa
         length=problem.length[chosen],
         by_line=np.argsort(line, kind="stable"),
         line_starts=np.concatenate([[0], np.bincount(line, minlength=3).cumsum()]),
-        sublines=len(range(part, problem.sublines, cut.parts)),
+        sublines=int(cut.firsts[part + 1] - cut.firsts[part]),
         max_difference=(problem.max_difference + part) // cut.parts,
     )
     piece = plan.take(chosen, axis=1)
     piece[ORDER] = np.argsort(piece[START], kind="stable")
-    piece[SUBLINE] = cut.slots[line, piece[SUBLINE]] // cut.parts
+    piece[SUBLINE] = cut.ranks[line, piece[SUBLINE]] - cut.firsts[part]
     background = new_profile(len(problem.line) // 2 + 1)
     _background(problem, load, cut, part, np.empty((3, len(load.times)), np.int64), background)
     return Part(small, piece, background)
@@ -146,6 +161,5 @@ def joined(problem: Problem, cut: Cut, pieces: list[Ints]) -> Ints:
     """The whole plan, from each part's. Its ORDER is left unsorted."""
     plan = np.empty((len(pieces[0]), len(problem.line)), np.int64)
     plan[:, np.argsort(cut.owners.astype(np.int16), kind="stable")] = np.concatenate(pieces, axis=1)
-    sublines = np.argsort(cut.slots, axis=1)
-    plan[SUBLINE] = sublines[problem.line, plan[SUBLINE] * cut.parts + cut.owners]
+    plan[SUBLINE] = cut.ranks.argsort()[problem.line, plan[SUBLINE] + cut.firsts[cut.owners]]
     return plan

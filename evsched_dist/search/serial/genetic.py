@@ -1,4 +1,4 @@
-"""The paper's genetic algorithm and its control. One kernel call runs a whole epoch."""
+"""The paper's genetic algorithm and its control. One kernel call runs many generations."""
 
 from typing import NamedTuple
 
