@@ -4,8 +4,10 @@ import contextlib
 import os
 import re
 import socket
+import socketserver
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -67,6 +69,33 @@ def actors(process):
             if "".join(child.cmdline()).startswith("ray::Worker"):
                 found.append(child)
     return found
+
+
+@contextlib.contextmanager
+def counting_proxy(port):
+    """Yields a port that leads to `port`, and a list of the sizes of all that passes."""
+    sizes = []
+
+    def pump(source, target):
+        with contextlib.suppress(OSError):
+            while data := source.recv(1 << 16):
+                sizes.append(len(data))
+                target.sendall(data)
+            target.shutdown(socket.SHUT_WR)
+
+    class Link(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(("127.0.0.1", port)) as far:
+                threading.Thread(target=pump, args=(self.request, far), daemon=True).start()
+                pump(far, self.request)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Link) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield server.server_address[1], sizes
+        finally:
+            server.shutdown()
 
 
 class Cluster:

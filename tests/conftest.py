@@ -1,10 +1,13 @@
 import csv
 import io
+import os
 from pathlib import Path
 
 import pytest
 from evsched_dist_cli.main import main
 from hypothesis import HealthCheck, settings
+
+from evsched_dist.archipelago.residents import ISLANDS, warm_up
 
 settings.register_profile(
     "quick",
@@ -15,6 +18,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def kernels():
+    """Compiled under their lock, as the tests run in two processes."""
+    for kind in (*ISLANDS, "bound"):
+        warm_up(kind)
 
 
 @pytest.fixture
@@ -40,3 +50,13 @@ def load(cli):
         return code, list(csv.DictReader(io.StringIO(out))), err
 
     return call
+
+
+def pytest_sessionfinish(session):
+    """With EVSCHED_NO_SKIPS, as in CI, only the tests of data that is not ours may skip."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    reasons = (
+        [report.longrepr[2] for report in reporter.stats.get("skipped", [])] if reporter else []
+    )
+    if os.environ.get("EVSCHED_NO_SKIPS") and any("shared" not in reason for reason in reasons):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -2,15 +2,28 @@
 
 import json
 import os
+import random
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
-from clusters import Cluster, actors, alive, command, finish, kill_tree, start, wait_for
+from clusters import (
+    Cluster,
+    actors,
+    alive,
+    command,
+    counting_proxy,
+    finish,
+    kill_tree,
+    start,
+    wait_for,
+)
 from support import LIMITS, ROOT, write_day
 
 from evsched_dist.archipelago.checkpoint import load_checkpoint
@@ -211,3 +224,31 @@ def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):
     assert command("submit", "--address", cluster.url, *words, env=cluster.env)[0] == 0
     assert command("submit", "fetch", tmp_path, env=cluster.env)[0] == 0
     assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24
+
+
+TALKER = """
+import base64, random, time, zlib, msgpack
+for number in range(50):  # parcels, as the first release wrote them
+    parcel = {"format_version": 1, "files": {"data": random.Random(number).randbytes(750_000)}}
+    parcel["exit_code"] = 0 if number == 49 else None
+    text = base64.b64encode(zlib.compress(msgpack.packb(parcel), 0)).decode()
+    for at in range(0, len(text), 4000):
+        print("@@evsched-" + ("part" if at + 4000 < len(text) else "last"), text[at : at + 4000])
+    time.sleep(0.15)
+"""
+
+
+def test_following_a_job_of_the_first_release_moves_its_log_once(cluster, tmp_path):
+    script = tmp_path / "talker.py"
+    script.write_text(TALKER)
+    ray = Path(sys.executable).with_name("ray")
+    words = ("job", "submit", "--address", cluster.url, "--submission-id", "old", "--no-wait")
+    subprocess.run([ray, *words, "--", sys.executable, "-u", script], env=cluster.env, check=True)
+    ticket = json.loads((ROOT / "tests/fixtures/v1/job/.job.json").read_text())
+    with counting_proxy(int(cluster.url.rpartition(":")[2])) as (port, sizes):
+        ticket |= {"address": f"http://127.0.0.1:{port}", "job_id": "old", "collected": False}
+        (tmp_path / ".job.json").write_text(json.dumps(ticket))
+        assert command("submit", "fetch", tmp_path, env=cluster.env)[0] == 0
+    assert (tmp_path / "data").read_bytes() == random.Random(49).randbytes(750_000)
+    print(f"{sum(sizes) / 1e6:.1f} MB moved")
+    assert 50e6 < sum(sizes) < 100e6

@@ -40,7 +40,7 @@ def test_results_go_to_stdout_and_the_folder_verifies(cli, run):
     assert cli("verify", "day.csv", "a/schedule.csv", *LIMITS)[0] == 0
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="needs the independent checker")
+@pytest.mark.skipif(not SHARED.exists(), reason="needs the shared folder's independent checker")
 def test_an_independent_checker_agrees(run):
     hours = json.loads(run("--out", "a", "--json")[1])["expected_tardiness_hours"]
     words = [sys.executable, SHARED / "check_schedule.py", "day.csv", "a/schedule.csv", "4", "0.5"]
