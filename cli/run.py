@@ -187,9 +187,7 @@ def _start(instance: Instance, path: Path) -> Start:
 
 def _settings(config: str | None, flags: dict[str, Any], stored: Checkpoint | None) -> Settings:
     if config is not None:
-        base = read_settings(config)
-        if stored and could_have_meant(written_in(find_toml(config)), base, stored.job.settings):
-            base = replace(base, **{key: getattr(stored.job.settings, key) for key in SEARCH_KEYS})
+        base = _as_begun(config, stored.job) if stored else read_settings(config)
     elif stored:  # where it ran before says nothing about this machine
         base = replace(stored.job.settings, address=None, workers=None)
     else:
@@ -197,6 +195,17 @@ def _settings(config: str | None, flags: dict[str, Any], stored: Checkpoint | No
     if "address" in flags or "workers" in flags:
         flags = {"backend": "ray"} | flags
     return base.overridden(flags)
+
+
+def _as_begun(config: str, stored: Job) -> Settings:
+    """A preset or a default may have changed since the run began. That changes nothing for it."""
+    now, written = read_settings(config), written_in(find_toml(config))
+    own = {key: written[key] for key in SEARCH_KEYS if key in written}
+    if not could_have_meant(own, now, stored.settings):
+        return now
+    if difference := replace(stored, settings=now).difference(stored):
+        tell(f"The run keeps the settings that it began with, although in {config} {difference}.")
+    return replace(now, **{key: getattr(stored.settings, key) for key in SEARCH_KEYS})
 
 
 def _new_folder() -> Path:

@@ -43,7 +43,8 @@ def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
 
 def test_a_run_resumes_under_a_config_whose_defaults_have_changed(cli, monkeypatch):
     monkeypatch.setattr(settings, "PAPER_ISLAND", replace(settings.PAPER_ISLAND, tournament=3))
-    assert cli("run", "--resume", "--out", "run", "--config", "config.toml")[0] == 0
+    code, _, err = cli("run", "--resume", "--out", "run", "--config", "config.toml")
+    assert (code, "tournament was 8, and is now 3" in err) == (0, True)
     Path("config.toml").write_text(Path("config.toml").read_text().replace('"hold"', '"idle"'))
     code, _, err = cli("run", "--resume", "--out", "run", "--config", "config.toml")
     assert (code, "decoder was hold" in err) == (2, True)

@@ -70,6 +70,15 @@ def test_members_with_different_settings_agree_at_every_meeting():
         assert len(set(map(pack, shared))) == 1
 
 
+def test_islands_that_were_stored_alone_go_on_as_a_team():
+    apart, together = (Job(CROWDED, inline(island=[{}], migrants=n), 1) for n in (0, 1))
+    host = Host(apart, range(5), None)
+    before = host.travel(Leg(17, 10**18, snapshot=True))  # as format 1 has them: with no team
+    after = Host(together, range(5), before.snapshots).travel(Leg(60, 10**18))
+    costs = [[r.find.cost for r in log.reports if r.find] for log in (before, after)]
+    assert min(costs[1]) < min(costs[0])
+
+
 def test_a_team_gets_further_than_the_same_islands_apart():
     together, apart = (
         solve(CROWDED, inline(islands=8, island=[{}], generations=20, migrants=migrants))

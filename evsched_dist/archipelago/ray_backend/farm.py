@@ -38,7 +38,9 @@ def farm(
     with closing(pool), suppress(Interrupted):
         while (waiting or running) and not pool.is_interrupted():
             pool.wanted = min(most, len(waiting) + len(running))
-            pool.poll() if pool.actors else pool.fill()
+            pool.poll()
+            if not pool.actors:
+                pool.fill()
             busy = {actor for actor, _, _ in running.values()}
             for actor in [actor for actor in pool.actors if actor not in busy]:
                 if not waiting:

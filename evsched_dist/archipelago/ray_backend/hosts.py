@@ -37,7 +37,7 @@ class RayHosts:
         began = time.monotonic()
         self.actors, count = list(self.pool.actors), self.job.residents
         self.leg_seconds = max(SHORTEST_LEG, LEG_PER_ACTOR * len(self.actors))
-        self.legs, self.granted = deque(), 0
+        self.legs.clear()
         edges = [count * part // len(self.actors) for part in range(len(self.actors) + 1)]
         shares = [range(*ends) for ends in pairwise(edges)]
         home = [number for number, share in enumerate(shares) for _ in share]
@@ -47,7 +47,8 @@ class RayHosts:
             homes = {reader: home[reader] for reader in readers if reader not in share}
             peers = {number: self.actors[number] for number in set(homes.values())}
             saved = snapshots and snapshots[share.start : share.stop]
-            calls.append(actor.hold.remote(*self.lodger, job, share, saved, homes, peers))
+            lodging = (job, share, saved, homes, peers, self.granted)
+            calls.append(actor.hold.remote(*self.lodger, *lodging))
         self._answers(calls, BUILD_SECONDS)
         self.grow_at = began + (time.monotonic() - began + self.leg_seconds) / MOVING_SHARE
 

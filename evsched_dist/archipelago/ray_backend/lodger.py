@@ -1,6 +1,7 @@
 """A host as an actor holds it. Ray calls it from several threads."""
 
 import threading
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,23 +21,28 @@ class Lodger:
         snapshots: list[bytes] | None,
         homes: dict[int, int],  # of the residents elsewhere that read ours: their actor's number
         peers: dict[int, Any],
+        first_leg: int,  # those with lower numbers were meant for an earlier host
     ) -> None:
         post_to: dict[int, Post] = {n: partial(a.ask.remote, "deliver") for n, a in peers.items()}
         posts = {resident: post_to[number] for resident, number in homes.items()}
         self.host = self.host_class(job, share, snapshots, posts)
         self.deliver = self.host.mailbox.put
-        self._turn, self._done = threading.Condition(), 0
+        self._turn, self._done = threading.Condition(), first_leg
 
-    def travel(self, number: int, leg: Leg) -> Log:
-        """Threads may start in any order, so each leg waits for the one before."""
-        with self._turn:
-            self._turn.wait_for(lambda: self._done == number or self.host.mailbox.is_closed)
-            if self.host.mailbox.is_closed:
-                raise Abandoned
-            journey = self.host.travel(leg)
-            self._done += 1
-            self._turn.notify_all()
-            return journey
+    def travel(self, number: int, leg: Leg) -> Log | None:
+        """Threads may start in any order, so each leg waits for the one before.
+
+        An abandoned leg answers None: Ray would print an error that nobody collects.
+        """
+        mailbox = self.host.mailbox
+        with self._turn, suppress(Abandoned):
+            self._turn.wait_for(lambda: self._done >= number or mailbox.is_closed)
+            if self._done == number and not mailbox.is_closed:
+                journey = self.host.travel(leg)
+                self._done += 1
+                self._turn.notify_all()
+                return journey
+        return None
 
     def close(self) -> None:
         self.host.mailbox.close()
