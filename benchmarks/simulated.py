@@ -16,7 +16,7 @@ def main() -> None:
         "instance", "our plan", "paper's GA", "our order, no waiting", "first come", "earliest due"
     )
     for row in reference_rows(args.reference):
-        job, ours = read_run(Path(args.out, row.name))
+        job, ours = read_run(Path(args.out, "now", row.name))
         rules, theirs = (
             simulate(job.instance, result.schedule, 300, seed=1)["rules"]
             for result in (ours, solve(job.instance, paper))
