@@ -13,6 +13,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 PREFIX = "evs-"
 OWNER = ".owner"  # locked while the folder is in use
@@ -54,11 +55,21 @@ def _clear_the_abandoned(parent: Path) -> None:
 def _clear(folder: Path) -> None:
     import psutil
 
+    ended = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
-            if process.pid != os.getpid() and process.environ().get("HOME") == str(folder):
+            if process.pid != os.getpid() and _lives_in(process, folder):
                 process.kill()
+                ended.append(process)
+    psutil.wait_procs(ended, timeout=1)  # or a last line of log might bring the folder back
     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _lives_in(process: Any, folder: Path) -> bool:
+    if process.name().startswith("ray::"):  # its title has overwritten its environment
+        inside = folder.resolve()
+        return any(Path(file.path).is_relative_to(inside) for file in process.open_files())
+    return bool(process.environ().get("HOME") == str(folder))
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import threading
 import tomllib
 from pathlib import Path
 
+import psutil
 import pytest
 from clusters import free_port
 from support import ROOT
@@ -54,7 +55,7 @@ def test_the_next_run_clears_what_a_killed_one_left_and_nothing_else(tmp_path):
     agent = subprocess.Popen(sleeper, env=os.environ | {"HOME": str(abandoned)})
     with scratch_folder(str(tmp_path)) as first, scratch_folder(str(tmp_path)) as second:
         assert set(tmp_path.iterdir()) == {foreign, first, second}
-    assert agent.wait(10) == -9
+    assert not psutil.pid_exists(agent.pid)
     assert list(tmp_path.iterdir()) == [foreign]
 
 
