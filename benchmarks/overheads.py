@@ -42,7 +42,7 @@ def workers(against: str) -> bool:
     """One and two workers take turns, so that a drift in the machine's speed hits both."""
     with scratch() as folder:
         for name, env in ((against, environment_of(against, folder)), ("now", None)):
-            runs = [run("--workers", n, "--generations", 150, env=env) for n in (1, 2) * 3]
+            runs = [run("--workers", n, "--generations", 300, env=env) for n in (1, 2) * 3]
             rates = [found["evaluations"] / found["search_seconds"] for found in runs]
             ratio, pairs = (
                 sum(rates[1::2]) / sum(rates[::2]),

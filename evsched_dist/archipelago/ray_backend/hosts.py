@@ -18,7 +18,7 @@ MOVING_SHARE = 0.1  # moves to more workers are spaced out to take at most this 
 BUILD_SECONDS = 120  # allowed on top of the timeout while an actor builds its residents
 ROLL_CALL_SECONDS = 5
 # Each leg costs the coordinator a call to every actor, so legs grow with their number.
-SHORTEST_LEG, LEG_PER_ACTOR = 0.25, 0.004  # seconds
+SHORTEST_LEG, LEG_PER_ACTOR = 0.5, 0.004  # seconds
 
 
 class RayHosts:

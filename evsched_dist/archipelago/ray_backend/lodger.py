@@ -1,6 +1,7 @@
 """A host as an actor holds it. Ray calls it from several threads."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 from evsched_dist.archipelago.host import Host, Post
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg, Log
-from evsched_dist.archipelago.mail import Abandoned
+from evsched_dist.archipelago.mail import Abandoned, Address
+from evsched_dist.search.messages import Letter
 
 
 class Lodger:
@@ -23,11 +25,15 @@ class Lodger:
         peers: dict[int, Any],
         first_leg: int,  # those with lower numbers were meant for an earlier host
     ) -> None:
-        post_to: dict[int, Post] = {n: partial(a.ask.remote, "deliver") for n, a in peers.items()}
+        self._postman = ThreadPoolExecutor(1)  # so that the search need not wait for Ray
+        post_to: dict[int, Post] = {n: partial(self._send, actor) for n, actor in peers.items()}
         posts = {resident: post_to[number] for resident, number in homes.items()}
         self.host = self.host_class(job, share, snapshots, posts)
         self.deliver = self.host.mailbox.put
         self._turn, self._done = threading.Condition(), first_leg
+
+    def _send(self, actor: Any, letters: dict[Address, Letter]) -> None:
+        self._postman.submit(actor.ask.remote, "deliver", letters)
 
     def travel(self, number: int, leg: Leg) -> Log | None:
         """Threads may start in any order, so each leg waits for the one before.
