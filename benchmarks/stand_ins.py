@@ -21,11 +21,15 @@ def generation_seconds(island: int, generation: int) -> float:
 class Sleeper:
     def __init__(self, index: int, vehicles: int) -> None:
         self.index, self.vehicles, self.generation = index, vehicles, 0
+        self.owed = 0.0  # the system wakes a sleeper late, so the next sleep is that much shorter
         self.records, self.evaluations, self.admitted = [(0, 1)], 0, 0
 
     def run(self, until: int) -> None:
         steps = range(self.generation + 1, until + 1)
-        time.sleep(sum(generation_seconds(self.index, generation) for generation in steps))
+        began = time.monotonic()
+        self.owed += sum(generation_seconds(self.index, generation) for generation in steps)
+        time.sleep(max(0, self.owed))
+        self.owed -= time.monotonic() - began
         self.generation = until
 
     def write(self, channel: str) -> bytes:

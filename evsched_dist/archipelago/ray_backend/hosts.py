@@ -22,7 +22,7 @@ SHORTEST_LEG, LEG_PER_ACTOR = 0.5, 0.004  # seconds
 
 
 class RayHosts:
-    depth = 3
+    depth = 4
     lodger = ("evsched_dist.archipelago.ray_backend.lodger", "Lodger")
 
     def __init__(self, job: Job, pool: Pool) -> None:
