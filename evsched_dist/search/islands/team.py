@@ -20,7 +20,7 @@ from evsched_dist.search.islands.memetic import GENTLEST, LONGEST, OVERTIME
 from evsched_dist.search.messages import GUIDES, PARTS, Letter
 from evsched_dist.search.settings import IslandSettings
 
-FIRST = 2 / 3  # the first anneal's length, in the leader's `anneal_length`
+FIRST, GROWTH = 0.5, 2.0  # the first anneal's length, in the leader's `anneal_length`
 
 
 class TeamIsland(ChainIsland):
@@ -29,7 +29,6 @@ class TeamIsland(ChainIsland):
     STATE = (*ChainIsland.STATE, "piece", "piece_best", "piece_cost", "met")
     ROAMING, SETTLING, SETTLE_FROM = (1.007, 0.9995), (1.035, 1.005), 0.6
     TOLL = (0.85, 0.55)
-    HEAT = 0.5  # of the leader's: each new cut stirs the plan too
 
     def __init__(
         self,
@@ -110,22 +109,15 @@ class TeamIsland(ChainIsland):
         return True
 
     def _begin_anneal(self, is_first: bool) -> None:
-        heat = self.HEAT * self.leader.heat
+        first, heat = FIRST * self.leader.anneal_length, float(self.leader.heat)
         self.admit(self.child, self.child_cost)
         self.step, self.walker = 0, self.child.copy()
-        self.length = FIRST * self.leader.anneal_length if is_first else self._next_length()
+        self.length = first if is_first else min(self.length * GROWTH, LONGEST * first)
         self.heat = heat * (min(GENTLEST, heat) / heat) ** draw(self._stream(1))
         if self.guide and self.leader.seeds.relaxed and not self.guided:
             self.guided, self.heat = True, heat
             self.follow(self.guide.starts)
         self.begin()
-
-    def _next_length(self) -> float:
-        """Until the run is about twice as old. By default, that is just as a new guide comes."""
-        end = 2 * self.leader.anneal_length
-        while end < 1.3 * self.met:
-            end *= 2
-        return float(min(end - self.met, LONGEST * self.leader.anneal_length))
 
     def _stream(self, use: int) -> Ints:
         """Random numbers that all members draw alike."""
