@@ -14,6 +14,10 @@ MaxActive = Annotated[int | None, option("Most vehicles charging on a line.", me
 Imbalance = Annotated[
     str | None, option("Lines may differ by this share of N, as 0.2 or 2/3.", metavar="DELTA")
 ]
+Now = Annotated[
+    str | None,
+    option("Start no charge before this time: 870, 14:30 or a date-time.", metavar="TIME"),
+]
 Overwrite = Annotated[bool, option("Replace what is there.", None, "--overwrite")]
 AsJson = Annotated[bool, option("Print the result as JSON.", None, "--json")]
 Workers = Annotated[int | None, option("Ray actors to use; by default one a CPU.", "Where to run")]

@@ -29,7 +29,7 @@ from evsched_dist.files.stored.kept import could_have_meant
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.files.tables.text import Hints
-from evsched_dist.files.vehicles import read_vehicles
+from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
 from evsched_dist.study.generator import generate_day
@@ -82,6 +82,7 @@ def run(
     ] = None,
     max_active: o.MaxActive = None,
     imbalance: o.Imbalance = None,
+    now: o.Now = None,
     out: Annotated[
         Path | None, option("Folder for the results; by default under results/.")
     ] = None,
@@ -126,7 +127,7 @@ def run(
         if name in Settings.__dataclass_fields__ and value is not None
     }
     hints = Hints(encoding, decimal, date_order, timezone, sheet)
-    instance = _instance(vehicles, max_active, imbalance, hints, stored)
+    instance = _instance(vehicles, max_active, imbalance, now, hints, stored)
     job = Job(
         instance,
         _settings(config, flags, stored),
@@ -156,7 +157,12 @@ def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
 
 
 def _instance(
-    path: Path | None, n: int | None, delta: str | None, hints: Hints, stored: Checkpoint | None
+    path: Path | None,
+    n: int | None,
+    delta: str | None,
+    now: str | None,
+    hints: Hints,
+    stored: Checkpoint | None,
 ) -> Instance:
     known = stored.job.instance if stored else None
     if path:
@@ -170,7 +176,9 @@ def _instance(
         raise InputError(
             "a vehicles file needs the site's limits: --max-active N --imbalance DELTA"
         )
-    instance = Instance(vehicles, n, delta, origin)
+    with located("--now"):
+        minute = minute_of(now, origin) if now else known.now if known else 0.0
+    instance = Instance(vehicles, n, delta, origin, minute)
     if not path and not stored:
         tell(
             f"No vehicles file given: solving a built-in generated day (type 1, N={n}, Δ={delta})."

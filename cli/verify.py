@@ -9,7 +9,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.files.stored.runs import faults_of, read_job, read_result
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.files.tables.text import Hints
-from evsched_dist.files.vehicles import read_vehicles
+from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model import verifier
 from evsched_dist.model.instance import Instance
 
@@ -22,6 +22,7 @@ def verify(
     schedule: Annotated[Path | None, typer.Argument(help="The vehicles file's schedule.")] = None,
     max_active: o.MaxActive = None,
     imbalance: o.Imbalance = None,
+    now: o.Now = None,
     encoding: o.Encoding = None,
     decimal: o.Decimal = None,
     date_order: o.DateOrder = None,
@@ -30,7 +31,7 @@ def verify(
 ) -> None:
     """Check a schedule against every rule, and name each that it breaks."""
     if schedule is None and not source.is_file():
-        if max_active is not None or imbalance is not None:
+        if max_active is not None or imbalance is not None or now is not None:
             raise InputError("a folder has its own limits; to try others, name its two CSV files")
         job, result = read_job(source), read_result(source)
         faults, late = faults_of(source, job, result), result.tardiness_hours
@@ -41,7 +42,7 @@ def verify(
     else:
         hints = Hints(encoding, decimal, date_order, timezone, sheet)
         vehicles, origin = read_vehicles(source, hints)
-        instance = Instance(vehicles, max_active, imbalance, origin)
+        instance = Instance(vehicles, max_active, imbalance, origin, minute_of(now or "0", origin))
         verdict = verifier.verify(instance, read_schedule(schedule, hints))
         faults, late = [str(found) for found in verdict.violations], verdict.tardiness_hours
     if faults:

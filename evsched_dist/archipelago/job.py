@@ -55,6 +55,7 @@ class Job:
     def _facts(self, keys: tuple[str, ...]) -> dict[str, Any]:
         settings, limits = self.settings.to_data(), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
+        facts["now"] = self.instance.now
         facts |= {key: settings[key] for key in keys if key != "island"}
         if not self.settings.has_ring:
             facts.pop("migrate_every", None)  # it changes nothing then

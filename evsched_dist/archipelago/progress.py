@@ -36,22 +36,27 @@ class Progress:
     timetable: Ints | None = None
     migrations: int = 0
     admitted: int = 0
+    settled: int = 0  # the cost of charges under way, which the other costs leave out
 
     @classmethod
-    def start(cls, islands: int, bound_cost: float) -> "Progress":
-        return cls([[] for _ in range(islands)], [0.0] * islands, bound_cost)
+    def start(cls, islands: int, bound_cost: float, settled: int = 0) -> "Progress":
+        return cls([[] for _ in range(islands)], [0.0] * islands, bound_cost, settled=settled)
+
+    def hours(self, cost: float) -> float:
+        return (cost + self.settled) / COST_PER_HOUR
 
     @property
     def best_hours(self) -> float:
-        return self.best_cost / COST_PER_HOUR
+        return self.hours(self.best_cost)
 
     @property
     def bound_hours(self) -> float:
-        return self.bound_cost / COST_PER_HOUR
+        return self.hours(self.bound_cost)
 
     @property
     def gap(self) -> float:
-        return max(0.0, 1 - self.bound_cost / self.best_cost) if self.best_cost else 0.0
+        best, bound = self.best_cost + self.settled, self.bound_cost + self.settled
+        return max(0.0, 1 - bound / best) if best else 0.0
 
     def status(self) -> Status:
         counts = (self.generation, self.evaluations, self.seconds)
@@ -63,7 +68,7 @@ class Progress:
     def absorb(self, report: Report, settings: Settings) -> None:
         for island, at, cost in report.records:
             if at > self.generation:  # a replay may cut its reports elsewhere
-                self.records[island].append((at, cost / COST_PER_HOUR))
+                self.records[island].append((at, self.hours(cost)))
         if report.find and report.find.cost < self.best_cost:
             self.best_cost, self.best_generation, self.best_island, self.timetable = report.find
         self.generation = self.best_generation if self.best_cost == 0 else report.generation

@@ -21,7 +21,13 @@ from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.verifier import verify
 from evsched_dist.search.core.cache import compiled_marker
-from evsched_dist.search.core.problem import COST_PER_HOUR, Start, to_schedule, to_start
+from evsched_dist.search.core.problem import (
+    COST_PER_HOUR,
+    Start,
+    settled_cost,
+    to_schedule,
+    to_start,
+)
 
 log = logging.getLogger(__name__)
 
@@ -78,14 +84,16 @@ def starting_plan(instance: Instance, schedule: Schedule) -> Start:
 
 def _first_progress(job: Job) -> Progress:
     floor = job.instance.unavoidable_tardiness.expected / 60 * COST_PER_HOUR
-    progress = Progress.start(job.settings.islands, floor)
-    if not job.instance.vehicles:
+    settled = settled_cost(job.instance)
+    progress = Progress.start(job.settings.islands, max(0.0, floor - settled), settled)
+    if not job.instance.waiting:
         progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
         timetable = np.array(job.start)
         verdict = verify(job.instance, to_schedule(job.instance, timetable))
         if verdict.feasible:
-            progress.best_cost = round(verdict.expected_tardiness_hours * COST_PER_HOUR)
+            cost = round(verdict.expected_tardiness_hours * COST_PER_HOUR)
+            progress.best_cost = max(0, cost - settled)
             progress.timetable = timetable
     return progress
 
@@ -95,7 +103,7 @@ def carry_on(
 ) -> Result:
     """Search from `start` to the end, handing checkpoints to `save`."""
     job, progress = start.job, start.progress or _first_progress(start.job)
-    if job.settings.equal_effort and job.instance.vehicles:
+    if job.settings.equal_effort and job.instance.waiting:
         log.info("Running the paper's GA, to learn how many generations it takes.")
         paper = solve(job.instance, replace(PAPER, backend="inline"), seed=job.seed)
         job = replace(job, settings=with_effort_of(job.settings, paper.generations))

@@ -12,9 +12,10 @@ def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True)
         return None
     milestone = progress.generation % MILESTONE == 0  # where every run reports, however fast
     stalled = progress.generation - progress.best_generation
+    is_proven = milestone and settings.bound and progress.gap <= PROVEN
     criteria = {
-        "zero_tardiness": progress.best_cost == 0,
-        "optimal": milestone and settings.bound and progress.gap <= PROVEN,
+        "zero_tardiness": progress.best_hours == 0,
+        "optimal": is_proven or progress.best_cost == 0,
         "target": milestone and _at_most(progress.best_hours, settings.target),
         "gap": milestone and _at_most(progress.gap, settings.gap),
         "generations": _at_least(progress.generation, settings.generations),

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 from math import fsum
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 CORNERS = ("low", "likely", "high")
 
@@ -32,3 +34,11 @@ def crisp(value: float) -> TFN:
 
 def total(numbers: Iterable[TFN]) -> TFN:
     return TFN(*(fsum(corner) for corner in zip(crisp(0.0), *numbers, strict=True)))
+
+
+def triangular(low: Any, likely: Any, high: Any, shares: Any) -> Any:
+    """The quantiles at `shares` of the triangular distributions that these corners span."""
+    width = high - low
+    rising = low + np.sqrt(shares * width * (likely - low))
+    falling = high - np.sqrt((1 - shares) * width * (high - likely))
+    return np.where(shares * width < likely - low, rising, falling)

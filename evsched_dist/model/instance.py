@@ -24,13 +24,14 @@ MIN_CHARGE = 0.001
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A vehicle wired to `line` (1, 2 or 3), wanted back at `due`."""
+    """A vehicle wired to `line` (1, 2 or 3), wanted back at `due`, and perhaps charging."""
 
     id: str
     line: int
     arrival: float
     due: float
-    charge: TFN
+    charge: TFN  # all of it, even if it is under way
+    charging_since: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arrival", float(self.arrival))
@@ -54,6 +55,15 @@ class Vehicle:
             )
         if likely < MIN_CHARGE:
             raise InputError(f"the charging time is {likely:g}; the least is {MIN_CHARGE} min")
+        if (since := self.charging_since) is not None and not self.arrival <= since <= MAX_MINUTES:
+            raise InputError(
+                f"charging_since is {since:g}; the limits are the arrival ({self.arrival:g}) and "
+                f"{MAX_MINUTES:,} min"
+            )
+
+    def row(self) -> list[Any]:
+        since = [] if self.charging_since is None else [self.charging_since]
+        return [self.id, self.line, self.arrival, self.due, *self.charge, *since]
 
     def tardiness(self, start: TFN) -> TFN:
         """How late the charge ends if it begins at `start`."""
@@ -93,12 +103,16 @@ def check_limits(max_active: int, imbalance: Fraction) -> None:
 
 @dataclass(frozen=True, init=False)
 class Instance:
-    """Vehicles, N (`max_active`) and Δ (`imbalance`). `origin` is the clock time of minute 0."""
+    """Vehicles, N (`max_active`) and Δ (`imbalance`). `origin` is the clock time of minute 0.
+
+    No charge is planned before `now`, which is at least the start of the last one under way.
+    """
 
     vehicles: tuple[Vehicle, ...]
     max_active: int
     imbalance: Fraction
     origin: datetime | None
+    now: float
 
     def __init__(
         self,
@@ -106,7 +120,12 @@ class Instance:
         max_active: int,
         imbalance: Fraction | float | str,
         origin: datetime | None = None,
+        now: float = 0.0,
     ) -> None:
+        if not 0 <= now <= MAX_MINUTES:
+            raise InputError(f"now is {now:g}; the limits are 0 and {MAX_MINUTES:,} min")
+        latest = max((vehicle.charging_since or 0 for vehicle in vehicles), default=0)
+        object.__setattr__(self, "now", float(max(now, latest)))
         object.__setattr__(self, "vehicles", tuple(vehicles))
         object.__setattr__(self, "max_active", max_active)
         object.__setattr__(self, "imbalance", parse_imbalance(imbalance))
@@ -121,6 +140,25 @@ class Instance:
         for name, count in Counter(vehicle.id for vehicle in vehicles).most_common(1):
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
+        for line, count in Counter(vehicle.line for vehicle in self.under_way).most_common(1):
+            if count > max_active:
+                raise InputError(
+                    f"{count} vehicles have a charging_since on line {line}, but max_active is "
+                    f"{max_active}; leave out those that have finished"
+                )
+
+    @property
+    def under_way(self) -> list[Vehicle]:
+        return [vehicle for vehicle in self.vehicles if vehicle.charging_since is not None]
+
+    @property
+    def waiting(self) -> list[Vehicle]:
+        """The vehicles whose start is still to be planned."""
+        return [vehicle for vehicle in self.vehicles if vehicle.charging_since is None]
+
+    def earliest_start(self, vehicle: Vehicle) -> float:
+        since = vehicle.charging_since
+        return max(vehicle.arrival, self.now) if since is None else since
 
     @property
     def max_difference(self) -> int:
@@ -129,8 +167,8 @@ class Instance:
 
     @property
     def unavoidable_tardiness(self) -> TFN:
-        """The tardiness that is left if every vehicle starts as it arrives."""
-        return total(vehicle.tardiness(crisp(vehicle.arrival)) for vehicle in self.vehicles)
+        """The tardiness that is left if every vehicle starts as soon as it can."""
+        return total(v.tardiness(crisp(self.earliest_start(v))) for v in self.vehicles)
 
     def clock(self, minutes: float) -> str:
         """The date-time of a minute, to the second; empty if the day has no dates."""
@@ -148,16 +186,15 @@ class Instance:
             "imbalance": format_imbalance(self.imbalance),
             "origin": self.origin and self.origin.isoformat(),
             "timezone": getattr(self.origin and self.origin.tzinfo, "key", None),
-        }
+        } | ({"now": self.now} if self.now else {})
 
     def to_data(self) -> dict[str, Any]:
-        rows = [[v.id, v.line, v.arrival, v.due, *v.charge] for v in self.vehicles]
-        return self.limits() | {"vehicles": rows}
+        return self.limits() | {"vehicles": [vehicle.row() for vehicle in self.vehicles]}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Instance":
         origin = datetime.fromisoformat(data["origin"]) if data["origin"] else None
         if origin and data["timezone"]:
             origin = origin.astimezone(ZoneInfo(data["timezone"]))
-        vehicles = [Vehicle(r[0], r[1], r[2], r[3], TFN(*r[4:])) for r in data["vehicles"]]
-        return cls(vehicles, data["max_active"], data["imbalance"], origin)
+        vehicles = [Vehicle(r[0], r[1], r[2], r[3], TFN(*r[4:7]), *r[7:]) for r in data["vehicles"]]
+        return cls(vehicles, data["max_active"], data["imbalance"], origin, data.get("now", 0))

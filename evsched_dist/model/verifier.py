@@ -17,7 +17,7 @@ from evsched_dist.model.schedule import Placement, Schedule, tardiness_by_id
 
 
 class Violation(NamedTuple):
-    """A broken rule: vehicles, line, subline, corners, arrival, overlap or balance."""
+    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap or balance."""
 
     rule: str
     vehicles: tuple[str, ...]
@@ -61,7 +61,7 @@ def verify(instance: Instance, schedule: Schedule) -> Verdict:
     timed = [charge for charge in charges if all(map(math.isfinite, charge.end))]
     violations = (
         *_roll_call(instance, schedule),
-        *(found for charge in charges for found in _alone(charge, instance.max_active)),
+        *(found for charge in charges for found in _alone(charge, instance)),
         *_overlaps(timed),
         *_imbalances(timed, instance.max_difference),
     )
@@ -80,14 +80,22 @@ def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
             yield Violation("vehicles", tuple(sorted(names)), None, detail)
 
 
-def _alone(charge: _Charge, max_active: int) -> Iterator[Violation]:
+def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
     vehicle, (name, line, subline, start), _ = charge
+    max_active, since = instance.max_active, vehicle.charging_since
+    if since is None:
+        is_timely = not instance.now or start.low >= instance.now - SLACK
+        timing = f"nothing may start before {instance.now:.10g}"
+    else:
+        is_timely = all(abs(corner - since) <= SLACK for corner in start)
+        timing = f"has been charging since {since:.10g}"
     ordered = all(math.isfinite(a + b) and a <= b + SLACK for a, b in pairwise(start))
     for rule, holds, detail in (
         ("line", line == vehicle.line, f"put on line {line} but wired to line {vehicle.line}"),
         ("subline", 1 <= subline <= max_active, f"subline {subline} is not in 1..{max_active}"),
         ("corners", ordered, f"the start {tuple(start)} is not low <= likely <= high"),
         ("arrival", start.low >= vehicle.arrival - SLACK, f"arrives at {vehicle.arrival:.10g}"),
+        ("now", is_timely, timing),
     ):
         if not holds:
             yield Violation(rule, (name,), start.low, detail)
@@ -107,7 +115,11 @@ def _overlaps(charges: list[_Charge]) -> Iterator[Violation]:
 
 
 def _imbalances(charges: list[_Charge], limit: int) -> Iterator[Violation]:
-    """One violation for each unbroken stretch of imbalance."""
+    """One violation for each unbroken stretch of imbalance.
+
+    Charges that were under way are not counted as far as they alone pass the limit.
+    """
+    given = {c.vehicle.id for c in charges if c.vehicle.charging_since is not None}
     events = [(c.placement.start.expected, False, c.vehicle.line, c.vehicle.id) for c in charges]
     events += [(c.end.expected, True, c.vehicle.line, c.vehicle.id) for c in charges]
     active: dict[int, set[str]] = {line: set() for line in LINES}
@@ -116,7 +128,9 @@ def _imbalances(charges: list[_Charge], limit: int) -> Iterator[Violation]:
         (active[line].discard if ends else active[line].add)(name)
         if following - time <= SLACK:
             continue
-        counts = [len(names) for names in active.values()]
+        fixed = [len(given & names) for names in active.values()]
+        excused = [max(0, count - min(fixed) - limit) for count in fixed]
+        counts = [len(names) - less for names, less in zip(active.values(), excused, strict=True)]
         broken = max(counts) - min(counts) > limit
         if broken and not was_broken:
             detail = f"the lines charge {counts} vehicles and may differ by {limit}"

@@ -16,7 +16,7 @@ def teams_of(instance: Instance, islands: list[int]) -> list[tuple[int, ...]]:
     largest = min(
         LARGEST_TEAM, vehicles // SMALLEST_PART, instance.max_difference // 2, sublines // 3
     )
-    if vehicles < SMALLEST_DAY or largest < 2:
+    if vehicles < SMALLEST_DAY or largest < 2 or instance.under_way:
         return []
     count = -(-len(islands) // largest)
     edges = [len(islands) * team // max(1, count) for team in range(count + 1)]

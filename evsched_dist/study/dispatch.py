@@ -15,6 +15,8 @@ class Queues(NamedTuple):
     edges: Ints  # where each line begins in `vehicles`, and the end
     joins: Floats  # from then on, it keeps those behind it waiting
     release: Floats  # it never starts before this
+    since: Floats  # the start of a charge that is under way; otherwise -1
+    now: float  # when the day is taken up
     max_active: int
     max_difference: int
 
@@ -50,10 +52,12 @@ def dispatch(queues: Queues, charges: Floats, starts: Floats, active: Ints) -> f
     No start breaks a limit. There is no deadlock: a vehicle waits only for a fixed time, or for a
     charge under way, and in an empty station the head of any line may start.
     """
-    for vehicle in range(len(starts)):
-        starts[vehicle] = -1.0
-    active[0] = active[1] = active[2] = 0
-    now, unbalanced = 0.0, 0.0
+    now, unbalanced = queues.now, 0.0
+    for line in range(3):
+        active[line] = 0
+        for vehicle in queues.vehicles[queues.edges[line] : queues.edges[line + 1]]:
+            starts[vehicle] = queues.since[vehicle]
+            active[line] += starts[vehicle] >= 0 and starts[vehicle] + charges[vehicle] > now
     while True:
         _start_all(queues, starts, active, now)
         following = np.inf

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from evsched_dist.model.fuzzy import triangular
 from evsched_dist.model.instance import SLACK, Instance
 from evsched_dist.model.schedule import Schedule
-from evsched_dist.search.core.problem import Floats, to_problem
+from evsched_dist.search.core.problem import Floats
 from evsched_dist.search.settings import check_number
 from evsched_dist.study.dispatch import Queues, dispatch
 
@@ -14,23 +15,22 @@ from evsched_dist.study.dispatch import Queues, dispatch
 def sample_charges(instance: Instance, rng: np.random.Generator) -> Floats:
     """Independent draws from the triangular distributions that the corners span."""
     low, likely, high = np.array([v.charge for v in instance.vehicles]).reshape(-1, 3).T
-    u, width = rng.random(len(low)), high - low
-    rising, falling = (
-        np.sqrt(u * width * (likely - low)),
-        np.sqrt((1 - u) * width * (high - likely)),
-    )
-    return np.maximum(np.where(u * width < likely - low, low + rising, high - falling), SLACK)
+    return np.maximum(triangular(low, likely, high, rng.random(len(low))), SLACK)
 
 
 def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
-    problem = to_problem(instance)
+    lines = np.array([vehicle.line for vehicle in instance.vehicles], np.int64)
+    edges = np.bincount(lines, minlength=4).cumsum()
+    since = np.array(
+        [-1.0 if v.charging_since is None else v.charging_since for v in instance.vehicles], float
+    )
     arrival, due = np.array([(v.arrival, v.due) for v in instance.vehicles]).reshape(-1, 2).T.copy()
     low, planned = np.array([(p.start.low, p.start.expected) for p in schedule]).reshape(-1, 2).T
 
     def queues(key: Floats, joins: Floats, release: Floats) -> Queues:
-        order = np.lexsort((due, key, problem.line))
+        order = np.lexsort((due, key, lines))
         limits = (instance.max_active, instance.max_difference)
-        return Queues(order, problem.line_starts, joins, release, *limits)
+        return Queues(order, edges, joins, release, since, instance.now, *limits)
 
     return {
         "plan": queues(planned, np.zeros_like(arrival), np.maximum(arrival, low)),

@@ -10,7 +10,7 @@ from support import instances
 
 from evsched_dist import InputError, Instance, read_instance
 from evsched_dist.files.tables.table import to_csv, unescape
-from evsched_dist.files.vehicles import HEADER, vehicle_rows, vehicles_csv
+from evsched_dist.files.vehicles import HEADER, vehicles_csv
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_resaving_changes_nothing(
     read, instance, encoding, delimiter, mark, newline, case, lines, title, order
 ):
     rows = [[*map(case, HEADER), "note"]]
-    for name, line, *times in vehicle_rows(instance.vehicles):
+    for name, line, *times in (vehicle.row() for vehicle in instance.vehicles):
         rows.append([name, lines[line - 1], *(str(t).replace(".", mark) for t in times), "é; x, y"])
     text = io.StringIO()
     shuffled = [[row[i] for i in order] for row in rows]

@@ -13,11 +13,6 @@ def charge(profile, line, limit, start, length):
     return start
 
 
-@numba.njit
-def clear(profile):
-    steps.clear(profile)
-
-
 @pytest.mark.parametrize("limit", [1, 3, 50])
 def test_a_long_profile_agrees_with_counting_every_tick(limit):
     rng, profile, active = (
@@ -25,7 +20,6 @@ def test_a_long_profile_agrees_with_counting_every_tick(limit):
         steps.new_profile(500),
         np.zeros((3, 90000)),
     )
-    clear(profile)
     for line, start, length in rng.integers((0, 0, 1), (3, 2000, 400), (500, 3)).tolist():
         blocked = np.flatnonzero(active[line] + 1 - active.min(axis=0) > limit)
         found = charge(profile, line, limit, start, length)

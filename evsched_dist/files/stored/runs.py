@@ -15,7 +15,7 @@ from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.stored.schedules import read_schedule, schedule_csv
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import decode_text, read_bytes
-from evsched_dist.files.vehicles import HEADER, read_vehicles, vehicle_rows
+from evsched_dist.files.vehicles import read_vehicles, vehicles_table
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import tardiness_by_id
@@ -69,11 +69,13 @@ def result_data(job: Job, result: Result) -> dict[str, Any]:
 
 def write_run(folder: Path, job: Job, result: Result) -> None:
     """The result goes last, so a folder that has one is complete."""
-    rows = [(*row, FORMAT_VERSION) for row in vehicle_rows(job.instance.vehicles)]
+    header, rows = vehicles_table(job.instance.vehicles)
     history = {"islands": result.island_history, "bound": result.bound_history}
     write_files(
         {
-            folder / VEHICLES: to_csv((*HEADER, "format_version"), rows),
+            folder / VEHICLES: to_csv(
+                (*header, "format_version"), [(*row, FORMAT_VERSION) for row in rows]
+            ),
             folder / SCHEDULE: schedule_csv(job.instance, result.schedule),
             folder / HISTORY: to_json(history, indent=None),
             folder / RESULT: to_json(result_data(job, result)),
@@ -86,7 +88,7 @@ def read_job(folder: Path) -> Job:
         raise InputError(f"{folder}: not the folder of a finished run; it has no {RESULT}")
     vehicles, _ = read_vehicles(folder / VEHICLES)
     with stored_json(folder / RESULT) as data, located(str(folder / RESULT)):
-        instance = Instance.from_data(data["instance"] | {"vehicles": vehicle_rows(vehicles)})
+        instance = Instance.from_data(data["instance"] | {"vehicles": [v.row() for v in vehicles]})
         return Job(instance, Settings(**data["settings"]), data["seed"])
 
 

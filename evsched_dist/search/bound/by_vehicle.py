@@ -3,7 +3,7 @@
 import numpy as np
 
 from evsched_dist.search.bound.adam import PRICE, SHARE, Stage, climb
-from evsched_dist.search.bound.grid import Day
+from evsched_dist.search.bound.grid import PAIRS, Day
 from evsched_dist.search.bound.lagrangian import (
     EXPECTED,
     ROWS,
@@ -12,7 +12,7 @@ from evsched_dist.search.bound.lagrangian import (
     dual,
     new_dual_space,
 )
-from evsched_dist.search.core.problem import Ints, Problem
+from evsched_dist.search.core.problem import Floats, Ints, Problem, given_loads
 
 STAGES = (
     Stage(64, 300, (0.05, 0.02), (1e-2, 2e-3)),
@@ -50,6 +50,7 @@ class VehicleAscent:
     def lay_grid(self) -> None:
         buckets, everyone = self.prices.shape[1], self.problem.by_line
         self.width = self.day.span / buckets
+        self.limits = self._limits(buckets)
         count = max(1, len(everyone) // SAMPLE) if self.stage < SAMPLED_STAGES else 1
         self.whole = self._sample(np.arange(len(everyone)), 1)
         self.samples = [self._sample(everyone[i::count], count) for i in range(count)]
@@ -62,9 +63,23 @@ class VehicleAscent:
             (problem.arrival[chosen] - origin) / self.width,
             (problem.due[chosen, None] - problem.charge[chosen] - origin) / self.width,
             np.column_stack([problem.charge, problem.length])[chosen] / self.width,
-            problem.sublines / among,
-            problem.max_difference / among,
+            self.limits / among,
         )
+
+    def _limits(self, buckets: int) -> Floats:
+        problem, edges = self.problem, self.day.origin + self.width * np.arange(buckets + 1)
+
+        def taken(ends: Ints, counts: Ints | int) -> Floats:
+            """The mean load in each bucket, of so many charges that last until each end."""
+            return (np.clip((ends[:, None] - edges[:-1]) / self.width, 0, 1).T * counts).sum(axis=1)
+
+        ends = np.dstack([problem.busy, problem.busy @ np.array([1, 2, 1]) // 4])
+        rows = [
+            problem.sublines - taken(e[e > 0], 1) for e in ends.transpose(2, 0, 1).reshape(12, -1)
+        ]
+        times, loads = given_loads(problem)
+        given = [taken(times[1:], -np.diff(load)) for load in loads]
+        return np.array(rows + [problem.max_difference - given[a] + given[b] for a, b in PAIRS])
 
     def ascend(self) -> tuple[float, int]:
         """Take one step. Returns a cost that no schedule is below, and the work done."""

@@ -24,8 +24,7 @@ class Relaxation(NamedTuple):
     arrival: Floats
     slack: Floats  # (vehicles, 3): the last start at which each corner is on time
     length: Floats  # (vehicles, 4)
-    max_active: float
-    max_difference: float
+    limits: Floats  # (ROWS, buckets): N or K, less what charges under way take
 
 
 class Multipliers(NamedTuple):
@@ -167,8 +166,7 @@ def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Float
         load, running = used[row // 3, row % 3], 0.0
         for bucket in range(prices.shape[1]):
             running += load[bucket]
-            slopes[row, bucket] = running - relaxation.max_active
-            worth += prices[row, bucket] * relaxation.max_active
+            slopes[row, bucket] = running
     for pair in range(len(PAIRS)):
         row, more, less = (
             3 * LAYERS + pair,
@@ -176,9 +174,11 @@ def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Float
             3 * EXPECTED + PAIRS[pair][1],
         )
         for bucket in range(prices.shape[1]):
-            difference = slopes[more, bucket] - slopes[less, bucket]
-            slopes[row, bucket] = difference - relaxation.max_difference
-            worth += prices[row, bucket] * relaxation.max_difference
+            slopes[row, bucket] = slopes[more, bucket] - slopes[less, bucket]
+    for row in range(ROWS):
+        for bucket in range(prices.shape[1]):
+            slopes[row, bucket] -= relaxation.limits[row, bucket]
+            worth += prices[row, bucket] * relaxation.limits[row, bucket]
     return worth
 
 

@@ -29,7 +29,7 @@ class BoundSolver:
         self.work = int(WORK * min(problem.scale, 1.4)) * min(islands, 16) // 16
         self.quick, self.tight = VehicleAscent(problem, self.day), SublineAscent(problem, self.day)
         self.ascents: list[VehicleAscent | SublineAscent] = [self.quick, self.tight]
-        if len(problem.line) > MOST_VEHICLES:
+        if len(problem.line) > MOST_VEHICLES or problem.busy.any():  # it needs sublines alike
             self.tight.stage = len(by_subline.STAGES)
         self.generation = self.credit = 0
         self.costs = [0.0, 0.0]  # the best of each ascent

@@ -18,6 +18,7 @@ from evsched_dist.search.core.profile import (
     excess,
     new_profile,
     one_vehicle,
+    opening_profile,
 )
 from evsched_dist.search.core.starts import (
     at_least,
@@ -46,8 +47,9 @@ class Chains(NamedTuple):
 def new_chains(problem: Problem, background: Profile | None = None) -> Chains:
     count = len(problem.line)
     if background is None:
-        background = new_profile(0)
+        background = opening_profile(problem)
     nodes = np.zeros((count + 3 * problem.sublines, COLUMNS), np.int64)
+    nodes[count:, :3] = problem.busy[:, : problem.sublines].reshape(-1, 3)
     profile = new_profile(count + background.size[0] // 4 + 1)
     return Chains(nodes, profile, np.zeros((count, 3), np.int64), background)
 

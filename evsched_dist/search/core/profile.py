@@ -20,7 +20,7 @@ from evsched_dist.search.core.lanes import (
     natural,
     shift_up,
 )
-from evsched_dist.search.core.problem import NEVER, Ints
+from evsched_dist.search.core.problem import NEVER, Ints, Problem, given_loads
 
 LONG = 8 * WIDTH  # steps; from here on, the C library moves them faster than our lanes
 BIAS = 0x4000
@@ -40,11 +40,15 @@ def new_profile(vehicles: int) -> Profile:
     return Profile(steps[0], steps[1], np.ones(1, np.int64))
 
 
-@inline
-def clear(profile: Profile) -> None:
-    for i in range(profile.size[0]):
-        profile.times[i] = NEVER
-    profile.times[0], profile.loads[0], profile.size[0] = 0, LEVEL, 1
+def opening_profile(problem: Problem) -> Profile:
+    """The balance before any vehicle is placed."""
+    times, counts = given_loads(problem)
+    loads = LEVEL + (1 << 16 * np.arange(3)) @ (counts - np.roll(counts, -1, axis=0))
+    changes = np.flatnonzero(np.diff(loads, prepend=0))
+    profile, size = new_profile(len(changes) // 4 + 1), len(changes)
+    profile.times[:size], profile.loads[:size] = times[changes], loads[changes]
+    profile.size[0] = size
+    return profile
 
 
 @inline

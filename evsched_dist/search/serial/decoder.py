@@ -19,11 +19,11 @@ from evsched_dist.search.core.problem import (
 from evsched_dist.search.core.profile import (
     Profile,
     add_charge,
-    clear,
     copy_profile,
     first_fit,
     new_profile,
     one_vehicle,
+    opening_profile,
 )
 from evsched_dist.search.core.starts import (
     at_least,
@@ -48,25 +48,29 @@ class Station(NamedTuple):
     queues: Ints  # for each line, its sublines as sorted keys: expected end, then number
     free: Ints  # for each line and subline, the corners of its last end
     starts: Ints  # for each vehicle placed, the corners of its start
+    opening: Profile
 
 
 def new_station(problem: Problem) -> Station:
+    opening = opening_profile(problem)
     return Station(
-        new_profile(len(problem.line)),
+        new_profile(len(problem.line) + opening.size[0] // 4),
         np.full((3, problem.sublines + PADDING), NEVER),
         np.zeros((3, problem.sublines, 3), np.int64),
         np.zeros((len(problem.line), 3), np.int64),
+        opening,
     )
 
 
 @inline
 def open_station(problem: Problem, station: Station) -> None:
-    """The station before any vehicle is placed: empty."""
-    clear(station.profile)
+    """The station before any vehicle is placed."""
+    copy_profile(station.profile, station.opening)
     for line in range(3):
         for subline in range(problem.sublines):
-            station.queues[line, subline] = subline
-            store(station.free[line], subline, (0, 0, 0))
+            end = corners_of(problem.busy[line], subline)
+            station.queues[line, subline] = expected(end) << ID_BITS | subline
+            store(station.free[line], subline, end)
 
 
 @inline
