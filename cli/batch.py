@@ -1,14 +1,13 @@
 """evsched-dist batch"""
 
 import os
-import time
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
@@ -18,10 +17,9 @@ from evsched_dist.study.batch import as_begun, carry_out, estimate_seconds, miss
 from evsched_dist.study.plan import Plan, Run, read_plan
 from evsched_dist.study.tables import Study
 
-from .console import FAILED, caught_signals, duration, errors, say, say_table, tell
+from .console import duration, say, say_table
 from .options import Address, Wait, Workers, option
-
-LINE_SECONDS = 30
+from .tally import work_through
 
 
 @dataclass(frozen=True)
@@ -78,34 +76,10 @@ def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
 
 def execute(plan: Plan, folder: Path, place: Settings) -> int:
     """Do the missing runs, showing progress. Returns the exit code."""
-    runs, failed = missing_runs(plan, folder), 0
-    weights = {run: estimate_seconds(plan.job(run)) for run in runs}
-    total, whole, done = len(plan.runs), sum(weights.values()), 0.0
-    tell(f"{len(runs):,} of {total:,} runs to do.")
-    columns = (BarColumn(), MofNCompleteColumn(), TextColumn("{task.description}"))
-    bar = Progress(*columns, console=errors, transient=True, refresh_per_second=2)
-    task = bar.add_task("starting", total=total, completed=total - len(runs))
-    began = line_due = time.monotonic()
-    with caught_signals() as signals:
-        try:
-            if errors.is_interactive:
-                bar.start()
-            for run, cause in carry_out(plan, runs, folder, place, lambda: bool(signals)):
-                failed, done, now = failed + bool(cause), done + weights[run], time.monotonic()
-                if cause:
-                    tell(f"Failed: {run.path}: {cause}", "red")
-                status = (
-                    f"about {duration((now - began) * (whole - done) / done)} left, {failed} failed"
-                )
-                bar.update(task, advance=1, description=status)
-                if not errors.is_interactive and now >= line_due + LINE_SECONDS:
-                    tell(f"{bar.tasks[0].completed:,.0f} of {total:,} runs, {status}")
-                    line_due = now
-        finally:
-            bar.live.stop()
-    if signals:
-        tell("Interrupted. The same command carries on from here.")
-    return 128 + signals[0] if signals else FAILED if failed else 0
+    runs = missing_runs(plan, folder)
+    weights = {run.path: estimate_seconds(plan.job(run)) for run in runs}
+    work = partial(carry_out, plan, runs, folder, place)
+    return work_through(work, weights, len(plan.runs), "runs")
 
 
 def summarise(plan: Plan, folder: Path) -> None:

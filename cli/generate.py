@@ -4,21 +4,28 @@ from pathlib import Path
 from typing import Annotated
 
 from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError
+from evsched_dist.files.days import day_csv
 from evsched_dist.files.vehicles import vehicles_csv
-from evsched_dist.study.generator import generate_day
+from evsched_dist.study.generator import generate_day, generate_visits
 
 from .console import refuse_to_overwrite, tell
 from .options import Overwrite, option
 
 
 def generate(
-    kind: Annotated[int, option("1: even lines. 2: 60%, 30% and 10%.", None, "--type")] = 1,
+    kind: Annotated[
+        int, option("1: even lines. 2: 60%, 30% and 10%. 3: a workplace.", None, "--type")
+    ] = 1,
     vehicles: Annotated[int, option("How many vehicles.")] = 180,
     seed: Annotated[int, option("Random seed.")] = 1,
-    out: Annotated[Path | None, option("The file to write; by default stdout.")] = None,
+    days: Annotated[int | None, option("Write so many days to a folder, for `replay`.")] = None,
+    out: Annotated[Path | None, option("The file or folder to write; by default stdout.")] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a seeded day from the benchmark profile."""
+    if days is not None:
+        return _write_days(kind, vehicles, range(seed, seed + days), out, overwrite)
     text = vehicles_csv(generate_day(kind, vehicles, seed))
     if out is None:
         print(text, end="")
@@ -26,3 +33,13 @@ def generate(
     refuse_to_overwrite(out, overwrite)
     write_files({out: text})
     tell(f"Wrote {vehicles:,} vehicles to {out}")
+
+
+def _write_days(kind: int, count: int, seeds: range, out: Path | None, overwrite: bool) -> None:
+    if out is None or out.is_file() or not 1 <= len(seeds) <= 1000:
+        raise InputError("--days takes 1 to 1,000 days, and --out must name a folder for them")
+    paths = {out / f"day-{number:03}.csv": seed for number, seed in enumerate(seeds, 1)}
+    for path in paths:
+        refuse_to_overwrite(path, overwrite)
+    write_files({path: day_csv(generate_visits(kind, count, seed)) for path, seed in paths.items()})
+    tell(f"Wrote {len(paths):,} days of {count:,} vehicles to {out}")

@@ -59,7 +59,7 @@ def import_log(
     sheet: o.Sheet = None,
 ) -> None:
     """Turn days of charging logs into vehicles files."""
-    first, last, is_range = _days(day) if day else (date.min, date.max, False)
+    first, last, is_range = day_range(day) if day else (date.min, date.max, False)
     inputs = [path for path in (*logs, wiring, vocabulary) if path]
     if is_range and (out is None or out.is_file()):
         raise InputError(f"--day {day} makes a file for each day, so --out must name a folder")
@@ -112,7 +112,7 @@ def _overrides(pairs: list[str]) -> dict[str, str]:
     return {aliases.get(role, role).replace("-", "_"): name for role, name in split}
 
 
-def _days(text: str) -> tuple[date, date, bool]:
+def day_range(text: str) -> tuple[date, date, bool]:
     """The first and the last, and whether they were given as a range. Either may be left open."""
     first, is_range, last = (".." if text == "all" else text).partition("..")
     try:

@@ -8,19 +8,25 @@ import typer
 from evsched_dist.atomic import write_files
 from evsched_dist.files.stored.runs import REPORT, read_run
 from evsched_dist.files.stored.simulations import read_simulation
+from evsched_dist.study import scores
 from evsched_dist.study.batch import MANIFEST, stored_plan
 from evsched_dist.study.tables import Study
 
 from .console import say
 
 
-def report(folder: Annotated[Path, typer.Argument(help="A run's or a batch's folder.")]) -> None:
+def report(
+    folder: Annotated[Path, typer.Argument(help="The folder of a run, a batch or a replay.")],
+) -> None:
     """Write report.html, one file that works offline."""
     from evsched_dist.report.page import batch_page, run_page
+    from evsched_dist.report.replay_page import replay_page
 
     name = folder.resolve().name
     if (folder / MANIFEST).exists():
         page = batch_page(name, Study.read(stored_plan(folder), folder))
+    elif (folder / scores.MANIFEST).exists():
+        page = replay_page(name, scores.Scores(folder))
     else:
         job, result = read_run(folder)
         page = run_page(name, job, result, read_simulation(folder, result.schedule))

@@ -21,7 +21,7 @@ class Section(NamedTuple):
     table: Rows | None = None
 
 
-def _render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:
+def render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:
     source = Path(__file__).with_name("page.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
     return template.render(
@@ -56,7 +56,7 @@ def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | N
         sections.append(Section("Simulation", note, table=rows))
     note = "Start, end and tardiness are expected values."
     sections.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
-    return _render(f"Charging plan: {name}", lead, figures, sections)
+    return render(f"Charging plan: {name}", lead, figures, sections)
 
 
 def _plots(job: Job, result: Result) -> list[Section]:
@@ -112,6 +112,4 @@ def batch_page(name: str, study: Study) -> str:
         figure_two, limits = batch_plots.figure_two(study), batch_plots.limits(study)
         sections.append(Section("Convergence", "As in the paper's Figure 2.", data_url(figure_two)))
         sections.append(Section("Power", "Expected tardiness against N and Δ.", data_url(limits)))
-    return _render(
-        f"Batch: {name}", f"Configs: {', '.join(study.plan.configs)}.", figures, sections
-    )
+    return render(f"Batch: {name}", f"Configs: {', '.join(study.plan.configs)}.", figures, sections)

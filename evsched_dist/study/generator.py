@@ -1,11 +1,13 @@
-"""Seeded days from the benchmark profile, a reconstruction described in docs/model.md."""
+"""Seeded days from the benchmark profile, a reconstruction described in docs/model.md, and
+from a made-up workplace."""
 
 import math
 import random
 
 from evsched_dist.errors import InputError
-from evsched_dist.model.fuzzy import TFN
+from evsched_dist.model.fuzzy import TFN, crisp, triangular
 from evsched_dist.model.instance import LINES, MAX_VEHICLES, Vehicle
+from evsched_dist.model.visit import Visit, Visits
 
 Mixture = tuple[tuple[float, float, float], ...]  # (weight, mean, standard deviation)
 
@@ -16,13 +18,20 @@ LEVEL: Mixture = ((1, 80, 10), (3, 50, 15), (3, 35, 7.5), (3, 12, 6))
 STAY: Mixture = ((1, 240, 120), (3, 360, 120), (3, 480, 120), (3, 660, 120))
 FULL_CHARGE = 660
 
+WORKPLACE = 3  # the type of day on which drivers leave, whether they are charged or not
+STAFF = 1.6  # times as many drivers as come on a day
+WORK_BEGINS: Mixture = ((4, 450, 80), (1, 750, 120))
+WORK_LASTS: Mixture = ((3, 540, 90), (1, 220, 80))
+
 
 def generate_day(kind: int = 1, count: int = 180, seed: int = 1) -> tuple[Vehicle, ...]:
     """Draw `count` vehicles: a third to each line (type 1), or 60%, 30% and 10% (type 2)."""
-    if kind not in SHARES:
-        raise InputError(f"the type of day must be 1 or 2, not {kind}")
+    if kind not in (*SHARES, WORKPLACE):
+        raise InputError(f"the type of day must be 1, 2 or 3, not {kind}")
     if not 0 <= count <= MAX_VEHICLES:
         raise InputError(f"the number of vehicles must be 0 to {MAX_VEHICLES:,}, not {count}")
+    if kind == WORKPLACE:
+        return tuple(visit.vehicle for visit in _workplace(count, seed))
     # Only `random()` is used: Python promises that its stream stays the same in later versions.
     rng = random.Random(2 * seed + kind)
     ends = [round(count * sum(SHARES[kind][:line])) for line in LINES]
@@ -31,6 +40,31 @@ def generate_day(kind: int = 1, count: int = 180, seed: int = 1) -> tuple[Vehicl
         _vehicle(rng, f"v{index + 1:0{width}}", 1 + sum(index >= end for end in ends))
         for index in range(count)
     )
+
+
+def generate_visits(kind: int, count: int, seed: int) -> Visits:
+    """The same day, with what really happened."""
+    vehicles, rng = generate_day(kind, count, seed), random.Random(f"actual {kind} {seed}")
+    if kind == WORKPLACE:
+        return _workplace(count, seed)
+    return tuple(Visit(v, round(float(triangular(*v.charge, rng.random())), 2)) for v in vehicles)
+
+
+def _workplace(count: int, seed: int) -> Visits:
+    """Drivers have habits. They ask for too much, and half give a time that says nothing."""
+    today, visits = random.Random(f"workplace {seed}"), []
+    for driver in sorted(range(round(STAFF * count)), key=lambda _: today.random())[:count]:
+        habit = random.Random(f"driver {driver}")
+        begins, lasts, need = _draw(habit, WORK_BEGINS), _draw(habit, WORK_LASTS), habit.random()
+        said = lasts if habit.random() < 0.5 else 120 + 360 * habit.random()
+        asked = round((50 + 250 * need) * (1 + 1.2 * habit.random()))
+        arrival = round(max(0, _draw(today, ((1, begins, 25),))))
+        stay = _draw(today, ((9, lasts, 45), (1, lasts / 2, 60)))
+        taken = (50 + 250 * need) * math.exp(_draw(today, ((1, 0, 0.25),)))
+        line, due = 1 + int(3 * today.random()), arrival + round(max(30, said))
+        vehicle = Vehicle(f"d{driver + 1:03}", line, arrival, due, crisp(asked))
+        visits.append(Visit(vehicle, round(min(asked, taken), 2), arrival + round(max(20, stay))))
+    return tuple(sorted(visits, key=lambda visit: visit.vehicle.arrival))
 
 
 def _vehicle(rng: random.Random, name: str, line: int) -> Vehicle:

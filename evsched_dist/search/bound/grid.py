@@ -51,3 +51,14 @@ def soft_weight(extra: float, sharpness: float) -> float:
     base = max(0.0, 1 - extra * sharpness)
     square = base * base
     return square * square * (square * square)
+
+
+@inline
+def least_of(costs: Floats, count: int, least: float) -> float:
+    a = b = c = d = least
+    for i in range(count >> 2):  # four chains, since one would wait on its own last step
+        a, b = min(a, costs[4 * i]), min(b, costs[4 * i + 1])
+        c, d = min(c, costs[4 * i + 2]), min(d, costs[4 * i + 3])
+    for i in range(count & ~3, count):
+        a = min(a, costs[i])
+    return min(min(a, b), min(c, d))

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.bound.grid import PAIRS, REACH, WEIGHTS, deposit, paid_by, soft_weight
+from evsched_dist.search.bound.grid import (
+    PAIRS,
+    REACH,
+    WEIGHTS,
+    deposit,
+    least_of,
+    paid_by,
+    soft_weight,
+)
 from evsched_dist.search.core.jit import helper, inline, kernel, whole
 from evsched_dist.search.core.problem import Floats, Ints
 
@@ -91,17 +99,6 @@ def _kink(copy: _Copy, index: int) -> float:
     return copy.arrival if index == 3 else max(copy.arrival, copy.slack[index])
 
 
-@inline
-def _least(costs: Floats, count: int, least: float) -> float:
-    a = b = c = d = least
-    for i in range(count >> 2):  # four chains, since one would wait on its own last step
-        a, b = min(a, costs[4 * i]), min(b, costs[4 * i + 1])
-        c, d = min(c, costs[4 * i + 2]), min(d, costs[4 * i + 3])
-    for i in range(count & ~3, count):
-        a = min(a, costs[i])
-    return min(min(a, b), min(c, d))
-
-
 @helper
 def _respond(
     copy: _Copy,
@@ -126,7 +123,7 @@ def _respond(
         costs[2, index] = price + _own_cost(copy, start)
     least, total, mean, late = np.inf, 0.0, 0.0, 0.0
     for row in range(3):
-        least = _least(costs[row], grids[row][1], least)
+        least = least_of(costs[row], grids[row][1], least)
     dearest, sharpness = least + REACH * softness, 1 / (REACH * softness)
     for row in range(3):
         for index in range(grids[row][1]):

@@ -1,0 +1,124 @@
+"""From the parked vehicles to a decision: what each may do, what it is worth, who charges."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from evsched_dist.live.choice import choose
+from evsched_dist.live.drivers import Drivers, Outlook, beyond
+from evsched_dist.live.forecast import Forecast, row_of
+from evsched_dist.live.market import Advice, Here, Market, span_of
+from evsched_dist.live.rules import Decision, ask_again
+from evsched_dist.live.site import DAY, Conditions, Parked, Site, room_at
+from evsched_dist.model.visit import Visits
+from evsched_dist.search.core.problem import Floats
+
+REVIEW = 10.0  # minutes between two looks at vehicles that could charge and do not
+OUTCOMES = 4  # of each vehicle; twice as many if drivers leave
+# What a pause and an imbalance cost, in mean charging times. Without the first, near ties would
+# make vehicles take turns, and all would end later.
+PAUSE_COST = {"never": 0.0, "balance": 0.02, "freely": 0.1}
+IMBALANCE_COST = 0.01
+HOLD_AT_MOST = DAY  # after so long, a vehicle is no longer kept from a free place
+OVERTAKEN_AT_MOST = 2 * DAY  # it goes before any vehicle that came so much later
+URGENT = 1e9
+
+
+class Planner:
+    def __init__(self, site: Site, days: Sequence[Visits], seed: int, is_endless: bool) -> None:
+        self.site, self.drivers = site, Drivers([visit for day in days for visit in day])
+        self.forecast = Forecast(days, seed, is_endless)
+        self.market = Market(self.forecast.futures)
+        self.lines: dict[str, int] = {}  # of today's arrivals
+        self.starts: dict[str, float] = {}  # as expected, of the vehicles that wait
+        self.pauses = Counter[str]()
+        self.outlooks: dict[tuple[object, ...], Outlook] = {}
+        self.latest = -np.inf  # arrival
+
+    def decide(
+        self,
+        now: float,
+        parked: Sequence[Parked],
+        conditions: Conditions,
+        check_time: Callable[[], None],
+    ) -> Decision:
+        site, room = self.site, room_at(self.site, conditions, now)
+        if not parked:
+            return [], None
+        self.lines |= {vehicle.id: vehicle.line for vehicle in parked if vehicle.arrival >= 0}
+        self.latest = max(self.latest, *(vehicle.arrival for vehicle in parked))
+        charging = {vehicle.id for vehicle in parked if vehicle.charging}
+        waiting = {vehicle.id for vehicle in parked} - charging
+        fullest = choose(site, room, conditions.drawing, parked, np.ones(len(parked)))
+        has_choice = set(fullest) != charging or (site.pause == "freely" and bool(waiting))
+        if not has_choice and waiting <= self.starts.keys():
+            return fullest, ask_again(site, conditions, now, np.inf)
+
+        advice = self._advice(now, parked, conditions, check_time)
+        worths = self._worths(now, parked, conditions, advice)
+        cost = IMBALANCE_COST * advice.mean_charge
+        ids = choose(site, room, conditions.drawing, parked, worths, cost)
+        if all(room) and (left := _passed_over(ids, parked, worths)):
+            # Places come free one at a time, so they are kept until the three-phase car has three.
+            worths[(worths < left) & [not v.charging for v in parked]] = -1e3 * worths.max()
+            ids = choose(site, room, conditions.drawing, parked, worths)
+        self.pauses.update(charging.difference(ids))
+        self.starts = {v.id: now + wait for v, wait in zip(parked, advice.waits, strict=True)}
+        is_open = len(ids) < len(parked) and (has_choice or set(ids) != charging)
+        return ids, ask_again(site, conditions, now, REVIEW if is_open else np.inf)
+
+    def _advice(
+        self,
+        now: float,
+        parked: Sequence[Parked],
+        conditions: Conditions,
+        check_time: Callable[[], None],
+    ) -> Advice:
+        site, here = self.site, self._here(now, parked)
+        coming = self.forecast.coming(now, self.lines.values())
+        span = span_of(here, coming, self.forecast.futures, site.max_active, site.max_difference)
+        middles = self.market.move_to(now, span)
+        times = middles if site.limits or conditions.caps else [now]
+        room = np.array([room_at(site, conditions, time) for time in times], float).T
+        limits = room, site.max_difference, conditions.drawing
+        return self.market.advise(here, coming, limits, check_time)
+
+    def _here(self, now: float, parked: Sequence[Parked]) -> Here:
+        keys = [(v.id, round(v.due - v.arrival, 1), *v.charge) for v in parked]
+        self.outlooks = {
+            key: self.outlooks.get(key) or self.drivers.outlook(vehicle)
+            for key, vehicle in zip(keys, parked, strict=True)
+        }
+        charges, stays = np.array([self.outlooks[key] for key in keys]).transpose(1, 0, 2)
+        arrival, due, charged = np.array([(v.arrival, v.due, v.charged) for v in parked], float).T
+        count = OUTCOMES * (1 + self.drivers.may_leave)
+        shares = (np.arange(count) + 0.5) / count
+        mixed = shares[(3 * np.arange(count) + 2) % count]  # stay and charge go independently
+        return Here(
+            np.array([row_of(vehicle.line) for vehicle in parked]),
+            np.array([bool(vehicle.charging) for vehicle in parked]),
+            due - now,
+            beyond(charges, charged, shares, 5 + charged / 10),
+            beyond(stays, now - arrival, mixed, 30 + (now - arrival) / 10),
+        )
+
+    def _worths(
+        self, now: float, parked: Sequence[Parked], conditions: Conditions, advice: Advice
+    ) -> Floats:
+        worths, pause_cost = advice.worths.copy(), PAUSE_COST[self.site.pause] * advice.mean_charge
+        for index, vehicle in enumerate(parked):
+            if vehicle.charging:  # each pause makes the vehicle's next one dearer
+                worths[index] += pause_cost * (1 + self.pauses[vehicle.id] / 2)
+            if now - vehicle.arrival > HOLD_AT_MOST and worths[index] < 1e-3:
+                worths[index] = 1e-3 / (1 + 1e-3 - worths[index])  # above 0, in the same order
+            if (head_start := self.latest - vehicle.arrival) > OVERTAKEN_AT_MOST:
+                worths[index] = URGENT * head_start / OVERTAKEN_AT_MOST
+        is_first = [vehicle.id in conditions.first for vehicle in parked]
+        return worths + np.array(is_first) * (URGENT + 3 * worths.max())
+
+
+def _passed_over(ids: list[str], parked: Sequence[Parked], worths: Floats) -> float:
+    """The worth of the most urgent three-phase car that is left waiting, or 0."""
+    left = [w for v, w in zip(parked, worths, strict=True) if not v.line and v.id not in ids]
+    return max((worth for worth in left if worth > URGENT / 2), default=0)
