@@ -1,4 +1,4 @@
-"""The CPU time of `replay` beside the default `run`, and of a decision at 180 and 1,800 vehicles."""
+"""The CPU time of `replay` beside the default `run`, and of a decision on small and large days."""
 
 import json
 import resource

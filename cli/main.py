@@ -6,7 +6,7 @@ import typer
 
 from evsched_dist.version import VERSION
 
-from . import batch, generate, import_log, replay, report, run, simulate, submit, verify
+from . import batch, generate, import_log, replay, report, run, serve, simulate, submit, verify
 from .console import exit_code_of
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ app.command("import")(import_log.import_log)
 app.command()(report.report)
 app.command()(simulate.simulate)
 app.command()(replay.replay)
+app.command()(serve.serve)
 
 
 def _show_version(wanted: bool) -> None:

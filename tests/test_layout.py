@@ -10,9 +10,12 @@ from evsched_dist import Settings, read_settings
 from evsched_dist.archipelago.settings import PAPER
 
 ABOVE = {
-    "model": "search|archipelago|files|study|report",
-    "search": "archipelago|files|study|report|model.verifier",
-    "archipelago": "files|study|report",
+    "model": "search|archipelago|files|live|study|report|service",
+    "search": "archipelago|files|live|study|report|service|model.verifier",
+    "archipelago": "files|live|study|report|service",
+    "live": "archipelago|study|report|service",
+    "study": "service",
+    "service": "archipelago|report",
 }
 
 

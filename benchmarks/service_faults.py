@@ -1,0 +1,46 @@
+"""Seeded runs of the service with dropped links, refusals, time-outs, repeats and restarts."""
+
+import asyncio
+import logging
+import sys
+
+from common import check, parser, scratch, show
+
+from evsched_dist.service.simulated.trial import Outcome, trial
+
+AT_ONCE, SPEED, KILLED_EVERY = 5, 250, 10
+
+
+async def run_all(seeds: range) -> list[Outcome]:
+    room = asyncio.Semaphore(AT_ONCE)
+
+    async def one(seed: int) -> Outcome:
+        async with room:
+            with scratch() as folder:
+                outcome = await trial(seed, folder, SPEED, seed % KILLED_EVERY == 0)
+        if outcome.seconds_over or outcome.left_open or outcome.acknowledged != outcome.stored:
+            show(seed, *outcome)
+        return outcome
+
+    return await asyncio.gather(*map(one, seeds))
+
+
+def main() -> bool:
+    options = parser(__doc__)
+    options.add_argument("--runs", type=int, default=200)
+    logging.disable(logging.WARNING)
+    runs = asyncio.run(run_all(range(options.parse_args().runs)))
+    over, sessions = sum(r.seconds_over for r in runs), sum(len(r.stored) for r in runs)
+    hours = sum(run.seconds_charged for run in runs) / 3600
+    return all(
+        [
+            check(f"{len(runs)} runs charged for {hours:.0f} h", hours > len(runs) / 4),
+            check(f"{over:g} s above a limit", over == 0),
+            check(f"{sessions} sessions, each once", all(r.acknowledged == r.stored for r in runs)),
+            check("all of them ended", not any(run.left_open for run in runs)),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

@@ -1,0 +1,1 @@
+"""Runs a car park: the `serve` extra. None of it is public API."""

@@ -1,0 +1,151 @@
+"""The state folder: an SQLite store, and the key for tags and drivers' links.
+
+Changes are noted at once and written by one thread, many to a transaction, so the disk holds up
+only those who wait for it.
+"""
+
+import asyncio
+import hashlib
+import hmac
+import json
+import os
+import secrets
+import sqlite3
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.files.stored.runs import stored_json, to_json
+from evsched_dist.service.park.bays import Session
+
+FORMAT_VERSION = 1
+STORE, KEY = "store.sqlite", "key.json"
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (name TEXT PRIMARY KEY, data TEXT NOT NULL);
+CREATE TABLE sessions (
+    id INTEGER PRIMARY KEY, key TEXT UNIQUE, tag TEXT, started REAL, ended REAL, data TEXT NOT NULL
+);
+CREATE INDEX by_tag ON sessions (tag, started);
+CREATE INDEX by_start ON sessions (started);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class NotStored(Exception):
+    """The disk is full or broken. The changes are kept, and tried again."""
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        with located(str(path)):
+            yield
+    except sqlite3.Error as error:
+        raise InputError(f"{path}: cannot be used as a store: {error}") from None
+
+
+class Archive:
+    """Reads a store, even while a service writes it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        with _opening(folder / STORE):
+            self.reader = sqlite3.connect(
+                f"{(folder / STORE).resolve().as_uri()}?mode=ro", uri=True
+            )
+            check_format(self.reader.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION)
+
+    def sessions(self, condition: str, *values: object) -> list[Session]:
+        rows = self.reader.execute(f"SELECT data FROM sessions WHERE {condition}", values)
+        return [Session(**json.loads(data)) for (data,) in rows]
+
+    def close(self) -> None:
+        self.reader.close()
+
+
+class Store(Archive):
+    """The caller holds the folder's lock."""
+
+    def __init__(self, folder: Path) -> None:
+        is_new = not (folder / STORE).exists()
+        if is_new and not (folder / KEY).exists():
+            os.chmod(folder, 0o700)
+            write_files({folder / KEY: to_json({"key": secrets.token_hex(32)})})
+        with stored_json(folder / KEY) as data:
+            self.key = bytes.fromhex(data["key"])
+        with _opening(folder / STORE):
+            self.writer = sqlite3.connect(folder / STORE, check_same_thread=False)
+            if not self.writer.execute("SELECT 1 FROM sqlite_master").fetchone():
+                self.writer.executescript(SCHEMA)
+        super().__init__(folder)
+        with _opening(folder / STORE):
+            self.writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            rows = self.reader.execute("SELECT name, data FROM facts")
+            self.facts = {name: json.loads(data) for name, data in rows}
+            self.last_id = self.reader.execute("SELECT max(id) FROM sessions").fetchone()[0] or 0
+        self.failure: str | None = None
+        self._unsaved: dict[int, tuple[int, Session]] = {}  # with the number of its last change
+        self._new_facts: set[str] = set()
+        self._noted = self._saved = 0
+        self._writing: asyncio.Task[None] | None = None
+        self._thread = ThreadPoolExecutor(1)
+
+    def digest(self, purpose: str, text: str) -> str:
+        message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
+        return hmac.new(self.key, message, hashlib.sha256).hexdigest()[:32]
+
+    def note(self, name: str, data: Any) -> None:
+        if self.facts.get(name) != data:
+            self.facts[name], self._noted = data, self._noted + 1
+            self._new_facts.add(name)
+
+    def note_session(self, session: Session) -> None:
+        self._noted += 1
+        self._unsaved[session.id] = self._noted, session
+
+    def find(self, column: str, value: object) -> Session | None:
+        unsaved = (one for _, one in self._unsaved.values() if getattr(one, column) == value)
+        return next(unsaved, None) or next(iter(self.sessions(f"{column} = ?", value)), None)
+
+    async def flush(self) -> None:
+        """Returns once all that has been noted is on the disk. Raises NotStored."""
+        wanted = self._noted
+        while self._saved < wanted:
+            self._writing = self._writing or asyncio.create_task(self._write())
+            await asyncio.shield(self._writing)
+            if self.failure:
+                raise NotStored(self.failure)
+
+    async def _write(self) -> None:
+        noted, names, self._new_facts = self._noted, self._new_facts, set()
+        facts = [(name, json.dumps(self.facts[name])) for name in names]
+        sessions = [
+            (s.id, s.key, s.tag, s.started, s.ended, json.dumps(vars(s)))
+            for _, s in self._unsaved.values()
+        ]
+        try:
+            await asyncio.wrap_future(self._thread.submit(self._commit, facts, sessions))
+        except sqlite3.Error as error:
+            self.failure = str(error)
+            self._new_facts |= names
+        else:
+            self.failure, self._saved = None, noted
+            self._unsaved = {id: entry for id, entry in self._unsaved.items() if entry[0] > noted}
+        finally:
+            self._writing = None
+
+    def _commit(self, facts: list[Any], sessions: list[Any]) -> None:
+        with self.writer:
+            self.writer.executemany("REPLACE INTO facts VALUES (?, ?)", facts)
+            self.writer.executemany("REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?)", sessions)
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        super().close()
+        self.writer.close()
