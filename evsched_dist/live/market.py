@@ -44,6 +44,7 @@ class Here(NamedTuple):
 class Advice(NamedTuple):
     worths: Floats  # minutes saved by charging each now, and not later
     waits: Floats  # minutes until its best start
+    may_idle: NDArray[np.bool_]  # whether anything can be gained by keeping it from a free place
     mean_charge: float
 
 
@@ -111,7 +112,8 @@ class Market:
             ahead.integrate(mean[future], paid)
             ahead.judge(everyone, paid, space[0], verdicts[future])
         verdict = verdicts.mean(axis=0).T * self.width
-        return Advice(verdict[LATER] - verdict[NOW], verdict[START], mean_charge)
+        may_idle = _lines_that_may_idle(here, coming, room.max(axis=1), most, others)[here.line]
+        return Advice(verdict[LATER] - verdict[NOW], verdict[START], may_idle, mean_charge)
 
     def _parked(self, here: Here, chosen: NDArray[np.bool_] | slice) -> Demand:
         line, times = (
@@ -138,6 +140,18 @@ class Market:
         demand = Demand(line, weight, first, charge / self.width, leaves / self.width, own)
         ahead.own_costs(demand, due / self.width, LATE_WEIGHT, HASTE)
         return demand
+
+
+def _lines_that_may_idle(
+    here: Here, coming: Coming, room: Floats, most: int, others: Loads
+) -> NDArray[np.bool_]:
+    """A place is kept free only for a vehicle to come, for a three-phase car, or so that the line
+    can later balance a heavier one. For any other reason, it would be the prices' noise."""
+    if len(coming.line) or WIDE in here.line[~here.is_charging]:
+        return np.ones(4, bool)
+    work = np.bincount(here.line, here.charge.mean(axis=1), 4)
+    can_lead = np.minimum(np.bincount(here.line, minlength=4)[:WIDE], room) + others > most
+    return work < work[:WIDE].max(initial=0, where=can_lead)
 
 
 def span_of(here: Here, coming: Coming, futures: int, max_active: Loads, most: int) -> float:

@@ -110,7 +110,8 @@ class Planner:
         for index, vehicle in enumerate(parked):
             if vehicle.charging:  # each pause makes the vehicle's next one dearer
                 worths[index] += pause_cost * (1 + self.pauses[vehicle.id] / 2)
-            if now - vehicle.arrival > HOLD_AT_MOST and worths[index] < 1e-3:
+            may_idle = advice.may_idle[index] and now - vehicle.arrival <= HOLD_AT_MOST
+            if not may_idle and worths[index] < 1e-3:
                 worths[index] = 1e-3 / (1 + 1e-3 - worths[index])  # above 0, in the same order
             if (head_start := self.latest - vehicle.arrival) > OVERTAKEN_AT_MOST:
                 worths[index] = URGENT * head_start / OVERTAKEN_AT_MOST

@@ -15,6 +15,7 @@ from evsched_dist.files.stored.ownership import locked
 from evsched_dist.live.site_file import SiteFile
 from evsched_dist.model.instance import LINES
 from evsched_dist.model.visit import Visits
+from evsched_dist.search.settings import check_number
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
@@ -44,6 +45,7 @@ class Options:
 
     def __post_init__(self) -> None:
         site, bays = self.site.site, self.site.bays
+        check_number("--port", self.port, int, 0, 65535)
         if not bays:
             raise InputError("the site file has no [[bay]]")
         for line in LINES:
@@ -87,7 +89,7 @@ def _listening(options: Options) -> socket.socket:
             options.host, options.port, type=socket.SOCK_STREAM
         )[0]
         listener = socket.create_server(address, family=family, backlog=2048)
-    except (OSError, OverflowError) as error:
+    except OSError as error:
         raise InputError(f"cannot listen on {options.host}, port {options.port}: {error}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

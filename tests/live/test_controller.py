@@ -131,6 +131,13 @@ def test_history_beats_every_rule_and_a_seed_repeats(kind, site):
     assert hours(played) < min(hours(play(site, day, partial(by_rule, r, site))) for r in RULES)
 
 
+@pytest.mark.parametrize("now", range(480, 540, 10))
+def test_no_place_stays_free_for_no_reason(now):
+    twins = [Parked(name, 1, 480, 960, (326, 326, 326), 0, False) for name in "ab"]
+    controller = Controller(Site(1, 1))
+    assert all(len(controller.decide(time, twins)[0]) == 1 for time in (now, now + 10, now + 20))
+
+
 def test_a_rush_that_never_comes_holds_nobody_for_ever():
     rush = tuple(Visit(Vehicle(str(n), 1, 100, 400, TFN(300, 300, 300)), 300) for n in range(20))
     lone = (Visit(Vehicle("lone", 1, 0, 900_000, TFN(3000, 3000, 3000)), 3000),)

@@ -27,6 +27,7 @@ from evsched_dist.service.simulated.charger import Charger, Habits
 from evsched_dist.service.simulated.fleet import breaches, drive
 
 MINUTES = 40  # in which cars come
+FAULTS = {"refuses": 0.25, "ignores": 0.1, "repeats": 0.5, "drops": 0.08}  # each in 1 of 4 chargers
 LIFETIME = 120  # real seconds after which a service that nobody killed ends
 
 
@@ -71,8 +72,8 @@ async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) 
     clock = Clock(speed, 1_800_000_000, time.time())
     options, chargers = Options(site, folder, port=port, clock=clock), []
     for bay in site.bays:
-        faults = (rng.choice((0, 0, 0, most)) for most in (0.25, 0.1, 0.5, 0.08))
-        habits = Habits(rng.choice((0, 5, 30)), rng.random() < 0.3, True, *faults, away=240)
+        habits = Habits(rng.choice((0, 5, 30)), rng.random() < 0.3, away=240)
+        vars(habits).update({name: rng.choice((0, 0, 0, most)) for name, most in FAULTS.items()})
         habits.is_smart = bay.charger != "c9" or seed % 4 > 0
         chargers.append(Charger(site, bay, clock, habits, seed))
     day = []

@@ -58,7 +58,13 @@ def link_of(park: CarPark, bay: str) -> str:
 
 def new_app(manager: Manager, decider: Decider, token: str | None, address: str | None) -> FastAPI:
     """Routes are all `async`, so that only the event loop touches the car park."""
-    app = FastAPI(title="evsched-dist", version=VERSION, docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="evsched-dist",
+        version=VERSION,
+        docs_url=None,  # these pages load scripts from outside
+        redoc_url=None,
+        telemetry={"auto_configure": False},  # traces would carry drivers' links away
+    )
     app.add_middleware(Fence, is_open=token is None)
     bearer = Depends(HTTPBearer(auto_error=False))
 

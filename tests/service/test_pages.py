@@ -1,0 +1,110 @@
+"""Both pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures of them."""
+
+import asyncio
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from car_park import TOKEN, one_charges_and_one_waits, site_with
+from selenium import webdriver
+
+pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("width", [1280, 390])]
+FLAGS = (
+    *("--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (driver := shutil.which("chromedriver")):
+        pytest.skip("needs Chromium and chromedriver")
+    options = webdriver.ChromeOptions()
+    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
+    for flag in FLAGS:
+        options.add_argument(flag)
+    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
+        yield browser
+
+
+class Page:
+    """The browser is driven from a thread, as the service runs in this one."""
+
+    def __init__(self, browser, width):
+        self.browser, self.width = browser, width
+
+    async def open(self, url):
+        size = {"width": self.width, "height": 844, "deviceScaleFactor": 1}
+        size["mobile"] = self.width < 600
+        self.browser.get("about:blank")
+        self.browser.get_log("browser")
+        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        await asyncio.to_thread(self.browser.get, url)
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    async def shows(self, text):
+        async with asyncio.timeout(60):
+            while text not in await asyncio.to_thread(lambda: self.find("body").text):
+                await asyncio.sleep(0.05)
+
+    async def submit(self, button, values=()):
+        for selector, value in dict(values).items():
+            script = "arguments[0].value = arguments[1]"
+            self.browser.execute_script(script, self.find(selector), value)
+        await asyncio.to_thread(self.find(button).click)
+
+    def check(self, name):
+        assert self.browser.get_log("browser") == []
+        widest = self.browser.execute_script("return document.documentElement.scrollWidth")
+        assert widest <= self.width
+        if folder := os.environ.get("EVSCHED_SCREENSHOTS"):
+            self.browser.save_screenshot(Path(folder) / f"{name}-{self.width}.png")
+
+
+async def test_the_operators_page(park, browser, width):
+    a, b = await one_charges_and_one_waits(park, site_with("112", pause="freely"))
+    page = Page(browser, width)
+    await page.open(park.service.url)
+    await page.shows("Operator's token")
+    await page.submit("#login button", {"#token": TOKEN})
+    await page.shows("1 waiting")
+    assert "Line 1: 1 of 1 places" in page.find("#lines").text
+    await page.submit("#bays tr:nth-child(2) button")
+    await park.until(lambda: b.is_offered and not a.is_offered)
+    await park.posts[2].drop()
+    park.service.manager.park.strays.add("<i>C</i>")
+    await page.shows("C/1 is offline or silent")
+    await page.shows("<i>C</i> has a connector")
+    page.check("operator")
+
+    await page.submit("#lower button", {"#lower input": 0})
+    await park.until(lambda: not b.is_offered)
+    await page.shows("lift now")
+    await page.submit("#restore")
+    await park.until(lambda: b.is_offered)
+    await page.submit("#show")
+    await page.shows("Scan to say when you leave")
+    assert page.find("#codes a").get_attribute("href").endswith(park.link("A"))
+    assert page.find("#codes img").size["width"] > 100
+    page.check("codes")
+
+
+async def test_the_drivers_page(park, browser, width):
+    a, _ = await one_charges_and_one_waits(park)
+    page = Page(browser, width)
+    await page.open(f"{park.service.url}/bay/{park.link('B')}")
+    await page.shows("Waiting for its turn")
+    await page.shows("We guess you leave at")
+    await page.submit("#wish button", {"#leaves": "09:15", "#kwh": 12})
+    await page.shows("0 of 12 kWh")
+    await page.shows("not be ready when you leave")
+    assert (await park.bay("B"))["leaves"][11:16] == "09:15"
+    page.check("driver")
+    await a.stop()
+    await page.shows("Charging")
+    page.check("charging")
+    await park.close()
+    await page.shows("No answer from the service")
