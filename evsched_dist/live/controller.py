@@ -9,8 +9,9 @@ from filelock import FileLock
 
 from evsched_dist.live.guard import fault_in
 from evsched_dist.live.planner import Planner
+from evsched_dist.live.queue import expected_starts
 from evsched_dist.live.rules import Decision, by_rule
-from evsched_dist.live.site import USUAL, Conditions, Parked, Site
+from evsched_dist.live.site import USUAL, Conditions, Parked, Site, room_at
 from evsched_dist.model.visit import Visits
 from evsched_dist.search.core.cache import cache_folder
 from evsched_dist.search.settings import check_number
@@ -42,10 +43,12 @@ class Controller:
         self.failures: list[tuple[float, str]] = []  # when the simple rule decided, and why
         self._planner = Planner(site, history[-RECENT:], seed, is_endless)
 
-    @property
-    def expected_starts(self) -> Mapping[str, float]:
-        """For the vehicles that wait, as of the last time that prices were worked out."""
-        return self._planner.starts
+    def expected_starts(
+        self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
+    ) -> dict[str, float]:
+        """By id, for the vehicles that the decision for `ids` leaves waiting."""
+        room = room_at(self.site, conditions, now)
+        return expected_starts(now, parked, set(ids), self._planner.starts, room)
 
     def recall(self, lines: Mapping[str, int]) -> None:
         """Learn of today's earlier arrivals, by id, when taking over in the middle of a day."""

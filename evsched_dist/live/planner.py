@@ -31,7 +31,7 @@ class Planner:
         self.forecast = Forecast(days, seed, is_endless)
         self.market = Market(self.forecast.futures)
         self.lines: dict[str, int] = {}  # of today's arrivals
-        self.starts: dict[str, float] = {}  # as expected, of the vehicles that wait
+        self.starts: dict[str, float] = {}  # that the prices advise
         self.pauses = Counter[str]()
         self.outlooks: dict[tuple[object, ...], Outlook] = {}
         self.latest = -np.inf  # arrival

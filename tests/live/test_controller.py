@@ -138,6 +138,14 @@ def test_no_place_stays_free_for_no_reason(now):
     assert all(len(controller.decide(time, twins)[0]) == 1 for time in (now, now + 10, now + 20))
 
 
+def test_nobody_is_promised_a_start_before_a_place_is_free():
+    parked = [Parked(name, 1, 0, 480, (300, 300, 300), 0, False) for name in "abc"]
+    controller = Controller(Site(1, 1))
+    starts = controller.expected_starts(0, parked, controller.decide(0, parked)[0], Conditions())
+    first, second = sorted(starts.values())
+    assert first >= 300 and second >= first + 300
+
+
 def test_a_rush_that_never_comes_holds_nobody_for_ever():
     rush = tuple(Visit(Vehicle(str(n), 1, 100, 400, TFN(300, 300, 300)), 300) for n in range(20))
     lone = (Visit(Vehicle("lone", 1, 0, 900_000, TFN(3000, 3000, 3000)), 3000),)

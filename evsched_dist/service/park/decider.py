@@ -100,7 +100,7 @@ class Decider:
         if self.controller.failures:
             self.failures, self.failed_at = self.failures + 1, now
             self.controller.failures.clear()
-        wanted, starts = set(ids), self.controller.expected_starts
+        wanted, starts = set(ids), self.controller.expected_starts(minute, parked, ids, conditions)
         for (state, session), seen in zip(cars, parked, strict=True):
             if state.session is not session or state.is_wanted != seen.charging:
                 self.told = object()  # it changed meanwhile

@@ -1,0 +1,82 @@
+"""The servers that service_load.py measures, each run as a process: ours, and a bare `ocpp` one."""
+
+import asyncio
+import itertools
+import json
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from ocpp.routing import on
+from ocpp.v16 import ChargePoint, call_result
+from websockets.asyncio.server import serve
+from websockets.exceptions import ConnectionClosed
+
+from evsched_dist.service.clock import Clock, stamp
+
+LIFETIME = 1800  # seconds
+NUMBERS = itertools.count(1)
+
+
+class PatientClock(Clock):
+    """A thousand chargers cannot each speak twice a second, as a fast clock would have them."""
+
+    @property
+    def slack(self) -> float:
+        return 10 * (self.speed - 1)
+
+
+class Bare(ChargePoint):
+    @on("BootNotification")
+    def boot(self, **_):
+        return call_result.BootNotification(stamp(time.time()), 60, "Accepted")
+
+    @on("Heartbeat")
+    def heartbeat(self):
+        return call_result.Heartbeat(stamp(time.time()))
+
+    @on("StatusNotification")
+    def status(self, **_):
+        return call_result.StatusNotification()
+
+    @on("StartTransaction")
+    def begin(self, **_):
+        return call_result.StartTransaction(next(NUMBERS), {"status": "Accepted"})
+
+    @on("MeterValues")
+    def meter(self, **_):
+        return call_result.MeterValues()
+
+    @on("StopTransaction")
+    def end(self, **_):
+        return call_result.StopTransaction()
+
+
+async def bare(*_) -> None:
+    async def connected(socket) -> None:
+        with suppress(ConnectionClosed):
+            await Bare(socket.request.path, socket).start()
+
+    async with serve(connected, "127.0.0.1", 0, subprotocols=["ocpp1.6"]) as server:
+        print(f"http://127.0.0.1:{server.sockets[0].getsockname()[1]}", flush=True)
+        await asyncio.sleep(LIFETIME)
+
+
+async def ours(count: int, folder: str, clock: list[float]) -> None:
+    from evsched_dist.live import Site
+    from evsched_dist.live.site_file import Bay, SiteFile
+    from evsched_dist.service.server import Options, serving
+    from evsched_dist.study.generator import WORKPLACE, generate_visits
+
+    bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
+    site = SiteFile(Site(count // 9, count // 45 + 1), bays)
+    history = {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}
+    options = Options(site, Path(folder), port=0, history=history, clock=PatientClock(*clock))
+    async with serving(options) as service:
+        print(service.url, flush=True)
+        await asyncio.sleep(LIFETIME)
+
+
+if __name__ == "__main__":
+    asyncio.run({"bare": bare, "ours": ours}[sys.argv[1]](*json.loads(sys.argv[2])))
