@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import json
+import logging
 import sys
 import time
 from contextlib import suppress
@@ -66,7 +67,7 @@ async def bare(*_) -> None:
 async def ours(count: int, folder: str, clock: list[float]) -> None:
     from evsched_dist.live import Site
     from evsched_dist.live.site_file import Bay, SiteFile
-    from evsched_dist.service.server import Options, serving
+    from evsched_dist.service.server import Options, favour_answers, serving
     from evsched_dist.study.generator import WORKPLACE, generate_visits
 
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
@@ -74,6 +75,8 @@ async def ours(count: int, folder: str, clock: list[float]) -> None:
     history = {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}
     options = Options(site, Path(folder), port=0, history=history, clock=PatientClock(*clock))
     async with serving(options) as service:
+        favour_answers()
+        logging.disable(logging.WARNING)  # alarms, while the chargers connect
         print(service.url, flush=True)
         await asyncio.sleep(LIFETIME)
 

@@ -74,10 +74,11 @@ def serve(
 
 
 async def _run(options: "Options", is_demo: bool = False) -> None:
-    from evsched_dist.service.server import serving
+    from evsched_dist.service.server import favour_answers, serving
     from evsched_dist.service.simulated.demo import run_demo
 
     async with serving(options) as service:
+        favour_answers()
         work = asyncio.ensure_future(run_demo(service) if is_demo else asyncio.Future[None]())
         for number in (signal.SIGINT, signal.SIGTERM):
             asyncio.get_running_loop().add_signal_handler(number, work.cancel)

@@ -208,7 +208,7 @@ class Park:
         """Until some rounds of decisions, writes and calls have passed with no new call."""
         quiet, seen, reviewed = 0, None, self.service.decider.reviewed
         while quiet < 4:
-            self.service.manager.review()
+            await self.service.manager.review()
             while reviewed.is_set():
                 await asyncio.sleep(0.002)
             await asyncio.sleep(0.012)

@@ -1,8 +1,10 @@
 """Wires the car park, the controller and the web server together, in one process."""
 
 import asyncio
+import gc
 import logging
 import socket
+import sys
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -117,6 +119,13 @@ def _server(options: Options, manager: Manager, decider: Decider) -> _Server:
             f"{options.certificate}: not a usable certificate with its key: {error}"
         ) from None
     return _Server(config)
+
+
+def favour_answers() -> None:
+    """For a process that only serves, once it has started: shorten the interpreter's pauses."""
+    sys.setswitchinterval(0.0002)  # or each read and write would wait 5 ms for the controller
+    gc.freeze()  # looking through Numba's objects takes a third of a second
+    gc.set_threshold(50_000)  # above what a decision makes and frees again
 
 
 async def _log_alarms(decider: Decider) -> None:

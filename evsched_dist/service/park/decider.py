@@ -13,6 +13,7 @@ from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import OFFLINE, UNGUARDED, BayState, Session
 from evsched_dist.service.park.events import AHEAD, CarPark
 from evsched_dist.service.park.store import Archive
+from evsched_dist.service.turns import in_turns
 
 # A charger that has just gone or booted keeps others from starting at once. Running charges make
 # way for it only after so many seconds, or each restart of the service would pause every car.
@@ -60,21 +61,22 @@ class Decider:
         is_excused = doubt in (OFFLINE, UNGUARDED) and waited < GRACE + self.park.clock.slack
         return state.bay.fallback or (doubt is not None and not is_excused)
 
-    def _candidates(self, now: float) -> list[tuple[BayState, Session]]:
-        """A car that seems full is offered current again only when nobody waits."""
-        ready = [
-            (state, session)
-            for state in self.park.bays.values()
-            if (session := state.session)
-            and session.rest_until <= now
-            and not self.is_held(state, now)
-        ]
+    async def _sort(self, now: float) -> tuple[list[tuple[BayState, Session]], list[BayState]]:
+        """The cars to decide on, and the bays that are held.
+
+        A car that seems full is offered current again only when nobody waits.
+        """
+        ready, outside = [], []
+        async for state in in_turns(self.park.bays.values()):
+            if self.is_held(state, now):
+                outside.append(state)
+            elif state.session and state.session.rest_until <= now:
+                ready.append((state, state.session))
         hungry = [(s, one) for s, one in ready if s.is_wanted or not (one.rests and one.seconds)]
-        return ready if all(state.is_wanted for state, _ in hungry) else hungry
+        return ready if all(state.is_wanted for state, _ in hungry) else hungry, outside
 
     async def _decide(self, now: float) -> None:
-        park, cars = self.park, self._candidates(now)
-        outside = [state for state in park.bays.values() if self.is_held(state, now)]
+        park, (cars, outside) = self.park, await self._sort(now)
         held = [line for state in outside for line in state.places(now)]
         drawing = [line for s in outside if s.drawing_since for line in s.lines(s.phases)]
         loads = [tuple(lines.count(line) for line in (1, 2, 3)) for lines in (held, drawing)]
@@ -91,16 +93,19 @@ class Decider:
         caps = [Cap(minute + AHEAD / 60, limits)] if limits != park.limits(now, 0) else []
         caps += [Cap(minute + (cap[0] - now) / 60, cap[1])] if cap else []
         first = tuple(str(session.id) for _, session in cars if session.is_first)
-        parked = [self._as_parked(*car, now, minute) for car in cars]
+        parked = [self._as_parked(*car, now, minute) async for car in in_turns(cars)]
         conditions = Conditions(tuple(caps), loads[0], loads[1], first)
         ids, again = await asyncio.to_thread(self.controller.decide, minute, parked, conditions)
+        starts = await asyncio.to_thread(
+            self.controller.expected_starts, minute, parked, ids, conditions
+        )
 
         self.told, self.again = told, math.inf if again is None else now + 60 * (again - minute)
         self.decisions += 1
         if self.controller.failures:
             self.failures, self.failed_at = self.failures + 1, now
             self.controller.failures.clear()
-        wanted, starts = set(ids), self.controller.expected_starts(minute, parked, ids, conditions)
+        wanted = set(ids)
         for (state, session), seen in zip(cars, parked, strict=True):
             if state.session is not session or state.is_wanted != seen.charging:
                 self.told = object()  # it changed meanwhile

@@ -53,11 +53,12 @@ class CarPark:
             else:
                 log.warning("%s has a session, but is no longer in the site file.", session.bay)
 
-    def save(self, state: BayState) -> None:
+    def save(self, state: BayState, is_urgent: bool = True) -> None:
         self.store.note(state.bay.name, state.to_data())
         if state.session:
             self.store.note_session(state.session)
-        self.changed.set()
+        if is_urgent:
+            self.changed.set()
 
     def cap(self, now: float) -> tuple[float, Loads] | None:
         """Until when the operator has lowered the limits, and to what."""
@@ -144,6 +145,7 @@ class CarPark:
         self, state: BayState, transaction: int | None, reading: Reading, is_settled: bool
     ) -> None:
         """On a link that `is_settled`, an old timestamp means a wrong clock and not a backlog."""
+        before = state.drawing_since is None, state.order, state.phases
         session = self._session(state.bay.charger, transaction) if transaction else state.session
         if session and reading.wh is not None:
             self._count(session, reading.wh, reading.at)
@@ -158,7 +160,7 @@ class CarPark:
         is_told = bool(reading.amperes) or reading.watts is not None
         if is_told and (is_news or (is_drawing and is_settled and self.is_late(reading.at))):
             self._observe(state, is_drawing, self.clock.now())
-        self.save(state)
+        self.save(state, before != (state.drawing_since is None, state.order, state.phases))
 
     def _session(self, charger: str, transaction: int) -> Session | None:
         for state in self.chargers[charger]:

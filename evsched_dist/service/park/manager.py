@@ -17,11 +17,12 @@ from evsched_dist.service.park.bays import (
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.steward import Steward
 from evsched_dist.service.park.store import NotStored
+from evsched_dist.service.turns import in_turns
 
 TICK = 2  # seconds between two looks at a car park in which nothing happens
 WAKING = 120  # seconds that a car is given to begin drawing
 REST, LONGEST_REST = 900, 7200  # before a car that took nothing is offered current again
-SHARE = 0.1  # of the time, at most, goes to these looks, so that chargers are answered at once
+SHARE = 0.2  # of the time, at most, goes to these looks
 
 
 class Manager:
@@ -33,28 +34,35 @@ class Manager:
     async def run(self) -> None:
         while True:
             began = time.perf_counter()
-            self.review()
+            await self.review()
             await asyncio.sleep((time.perf_counter() - began) / SHARE)
             with suppress(NotStored):
                 await self.park.store.flush()
             await self.park.clock.wait(self.park.changed, TICK)
 
-    def review(self) -> None:
-        park, now = self.park, self.park.clock.now()
-        for steward in self.stewards.values():
-            steward.check_silence(now)
-        for state in park.bays.values():
-            self._review(state, now)
-        # The interlock: whatever was decided, a place is given only if it is known to be free.
-        loads, limits = park.loads(now), park.limits(now)
-        for state in park.bays.values():
-            if state.is_wanted and state.order == OFF and not state.doubt(now):
-                lines = [line - 1 for line in state.lines(state.phases)]
-                if not park.store.failure and all(loads[line] < limits[line] for line in lines):
-                    self._command(state, ON, now)
-                    for line in lines:
-                        loads[line] += 1
+    async def review(self) -> None:
+        park = self.park
+        async for state in in_turns(park.bays.values()):
+            if steward := self.stewards.get(state.bay.charger):
+                state.is_online = steward.is_heard(park.clock.now())
+            self._review(state, park.clock.now())
+        if not park.store.failure:
+            self._give_places(park.clock.now())
         self.reviewed.set()
+
+    def _give_places(self, now: float) -> None:
+        """The interlock: whatever was decided, a place is given only if it is known to be free."""
+        park = self.park
+        next_up = [s for s in park.bays.values() if s.is_wanted and s.order == OFF]
+        if not (next_up := [state for state in next_up if not state.doubt(now)]):
+            return
+        loads, limits = park.loads(now), park.limits(now)
+        for state in next_up:
+            lines = [line - 1 for line in state.lines(state.phases)]
+            if all(loads[line] < limits[line] for line in lines):
+                self._command(state, ON, now)
+                for line in lines:
+                    loads[line] += 1
 
     def _review(self, state: BayState, now: float) -> None:
         doubt, session = state.doubt(now), state.session

@@ -50,10 +50,8 @@ class Steward:
             state.is_online = False
         self.park.changed.set()
 
-    def check_silence(self, now: float) -> None:
-        is_heard = now - self.link.heard_at < SILENT + 2 * self.park.clock.slack
-        for state in self.bays:
-            state.is_online = is_heard
+    def is_heard(self, now: float) -> bool:
+        return now - self.link.heard_at < SILENT + 2 * self.park.clock.slack
 
     async def run(self) -> None:
         clock = self.park.clock

@@ -113,7 +113,7 @@ def _operator_routes(decider: Decider, address: str | None) -> APIRouter:
 
     @router.get("/api/state")
     async def state() -> views.ParkView:
-        return views.park_view(decider)
+        return await views.park_view(decider)
 
     @router.put("/api/bays/{charger}/{connector}/first", status_code=204)
     async def put_first(charger: str, connector: int, body: First) -> None:
@@ -148,7 +148,8 @@ def _operator_routes(decider: Decider, address: str | None) -> APIRouter:
 
     @router.get("/metrics", response_class=Response)
     async def metrics() -> Response:
-        return Response(generate_latest(_Metrics(decider)), media_type=CONTENT_TYPE_LATEST)
+        text = generate_latest(_Metrics(decider, await views.park_view(decider)))
+        return Response(text, media_type=CONTENT_TYPE_LATEST)
 
     return router
 
@@ -189,11 +190,11 @@ def _driver_routes(park: CarPark) -> APIRouter:
 
 
 class _Metrics(Collector):
-    def __init__(self, decider: Decider) -> None:
-        self.decider = decider
+    def __init__(self, decider: Decider, view: views.ParkView) -> None:
+        self.decider, self.view = decider, view
 
     def collect(self) -> Iterator[Metric]:
-        view = views.park_view(self.decider)
+        view = self.view
         for name in ("drawing", "taken", "limit"):
             family = GaugeMetricFamily(f"evsched_line_{name}", "Places.", labels=["line"])
             for line in view.lines:

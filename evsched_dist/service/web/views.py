@@ -9,6 +9,7 @@ from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import ON, STOPPING, BayState
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.turns import in_turns
 
 FAILURE_SHOWN = 3600  # seconds for which a failed decision stays an alarm
 
@@ -114,12 +115,12 @@ def alarms_of(decider: Decider, now: float) -> list[str]:
     return alarms
 
 
-def park_view(decider: Decider) -> ParkView:
+async def park_view(decider: Decider) -> ParkView:
     park, now = decider.park, decider.park.clock.now()
     return ParkView(
         now=at_site(park, now),
         lowered_until=at_site(park, cap[0]) if (cap := park.cap(now)) else None,
         lines=line_views(park, now),
         alarms=alarms_of(decider, now),
-        bays=[bay_view(park, state, now) for state in park.bays.values()],
+        bays=[bay_view(park, state, now) async for state in in_turns(park.bays.values())],
     )
