@@ -43,7 +43,7 @@ class Post:
             if profile.get("transactionId", -1) == self.transaction:
                 limit = profile["chargingSchedule"]["chargingSchedulePeriod"][0]["limit"]
                 self.status = "Charging" if limit else "SuspendedEVSE"
-                self.tally[self.status] += 1
+                self.tally["orders"] += 1
                 self.wake.set()
 
     async def call(self, action: str, **payload) -> dict:
@@ -125,7 +125,7 @@ async def loaded(kind: str, count: int, speed: float, *habits: float) -> AsyncIt
 
 async def answer_times(count: int, seconds: float, pairs: int) -> bool:
     """Each charger speaks six times as often as it is asked to, and cars stay for 20 minutes."""
-    show("server", "answers", "median ms", "99th percentile ms", "slowest ms", "starts ordered")
+    show("server", "answers", "median ms", "99th percentile ms", "slowest ms", "orders")
     worst = {"bare": [], "ours": []}
     for kind in ("bare", "ours") * pairs:
         async with loaded(kind, count, 1, 10, 1200, 600) as (times, tally, _):
@@ -137,20 +137,20 @@ async def answer_times(count: int, seconds: float, pairs: int) -> bool:
             await asyncio.sleep(seconds)
             gc.enable()
         cuts = statistics.quantiles([1000 * one for one in times], n=100)
-        show(kind, len(times), cuts[49], cuts[98], 1000 * max(times), tally["Charging"])
+        show(kind, len(times), cuts[49], cuts[98], 1000 * max(times), tally["orders"])
         worst[kind].append(cuts[98])
     ratio = statistics.median(worst["ours"]) / statistics.median(worst["bare"])
     return check(f"the 99th percentile is {ratio:.1f} times the bare server's", ratio <= 5)
 
 
 async def memory(count: int, speed: float) -> bool:
-    show("day", "sessions so far", "starts ordered", "median MB")
+    show("day", "sessions so far", "orders", "median MB")
     day, sizes = DAY / speed, []
     async with loaded("ours", count, speed, 8, day / 3, day * 2 / 3) as (times, tally, server):
         for number in range(1, 8):
             samples = [await asyncio.sleep(day / 20, server.memory_info().rss) for _ in range(20)]
             sizes.append(statistics.median(samples) / 1e6)
-            show(number, tally["sessions"], tally["Charging"], sizes[-1])
+            show(number, tally["sessions"], tally["orders"], sizes[-1])
             times.clear()
     growth = sizes[-1] / sizes[1] - 1
     return check(f"memory changes by {growth:+.1%} from day 2 to day 7", growth <= 0.03)

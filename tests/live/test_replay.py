@@ -1,10 +1,11 @@
 import importlib.util
 import json
+import shutil
 from functools import partial
 from pathlib import Path
 
 import pytest
-from support import SHARED
+from support import ROOT, SHARED
 
 from evsched_dist import TFN, InputError, Vehicle
 from evsched_dist.files.days import past_of, read_day
@@ -45,6 +46,14 @@ def test_a_range_of_sizes_is_played_stored_and_carried_on(cli, days):
     assert cli("report", "r")[0] == 0 and "How many places?" in Path("r/report.html").read_text()
     code, _, err = cli("replay", "days", "--max-active", "1", "--pause", "never", *SITE)
     assert code == 2 and "--overwrite" in err
+
+
+def test_a_folder_of_the_first_format_opens_whole_and_is_not_played_again(cli):
+    samples = ROOT / "tests" / "fixtures" / "v1"
+    shutil.copytree(samples / "replay", "r")
+    code, out, err = cli("replay", samples / "days", "--max-active", "1", *SITE, "--json")
+    assert code == 0 and "0 of 2 plays to do" in err
+    assert json.loads(out) == json.loads((samples / "replay" / "summary.json").read_text())
 
 
 @pytest.mark.ray
