@@ -36,6 +36,7 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     [
         (SITE.replace("line = 1", "line = 4"), "", "site.toml: [[bay]] 1: line must be"),
         (SITE.replace("line", "lin"), "", "did you mean line?"),
+        (SITE + "password = secret", "", "in 'password ...'; put text in quotation marks"),
         (SITE.partition("[")[0], "", "no [[bay]]"),
         (
             SITE + 'fallback = true\n[[bay]]\ncharger = "B"\nline = 2\nfallback = true',
@@ -47,7 +48,7 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
         (SITE, "--export days", "store.sqlite"),
         (SITE, "--demo", "takes only --port"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_bad_input_is_named(cli, text, flags, cause):
     Path("site.toml").write_text(text)

@@ -51,6 +51,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 def _advice(text: str, message: str) -> str:
     number = re.search(r"at line (\d+)", message)
     line = text.split("\n")[int(number[1]) - 1 if number else -1]
+    shown = re.sub(r"(?i)(passw\w*).*", r"\1 ...", line.strip())[:80]  # messages are logged
     for pattern, advice in (
         (r"[“”‘’„]", "use straight quotation marks"),
         (r"[\u00a0\u200b\u202f]", "it has a non-breaking or invisible space"),
@@ -60,8 +61,8 @@ def _advice(text: str, message: str) -> str:
         (r"=\s*[A-Za-z]", "put text in quotation marks"),
     ):
         if re.search(pattern, line):
-            return f" in {line.strip()[:80]!r}; {advice}"
-    return f" in {line.strip()[:80]!r}" if line.strip() else ""
+            return f" in {shown!r}; {advice}"
+    return f" in {shown!r}" if shown else ""
 
 
 def read_settings(config: str | PathLike[str]) -> Settings:

@@ -46,11 +46,13 @@ function showBay(bay) {
   button.ariaPressed = String(bay.first);
 }
 
-function lineCard({ line, drawing, taken, limit }) {
+function lineCard({ line, drawing, taken, limit }, bays) {
   const card = make("div", `Line ${line}: `, "card");
   const bar = Object.assign(make("progress"), { max: limit || 1, value: taken, ariaLabel: `Line ${line}` });
   card.append(make("b", `${taken} of ${limit}`, taken > limit ? "late" : ""), " places", bar);
-  card.append(make("span", `${drawing} drawing`, "quiet"));
+  const waits = (bay) => bay.line === line && bay.phases === 1 && bay.state === "waiting" && !bay.trouble;
+  const why = taken < limit && bays.some(waits) ? "; the rest are kept for balance, or for cars to come" : "";
+  card.append(make("span", `${drawing} drawing${why}`, "quiet"));
   return card;
 }
 
@@ -71,7 +73,7 @@ async function refresh() {
   const [waiting, late] = [count((bay) => bay.state === "waiting"), count((bay) => bay.late)];
   say("summary", `${clock(state.now)} · ${waiting} waiting · ${late} will be late`);
   $("alarms").replaceChildren(...state.alarms.map((text) => make("li", text)));
-  $("lines").replaceChildren(...state.lines.map(lineCard));
+  $("lines").replaceChildren(...state.lines.map((line) => lineCard(line, state.bays)));
   state.bays.forEach(showBay);
   state.lines.forEach(({ limit }, index) => ($("lower").elements.line[index].defaultValue = limit));
   say("restore", state.lowered_until ? `Lowered until ${clock(state.lowered_until)}: lift now` : "");
