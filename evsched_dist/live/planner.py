@@ -107,11 +107,12 @@ class Planner:
         self, now: float, parked: Sequence[Parked], conditions: Conditions, advice: Advice
     ) -> Floats:
         worths, pause_cost = advice.worths.copy(), PAUSE_COST[self.site.pause] * advice.mean_charge
+        may_idle = advice.may_idle & bool(self.forecast.days)  # with no history, it does not pay
         for index, vehicle in enumerate(parked):
             if vehicle.charging:  # each pause makes the vehicle's next one dearer
                 worths[index] += pause_cost * (1 + self.pauses[vehicle.id] / 2)
-            may_idle = advice.may_idle[index] and now - vehicle.arrival <= HOLD_AT_MOST
-            if not may_idle and worths[index] < 1e-3:
+            is_keen = not may_idle[index] or now - vehicle.arrival > HOLD_AT_MOST
+            if is_keen and worths[index] < 1e-3:
                 worths[index] = 1e-3 / (1 + 1e-3 - worths[index])  # above 0, in the same order
             if (head_start := self.latest - vehicle.arrival) > OVERTAKEN_AT_MOST:
                 worths[index] = URGENT * head_start / OVERTAKEN_AT_MOST

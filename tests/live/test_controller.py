@@ -131,11 +131,11 @@ def test_history_beats_every_rule_and_a_seed_repeats(kind, site):
     assert hours(played) < min(hours(play(site, day, partial(by_rule, r, site))) for r in RULES)
 
 
-@pytest.mark.parametrize("now", range(480, 540, 10))
-def test_no_place_stays_free_for_no_reason(now):
+@pytest.mark.parametrize("history", [[], [(Visit(Vehicle("early", 1, 0, 9, TFN(5, 5, 5)), 5, 9),)]])
+def test_no_place_stays_free_for_no_reason(history):
     twins = [Parked(name, 1, 480, 960, (326, 326, 326), 0, False) for name in "ab"]
-    controller = Controller(Site(1, 1))
-    assert all(len(controller.decide(time, twins)[0]) == 1 for time in (now, now + 10, now + 20))
+    controller = Controller(Site(1, 1), history)
+    assert all(len(controller.decide(now, twins)[0]) == 1 for now in range(480, 700, 10))
 
 
 def test_nobody_is_promised_a_start_before_a_place_is_free():
