@@ -48,7 +48,7 @@ def main() -> bool:
     options = parser(__doc__)
     options.add_argument("--day", nargs=2, type=Path, metavar=("FILE", "HISTORY"))
     options.add_argument("--max-active", type=int, default=4)
-    options.add_argument("--speed", type=float, default=400)
+    options.add_argument("--speed", type=float, default=150)
     options.add_argument("--lags", type=float, nargs="+", default=(0, 30))
     flags = options.parse_args()
     day, *past = (generate_visits(3, 60, seed) for seed in range(21))

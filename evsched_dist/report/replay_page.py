@@ -35,7 +35,9 @@ def replay_page(name: str, scores: Scores) -> str:
     )
     sections.append(Section(f"With {places} places a line", note, table=scores.table(places)))
     image = data_url(replay_plots.days(scores, plays))
-    sections.append(Section("Day by day", "The first days have little history.", image))
+    known = [play["history_days"] for play in plays]
+    note = f"Each day was forecast from earlier ones: at least {min(known)}, at most {max(known)}."
+    sections.append(Section("Day by day", note, image))
     busiest = max(plays, key=lambda play: play["needed_hours"])
     note = f"Vehicles charging on the busiest day, {busiest['day']}."
     sections.append(Section("Each line's load", note, data_url(replay_plots.load(busiest))))
