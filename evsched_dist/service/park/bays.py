@@ -5,9 +5,11 @@ until it is known to have stopped. As it cannot go back from STOPPING to ON, a s
 has more than one change of mind under way.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from evsched_dist.live.site import Loads
 from evsched_dist.live.site_file import Bay
 from evsched_dist.model.instance import LINES
 
@@ -86,6 +88,10 @@ class BayState:
         """Until the meter shows otherwise, as many as the charger allows."""
         return (self.session and self.session.phases) or self.most_phases
 
+    @property
+    def is_allowed(self) -> bool:
+        return self.order == ON or self.bay.fallback
+
     def doubt(self, now: float) -> str | None:
         if not self.is_online:
             return OFFLINE
@@ -134,3 +140,17 @@ class BayState:
             return True
         has_shown = self.was_offered and self.status == WITHHELD
         return self.accepted is False and (has_shown or now - self.changed_at >= SETTLE)
+
+
+def _per_line(lines: list[int]) -> Loads:
+    return tuple(lines.count(line) for line in LINES)
+
+
+def places_taken(states: Iterable[BayState], now: float) -> Loads:
+    """How many may be drawing on each line."""
+    return _per_line([line for state in states for line in state.places(now)])
+
+
+def drawing(states: Iterable[BayState]) -> Loads:
+    """How many are believed to."""
+    return _per_line([line for s in states if s.drawing_since for line in s.lines(s.phases)])

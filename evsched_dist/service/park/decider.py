@@ -3,6 +3,7 @@
 import asyncio
 import math
 from collections.abc import Mapping
+from contextlib import closing
 
 from evsched_dist.files.days import past_of
 from evsched_dist.live.controller import Controller
@@ -10,7 +11,14 @@ from evsched_dist.live.site import Cap, Conditions, Parked
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.visit import ALL_LINES, Visits
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import OFFLINE, UNGUARDED, BayState, Session
+from evsched_dist.service.park.bays import (
+    OFFLINE,
+    UNGUARDED,
+    BayState,
+    Session,
+    drawing,
+    places_taken,
+)
 from evsched_dist.service.park.events import AHEAD, CarPark
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
@@ -36,11 +44,9 @@ class Decider:
         self.controller = await asyncio.to_thread(self._new_controller, now)
 
     def _new_controller(self, now: float) -> Controller:
-        site, archive = self.park.site, Archive(self.park.store.folder)
-        try:
+        site = self.park.site
+        with closing(Archive(self.park.store.folder)) as archive:
             own = history.days_of(site, archive, now - 86400 * REMEMBERED_DAYS)
-        finally:
-            archive.close()
         controller = Controller(
             site.site, past_of(self.date, {**self.earlier, **own}), is_endless=True
         )
@@ -77,9 +83,7 @@ class Decider:
 
     async def _decide(self, now: float) -> None:
         park, (cars, outside) = self.park, await self._sort(now)
-        held = [line for state in outside for line in state.places(now)]
-        drawing = [line for s in outside if s.drawing_since for line in s.lines(s.phases)]
-        loads = [tuple(lines.count(line) for line in (1, 2, 3)) for lines in (held, drawing)]
+        loads = places_taken(outside, now), drawing(outside)
         cap, limits = park.cap(now), park.limits(now)
         told = (
             [(one.id, s.phases, one.due, one.kwh, one.is_first) for s, one in cars],

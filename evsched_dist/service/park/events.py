@@ -76,11 +76,6 @@ class CarPark:
             limits.append(cap[1])
         return tuple(map(min, zip(*limits, strict=True)))
 
-    def loads(self, now: float) -> list[int]:
-        """How many may be drawing on each line."""
-        lines = [line for state in self.bays.values() for line in state.places(now)]
-        return [lines.count(line) for line in (1, 2, 3)]
-
     def is_late(self, at: float) -> bool:
         return at < self.clock.now() - LATE - self.clock.slack
 

@@ -13,6 +13,7 @@ from evsched_dist.service.park.bays import (
     REFUSES,
     STOPPING,
     BayState,
+    places_taken,
 )
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.steward import Steward
@@ -56,7 +57,7 @@ class Manager:
         next_up = [s for s in park.bays.values() if s.is_wanted and s.order == OFF]
         if not (next_up := [state for state in next_up if not state.doubt(now)]):
             return
-        loads, limits = park.loads(now), park.limits(now)
+        loads, limits = list(places_taken(park.bays.values(), now)), park.limits(now)
         for state in next_up:
             lines = [line - 1 for line in state.lines(state.phases)]
             if all(loads[line] < limits[line] for line in lines):

@@ -3,7 +3,7 @@
 import asyncio
 from typing import Protocol
 
-from evsched_dist.service.park.bays import ON, STOPPING, BayState
+from evsched_dist.service.park.bays import STOPPING, BayState
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.store import NotStored
 
@@ -29,8 +29,6 @@ class Link(Protocol):
 
     async def ask(self, connector: int) -> None:
         """Have the charger tell its status and its meter's readings."""
-
-    async def close(self) -> None: ...
 
 
 class Steward:
@@ -93,7 +91,7 @@ class Steward:
         self.must_ask |= is_accepted or state.status is None
 
     async def _order(self, state: BayState) -> None:
-        session, is_on = state.session, state.order == ON or state.bay.fallback
+        session, is_on = state.session, state.is_allowed
         if not session:
             state.is_refusing &= not state.is_default_sent
             return
@@ -104,7 +102,7 @@ class Steward:
                 await self.park.store.flush()
             except NotStored:
                 return
-            if state.session is not session or not (state.order == ON or state.bay.fallback):
+            if state.session is not session or not state.is_allowed:
                 return self.wake.set()
         amperes, state.accepted = self.park.site.current_a * is_on, None
         is_accepted = await self.link.order(

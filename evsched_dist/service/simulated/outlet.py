@@ -11,7 +11,6 @@ class Car:
     tag: str
     needs: float  # seconds of charging
     phases: int = 1
-    wakes_at: float = 0  # its own timer
     drawn: float = 0
     transaction: int | None = None
 
@@ -36,9 +35,7 @@ class Outlet:
     @property
     def is_drawing(self) -> bool:
         car = self.car
-        return bool(
-            car and self.is_offered and car.drawn < car.needs - 1e-3 and car.wakes_at <= self.now
-        )
+        return bool(car and self.is_offered and car.drawn < car.needs - 1e-3)
 
     @property
     def status(self) -> str:
@@ -52,8 +49,6 @@ class Outlet:
         times = [self.pending[0][0]] if self.pending else []
         if self.car and self.is_drawing:
             times.append(self.now + self.car.needs - self.car.drawn)
-        if self.car and self.car.wakes_at > self.now:
-            times.append(self.car.wakes_at)
         return min(times, default=math.inf)
 
     def advance(self, now: float) -> None:

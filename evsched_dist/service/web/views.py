@@ -5,8 +5,9 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
+from evsched_dist.model.instance import LINES
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import ON, STOPPING, BayState
+from evsched_dist.service.park.bays import ON, STOPPING, BayState, drawing, places_taken
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.turns import in_turns
@@ -67,7 +68,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
         charger=bay.charger,
         connector=bay.connector,
         line=bay.line,
-        allowed=bool(session) and (state.order == ON or bay.fallback),
+        allowed=bool(session) and state.is_allowed,
         state=_activity(state),
         trouble=state.doubt(now),
         phases=state.phases,
@@ -90,10 +91,11 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
 
 
 def line_views(park: CarPark, now: float) -> list[LineView]:
-    drawing = [line for s in park.bays.values() if s.drawing_since for line in s.lines(s.phases)]
+    states = park.bays.values()
+    rows = zip(LINES, drawing(states), places_taken(states, now), park.limits(now, 0), strict=True)
     return [
-        LineView(line=line, drawing=drawing.count(line), taken=taken, limit=limit)
-        for line, taken, limit in zip((1, 2, 3), park.loads(now), park.limits(now, 0), strict=True)
+        LineView(line=line, drawing=count, taken=taken, limit=limit)
+        for line, count, taken, limit in rows
     ]
 
 
