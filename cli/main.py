@@ -6,7 +6,18 @@ import typer
 
 from evsched_dist.version import VERSION
 
-from . import batch, generate, import_log, replay, report, run, serve, simulate, submit, verify
+from .commands import (
+    batch,
+    generate,
+    import_log,
+    replay,
+    report,
+    run,
+    serve,
+    simulate,
+    submit,
+    verify,
+)
 from .console import exit_code_of
 
 app = typer.Typer(

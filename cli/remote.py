@@ -27,7 +27,7 @@ from evsched_dist.scratch import scratch_folder
 from evsched_dist.study.batch import as_begun, missing_runs
 from evsched_dist.study.plan import Plan
 
-from . import batch, run
+from .commands import batch, run
 from .console import exit_code_of
 
 log = logging.getLogger("evsched_dist.remote")

@@ -1,5 +1,5 @@
 import pytest
-from evsched_dist_cli import follow
+from evsched_dist_cli.views import follow
 
 from evsched_dist import RunError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from clusters import finish, start, wait_for
-from evsched_dist_cli.live import screen
+from evsched_dist_cli.views.live import screen
 from rich.console import Console
 from support import DAY, LIMITS, QUICK, SHARED, write_day
 

@@ -246,7 +246,7 @@ def test_a_range_of_days_becomes_a_folder_of_what_drivers_asked_for(cli):
 
 
 def test_a_long_import_shows_progress(load, monkeypatch):
-    monkeypatch.setattr("evsched_dist_cli.import_summary.QUIET_SECONDS", 0)
+    monkeypatch.setattr("evsched_dist_cli.views.import_summary.QUIET_SECONDS", 0)
     assert "Reading log.csv: 100%" in load(f"Start;End;kWh\n{TIMES};9", *DAY, *POWER)[2]
 
 

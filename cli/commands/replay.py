@@ -26,12 +26,12 @@ from evsched_dist.model.visit import Visits
 from evsched_dist.search.settings import check_number
 from evsched_dist.study.scores import SUMMARY, Scores
 
-from . import options as o
-from .console import say, say_table, tell
+from .. import options as o
+from ..console import say, say_table, tell
+from ..options import option
+from ..views.import_summary import progress_shown, summarise, tell_columns
+from ..views.tally import work_through
 from .import_log import day_range
-from .import_summary import progress_shown, summarise, tell_columns
-from .options import option
-from .tally import work_through
 
 if TYPE_CHECKING:
     from evsched_dist.live.site import Site

@@ -17,9 +17,9 @@ from evsched_dist.study.batch import as_begun, carry_out, estimate_seconds, miss
 from evsched_dist.study.plan import Plan, Run, read_plan
 from evsched_dist.study.tables import Study
 
-from .console import duration, say, say_table
-from .options import Address, Wait, Workers, option
-from .tally import work_through
+from ..console import duration, say, say_table
+from ..options import Address, Wait, Workers, option
+from ..views.tally import work_through
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.files.days import day_csv, read_days
 
-from .console import refuse_to_overwrite, say, tell
-from .options import Overwrite, option
+from ..console import refuse_to_overwrite, say, tell
+from ..options import Overwrite, option
 
 if TYPE_CHECKING:
     from evsched_dist.live.site_file import SiteFile

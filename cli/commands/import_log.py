@@ -15,10 +15,10 @@ from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.logs.wiring import read_wiring
 from evsched_dist.files.tables.text import Hints
 
-from . import options as o
-from .console import refuse_to_overwrite, say, say_table, tell
-from .import_summary import progress_shown, summarise, tell_columns
-from .options import option
+from .. import options as o
+from ..console import refuse_to_overwrite, say, say_table, tell
+from ..options import option
+from ..views.import_summary import progress_shown, summarise, tell_columns
 
 FILE = "When a file is ambiguous"
 

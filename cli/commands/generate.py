@@ -9,8 +9,8 @@ from evsched_dist.files.days import day_csv
 from evsched_dist.files.vehicles import vehicles_csv
 from evsched_dist.study.generator import generate_day, generate_visits
 
-from .console import refuse_to_overwrite, tell
-from .options import Overwrite, option
+from ..console import refuse_to_overwrite, tell
+from ..options import Overwrite, option
 
 
 def generate(

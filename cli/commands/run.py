@@ -34,10 +34,10 @@ from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
 from evsched_dist.study.generator import generate_day
 
-from . import options as o
-from .console import FAILED, caught_signals, say, tell
-from .live import View
-from .options import option
+from .. import options as o
+from ..console import FAILED, caught_signals, say, tell
+from ..options import option
+from ..views.live import View
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
 OWN_FILES = (

@@ -12,7 +12,7 @@ from evsched_dist.files.logs.importer import MANY, REPEATED, Importer, Place
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.tables.table import Tell
 
-from .console import errors, plain, tell
+from ..console import errors, plain, tell
 
 log = logging.getLogger("evsched_dist.import")
 QUIET_SECONDS, REDRAW_SECONDS, LINE_SECONDS = 0.5, 0.1, 2

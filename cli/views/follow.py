@@ -14,9 +14,9 @@ from evsched_dist.files.stored.runs import RESULT, read_run
 from evsched_dist.files.transfer.parcels import Receiver
 from evsched_dist.study.batch import MANIFEST, is_done, stored_plan
 
-from .batch import summarise
-from .console import FAILED, INTERRUPTED, tell
-from .run import show_result
+from ..commands.batch import summarise
+from ..commands.run import show_result
+from ..console import FAILED, INTERRUPTED, tell
 
 PATIENCE_SECONDS = 120  # for a head that stops answering
 RETRY_SECONDS = 3

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
-from .console import FAILED, caught_signals, duration, errors, tell
+from ..console import FAILED, caught_signals, duration, errors, tell
 
 LINE_SECONDS = 30
 

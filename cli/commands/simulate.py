@@ -15,8 +15,8 @@ from evsched_dist.files.stored.simulations import (
     simulation_rows,
 )
 
-from .console import refuse_to_overwrite, say, say_table
-from .options import AsJson, Overwrite, option
+from ..console import refuse_to_overwrite, say, say_table
+from ..options import AsJson, Overwrite, option
 
 
 def simulate(

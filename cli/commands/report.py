@@ -12,7 +12,7 @@ from evsched_dist.study import scores
 from evsched_dist.study.batch import MANIFEST, stored_plan
 from evsched_dist.study.tables import Study
 
-from .console import say
+from ..console import say
 
 
 def report(

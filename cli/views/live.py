@@ -13,7 +13,7 @@ from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import STOP_KEYS, Settings
 from evsched_dist.archipelago.stopping import fraction_done
 
-from .console import errors, tell
+from ..console import errors, tell
 
 MOST_ISLANDS = 16  # with the other rows, this fits 24
 REDRAW_SECONDS, FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 0.25, 5, 300

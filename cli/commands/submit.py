@@ -19,11 +19,11 @@ from evsched_dist.files.transfer.parcels import Receiver
 from evsched_dist.packing import pack
 from evsched_dist.study.batch import MANIFEST, missing_runs, stored_plan
 
-from . import remote
+from .. import remote
+from ..console import FAILED, say, tell
+from ..options import option
+from ..views.follow import follow, later, show_received
 from .batch import BatchRequest
-from .console import FAILED, say, tell
-from .follow import follow, later, show_received
-from .options import option
 from .run import RunRequest
 
 

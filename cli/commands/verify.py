@@ -13,8 +13,8 @@ from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model import verifier
 from evsched_dist.model.instance import Instance
 
-from . import options as o
-from .console import FAILED, say
+from .. import options as o
+from ..console import FAILED, say
 
 
 def verify(
