@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 
-from common import Row, parser, reference_rows, run_peer, show, skip
+from benchmarks.common import Row, parser, reference_rows, run_peer, show, skip
 
 
 def best_of_restarts(peer: str, seconds: float, row: Row) -> tuple[float, int]:

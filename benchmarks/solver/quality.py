@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean
 
-from common import (
+from benchmarks.common import (
     Row,
     check,
     generated,
@@ -20,7 +20,7 @@ from common import (
     run_peer,
     show,
 )
-from releases import environment_of
+from benchmarks.releases import environment_of
 
 
 def result_of(row: Row, out: Path, seconds: float, env: dict[str, str] | None = None) -> dict:

@@ -7,8 +7,8 @@ import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from common import check, command, parser, scratch, show
-from releases import environment_of
+from benchmarks.common import check, command, parser, scratch, show
+from benchmarks.releases import environment_of
 
 
 def write_log(path: Path, rows: int) -> None:

@@ -10,9 +10,18 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import fmean
 
-from common import Row, check, generated_rows, parser, reference_rows, run_peer, show, skip
 from scipy.stats import norm, ttest_ind
 
+from benchmarks.common import (
+    Row,
+    check,
+    generated_rows,
+    parser,
+    reference_rows,
+    run_peer,
+    show,
+    skip,
+)
 from evsched_dist import read_settings, solve
 
 ALPHA = 0.01  # for each of the two tests

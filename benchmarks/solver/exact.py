@@ -7,10 +7,10 @@ import random
 from itertools import permutations
 from statistics import fmean
 
-from common import parser, show
-from cpsat import add_balance
 from ortools.sat.python import cp_model
 
+from benchmarks.common import parser, show
+from benchmarks.solver.cpsat import add_balance
 from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem

@@ -4,8 +4,7 @@ import asyncio
 import logging
 import sys
 
-from common import check, parser, scratch, show
-
+from benchmarks.common import check, parser, scratch, show
 from evsched_dist.service.simulated.trial import Outcome, trial
 
 AT_ONCE, SPEED, KILLED_EVERY = 5, 250, 10

@@ -10,8 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from common import check, parser, scratch, show, skip
-
+from benchmarks.common import check, parser, scratch, show, skip
 from evsched_dist.files.days import date_in, day_csv, past_of, read_day, read_days
 from evsched_dist.live import Controller, Site, read_history
 from evsched_dist.live.replay import play

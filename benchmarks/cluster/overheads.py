@@ -9,9 +9,9 @@ from functools import partial
 from statistics import median
 
 import psutil
-from common import check, command, parser, run, scratch
-from releases import environment_of
 
+from benchmarks.common import check, command, parser, run, scratch
+from benchmarks.releases import environment_of
 from evsched_dist.archipelago.ray_backend.launcher import environment, private_environment
 
 

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from statistics import fmean, median
 
-from common import check, parser, show
-from releases import environment_of
+from benchmarks.common import check, parser, show
+from benchmarks.releases import environment_of
 
 LIMITS = [(1, 20, 0.2), (2, 30, 0.6), (1, 20, 0.4), (2, 20, 0.2), (2, 30, 0.4), (2, 30, 0.8)]
 NOW, THEN = "now", "then"

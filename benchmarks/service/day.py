@@ -6,8 +6,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from common import check, parser, scratch, show, skip
-
+from benchmarks.common import check, parser, scratch, show, skip
 from evsched_dist.files.days import read_day, read_days
 from evsched_dist.live import Controller, Site
 from evsched_dist.live.replay import play

@@ -9,8 +9,8 @@ from statistics import fmean, median
 
 import numba
 import numpy as np
-from common import check, parser, reference_rows, run_peer, scratch, show, skip
 
+from benchmarks.common import check, parser, reference_rows, run_peer, scratch, show, skip
 from evsched_dist import Instance, Settings, read_settings, solve
 from evsched_dist.search.core.problem import PLAN_ROWS, to_problem
 from evsched_dist.search.core.rng import new_stream

@@ -7,8 +7,7 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
-from common import check, parser, scratch
-
+from benchmarks.common import check, parser, scratch
 from evsched_dist import Instance, Settings
 from evsched_dist.archipelago.checkpoint import Checkpoint, save_checkpoint
 from evsched_dist.archipelago.coordinator import Coordinator, Watcher
@@ -19,6 +18,7 @@ from evsched_dist.archipelago.saver import Saver
 from evsched_dist.study.generator import generate_day
 
 CORES = 1000
+STAND_INS = "benchmarks.cluster.stand_ins"
 
 
 class Stopwatch(Watcher):
@@ -34,13 +34,13 @@ class Stopwatch(Watcher):
 def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, skip: int = 0):
     """The generations, wall seconds and coordinator's CPU seconds from generation `skip` on."""
     job, watch = Job(Instance(generate_day(), 20, 0.2), settings, 1), Stopwatch()
-    here = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).resolve().parent), *sys.path])}
+    here = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).resolve().parents[2]), *sys.path])}
     with environment(here), connect(None, settings.workers), scratch() as folder:
         from evsched_dist.archipelago.ray_backend.hosts import RayHosts
         from evsched_dist.archipelago.ray_backend.pool import Pool
 
         class Backend(RayHosts):
-            lodger = ("stand_ins", "SleepyLodger") if stand_ins else RayHosts.lodger
+            lodger = (STAND_INS, "SleepyLodger") if stand_ins else RayHosts.lodger
 
             def start(self, snapshots):
                 while len(self.pool.actors) < settings.workers:
@@ -49,7 +49,7 @@ def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, s
                 self.leg_seconds = leg_seconds or self.leg_seconds
 
         compiling = [("evsched_dist.archipelago.residents", "warm_up", kind) for kind in job.kinds]
-        compiling = [("stand_ins", "generation_seconds", 0, 1)] if stand_ins else compiling
+        compiling = [(STAND_INS, "generation_seconds", 0, 1)] if stand_ins else compiling
         saver = Saver(partial(save_checkpoint, folder))
         with closing(Pool(settings.workers, 600, preparation=compiling)) as pool, closing(saver):
             start = Checkpoint(job, Progress.start(settings.islands, 0))
@@ -60,7 +60,7 @@ def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, s
 
 def efficiency() -> bool:
     """The mean time that an actor sleeps, over the time that the run takes."""
-    from stand_ins import generation_seconds
+    from benchmarks.cluster.stand_ins import generation_seconds
 
     settings = Settings(islands=16, workers=16, bound=False, generations=4000)
     _, wall, _ = timed(settings, stand_ins=True)

@@ -5,9 +5,9 @@ Sublines and corner order are dropped, so its optimum is at most ours. It starts
 
 from itertools import permutations
 
-from common import generated_rows, parser, reference_rows, show
 from ortools.sat.python import cp_model
 
+from benchmarks.common import generated_rows, parser, reference_rows, show
 from evsched_dist import Instance, Settings, solve
 
 CHOSEN = ("type1-N20-d0.2", "type1-N30-d0.6", "type2-N20-d0.4", "type2-N30-d0.8")

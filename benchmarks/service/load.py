@@ -14,12 +14,12 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import psutil
-from common import check, parser, scratch, show
 from websockets.asyncio.client import connect
 
+from benchmarks.common import check, parser, scratch, show
 from evsched_dist.service.clock import Clock, stamp
 
-PEERS, MORNING, DAY = Path(__file__).with_name("service_peers.py"), 1_800_000_000, 86400
+PEERS, MORNING, DAY = Path(__file__).with_name("peers.py"), 1_800_000_000, 86400
 
 
 class Post:

@@ -4,8 +4,7 @@ import json
 import resource
 import sys
 
-from common import check, command, output_of, scratch, show
-
+from benchmarks.common import check, command, output_of, scratch, show
 from evsched_dist import Settings
 
 

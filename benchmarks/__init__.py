@@ -1,0 +1,1 @@
+"""Run each from the root of a clone, as `python -m benchmarks.PART.NAME`."""

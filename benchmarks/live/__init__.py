@@ -1,0 +1,1 @@
+"""Benchmarks of deciding live."""
