@@ -1,10 +1,9 @@
 """Plans electric vehicle charging under uncertainty. These names are the whole public API."""
 
-from evsched_dist.archipelago.result import Result
-from evsched_dist.archipelago.settings import Settings
-from evsched_dist.archipelago.solver import solve
+import importlib
+from typing import TYPE_CHECKING, Any
+
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.stored.config import read_settings
 from evsched_dist.files.vehicles import read_instance
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
@@ -12,17 +11,23 @@ from evsched_dist.model.schedule import Placement
 from evsched_dist.model.verifier import verify
 from evsched_dist.version import VERSION as __version__  # noqa: F401
 
-__all__ = [
-    "TFN",
-    "InputError",
-    "Instance",
-    "Placement",
-    "Result",
-    "RunError",
-    "Settings",
-    "Vehicle",
-    "read_instance",
-    "read_settings",
-    "solve",
-    "verify",
-]
+if TYPE_CHECKING:
+    from evsched_dist.archipelago.result import Result
+    from evsched_dist.archipelago.settings import Settings
+    from evsched_dist.archipelago.solver import solve
+    from evsched_dist.archipelago.stored.config import read_settings
+
+
+# Imported on first use, so that a live controller or the service never loads the solver.
+_SOLVER = {
+    "Result": "result",
+    "Settings": "settings",
+    "solve": "solver",
+    "read_settings": "stored.config",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _SOLVER:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.archipelago.{_SOLVER[name]}"), name)

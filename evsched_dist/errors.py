@@ -1,7 +1,9 @@
 """The errors whose message is meant for the user."""
 
-from collections.abc import Iterator
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 
 class InputError(ValueError):
@@ -30,3 +32,16 @@ def check_format(found: object, supported: int) -> None:
         raise InputError(f"format_version is {found!r}; expected {supported}")
     if found > supported:
         raise InputError(f"format version {found} needs a newer evsched-dist than this one")
+
+
+def check_keys(table: Any, known: Iterable[str]) -> None:
+    if not isinstance(table, Mapping):
+        raise InputError(f"expected a table of keys and values, not {table!r}")
+    names = list(known)
+    for key in table:
+        if key not in names:
+            close = difflib.get_close_matches(str(key).lower(), names, 1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(names)}"
+            raise InputError(f"unknown key {key!r}; {hint}")
+
+

@@ -12,7 +12,8 @@ from evsched_dist.archipelago.settings import PAPER
 ABOVE = {
     "model": "search|archipelago|files|live|study|report|service",
     "search": "archipelago|files|live|study|report|service|model.verifier",
-    "archipelago": "files|live|study|report|service",
+    "files": "archipelago|live|study|report|service",
+    "archipelago": "live|study|report|service",
     "live": "archipelago|study|report|service",
     "study": "service",
     "service": "archipelago|report",
@@ -54,3 +55,8 @@ def test_heavy_libraries_load_only_when_needed(words, unwanted, tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=tmp_path)
     assert (done.returncode, done.stdout.splitlines()[-1]) == (0, b"[]")
+
+
+def test_deciding_live_loads_nothing_of_the_solver():
+    script = "import sys, evsched_dist.live; print([m for m in sys.modules if 'archipelago' in m])"
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"

@@ -19,7 +19,7 @@ from evsched_dist.files.logs.options import LogOptions
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.logs.wiring import read_wiring
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.runs import REPORT, to_json
+from evsched_dist.files.stored.records import REPORT, to_json
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.model.instance import parse_imbalance
 from evsched_dist.model.visit import Visits

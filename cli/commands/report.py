@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
+from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
-from evsched_dist.files.stored.runs import REPORT, read_run
+from evsched_dist.files.stored.records import REPORT
 from evsched_dist.files.stored.simulations import read_simulation
 from evsched_dist.study import scores
 from evsched_dist.study.batch import MANIFEST, stored_plan

@@ -22,11 +22,12 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.solver import SearchFailed, carry_on, starting_plan
+from evsched_dist.archipelago.stored import runs
+from evsched_dist.archipelago.stored.config import find_toml, read_settings, written_in
+from evsched_dist.archipelago.stored.kept import could_have_meant
 from evsched_dist.errors import InputError, Interrupted, located
-from evsched_dist.files.stored import runs
-from evsched_dist.files.stored.config import find_toml, read_settings, written_in
-from evsched_dist.files.stored.kept import could_have_meant
 from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.stored.records import REPORT, SIMULATION, to_json
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import minute_of, read_vehicles
@@ -41,7 +42,7 @@ from ..views.live import View
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
 OWN_FILES = (
-    *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, runs.SIMULATION, runs.REPORT),
+    *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, SIMULATION, REPORT),
     *(NEWEST, PREVIOUS),
 )
 
@@ -247,7 +248,7 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
 def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
     data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
     if as_json:
-        print(runs.to_json(data | {"out": str(folder)}), end="")
+        print(to_json(data | {"out": str(folder)}), end="")
         return
     late, weak = data["late_vehicles"], "" if job.settings.bound else "; --bound tightens this"
     say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")

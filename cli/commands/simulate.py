@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.runs import SIMULATION, read_run
+from evsched_dist.files.stored.records import SIMULATION
 from evsched_dist.files.stored.simulations import (
     HEADER,
     read_simulation,

@@ -11,9 +11,9 @@ import typer
 
 from evsched_dist.archipelago.checkpoint import save_checkpoint
 from evsched_dist.archipelago.ray_backend.jobs import Jobs, copy_packages
+from evsched_dist.archipelago.stored.runs import RESULT
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.stored.ownership import TICKET, Ticket, locked
-from evsched_dist.files.stored.runs import RESULT
 from evsched_dist.files.transfer.buckets import Bucket, is_bucket
 from evsched_dist.files.transfer.parcels import Receiver
 from evsched_dist.packing import pack

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from evsched_dist.archipelago.stored.runs import faults_of, read_job, read_result
 from evsched_dist.errors import InputError
-from evsched_dist.files.stored.runs import faults_of, read_job, read_result
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import minute_of, read_vehicles

@@ -1,12 +1,11 @@
 """The settings of a run. docs/configuration.md explains each."""
 
-import difflib
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from evsched_dist.errors import InputError, located
+from evsched_dist.errors import InputError, check_keys, located
 from evsched_dist.search.settings import IslandSettings, SeedMix, check_choice, check_number
 
 SEARCH_KEYS = ("islands", "migrate_every", "migrants", "bound", "island")
@@ -111,17 +110,6 @@ class Settings:
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self) | {"island": [asdict(island) for island in self.island]}
-
-
-def check_keys(table: Any, known: Iterable[str]) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"expected a table of keys and values, not {table!r}")
-    names = list(known)
-    for key in table:
-        if key not in names:
-            close = difflib.get_close_matches(str(key).lower(), names, 1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(names)}"
-            raise InputError(f"unknown key {key!r}; {hint}")
 
 
 def _island(table: Any, number: int) -> IslandSettings:

@@ -12,7 +12,7 @@ from typing import Any
 from zoneinfo import available_timezones
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.stored.config import read_toml
+from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.columns import parse_line
 from evsched_dist.live.site import Limit, Site
 from evsched_dist.search.settings import check_number

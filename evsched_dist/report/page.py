@@ -103,13 +103,11 @@ def batch_page(name: str, study: Study) -> str:
         "Runs finished": f"{len(study.results):,} of {len(study.plan.runs):,}",
         "Runs failed": f"{len(study.failures):,}",
     }
-    header, rows = study.table()
-    kept = [n for n, name in enumerate(header) if n < 3 or name.endswith(("bound", "± sd"))]
-    means = [header[n] for n in kept], [[row[n] for n in kept] for row in rows]
     note = "In hours; s is seconds of search; p is a Mann-Whitney test against the first config."
-    sections = [Section("Results", note, table=(header, rows))]
+    sections = [Section("Results", note, table=study.table())]
     if len(study.plan.configs) > 1:  # the whole table is then wider than the page
-        sections.insert(0, Section("Side by side", "Expected tardiness in hours.", table=means))
+        note = "Expected tardiness in hours: the mean of the runs, ± their standard deviation."
+        sections.insert(0, Section("Side by side", note, table=study.means()))
     if (comparisons := study.comparisons())[1]:
         note = "Means over each day's instances; p is a Wilcoxon signed-rank test."
         sections.append(Section("Configs compared", note, table=comparisons))

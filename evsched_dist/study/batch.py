@@ -14,16 +14,10 @@ from evsched_dist.archipelago.ray_backend.launcher import connect
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
 from evsched_dist.archipelago.solver import solve, with_effort_of
+from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.files.stored.runs import (
-    RESULT,
-    read_job,
-    read_result,
-    stored_json,
-    to_json,
-    write_run,
-)
+from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.study.plan import Plan, Run
 
 log = logging.getLogger(__name__)

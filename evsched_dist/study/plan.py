@@ -8,16 +8,11 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.settings import MAX_SEED, STOP_KEYS, Settings, check_keys
-from evsched_dist.errors import InputError, located
-from evsched_dist.files.stored.config import (
-    find_toml,
-    is_shipped,
-    read_settings,
-    read_toml,
-    written_in,
-)
-from evsched_dist.files.stored.kept import Written, could_have_meant
+from evsched_dist.archipelago.settings import MAX_SEED, STOP_KEYS, Settings
+from evsched_dist.archipelago.stored.config import find_toml, is_shipped, read_settings, written_in
+from evsched_dist.archipelago.stored.kept import Written, could_have_meant
+from evsched_dist.errors import InputError, check_keys, located
+from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import Instance

@@ -15,7 +15,7 @@ from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.days import day_csv
-from evsched_dist.files.stored.runs import stored_json, to_json
+from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.live.controller import RECENT, Controller
 from evsched_dist.live.replay import Played, play
 from evsched_dist.live.rules import RULES, Decision, by_rule

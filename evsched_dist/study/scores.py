@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.files.stored.runs import stored_json
+from evsched_dist.files.stored.records import stored_json
 from evsched_dist.study.tables import Rows
 
 MANIFEST, SUMMARY = "replay.json", "summary.json"

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.archipelago.result import Result
-from evsched_dist.files.stored.runs import FORMAT_VERSION, read_result, stored_json
+from evsched_dist.archipelago.stored.runs import read_result
+from evsched_dist.files.stored.records import FORMAT_VERSION, stored_json
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.study.batch import failure_path, is_done
 from evsched_dist.study.plan import Case, Plan, Run
@@ -132,6 +133,18 @@ class Study:
             for case, bound in bounds.items()
         ]
         return header, rows
+
+    def means(self) -> Rows:
+        """The configs side by side: each one's mean and deviation on each instance."""
+        found = {(Case(*one[:3]), one.config): one for one in self.summaries()}
+        is_bounded = any(settings.bound for settings in self.plan.configs.values())
+        rows = []
+        for case in dict.fromkeys(case for case, _ in found):
+            ones = [found.get((case, config)) for config in self.plan.configs]
+            bound = f"{next(filter(None, ones)).lower_bound_hours:.2f}"
+            cells = [f"{one.mean_hours:.2f} ± {one.sd_hours:.2f}" if one else "" for one in ones]
+            rows.append([*map(str, case), *[bound] * is_bounded, *cells])
+        return ["day", "N", "Δ", *["bound"] * is_bounded, *self.plan.configs], rows
 
     def comparisons(self) -> Rows:
         """For each day and pair of configs, the means and a signed-rank test over instances."""

@@ -15,7 +15,7 @@ from support import DAY, LIMITS, write_day
 
 from evsched_dist import Settings, solve
 from evsched_dist.archipelago.ray_backend.launcher import private_environment
-from evsched_dist.files.stored.runs import read_run
+from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.study.batch import solve_job
 
 pytestmark = pytest.mark.ray

@@ -12,7 +12,7 @@ from evsched_dist import read_settings
 from evsched_dist.archipelago import settings
 from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.archipelago.host import Host
-from evsched_dist.files.stored import config
+from evsched_dist.archipelago.stored import config
 
 
 @pytest.fixture(autouse=True)

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from evsched_dist.archipelago.settings import check_keys
-from evsched_dist.errors import InputError, located
+from evsched_dist.errors import InputError, check_keys, located
 from evsched_dist.files.logs.roles import roles
-from evsched_dist.files.stored.config import read_toml
+from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.zones import stated
 from evsched_dist.search.settings import check_choice
 

@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.files.stored.runs import stored_json, to_json
+from evsched_dist.files.stored.records import stored_json, to_json
 
 LOCK, TICKET = ".lock", ".job.json"
 

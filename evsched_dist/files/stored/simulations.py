@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.files.stored.runs import SIMULATION, stored_json, to_json
+from evsched_dist.files.stored.records import SIMULATION, stored_json, to_json
 from evsched_dist.model.schedule import Schedule
 
 log = logging.getLogger(__name__)

@@ -19,7 +19,7 @@ from typing import Any
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.stored.runs import stored_json, to_json
+from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.service.park.bays import Session
 
 FORMAT_VERSION = 1

@@ -1,40 +1,15 @@
-"""TOML configs, by the name of a preset or by path."""
+"""Reads a TOML file that a user has written, and says what is wrong with it."""
 
 import re
 import tomllib
-from importlib import resources
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.stored.kept import Written
 from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
-
-
-def _shelves() -> Path:
-    return Path(str(resources.files("evsched_dist_configs")))
-
-
-def is_shipped(path: Path) -> bool:
-    return path.is_relative_to(_shelves())
-
-
-def written_in(path: Path) -> Written:
-    return {"preset": path.stem} if is_shipped(path) else read_toml(path)
-
-
-def find_toml(name: str | PathLike[str], shelf: str = "", beside: Path = Path()) -> Path:
-    """A shipped file from `shelf` if `name` is one, otherwise a path from the folder `beside`."""
-    shipped = {path.stem: path for path in sorted((_shelves() / shelf).glob("*.toml"))}
-    path = shipped.get(str(name), beside / name)
-    if not path.exists():
-        raise InputError(f"{path}: no such file, and not one of the presets {', '.join(shipped)}")
-    return path
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -65,9 +40,3 @@ def _advice(text: str, message: str) -> str:
     return f" in {shown!r}" if shown else ""
 
 
-def read_settings(config: str | PathLike[str]) -> Settings:
-    """Read a preset (default, paper or heuristic) or a TOML file."""
-    path = find_toml(config)
-    table = read_toml(path)
-    with located(str(path)):
-        return Settings().overridden(table)

@@ -1,8 +1,5 @@
 """A run's folder: enough to verify it, report on it or resume it."""
 
-import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +8,10 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.errors import InputError, located
+from evsched_dist.files.stored.records import FORMAT_VERSION, stored_json, to_json
 from evsched_dist.files.stored.schedules import read_schedule, schedule_csv
 from evsched_dist.files.tables.table import to_csv
-from evsched_dist.files.tables.text import decode_text, read_bytes
 from evsched_dist.files.vehicles import read_vehicles, vehicles_table
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
@@ -22,29 +19,8 @@ from evsched_dist.model.schedule import tardiness_by_id
 from evsched_dist.model.verifier import verify
 from evsched_dist.version import versions
 
-FORMAT_VERSION = 1
 VEHICLES, SCHEDULE, HISTORY, RESULT = "vehicles.csv", "schedule.csv", "history.json", "result.json"
-SIMULATION, REPORT = "simulation.json", "report.html"
 _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "search_seconds")
-
-
-def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION} | data, indent=indent) + "\n"
-
-
-@contextmanager
-def stored_json(path: Path) -> Iterator[dict[str, Any]]:
-    """A JSON file of ours. Whatever goes wrong in using it is reported as damage to it."""
-    text = decode_text(path, read_bytes(path))
-    try:
-        data = json.loads(text)
-        with located(str(path)):
-            check_format(data["format_version"], FORMAT_VERSION)
-        yield data
-    except InputError:
-        raise
-    except (ValueError, LookupError, TypeError, AttributeError) as error:
-        raise InputError(f"{path}: the file is damaged ({error!r})") from None
 
 
 def result_data(job: Job, result: Result) -> dict[str, Any]:

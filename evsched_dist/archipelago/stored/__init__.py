@@ -1,0 +1,1 @@
+"""What the solver reads and writes: configs, and the folders of runs."""

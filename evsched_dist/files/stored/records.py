@@ -1,0 +1,32 @@
+"""The JSON files that we store, and the names of those that several commands share."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.files.tables.text import decode_text, read_bytes
+
+FORMAT_VERSION = 1
+SIMULATION, REPORT = "simulation.json", "report.html"
+
+
+def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION} | data, indent=indent) + "\n"
+
+
+@contextmanager
+def stored_json(path: Path) -> Iterator[dict[str, Any]]:
+    """A JSON file of ours. Whatever goes wrong in using it is reported as damage to it."""
+    text = decode_text(path, read_bytes(path))
+    try:
+        data = json.loads(text)
+        with located(str(path)):
+            check_format(data["format_version"], FORMAT_VERSION)
+        yield data
+    except InputError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"{path}: the file is damaged ({error!r})") from None
