@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import csv
+import importlib.util
 import json
 import shlex
 import shutil
@@ -34,7 +35,7 @@ class Row(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.file.stem}-N{self.max_active}-d{self.imbalance}"
+        return f"{self.file.stem}-N{self.max_active}-d{self.imbalance}".replace("/", "of")
 
     @property
     def flags(self) -> list[Any]:
@@ -49,7 +50,7 @@ def parser(doc: str | None, *shared: str) -> argparse.ArgumentParser:
         "reference": {"help": "reference.csv, beside the days that it names"},
         "peer": {"help": "the command of a GA that takes VEHICLES N K SEED and prints JSON"},
         "out": {"help": "a folder for the runs", "default": "results"},
-        "against": {"help": "the commit to compare with", "default": "facb827"},
+        "against": {"help": "the commit to compare with", "default": "9460312"},
     }
     arguments = argparse.ArgumentParser(description=doc)
     for name in shared:
@@ -121,6 +122,13 @@ def run_peer(peer: str, row: Row, seed: int) -> dict[str, float]:
     """The peer's expected_tardiness_hours, decodes and cpu_seconds."""
     limits = (row.max_active, row.instance().max_difference, seed)
     return json.loads(output_of([*shlex.split(peer), str(row.file), *map(str, limits)]))
+
+
+def module_at(path: str) -> Any:
+    """A referee, which is not in this repository."""
+    spec = importlib.util.spec_from_file_location(Path(path).stem, path)
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module
 
 
 def show(*cells: Any) -> None:

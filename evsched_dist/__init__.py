@@ -18,6 +18,21 @@ if TYPE_CHECKING:
     from evsched_dist.archipelago.stored.config import read_settings
 
 
+__all__ = [
+    "TFN",
+    "InputError",
+    "Instance",
+    "Placement",
+    "Result",
+    "RunError",
+    "Settings",
+    "Vehicle",
+    "read_instance",
+    "read_settings",
+    "solve",
+    "verify",
+]
+
 # Imported on first use, so that a live controller or the service never loads the solver.
 _SOLVER = {
     "Result": "result",

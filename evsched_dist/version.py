@@ -6,7 +6,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.1.0"
+VERSION = "0.3.0"
 
 
 @functools.cache
@@ -21,4 +21,4 @@ def search_hash() -> str:
 @functools.cache
 def versions() -> dict[str, str]:
     ours = {"evsched-dist": VERSION, "search": search_hash(), "python": platform.python_version()}
-    return ours | {name: metadata.version(name) for name in ("numpy", "numba", "ray")}
+    return ours | {name: metadata.version(name) for name in ("numpy", "numba", "ray", "highspy")}

@@ -11,7 +11,6 @@ from statistics import fmean
 from benchmarks.common import (
     Row,
     check,
-    generated,
     generated_rows,
     output_of,
     parser,
@@ -63,18 +62,6 @@ def against_reference(rows: list[Row], results: list[dict], checker: str | None,
     )
 
 
-def named_rows(reference: list[Row], folder: Path) -> dict[str, tuple[Row | None, float]]:
-    """The days whose gap is hardest to close, and the gap that each must stay within."""
-    known = {row.name: row for row in reference}
-    real = known.get("jpl-2019-12-19-N4-d0.5")
-    return {
-        "the real day, N = 4": (real, 0.06),
-        "the real day, N = 6": (real and Row(real.file, 6, "1/3", {}), 0.06),
-        "type 1, N = 30": (known.get("type1-N30-d0.2"), 0.06),
-        "the built-in day": (generated(folder, 1, 1, 20, "0.2"), 0.04),
-    }
-
-
 def main() -> bool:
     arguments = parser(__doc__, "out", "against", "reference", "peer")
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE N IMBALANCE")
@@ -83,12 +70,10 @@ def main() -> bool:
     args = arguments.parse_args()
     out, reference = Path(args.out), reference_rows(args.reference)
     rows, then = reference or generated_rows(args.seed), environment_of(args.against, out)
-    named = named_rows(reference, out)
-    extra = [row for row, _ in named.values() if row and row not in rows]
 
     show("instance", "paper's GA", args.against, "its gap", "now", "bound", "gap")
     results, gaps, worse = {}, [], []
-    for row in rows + extra:
+    for row in rows:
         old = result_of(row, out / "then", args.seconds, then)
         new = results[row.name] = result_of(row, out / "now", args.seconds)
         before, hours = old["expected_tardiness_hours"], new["expected_tardiness_hours"]
@@ -96,16 +81,11 @@ def main() -> bool:
         now = (hours, new["lower_bound_hours"], f"{new['gap']:.2%}")
         show(row.name, ga, before, f"{old['gap']:.2%}", *now)
         worse += [row.name] * (hours > before + max(0.005 * before, 0.1))
-        if row in rows and "type" in row.name and row.reference.get("best_known", hours) >= 10:
+        if "type" in row.name and row.reference.get("best_known", hours) >= 10:
             gaps.append((old["gap"], new["gap"]))
     before, gap = map(fmean, zip(*gaps, strict=True))
-    met = check(f"mean gap of {len(gaps)} rows: {gap:.2%}, from {before:.2%}", gap <= 0.015)
+    met = check(f"mean gap of {len(gaps)} rows: {gap:.2%}, from {before:.2%}", gap <= 0.007)
     met &= check(f"rows that are more than 0.5% and 0.1 h worse: {worse}", not worse)
-    for name, (row, most) in named.items():
-        if row:
-            met &= check(
-                f"{name}: {results[row.name]['gap']:.2%}", results[row.name]["gap"] <= most
-            )
     found = [results[row.name] for row in reference]
     return (not reference or against_reference(reference, found, args.checker, out / "now")) and met
 

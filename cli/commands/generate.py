@@ -15,7 +15,13 @@ from ..options import Overwrite, option
 
 def generate(
     kind: Annotated[
-        int, option("1: even lines. 2: 60%, 30% and 10%. 3: a workplace.", None, "--type")
+        int,
+        option(
+            "1: even lines. 2: 60%, 30% and 10%. 3: a workplace. 4: one as logged. "
+            "5: the same, with uneven lines.",
+            None,
+            "--type",
+        ),
     ] = 1,
     vehicles: Annotated[int, option("How many vehicles.")] = 180,
     seed: Annotated[int, option("Random seed.")] = 1,

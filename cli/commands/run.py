@@ -33,6 +33,7 @@ from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
+from evsched_dist.search.proof.orders import OPTIMAL_HOURS, OPTIMAL_SHARE
 from evsched_dist.study.generator import generate_day
 
 from .. import options as o
@@ -254,6 +255,8 @@ def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
     say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")
     say(f"Tardiness   ({low:,.2f}, {likely:,.2f}, {high:,.2f}) h if charging is fast, likely, slow")
     say(f"Bound       {result.lower_bound_hours:,.2f} h: within {result.gap:.2%} of optimal{weak}")
+    if result.stop_reason == "optimal":
+        say(f"Optimal     to {OPTIMAL_SHARE:.2%} or {OPTIMAL_HOURS} h, whichever is more")
     if data["unavoidable_hours"]:
         say(f"Unavoidable {data['unavoidable_hours']:,.2f} h, from stays shorter than their charge")
     say(f"Late        {late['likely']} of {data['vehicles']} likely, {late['high']} at worst")

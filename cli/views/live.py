@@ -17,13 +17,17 @@ from ..console import errors, tell
 
 MOST_ISLANDS = 16  # with the other rows, this fits 24
 REDRAW_SECONDS, FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 0.25, 5, 300
+SHOWN_GAP = 0.9995  # a wider one would read as 100%
 
 
 def headline(progress: Progress) -> str:
-    return (
-        f"E[T] {progress.best_hours:,.2f} h   bound {progress.bound_hours:,.2f} h   "
-        f"within {progress.gap:.2%} of optimal"
-    )
+    """The bound is the unavoidable tardiness until its first steps, and that says nothing yet."""
+    parts = [f"E[T] {progress.best_hours:,.2f} h"]
+    if progress.generation > 0 and progress.bound_hours > 0 and progress.gap < SHOWN_GAP:
+        parts += [f"bound {progress.bound_hours:,.2f} h", f"within {progress.gap:.2%} of optimal"]
+    if progress.solved_nodes:
+        parts.append(f"{progress.open_nodes:,} open nodes")
+    return "   ".join(parts)
 
 
 def screen(settings: Settings, progress: Progress) -> RenderableType:

@@ -142,10 +142,16 @@ class Coordinator:
         if leg.until > progress.generation:  # a replay is no search
             progress.seconds += seconds
             progress.diversity = journey.diversity
+        was_full = progress.is_tree_full
         for report in journey.reports:
             if report.generation > progress.generation and not reason:
                 progress.absorb(report, settings)
                 reason = stop_reason(settings, progress, with_clock=report.generation == leg.until)
+        if progress.is_tree_full and not was_full:
+            log.warning(
+                "The proof's tree has filled its memory, and gives up its least promising nodes. "
+                "The bound stays valid, but may stop short of the optimum."
+            )
         self.watcher.show(progress)
         if leg.snapshot and leg.until <= progress.generation:
             self.snapshot = Snapshot(leg.until, journey.snapshots)

@@ -11,6 +11,7 @@ from evsched_dist.archipelago.residents import new_resident, warm_up
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import NEVER, to_plan, to_problem
 from evsched_dist.search.messages import Letter
+from evsched_dist.search.proof.prover import Prover
 
 Post = Callable[[dict[Address, Letter]], None]
 
@@ -27,7 +28,11 @@ class Host:
     ) -> None:
         self.job, self.mailbox, self.channels = job, Mailbox(), ring.channels(job)
         self.residents = self.populate(indices)
-        self.islands = {i: one for i, one in self.residents.items() if i < job.settings.islands}
+        self.islands = {
+            index: resident.island if isinstance(resident, Prover) else resident
+            for index, resident in self.residents.items()
+            if index < job.settings.islands
+        }
         post_of = (posts or {}) | dict.fromkeys(indices, self.mailbox.put)
         self.routes = {
             (channel.name, index): list(dict.fromkeys(post_of[r] for r in channel.readers(index)))
@@ -42,10 +47,13 @@ class Host:
             self.residents[index].restore(state)
 
     def populate(self, indices: Sequence[int]) -> dict[int, Any]:
+        job, teams, provers = self.job, ring.teams(self.job), ring.provers(self.job)
         for index in indices:
-            warm_up(self.job.kind(index))
-        problem, teams = to_problem(self.job.instance), ring.teams(self.job)
-        return {i: new_resident(self.job, problem, i, teams.get(i, ())) for i in indices}
+            warm_up(job.kind(index))
+            if index in provers:
+                warm_up("bound")
+        problem = to_problem(job.instance)
+        return {i: new_resident(job, problem, i, teams.get(i, ()), provers) for i in indices}
 
     def travel(self, leg: Leg) -> Log:
         """Run to the leg's end, with a report at each milestone and at that end."""
@@ -128,6 +136,7 @@ class Host:
             bound.cost if bound else 0.0,
             records,
             find,
+            bound.tree.standing() if bound and bound.tree.provers else None,
         )
 
     def snapshot(self) -> list[bytes]:

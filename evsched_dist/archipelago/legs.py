@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from evsched_dist.search.core.problem import Ints
+from evsched_dist.search.proof.orders import Standing
 
 MILESTONE = 10  # generations between the reports that every run makes, whatever its speed
 
@@ -38,6 +39,7 @@ class Report(NamedTuple):
     bound: float  # no schedule costs less
     records: list[tuple[int, int, int]]  # island, generation and cost, since the last report
     find: Find | None
+    tree: Standing | None = None
 
 
 class Log(NamedTuple):
@@ -52,11 +54,10 @@ def joined(logs: Sequence[Log]) -> Log:
     """The log of all hosts, from each one's, in the order of their residents."""
     reports = []
     for same in zip(*(log.reports for log in logs), strict=True):
-        generations, evaluations, admitted, bounds, records, finds = zip(*same, strict=True)
+        generations, evaluations, admitted, bounds, records, finds, trees = zip(*same, strict=True)
         best = min(filter(None, finds), key=lambda find: find[:3], default=None)
         everyone = [record for some in records for record in some]
-        reports.append(
-            Report(generations[0], sum(evaluations), sum(admitted), max(bounds), everyone, best)
-        )
+        sums = sum(evaluations), sum(admitted)
+        reports.append(Report(generations[0], *sums, max(bounds), everyone, best, trees[-1]))
     diversity = [value for log in logs for value in log.diversity]
     return Log(reports, diversity, [state for log in logs for state in log.snapshots])

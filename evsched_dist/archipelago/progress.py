@@ -37,6 +37,9 @@ class Progress:
     migrations: int = 0
     admitted: int = 0
     settled: int = 0  # the cost of charges under way, which the other costs leave out
+    open_nodes: int = 0
+    solved_nodes: int = 0
+    is_tree_full: bool = False
 
     @classmethod
     def start(cls, islands: int, bound_cost: float, settled: int = 0) -> "Progress":
@@ -74,6 +77,8 @@ class Progress:
         self.generation = self.best_generation if self.best_cost == 0 else report.generation
         self.evaluations, self.admitted = report.evaluations, report.admitted
         self.migrations = settings.has_ring * (self.generation // settings.migrate_every)
+        if report.tree:
+            self.open_nodes, self.solved_nodes, self.is_tree_full = report.tree
         self.bound_cost = max(self.bound_cost, report.bound)
         if settings.bound and (not self.bounds or self.bound_hours > self.bounds[-1][1] * 1.0001):
             self.bounds.append((self.generation, self.bound_hours))

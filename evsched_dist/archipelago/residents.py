@@ -1,5 +1,6 @@
 """Builds what lives on the workers: the islands, and the bound's solver."""
 
+from collections.abc import Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,13 +12,17 @@ from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.core.cache import cache_folder, compiled_marker
-from evsched_dist.search.core.problem import Problem, to_problem
+from evsched_dist.search.core.problem import COST_PER_HOUR, Problem, to_plan, to_problem
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
-from evsched_dist.search.islands.memetic import OrderIsland
+from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
 from evsched_dist.search.islands.team import TeamIsland
 from evsched_dist.search.messages import PARTS
+from evsched_dist.search.proof.node import Heritage, Region
+from evsched_dist.search.proof.prover import Prover
+from evsched_dist.search.proof.relaxation import Relaxation
+from evsched_dist.search.proof.rounding import restore_balance
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -28,17 +33,19 @@ _warm: set[str] = set()
 
 
 def new_resident(
-    job: Job, problem: Problem, index: int, team: tuple[int, ...] = ()
-) -> Island | BoundSolver:
+    job: Job, problem: Problem, index: int, team: tuple[int, ...] = (), provers: Sequence[int] = ()
+) -> Island | Prover | BoundSolver:
     settings = job.settings
     if job.kind(index) == "bound":
-        return BoundSolver(problem, settings.islands)
+        return BoundSolver(problem, settings.islands, provers)
     common = (problem, settings.of_island(index), job.seed, index)
     if team:
         island: Island = TeamIsland(*common, team, settings.of_island(team[0]))
     else:
         island = ISLANDS[job.kind(index)](*common)
     island.migrants = settings.migrants * settings.has_ring
+    if index in provers and isinstance(island, MemeticIsland):
+        return Prover(island, index)
     return island
 
 
@@ -58,6 +65,11 @@ def warm_up(kind: str) -> None:
         if isinstance(resident, BoundSolver):
             resident.tight.take_over(resident.quick)
             resident.tight.ascend()
+            root = Relaxation(
+                problem, Region(problem, []), Heritage.none(problem), 0, COST_PER_HOUR
+            )
+            next(root.ascend())
+            restore_balance(problem, to_plan(((0, 0, 0, 0),) * len(late)), 0)
         elif kind == "chain":
             member: Any = new_resident(job, problem, 0, team=(0,))
             member.run(0)

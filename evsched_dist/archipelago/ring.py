@@ -8,10 +8,13 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS
+from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, TASKS
+from evsched_dist.search.proof.orders import MOST_PROVERS, MOST_VEHICLES
 from evsched_dist.search.teams import round_length, teams_of
 
 FIRST_GUIDE = 16
+FIRST_NEWS = 16  # the tree begins from a plan, which is a fair one by then
+SHORTEST_ROUND = 2  # generations between the tree's letters; more with many provers
 
 
 class Channel(NamedTuple):
@@ -74,6 +77,8 @@ def channels(job: Job) -> list[Channel]:
                 first=every,
             )
         )
+    if working := provers(job):
+        found += _proof_channels(working, count)
     if team_of := teams(job):
 
         def mates(index: int) -> Sequence[int]:
@@ -81,6 +86,31 @@ def channels(job: Job) -> list[Channel]:
 
         found.append(Channel(PARTS, round_length, lambda _: 0, mates, mates, first=0))
     return found
+
+
+def _proof_channels(working: list[int], tree: int) -> list[Channel]:
+    every = SHORTEST_ROUND << ((len(working) - 1) // 16).bit_length()
+
+    def provers_of(resident: int) -> list[int]:
+        return working if resident == tree else []
+
+    def tree_of(resident: int) -> list[int]:
+        return [tree] if resident in working else []
+
+    return [
+        Channel(RESULTS, lambda _: every, lambda _: every, provers_of, tree_of, FIRST_NEWS),
+        Channel(TASKS, lambda _: every, lambda _: every, tree_of, provers_of, FIRST_NEWS),
+    ]
+
+
+def provers(job: Job) -> list[int]:
+    """The islands that also work on the tree. It needs sublines that are alike."""
+    instance, settings = job.instance, job.settings
+    if not settings.bound or instance.under_way or len(instance.vehicles) > MOST_VEHICLES:
+        return []
+    able = [index for index in range(settings.islands) if job.kind(index) != "genetic"]
+    count = min(len(able), MOST_PROVERS)
+    return [able[place * len(able) // count] for place in range(count)]
 
 
 def teams(job: Job) -> dict[int, tuple[int, ...]]:

@@ -3,8 +3,7 @@
 from evsched_dist.archipelago.legs import MILESTONE
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import Settings
-
-PROVEN = 1e-7  # a gap this small is rounding
+from evsched_dist.search.proof.orders import tolerance
 
 
 def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True) -> str | None:
@@ -12,7 +11,8 @@ def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True)
         return None
     milestone = progress.generation % MILESTONE == 0  # where every run reports, however fast
     stalled = progress.generation - progress.best_generation
-    is_proven = milestone and settings.bound and progress.gap <= PROVEN
+    allowed = tolerance(progress.best_cost + progress.settled)
+    is_proven = milestone and settings.bound and progress.best_cost - progress.bound_cost <= allowed
     criteria = {
         "zero_tardiness": progress.best_hours == 0,
         "optimal": is_proven or progress.best_cost == 0,

@@ -6,7 +6,8 @@ import numpy as np
 
 from evsched_dist.search.core.problem import Floats, Ints
 
-MIGRANTS, PARTS, GUIDES = "migrants", "parts", "guides"  # the channels
+# The channels.
+MIGRANTS, PARTS, GUIDES, TASKS, RESULTS = "migrants", "parts", "guides", "tasks", "results"
 Letter = bytes | None  # msgpack, or nothing to say
 
 

@@ -3,10 +3,12 @@ from a made-up workplace."""
 
 import math
 import random
+from collections.abc import Mapping
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
 from evsched_dist.model.instance import LINES, MAX_VEHICLES, Vehicle
+from evsched_dist.model.stay import DAY, Stay, kwh_a_minute
 from evsched_dist.model.visit import Visit, Visits
 
 Mixture = tuple[tuple[float, float, float], ...]  # (weight, mean, standard deviation)
@@ -22,16 +24,23 @@ WORKPLACE = 3  # the type of day on which drivers leave, whether they are charge
 STAFF = 1.6  # times as many drivers as come on a day
 WORK_BEGINS: Mixture = ((4, 450, 80), (1, 750, 120))
 WORK_LASTS: Mixture = ((3, 540, 90), (1, 220, 80))
+CAR_A = (16, 20, 32, 32)  # what its drivers' cars take, in turn
+
+# Types of day like those that `import` makes of a workplace's log: the lines of the bays in turn.
+LOGGED = {4: (1, 2, 3), 5: (1, 1, 1, 1, 2, 2, 3)}
+LOGGED_SPREAD = (0.9, 1.2)  # the low and high corners, as `import` sets them
 
 
 def generate_day(kind: int = 1, count: int = 180, seed: int = 1) -> tuple[Vehicle, ...]:
-    """Draw `count` vehicles: a third to each line (type 1), or 60%, 30% and 10% (type 2)."""
-    if kind not in (*SHARES, WORKPLACE):
-        raise InputError(f"the type of day must be 1, 2 or 3, not {kind}")
+    """Draw `count` vehicles of one of the types in docs/model.md."""
+    if kind not in (*SHARES, WORKPLACE, *LOGGED):
+        raise InputError(f"the type of day must be 1 to 5, not {kind}")
     if not 0 <= count <= MAX_VEHICLES:
         raise InputError(f"the number of vehicles must be 0 to {MAX_VEHICLES:,}, not {count}")
     if kind == WORKPLACE:
         return tuple(visit.vehicle for visit in _workplace(count, seed))
+    if kind in LOGGED:
+        return _logged(LOGGED[kind], count, seed)
     # Only `random()` is used: Python promises that its stream stays the same in later versions.
     rng = random.Random(2 * seed + kind)
     ends = [round(count * sum(SHARES[kind][:line])) for line in LINES]
@@ -65,6 +74,51 @@ def _workplace(count: int, seed: int) -> Visits:
         vehicle = Vehicle(f"d{driver + 1:03}", line, arrival, due, crisp(asked))
         visits.append(Visit(vehicle, round(min(asked, taken), 2), arrival + round(max(20, stay))))
     return tuple(sorted(visits, key=lambda visit: visit.vehicle.arrival))
+
+
+def generate_stays(bays: Mapping[str, int], cars: int, days: int, seed: int) -> list[Stay]:
+    """The workplace in amperes, on every day of the week. `bays` gives each one's line.
+
+    Drivers prefer the first bays, which makes the lines uneven. Who finds none free goes away.
+    """
+    stays, free_at = [], dict.fromkeys(bays, 0.0)
+    for day in range(days):
+        rng = random.Random(f"stays {seed} {day}")
+        for visit in _workplace(cars, 1000 * seed + day):
+            one, midnight = visit.vehicle, day * DAY
+            if not (free := [bay for bay in bays if free_at[bay] < midnight + one.arrival]):
+                continue
+            bay = free[int(len(free) * rng.random() ** 2)]
+            free_at[bay], per_minute = midnight + visit.leaves, kwh_a_minute(CAR_A[-1], 1)
+            stays.append(
+                Stay(
+                    id=f"{day}-{one.id}",
+                    driver=one.id,
+                    bay=bay,
+                    lines=(bays[bay],),
+                    bay_a=CAR_A[-1],
+                    arrival=midnight + one.arrival,
+                    due=midnight + one.due,
+                    asked_kwh=round(per_minute * one.charge.likely, 1),
+                    car_a=CAR_A[int(one.id[1:]) % len(CAR_A)],
+                    leaves=free_at[bay],
+                    kwh=round(per_minute * visit.actual, 1),
+                )
+            )
+    return stays
+
+
+def _logged(bays: tuple[int, ...], count: int, seed: int) -> tuple[Vehicle, ...]:
+    """The workplace as its log shows it: what each took, due when they left."""
+    rng, vehicles = random.Random(f"logged {seed}"), []
+    for visit in _workplace(count, seed):
+        vehicle, line = visit.vehicle, bays[int(rng.random() * len(bays))]
+        needed = visit.actual * (0.05 + 1.3 * rng.random())  # logs hold many short top-ups
+        likely = round(min(needed, visit.leaves - vehicle.arrival), 2)
+        low, high = (round(share * likely, 2) for share in LOGGED_SPREAD)
+        charge = TFN(low, likely, high)
+        vehicles.append(Vehicle(vehicle.id, line, vehicle.arrival, visit.leaves, charge))
+    return tuple(vehicles)
 
 
 def _vehicle(rng: random.Random, name: str, line: int) -> Vehicle:

@@ -1,9 +1,10 @@
-"""Raises the bound beside the islands, a fixed amount of work in each generation.
+"""Raises the bound beside the islands, a fixed amount in each generation, and keeps the tree.
 
-The quick bound comes first, and starts the tight one off. Every piece of work gives a valid bound,
-so the work may stop at any time.
+The quick bound comes first, and starts the tight one off. Both rest once the tree has passed them.
+Every piece of work gives a valid bound, so the work may stop at any time.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from evsched_dist.search.bound.by_subline import SublineAscent
 from evsched_dist.search.bound.by_vehicle import VehicleAscent
 from evsched_dist.search.bound.grid import PAIRS, day_of
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.messages import Guide, Tolls
+from evsched_dist.search.messages import TASKS, Guide, Letter, Tolls
+from evsched_dist.search.proof.tree import Tree
 
 WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 QUICK, TIGHT = range(2)
@@ -23,7 +25,10 @@ MOST_VEHICLES = 400  # beyond this, labelling is too slow to beat the quick boun
 
 
 class BoundSolver:
-    def __init__(self, problem: Problem, islands: int) -> None:
+    STATE = ("generation", "credit", "costs", "is_resting")
+
+    def __init__(self, problem: Problem, islands: int, provers: Sequence[int] = ()) -> None:
+        self.islands, self.tree = islands, Tree(problem, list(provers))
         self.problem, self.day = problem, day_of(problem)
         # The same share of any run, up to one island's work: more would hold the others up.
         self.work = int(WORK * min(problem.scale, 1.4)) * min(islands, 16) // 16
@@ -32,15 +37,17 @@ class BoundSolver:
         if len(problem.line) > MOST_VEHICLES or problem.busy.any():  # it needs sublines alike
             self.tight.stage = len(by_subline.STAGES)
         self.generation = self.credit = 0
+        self.is_resting = False
         self.costs = [0.0, 0.0]  # the best of each ascent
 
     @property
     def cost(self) -> float:
         """No schedule costs less."""
-        return max(self.costs)
+        return max(*self.costs, self.tree.bound)
 
     def run(self, until: int) -> None:
-        self.credit += self.work * (until - self.generation)
+        if not self.is_resting:
+            self.credit += self.work * (until - self.generation)
         self.generation = until
         for who, stage in TURNS:
             ascent = self.ascents[who]
@@ -61,19 +68,25 @@ class BoundSolver:
         grain = self.problem.grain
         return Guide(leader.starts.astype(np.int64) // grain * grain, tolls)
 
-    def write(self, channel: str) -> bytes:
+    def read(self, channel: str, letters: list[bytes]) -> None:
+        self.tree.read(letters)
+        self.is_resting = self.tree.solved > 0 and self.tree.bound > max(self.costs)
+
+    def write(self, channel: str) -> Letter:
+        if channel == TASKS:
+            return self.tree.write(self.generation, self.islands, self.cost)
         return pack(self.guide())
 
     def state(self) -> dict[str, Any]:
         ascents = [{name: getattr(one, name) for name in one.STATE} for one in self.ascents]
-        return {name: getattr(self, name) for name in ("generation", "credit", "costs")} | {
-            "ascents": ascents
-        }
+        own = {name: getattr(self, name) for name in self.STATE}
+        return own | {"ascents": ascents, "tree": self.tree.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.generation, self.credit, self.costs = (
-            state[name] for name in ("generation", "credit", "costs")
-        )
+        """What an earlier format did not store stays as a new solver has it."""
+        for name in state.keys() & self.STATE:
+            setattr(self, name, state[name])
+        self.tree.restore(state.get("tree", {}))
         for ascent, values in zip(self.ascents, state["ascents"], strict=True):
             vars(ascent).update(values)
             ascent.lay_grid()

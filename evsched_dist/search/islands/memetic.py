@@ -22,6 +22,7 @@ GENTLEST = 0.004  # a bred child starts between this and the island's heat
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
 FOLLOWERS = 0.4  # of the islands on a ring start again from each new guide; the rest keep refining
+HINTS_TAKEN = 0.1  # many nodes end during one anneal, and the island should breed as well
 OVERTIME = 1.5  # an anneal goes on until it finds balance, up to this many times its length
 LATENESS_POWER = 0.4
 LONGEST = 2000  # times the first child's length
@@ -112,6 +113,11 @@ class MemeticIsland(Island):
         super().read(channel, letters)
         if channel == GUIDES and (not self.migrants or draw(self.rng) < FOLLOWERS):
             self.guided = False
+
+    def take_hint(self, starts: Ints) -> None:
+        """Perhaps start the next child from these starts, which a node of the proof has found."""
+        if self.guide and draw(self.rng) < HINTS_TAKEN:
+            self.guide, self.guided = self.guide._replace(starts=starts), False
 
     def _parent(self) -> Ints:
         ranked = np.argsort(self.costs, kind="stable")

@@ -1,0 +1,140 @@
+"""Works on nodes of the tree beside an island, a counted amount in each generation.
+
+HiGHS's state cannot be stored. So a snapshot holds the task and how many steps of it are done, and
+those steps are taken again.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import NEVER
+from evsched_dist.search.islands.memetic import MemeticIsland
+from evsched_dist.search.messages import RESULTS, TASKS, Letter
+from evsched_dist.search.proof.balance import NOISE, mix_of
+from evsched_dist.search.proof.branching import splits_of
+from evsched_dist.search.proof.node import Chains, Heritage, Region
+from evsched_dist.search.proof.orders import News, Orders, Outcome, Task
+from evsched_dist.search.proof.relaxation import Relaxation
+from evsched_dist.search.proof.rounding import chains_of, plan_of, restore_balance
+
+# A node is handed back after this many microseconds, which also limits what a restore repeats.
+LONGEST_TASK = 2e6
+CLOSING_WORK = 1500.0  # microseconds, to branch, round and pack
+
+
+class Prover:
+    """One resident: an island, and its share of the proof."""
+
+    STATE = (
+        "generation",
+        "tasks",
+        "steps",
+        "credit",
+        "pace",
+        "cutoff",
+        "known",
+        "outcomes",
+        "work",
+    )
+
+    def __init__(self, island: MemeticIsland, index: int) -> None:
+        self.island, self.problem, self.index = island, island.problem, index
+        self.generation = self.steps = 0
+        self.tasks: list[Task] = []  # the first is under way
+        self.outcomes: list[Outcome] = []  # not yet sent
+        self.credit = self.pace = self.work = 0.0
+        self.cutoff = self.known = float(NEVER)  # `known` is the best cost that the tree knows of
+        self.relaxation: Relaxation | None = None
+
+    def run(self, until: int) -> None:
+        """Generation by generation, as the island may be handed a plan in any of them."""
+        while self.generation < until and self.tasks:
+            self.generation += 1
+            self.island.run(self.generation)
+            self.credit += self.pace
+            while self.credit > 0 and self.tasks:
+                self._step()
+            self.credit = min(self.credit, 0.0)
+        self.generation = until
+        self.island.run(until)
+
+    def _step(self) -> None:
+        task, before = self.tasks[0], self.relaxation.work if self.relaxation else 0.0
+        if task.bound >= self.cutoff and not self.relaxation:
+            return self._finish(Outcome(task.number, task.bound))
+        relaxation = self.relaxation or self._begin()
+        has_ended = next(self.ascent, True)
+        self.steps += 1
+        self._spend(relaxation.work - before)
+        if relaxation.bound >= self.cutoff or relaxation.is_lost:
+            self._finish(Outcome(task.number, relaxation.bound))
+        elif has_ended:
+            self._finish(self._split(relaxation))
+        elif relaxation.work > LONGEST_TASK:
+            heritage = pack(relaxation.heritage().to_data())
+            self._finish(Outcome(task.number, relaxation.bound, heritage))
+
+    def _spend(self, work: float) -> None:
+        self.credit, self.work = self.credit - work, self.work + work
+
+    def _begin(self) -> Relaxation:
+        task = self.tasks[0]
+        heritage = Heritage.from_data(unpack(task.heritage))
+        heritage = heritage._replace(chains=heritage.chains.plus(Chains.from_data(task.best)))
+        region = Region(self.problem, task.decisions)
+        self.relaxation = Relaxation(self.problem, region, heritage, task.bound, task.cutoff)
+        self.ascent: Iterator[None] = self.relaxation.ascend()
+        return self.relaxation
+
+    def _finish(self, outcome: Outcome) -> None:
+        self.outcomes.append(outcome)
+        self.tasks, self.steps, self.relaxation = self.tasks[1:], 0, None
+
+    def _split(self, relaxation: Relaxation) -> Outcome:
+        problem, master, number = self.problem, relaxation.master, self.tasks[0].number
+        if master.breach > NOISE:
+            return Outcome(number, relaxation.bound)
+        mix = mix_of(problem, master.chains, master.shares)
+        self._spend(CLOSING_WORK)
+        self.island.take_hint(mix.mean_starts().astype(int) // problem.grain * problem.grain)
+        if (plan := plan_of(problem, master.chains, master.shares)) is not None:
+            cost, work = restore_balance(problem, plan, min(self.known, self.island.best_cost))
+            self._spend(work)
+            if cost < NEVER:
+                self.island.receive(plan, cost)
+        splits = splits_of(problem, master, mix)
+        heritage = pack(relaxation.heritage().to_data()) if splits else None
+        return Outcome(number, relaxation.bound, heritage, splits, master.value)
+
+    def read(self, channel: str, letters: list[Letter]) -> None:
+        if channel != TASKS:
+            return self.island.read(channel, letters)
+        for letter in filter(None, letters):
+            orders = Orders(*unpack(letter))
+            self.pace, self.cutoff, self.known = orders.pace, orders.cutoff, orders.known
+            self.tasks += [Task(*unpack(task)) for to, task in orders.tasks if to == self.index]
+
+    def write(self, channel: str) -> Letter:
+        if channel != RESULTS:
+            return self.island.write(channel)
+        island, outcomes, self.outcomes = self.island, self.outcomes, []
+        best = None
+        if island.best_cost < self.known:
+            best = chains_of(self.problem, island.timetable()).to_data()
+        so_far = (self.tasks[0].number, self.relaxation.bound) if self.relaxation else None
+        return pack(News(outcomes, so_far, best, self.work))
+
+    def state(self) -> dict[str, Any]:
+        return self.island.state() | {"prover": {name: getattr(self, name) for name in self.STATE}}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.island.restore(state)
+        self.generation = state["generation"]
+        for name, value in state.get("prover", {}).items():  # earlier formats have none
+            setattr(self, name, value)
+        self.tasks = [Task(*task) for task in self.tasks]
+        if self.steps:
+            self._begin()
+            for _ in range(self.steps):
+                next(self.ascent, None)

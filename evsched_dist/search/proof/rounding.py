@@ -1,0 +1,66 @@
+"""Between chains and plans: an island's sublines for the master, and its solution for an island."""
+
+import numpy as np
+
+from evsched_dist.search.chains.nodes import load_chains, new_chains
+from evsched_dist.search.core.problem import (
+    HOLD,
+    NEVER,
+    ORDER,
+    PLAN_ROWS,
+    START,
+    SUBLINE,
+    Floats,
+    Ints,
+    Problem,
+)
+from evsched_dist.search.proof.balance import NOISE, imbalances, mix_of
+from evsched_dist.search.proof.node import ABSENT, Chains
+
+DELAYS = 40  # tried on a plan that is not quite balanced; more seldom succeed
+DELAY_WORK = 150.0  # microseconds
+WEIGHTS = np.array([1, 2, 1])
+
+
+def chains_of(problem: Problem, timetable: Ints) -> Chains:
+    corners, vehicles = timetable[:, 1:], np.arange(len(timetable))
+    chain = np.unique(3 * timetable[:, 0] + problem.line, return_inverse=True)[1]
+    starts, costs = np.full((chain.max() + 1, len(vehicles)), ABSENT), np.zeros_like(vehicles)
+    starts[chain, vehicles] = corners @ WEIGHTS // 4
+    np.add.at(
+        costs, chain, np.maximum(0, corners + problem.charge - problem.due[:, None]) @ WEIGHTS
+    )
+    return Chains(starts, costs[: len(starts)])
+
+
+def plan_of(problem: Problem, chains: Chains, shares: Floats) -> Ints | None:
+    """Take the chains with the greatest shares that do not overlap, if they hold every vehicle."""
+    plan, used = np.full((PLAN_ROWS, len(problem.line)), ABSENT), [0, 0, 0]
+    for chain in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > NOISE)]:
+        mine = np.flatnonzero(chains.starts[chain] != ABSENT)
+        line = problem.line[mine[0]]
+        if (plan[START, mine] == ABSENT).all() and used[line] < problem.sublines:
+            plan[START, mine], plan[SUBLINE, mine] = chains.starts[chain, mine], used[line]
+            used[line] += 1
+    plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
+    return None if (plan[START] == ABSENT).any() else plan
+
+
+def restore_balance(problem: Problem, plan: Ints, to_beat: float) -> tuple[int, float]:
+    """Delay whichever vehicle begins the first imbalance, again and again, in place.
+
+    Returns the plan's cost, or NEVER if it did not come out balanced and cheaper, and the work.
+    """
+    space = new_chains(problem)
+    for delays in range(1, DELAYS + 1):
+        cost, imbalance = load_chains(problem, space, plan)
+        if cost >= to_beat or not imbalance:
+            return cost if cost < to_beat else NEVER, delays * DELAY_WORK
+        starts = plan[START]
+        mix = mix_of(problem, Chains(starts[None], np.zeros(1, np.int64)), np.ones(1))
+        first = min(imbalances(problem, mix), key=lambda stretch: stretch.begin)
+        is_early = (problem.line == first.more) & (starts == first.begin)
+        is_early |= (problem.line == first.less) & (starts + problem.length == first.begin)
+        vehicle = np.where(is_early, problem.due - problem.length - starts, -NEVER).argmax()
+        plan[HOLD, vehicle] = starts[vehicle] + first.end - first.begin
+    return NEVER, DELAYS * DELAY_WORK
