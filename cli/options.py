@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -30,3 +31,31 @@ Decimal = Annotated[str | None, option("The decimal mark: point or comma.", _FIL
 DateOrder = Annotated[str | None, option("dmy, mdy or ymd.", _FILE)]
 Timezone = Annotated[str | None, option("The site's time zone, such as Europe/Oslo.", _FILE)]
 Sheet = Annotated[str | None, option("The sheet of a workbook.", _FILE)]
+
+_LOG = "From a charging log"
+PowerKw = Annotated[
+    float | None, option("Charging power; for visits, only where the log tells no better.", _LOG)
+]
+BayA = Annotated[float | None, option("The most that a bay offers; by default 32.", _LOG)]
+Wiring = Annotated[Path | None, option("A table of station, perhaps connector, and line.", _LOG)]
+Where = Annotated[
+    list[str] | None, option("Keep only such rows, as one site's.", _LOG, metavar="COLUMN=VALUE")
+]
+Column = Annotated[
+    list[str] | None, option("Choose a role's column; ROLE= drops it.", _LOG, metavar="ROLE=NAME")
+]
+Vocabulary = Annotated[Path | None, option("A TOML file of your own headers and zones.", _LOG)]
+Spread = Annotated[
+    str, option("Shares BELOW,ABOVE the likely time, or `fit` to learn them from the log.", _LOG)
+]
+AsRequested = Annotated[
+    bool, option("Plan for what drivers asked for, not what they did.", _LOG, "--as-requested")
+]
+EnergyUnit = Annotated[str | None, option("kwh or wh.", _FILE)]
+DurationUnit = Annotated[str | None, option("h, min, s, ms or ns.", _FILE)]
+SwapDayMonth = Annotated[
+    bool, option("Undo a spreadsheet's swap of day and month.", _FILE, "--swap-day-month")
+]
+DifferenceA = Annotated[
+    float | None, option("Amperes by which lines may differ.", "The supply", metavar="D")
+]

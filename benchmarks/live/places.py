@@ -1,7 +1,6 @@
 """How much of the way from the best simple rule to hindsight the live controller closes."""
 
 import csv
-import importlib.util
 import math
 import sys
 from collections import defaultdict
@@ -10,8 +9,8 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from benchmarks.common import check, parser, scratch, show, skip
-from evsched_dist.files.days import date_in, day_csv, past_of, read_day, read_days
+from benchmarks.common import check, module_at, parser, scratch, show, skip
+from evsched_dist.files.days import day_csv, read_day
 from evsched_dist.live import Controller, Site, read_history
 from evsched_dist.live.replay import play
 from evsched_dist.live.rules import RULES, by_rule
@@ -51,13 +50,6 @@ def fresh(rounds: int) -> Iterator[Case]:
             yield Case("generated", Site(n, k, pause), day, history[kind], history[3 - kind])
 
 
-def logged(folder: Path, first: str, last: str) -> Iterator[Case]:
-    days = read_days(folder)
-    for name in (name for name in days if first <= name <= last and date_in(name).weekday() < 5):
-        for site in (Site(n, 2, pause) for n in (4, 5) for pause in PAUSES):
-            yield Case("real", site, days[name], past_of(name, days)[-20:])
-
-
 def score(referee: Any, case: Case, decide: Any) -> tuple[float, float, float]:
     """Hours late or unmet, minutes of imbalance, and pauses for each vehicle."""
     site, count = case.site, len(case.day)
@@ -75,20 +67,15 @@ def score(referee: Any, case: Case, decide: Any) -> tuple[float, float, float]:
 def main() -> bool:
     options = parser(__doc__, "reference")
     options.add_argument("--referee", help="an independent module with `read_day` and `play`")
-    options.add_argument("--days", nargs=3, metavar=("FOLDER", "FIRST", "LAST"))
     options.add_argument("--rounds", type=int, default=2, help="of six generated days")
     options.add_argument("--pause", nargs="+", default=PAUSES)
     options.add_argument("--history", choices=("own", "none", "other"), default="own")
     flags, referee = options.parse_args(), None
     if flags.referee:
-        spec = importlib.util.spec_from_file_location("referee", flags.referee)
-        spec.loader.exec_module(referee := importlib.util.module_from_spec(spec))
+        referee = module_at(flags.referee)
     else:
         skip("the independent referee", "--referee")
-    cases = fresh(flags.rounds)
-    if flags.reference or flags.days:
-        days = flags.days and logged(Path(flags.days[0]), *flags.days[1:])
-        cases = days or reference(Path(flags.reference))
+    cases = reference(Path(flags.reference)) if flags.reference else fresh(flags.rounds)
 
     groups, hindsight, met = defaultdict(list), cache(hindsight_hours), []
     for case in cases:

@@ -1,6 +1,7 @@
 """What `import` tells of its work."""
 
 import logging
+import shlex
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -8,7 +9,8 @@ from itertools import groupby
 
 from rich.progress import BarColumn, Progress, TextColumn
 
-from evsched_dist.files.logs.importer import MANY, REPEATED, Importer, Place
+from evsched_dist.files.logs.levels import several_sites
+from evsched_dist.files.logs.selection import REPEATED, Place, Selection
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.tables.table import Tell
 
@@ -16,6 +18,7 @@ from ..console import errors, plain, tell
 
 log = logging.getLogger("evsched_dist.import")
 QUIET_SECONDS, REDRAW_SECONDS, LINE_SECONDS = 0.5, 0.1, 2
+MANY = 0.1  # the share of charges that may outlast their stays before it is worth a warning
 MOST_ROWS = 50  # that a message lists
 
 
@@ -51,6 +54,27 @@ def tell_columns(sources: Sequence[ChargingLog]) -> None:
             f"{role}={source.table.header[source.columns[role]]!r}" for role in roles
         )
         tell(f"Columns{f' of {source.table.path}' * (len(sources) > 1)}: {chosen}")
+        _tell_of_bays(source)
+
+
+def _tell_of_bays(source: ChargingLog) -> None:
+    taken = [source.columns["site"]] if "site" in source.columns else []
+    if not source.options.where and (found := several_sites(source.table, taken)):
+        name, sites = found
+        flag = shlex.quote(f"{name}={sites.most_common(1)[0][0]}")
+        tell(f"The log seems to hold {len(sites)} sites. For the busiest alone, add --where {flag}")
+    if source.names_bays_after_drivers:
+        name = shlex.quote(f"station={source.table.header[source.columns['station']]}")
+        tell(
+            "Bays are known only by their drivers, so each is called after its first row in the "
+            f"log. To write the names, add --column {name}"
+        )
+    if crowded := source.crowded_rows():
+        log.warning(
+            "Sessions overlap in one bay, so it may be several. If a column tells them apart, name "
+            "it with --column connector=NAME or site=NAME: %s",
+            _rows([(source, row) for row in crowded], names_files=False),
+        )
 
 
 def _rows(places: list[Place], names_files: bool) -> str:
@@ -63,11 +87,11 @@ def _rows(places: list[Place], names_files: bool) -> str:
     return f"{len(places)} ({'; '.join(parts)}{more})"
 
 
-def summarise(importer: Importer) -> str:
+def summarise(importer: Selection) -> str:
     """Tell what was left out and what looks wrong. Returns the count of vehicles, in words."""
     tally, sources = importer.tally, importer.sources
     kept, several = tally.lines.total(), len(sources) > 1
-    tell(f"Charging time: {importer.method}")
+    tell(importer.method)
     for reason, places in tally.left_out.items():
         if reason == REPEATED:
             log.warning(
@@ -85,9 +109,9 @@ def summarise(importer: Importer) -> str:
         log.warning("Where a driver's request is missing, what they did stands in: %s", rows)
     if tally.too_long > MANY * kept:
         log.warning(
-            "%d of %d charges cannot fit their stays at %g kW. Either the log has faster "
+            "%d of %d charges cannot fit their stays. Either the log has faster "
             "chargers, or --power-kw is too low.",
-            *(tally.too_long, kept, importer.recipe.power_kw),
+            *(tally.too_long, kept),
         )
     if tally.has_row_ids:
         log.warning("Some ids are empty or repeated, so vehicles are named after their rows.")

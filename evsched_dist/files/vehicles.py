@@ -81,7 +81,7 @@ def read_file(
     others = [*sparse.values(), *(columns[name] for name in more if name in columns)]
     numbers = Numbers(table, stay + charges + others)
     if table.size and is_date_time(table.cell(0, stay[0])):
-        origin, (arrivals, dues, *rest) = _dated(table, stay, list(sparse.values()))
+        origin, (arrivals, dues, *rest) = read_dated(table, stay, list(sparse.values()))
     else:
         origin, (arrivals, dues) = None, (read_minutes(numbers, column) for column in stay)
         rest = [read_minutes(numbers, column, may_lack=True) for column in sparse.values()]
@@ -135,7 +135,10 @@ def read_minutes(numbers: Numbers, column: int, may_lack: bool = False) -> list[
     return values
 
 
-def _dated(table: Table, full: list[int], sparse: list[int]) -> tuple[datetime, list[list[Any]]]:
+def read_dated(
+    table: Table, full: list[int], sparse: list[int], by_the_clock: bool = False
+) -> tuple[datetime, list[list[Any]]]:
+    """A midnight, and each column's minutes since: as they passed, or as the site's clocks show."""
     columns = full + sparse
     calendar, moments = Calendar(table, map(Source, columns)), {}
     for column in columns:
@@ -150,7 +153,10 @@ def _dated(table: Table, full: list[int], sparse: list[int]) -> tuple[datetime, 
                 minutes_between(moments[columns[0], 0], moments[column, index])
         if not calendar.has_times(column) and not all(map(is_missing, table.cells(column))):
             raise InputError(f"{table.place(0, column)}: the column has dates but no times of day")
-    warn_of_clock_change(table, list(moments.values()))
+    if by_the_clock:
+        moments = {place: moment.replace(tzinfo=None) for place, moment in moments.items()}
+    else:
+        warn_of_clock_change(table, list(moments.values()))
     origin = min(moments.values()).replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
     minutes = {place: minutes_between(origin, moment) for place, moment in moments.items()}
     return origin, [[minutes.get((c, row)) for row in range(table.size)] for c in columns]

@@ -18,13 +18,14 @@ from evsched_dist.search.settings import check_number
 
 log = logging.getLogger(__name__)
 RECENT = 30  # days of the history are used
+HURRY_FROM = 0.6  # of the time allowed is left when the prices are taken as they stand
 STAND_IN = "first_come"  # it starves nobody, and relies on nothing that drivers say
 
 
 class Controller:
     """One day's controller. `history` holds earlier days, the oldest first.
 
-    The same seed and events give the same decisions, unless one takes more than `max_seconds`.
+    The same seed and events give the same decisions, unless one comes near to `max_seconds`.
     At a site that `is_endless`, tomorrow's arrivals are expected too.
     """
 
@@ -63,12 +64,13 @@ class Controller:
         """
         deadline = time.monotonic() + self.max_seconds
 
-        def check_time() -> None:
-            if time.monotonic() > deadline:
+        def must_hurry() -> bool:
+            if (left := deadline - time.monotonic()) < 0:
                 raise TimeoutError(f"no decision in {self.max_seconds:g} s")
+            return left < HURRY_FROM * self.max_seconds
 
         try:
-            ids, again = self._planner.decide(now, parked, conditions, check_time)
+            ids, again = self._planner.decide(now, parked, conditions, must_hurry)
             if not (fault := fault_in(ids, self.site, conditions, now, parked)):
                 return ids, again
         except Exception as error:  # whatever it is, the cars must go on charging
@@ -87,4 +89,4 @@ def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
         parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
-        Planner(Site(1, 1), [], 0, False).decide(0, parked, USUAL, lambda: None)
+        Planner(Site(1, 1), [], 0, False).decide(0, parked, USUAL, bool)

@@ -1,34 +1,63 @@
-"""Checks a decision against the rules in docs/live.md.
+"""Checks a decision against the rules in docs/live.md, in amperes or in places.
 
-It reads the site's figures and calls nothing of the controller's, so a mistake there is not
-repeated here.
+It reads the site's figures and calls nothing of the deciders', so a mistake there is not repeated
+here. In places, each offer is 1.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from evsched_dist.live.site import Conditions, Parked, Site
+from evsched_dist.live.site import Conditions, Limit, Parked, Site
+from evsched_dist.live.supply import Car, Supply
+
+LINES = (1, 2, 3)
+LEAST_A = 6
+
+
+def fault_in_offers(
+    offers: Mapping[str, int],
+    supply: Supply,
+    conditions: Conditions,
+    now: float,
+    cars: Sequence[Car],
+) -> str | None:
+    """Why `offers` may not hold from `now` on, or None if they may."""
+    free = _free(supply.limit_a, supply.limits, conditions, now)
+    if fault := _overload(offers, {car.id: car.lines for car in cars}, free):
+        return fault
+    least = dict(conditions.least)
+    load = dict(zip(LINES, map(float, conditions.drawing), strict=True))
+    ours = dict.fromkeys(LINES, 0.0)
+    for car in (car for car in cars if offers.get(car.id)):
+        offer = offers[car.id]
+        if offer != int(offer) or not least.get(car.id, LEAST_A) <= offer <= car.bay_a:
+            return f"{offer} A would be offered to {car.id}"
+        if len(car.lines) == 1:
+            ours[car.lines[0]] += offer
+            load[car.lines[0]] += offer
+    for line in LINES:
+        if ours[line] and (lead := load[line] - min(load.values())) > supply.difference_a:
+            return f"line {line} would lead by {lead:g} A, and may by {supply.difference_a}"
+    return None
 
 
 def fault_in(
     ids: Collection[str], site: Site, conditions: Conditions, now: float, parked: Sequence[Parked]
 ) -> str | None:
-    """Why `ids` may not charge from `now` on, or None if they may."""
-    wanted = set(ids)
-    if strangers := wanted - {vehicle.id for vehicle in parked}:
-        return f"not parked: {sorted(strangers)}"
+    """Why `ids` may not have a place from `now` on, or None if they may."""
+    wanted, free = dict.fromkeys(ids, 1), _free(site.max_active, site.limits, conditions, now)
+    lines = {vehicle.id: (vehicle.line,) if vehicle.line else LINES for vehicle in parked}
+    if fault := _overload(wanted, lines, free):
+        return fault
     before = _count([v for v in parked if v.charging])
     after = _count([v for v in parked if v.id in wanted])
     paused = _count([v for v in parked if v.charging and v.id not in wanted])
     started = _count([v for v in parked if not v.charging and v.id in wanted])
-    free = {line: _free(site, conditions, now, line) for line in (1, 2, 3)}
-    load = {line: after[line] + conditions.drawing[line - 1] for line in free}
-    over = [line for line in free if before[0] + before[line] > free[line]]
+    load = {line: after[line] + conditions.drawing[line - 1] for line in LINES}
+    over = [line for line in LINES if before[0] + before[line] > free[line]]
     if site.pause != "freely" and paused[0] and not over:
         return "a three-phase charge is paused without need"
-    for line in free:
+    for line in LINES:
         taken, lead = after[0] + after[line], load[line] - min(load.values())
-        if taken > free[line]:
-            return f"{taken} would charge on line {line}, which has room for {free[line]}"
         if lead > site.max_difference and (started if site.pause == "never" else after)[line]:
             return f"line {line} would lead by {lead}, and may by {site.max_difference}"
         is_forced = line in over and taken == free[line]
@@ -38,17 +67,32 @@ def fault_in(
     return None
 
 
+def _overload(
+    offers: Mapping[str, int], lines: Mapping[str, Sequence[int]], free: dict[int, int]
+) -> str | None:
+    if strangers := offers.keys() - lines.keys():
+        return f"not parked: {sorted(strangers)}"
+    for line in LINES:
+        taken = sum(offer for name, offer in offers.items() if line in lines[name])
+        if taken > free[line]:
+            return f"{taken} would charge on line {line}, which has room for {free[line]}"
+    return None
+
+
 def _count(vehicles: list[Parked]) -> list[int]:
     """Three-phase cars, and then the others on each line."""
     lines = [vehicle.line for vehicle in vehicles]
     return [lines.count(line) for line in range(4)]
 
 
-def _free(site: Site, conditions: Conditions, now: float, line: int) -> int:
-    limits, clock = [site.max_active], now % 1440
-    for limit in site.limits:
+def _free(
+    usual: Sequence[int], timed: Sequence[Limit], conditions: Conditions, now: float
+) -> dict[int, int]:
+    limits, clock = [usual], now % 1440
+    for limit in timed:
         overnight = limit.end < limit.start and (clock >= limit.start or clock < limit.end)
         if overnight or limit.start <= clock < limit.end:
             limits.append(limit.max_active)
     limits += [cap.max_active for cap in conditions.caps if cap.until > now]
-    return max(0, min(limit[line - 1] for limit in limits) - conditions.held[line - 1])
+    lowest = {line: min(limit[line - 1] for limit in limits) for line in LINES}
+    return {line: max(0, lowest[line] - conditions.held[line - 1]) for line in LINES}

@@ -75,7 +75,7 @@ class Market:
         here: Here,
         coming: Coming,
         limits: tuple[Floats, int, Loads],
-        check_time: Callable[[], None],
+        must_hurry: Callable[[], bool],
     ) -> Advice:
         """`limits` are each line's room in each bucket, K, and the load that is not ours."""
         futures, (room, most, others) = len(self.prices), limits
@@ -95,7 +95,8 @@ class Market:
         give = GIVE * np.isfinite(here.leaves).all() * np.sqrt(room.mean()) * doubt
         mean = np.zeros_like(self.prices)
         for step in range(self.steps):
-            check_time()
+            if must_hurry() and step < self.steps - STEPS:
+                continue
             for future in range(futures):
                 used = given.copy()
                 ahead.integrate(self.prices[future], paid)

@@ -41,7 +41,7 @@ class Planner:
         now: float,
         parked: Sequence[Parked],
         conditions: Conditions,
-        check_time: Callable[[], None],
+        must_hurry: Callable[[], bool],
     ) -> Decision:
         site, room = self.site, room_at(self.site, conditions, now)
         if not parked:
@@ -55,7 +55,7 @@ class Planner:
         if not has_choice and waiting <= self.starts.keys():
             return fullest, ask_again(site, conditions, now, np.inf)
 
-        advice = self._advice(now, parked, conditions, check_time)
+        advice = self._advice(now, parked, conditions, must_hurry)
         worths = self._worths(now, parked, conditions, advice)
         cost = IMBALANCE_COST * advice.mean_charge
         ids = choose(site, room, conditions.drawing, parked, worths, cost)
@@ -73,7 +73,7 @@ class Planner:
         now: float,
         parked: Sequence[Parked],
         conditions: Conditions,
-        check_time: Callable[[], None],
+        must_hurry: Callable[[], bool],
     ) -> Advice:
         site, here = self.site, self._here(now, parked)
         coming = self.forecast.coming(now, self.lines.values())
@@ -82,7 +82,7 @@ class Planner:
         times = middles if site.limits or conditions.caps else [now]
         room = np.array([room_at(site, conditions, time) for time in times], float).T
         limits = room, site.max_difference, conditions.drawing
-        return self.market.advise(here, coming, limits, check_time)
+        return self.market.advise(here, coming, limits, must_hurry)
 
     def _here(self, now: float, parked: Sequence[Parked]) -> Here:
         keys = [(v.id, round(v.due - v.arrival, 1), *v.charge) for v in parked]

@@ -1,32 +1,34 @@
 """A car park's limits, and what a controller is told at each decision. Times are minutes."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.instance import MAX_ACTIVE
+from evsched_dist.model.stay import DAY
 from evsched_dist.search.settings import check_choice, check_number
 
-DAY = 1440
 PAUSES = ("never", "balance", "freely")
 Loads = tuple[int, ...]  # a number for each of the three lines
 NONE: Loads = (0, 0, 0)
 
 
-def per_line(value: int | Sequence[int]) -> Loads:
+def per_line(value: float | Sequence[float], name: str = "max_active", kind: type = int) -> Loads:
+    """Amperes may be of the `kind` float, and are rounded down."""
     values = tuple(value) if isinstance(value, list | tuple) else (value,) * 3
     if len(values) != 3:
-        raise InputError(f"max_active must be one number, or one for each of 3 lines, not {value}")
+        raise InputError(f"{name} must be one number, or one for each of 3 lines, not {value}")
     for one in values:
-        check_number("max_active", one, int, 0, MAX_ACTIVE)
-    return values
+        check_number(name, one, kind, 0, MAX_ACTIVE)
+    return tuple(map(int, values))
 
 
 @dataclass(frozen=True, init=False)
 class Limit:
-    """A lower `max_active` each day, from minute `start` until `end`, which may be the next day."""
+    """Fewer places, or amperes, each day from minute `start` until `end`, perhaps the next day."""
 
     start: float
     end: float
@@ -37,11 +39,45 @@ class Limit:
         check_number("a limit's end", end, float, 0, DAY)
         if start % DAY == end % DAY:
             raise InputError("a limit must end at another time of day than it starts")
-        vars(self).update(start=start % DAY, end=end % DAY, max_active=per_line(max_active))
+        object.__setattr__(self, "start", start % DAY)
+        object.__setattr__(self, "end", end % DAY)
+        object.__setattr__(self, "max_active", per_line(max_active))
+
+    def holds_at(self, now: float) -> bool:
+        has_started, has_ended = now % DAY >= self.start, now % DAY >= self.end
+        if self.start < self.end:
+            return has_started and not has_ended
+        return has_started or not has_ended
+
+
+class Lines(ABC):
+    """What the three lines can carry through the day, in places or in amperes."""
+
+    limits: tuple[Limit, ...]
+
+    @property
+    @abstractmethod
+    def usual(self) -> Loads: ...
+
+    def limits_at(self, now: float) -> Loads:
+        lower = [limit.max_active for limit in self.limits if limit.holds_at(now)]
+        return tuple(map(min, zip(self.usual, *lower, strict=True)))
+
+    def next_change(self, now: float) -> float:
+        """When a limit next starts or ends."""
+        midnight = now // DAY * DAY
+        edges = [edge for limit in self.limits for edge in (limit.start, limit.end)]
+        times = [midnight + day + edge for edge in edges for day in (0, DAY)]
+        return min((time for time in times if time > now), default=math.inf)
+
+    def check_room(self, name: str, least: int) -> None:
+        times = (0, *(limit.end for limit in self.limits))
+        if not any(min(self.limits_at(time)) >= least for time in times):
+            raise InputError(f"at some time of day, {name} must be at least {least} on every line")
 
 
 @dataclass(frozen=True, init=False)
-class Site:
+class Site(Lines):
     """How many may charge on each line, how far the lines may differ, and when to pause."""
 
     max_active: Loads
@@ -58,25 +94,15 @@ class Site:
     ) -> None:
         check_number("max_difference", max_difference, int, 1, MAX_ACTIVE)
         check_choice("pause", pause, PAUSES)
-        vars(self).update(max_active=per_line(max_active), max_difference=max_difference)
-        vars(self).update(pause=pause, limits=tuple(limits))
-        if not any(all(self.limits_at(time)) for time in (0, *(x.end for x in self.limits))):
-            raise InputError("at some time of day, max_active must be at least 1 on every line")
+        object.__setattr__(self, "max_active", per_line(max_active))
+        object.__setattr__(self, "max_difference", max_difference)
+        object.__setattr__(self, "pause", pause)
+        object.__setattr__(self, "limits", tuple(limits))
+        self.check_room("max_active", 1)
 
-    def limits_at(self, now: float) -> Loads:
-        held = [
-            limit.max_active
-            for limit in self.limits
-            if (now % DAY >= limit.start) ^ (now % DAY >= limit.end) ^ (limit.start > limit.end)
-        ]
-        return tuple(map(min, zip(self.max_active, *held, strict=True)))
-
-    def next_change(self, now: float) -> float:
-        """When a limit next starts or ends."""
-        midnight = now // DAY * DAY
-        edges = [edge for limit in self.limits for edge in (limit.start, limit.end)]
-        times = [midnight + day + edge for edge in edges for day in (0, DAY)]
-        return min((time for time in times if time > now), default=math.inf)
+    @property
+    def usual(self) -> Loads:
+        return self.max_active
 
 
 class Parked(NamedTuple):
@@ -99,19 +125,21 @@ class Cap(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """What a running site adds to its file."""
+    """What a running site adds to its file. Loads are in places or amperes, as its limits are."""
 
     caps: tuple[Cap, ...] = ()
     held: Loads = NONE  # places taken by chargers that may draw, whatever they are told
     drawing: Loads = NONE  # those of them that are believed to draw, and so count for the balance
     first: tuple[str, ...] = ()  # vehicles that the operator has put first
+    least: tuple[tuple[str, int], ...] = ()  # cars that need more than 6 A to charge at all
+    waking: tuple[str, ...] = ()  # cars that must have some current now, or might fall asleep
 
 
 USUAL = Conditions()
 
 
-def room_at(site: Site, conditions: Conditions, now: float) -> Loads:
-    """The places on each line that can be given out."""
+def room_at(site: Lines, conditions: Conditions, now: float) -> Loads:
+    """What can be given out on each line."""
     caps = [cap.max_active for cap in conditions.caps if now < cap.until]
     limits = map(min, zip(site.limits_at(now), *caps, strict=True))
     return tuple(max(0, limit - held) for limit, held in zip(limits, conditions.held, strict=True))

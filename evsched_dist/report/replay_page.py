@@ -3,13 +3,44 @@
 from evsched_dist.report import replay_plots
 from evsched_dist.report.drawing import data_url
 from evsched_dist.report.page import Section, render
+from evsched_dist.study.savings import WIRED, Savings
 from evsched_dist.study.scores import OURS, WORST, Play, Scores
 from evsched_dist.study.tables import Rows
 
 
-def replay_page(name: str, scores: Scores) -> str:
-    if not scores.totals:
-        return render(f"Replay: {name}", "No day has been played on every site yet.", {}, [])
+def replay_page(name: str, scores: Scores | Savings) -> str:
+    if not scores.plays:
+        return render(f"Replay: {name}", "Nothing has been played on every site yet.", {}, [])
+    figures, sections = _in_places(scores) if isinstance(scores, Scores) else _in_amperes(scores)
+    return render(f"Replay: {name}", scores.verdict(), figures, sections)
+
+
+def _in_amperes(savings: Savings) -> tuple[dict[str, str], list[Section]]:
+    play = savings.plays[savings.size][WIRED]
+    failures = sum(len(one["failures"]) for some in savings.plays.values() for one in some.values())
+    played = (
+        f"{play['visits']:,} visits in {play['weeks']:.1f} weeks needed {play['needed_kwh']:,.0f} "
+        f"kWh. Lines may differ by {play['supply']['difference_a']} A. The {play['past_visits']:,} "
+        "visits before those are evsched-dist's history, and all that the rewiring was learnt from."
+    )
+    saved = (
+        f"Amperes saved: how much smaller each line could be, and deliver what equal share does as "
+        f"wired with {savings.size} A. It is read off between the sizes. Lines are chosen by "
+        "chargers that switch phase, or by telling drivers which bay to take; a free bay on every "
+        "line is assumed, and the two simple managers take the emptiest. Under half: visits that "
+        "got less than half their need. Every decision has passed the guard"
+    )
+    saved += f", but equal share stood in for {failures:,} of ours." if failures else "."
+    return {}, [
+        Section("Energy delivered", played, data_url(replay_plots.delivered(savings))),
+        Section(f"With {savings.size} A a line", saved, table=savings.overview()),
+        Section(
+            "Every size", "The share of drivers' need that is delivered.", table=savings.sizes()
+        ),
+    ]
+
+
+def _in_places(scores: Scores) -> tuple[dict[str, str], list[Section]]:
     places = list(scores.totals)[len(scores.totals) // 2]
     total, plays = scores.totals[places], scores.plays[places]
     figures = {
@@ -44,7 +75,7 @@ def replay_page(name: str, scores: Scores) -> str:
     if (worst := _worst(plays))[1]:
         note = "Under evsched-dist. It lessens the total, which need not be fair to each driver."
         sections.append(Section("The worst-served drivers", note, table=worst))
-    return render(f"Replay: {name}", scores.verdict(), figures, sections)
+    return figures, sections
 
 
 def _worst(plays: list[Play]) -> Rows:

@@ -6,13 +6,37 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from evsched_dist.live.site import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
+from evsched_dist.study.savings import EQUAL, FIRST, MANAGERS, REMEDIES, WIRED, Savings
 from evsched_dist.study.scores import NAMES, OURS, Play, Scores, missed
 
 SHOWN = ((OURS, BLUE), ("first_come", ORANGE))
+MOST_TICKS = 8
 
 
 def _measure(scores: Scores) -> str:
     return "unmet charge (h)" if scores.do_leave else "lateness (h)"
+
+
+def delivered(savings: Savings) -> Figure:
+    """A panel for each wiring, with the baseline across them."""
+    figure, sizes = new_figure(4.2), list(savings.plays)
+    at = [int(size) for size in sizes] if len(sizes) > 1 else sizes
+    panels = figure.subplots(1, len(savings.remedies), sharey=True, squeeze=False)[0]
+    baseline = 100 * savings.share(savings.size, WIRED, EQUAL)
+    for axes, remedy in zip(panels, savings.remedies, strict=True):
+        for manager, colour in ((FIRST, ORANGE), (EQUAL, GREEN), (OURS, BLUE)):
+            shares = [100 * savings.share(size, remedy, manager) for size in sizes]
+            axes.plot(at, shares, "o-", color=colour, label=MANAGERS[manager])
+        label = f"Equal share as wired, with {savings.size} A"
+        axes.axhline(baseline, color=GREY, linestyle="--", linewidth=1, label=label)
+        axes.set_title(REMEDIES[remedy].capitalize())
+        if len(sizes) <= MOST_TICKS:
+            axes.set_xticks(at)
+        tidy(axes, "amperes on a line", "delivered (% of need)" * (remedy == WIRED))
+    figure.legend(
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    return figure
 
 
 def sizes(scores: Scores) -> Figure:

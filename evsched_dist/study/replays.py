@@ -1,98 +1,37 @@
-"""Replays days on sites, beside the simple rules and hindsight. Each play is stored as it ends."""
+"""Carries out the plays of a replay, in places or in amperes. Each is stored as it ends."""
 
 import hashlib
-import math
-import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict
-from functools import partial
 from pathlib import Path
-from statistics import median
-from typing import Any, NamedTuple
+from typing import Any
 
 from evsched_dist.archipelago.ray_backend.launcher import connect
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.days import day_csv
 from evsched_dist.files.stored.records import stored_json, to_json
-from evsched_dist.live.controller import RECENT, Controller
-from evsched_dist.live.replay import Played, play
-from evsched_dist.live.rules import RULES, Decision, by_rule
-from evsched_dist.live.site import Parked, Site
-from evsched_dist.model.instance import SLACK
-from evsched_dist.model.visit import Visits
-from evsched_dist.study.hindsight import hindsight_hours
-from evsched_dist.study.scores import MANIFEST, OURS, WORST, places_of
-from evsched_dist.version import versions
+from evsched_dist.study.days import DayMatch, play_day
+from evsched_dist.study.scores import MANIFEST
+from evsched_dist.study.weeks import WeeksMatch, play_supply
 
 HUNG_SECONDS = 6 * 3600
 
-
-class Match(NamedTuple):
-    """One day on one site."""
-
-    name: str
-    site: Site
-    day: Visits
-    history: Sequence[Visits]
-    seed: int
-
-    @property
-    def path(self) -> Path:
-        return Path("plays", f"N{places_of(self.site.max_active)}", f"{self.name}.json")
-
-    def fingerprint(self, digest_of: Callable[[Visits], str]) -> str:
-        days = [digest_of(day) for day in (self.day, *self.history[-RECENT:])]
-        return hashlib.sha256(repr((asdict(self.site), days, self.seed)).encode()).hexdigest()
+Match = DayMatch | WeeksMatch
 
 
 def fingerprints(matches: Sequence[Match]) -> dict[Path, str]:
-    days = {id(day): day for match in matches for day in (match.day, *match.history)}
-    digests = {key: hashlib.sha256(day_csv(day).encode()).hexdigest() for key, day in days.items()}
-    return {match.path: match.fingerprint(lambda day: digests[id(day)]) for match in matches}
+    digests: dict[int, str] = {}  # many matches share their visits
 
+    def digest_of(visits: Any, as_text: Callable[[Any], str]) -> str:
+        if id(visits) not in digests:
+            digests[id(visits)] = hashlib.sha256(as_text(visits).encode()).hexdigest()
+        return digests[id(visits)]
 
-def _score(played: Played) -> dict[str, Any]:
-    served = played.served
-    worst = sorted(served, key=lambda one: -one.late - one.unmet)[:WORST]
-    return {
-        "late_hours": math.fsum(one.late for one in served) / 60,
-        "unmet_hours": math.fsum(one.unmet for one in served) / 60,
-        "drivers_short": sum(one.late + one.unmet > SLACK for one in served),
-        "pauses": sum(one.pauses for one in served),
-        "imbalance_minutes": played.imbalance_minutes,
-        "worst": [one._asdict() for one in worst if one.late + one.unmet > SLACK],
-    }
+    return {match.path: match.fingerprint(digest_of) for match in matches}
 
 
 def play_match(match: Match) -> dict[str, Any]:
-    """There is no time limit on a decision, so that the result is the same on any machine."""
-    site, day, seconds = match.site, match.day, list[float]()
-    controller = Controller(site, match.history, match.seed, max_seconds=math.inf)
-
-    def decide(now: float, parked: Sequence[Parked]) -> Decision:
-        began = time.thread_time()
-        decision = controller.decide(now, parked)
-        seconds.append(time.thread_time() - began)
-        return decision
-
-    plays = {OURS: play(site, day, decide)}
-    plays |= {name: play(site, day, partial(by_rule, name, site)) for name in RULES}
-    return {
-        "day": match.name,
-        "site": asdict(site),
-        "vehicles": len(day),
-        "needed_hours": math.fsum(visit.actual for visit in day) / 60,
-        "history_days": len(match.history[-RECENT:]),
-        "scores": {name: _score(played) for name, played in plays.items()},
-        "hindsight_hours": hindsight_hours(site, day, match.seed),
-        "loads": {name: plays[name].loads for name in (OURS, "first_come")},
-        "decision_seconds": {"median": median(seconds or [0]), "slowest": max(seconds, default=0)},
-        "failures": controller.failures,
-        "seed": match.seed,
-        "versions": versions(),
-    }
+    return play_day(match) if isinstance(match, DayMatch) else play_supply(match)
 
 
 def missing_matches(matches: Sequence[Match], folder: Path, overwrite: bool) -> list[Match]:
@@ -106,7 +45,7 @@ def missing_matches(matches: Sequence[Match], folder: Path, overwrite: bool) -> 
                 if data["fingerprint"] == prints[match.path]:
                     continue
             raise InputError(
-                f"{path} was played with another day, history, site or seed; "
+                f"{path} was played with other visits, history, site or seed; "
                 "pass --overwrite, or choose another --out"
             )
         missing.append(match)

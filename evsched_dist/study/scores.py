@@ -1,6 +1,6 @@
 """The stored plays of a replay, summed up into tables. Imports no Numba."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,17 +31,24 @@ def missed(score: dict[str, Any]) -> float:
     return float(score["late_hours"] + score["unmet_hours"])
 
 
+def stored_plays(folder: Path, use: Callable[[Play], object]) -> tuple[int, list[Play]]:
+    """How many are planned, and those stored. `use` finds damage while the file is known."""
+    with stored_json(folder / MANIFEST) as data:
+        prints, plays = dict(data["plays"]), []
+    for name in (name for name in prints if (folder / name).exists()):
+        with stored_json(folder / name) as play:
+            if play["fingerprint"] == prints[name]:
+                use(play)
+                plays.append(play)
+    return len(prints), plays
+
+
 class Scores:
     def __init__(self, folder: Path) -> None:
-        with stored_json(folder / MANIFEST) as data:
-            prints = dict(data["plays"])
-        self.planned, self.plays = len(prints), dict[str, list[Play]]()
-        for name in (name for name in prints if (folder / name).exists()):
-            with stored_json(folder / name) as play:
-                if play["fingerprint"] == prints[name]:
-                    _totals([play])  # so that damage is blamed on its file
-                    self.plays.setdefault(places_of(play["site"]["max_active"]), []).append(play)
-        self.stored = sum(map(len, self.plays.values()))
+        self.planned, stored = stored_plays(folder, lambda play: _totals([play]))
+        self.stored, self.plays = len(stored), dict[str, list[Play]]()
+        for play in stored:
+            self.plays.setdefault(places_of(play["site"]["max_active"]), []).append(play)
         # Sites are compared on the days that all of them have.
         days = [{play["day"] for play in plays} for plays in self.plays.values()]
         common = set.intersection(*days) if days else set()
@@ -100,6 +107,9 @@ class Scores:
             cells = ["" if value is None else f"{value:,.1f}" for value in hours]
             rows.append([places, *cells, self.enough(places) or "more"])
         return [*header, "Hindsight (h)", "Places that match first come"], rows
+
+    def overview(self) -> Rows:
+        return self.sizes() if len(self.totals) > 1 else self.table(*self.totals)
 
     def verdict(self) -> str:
         if len(self.totals) == 1:

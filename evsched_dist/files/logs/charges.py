@@ -25,7 +25,7 @@ class Charges:
         named = bool(source.options.columns.get("charge_time"))
         is_wanted = not needs_energy and (named or power_kw is None or not self.amounts.has_energy)
         self.is_timed = is_wanted and "charge_time" in source.columns
-        if self.is_timed and not named and self._is_plug_in_time():
+        if self.is_timed and not named and is_plug_in_time(source):
             name, self.is_timed = source.table.header[source.columns["charge_time"]], False
             log.warning(
                 "%r equals the time plugged in, which is not charging time; not used.", name
@@ -41,17 +41,6 @@ class Charges:
             )
         check_number("power-kw", power_kw, float, 0.1, 5000)
 
-    def _is_plug_in_time(self) -> bool:
-        matches = []
-        for row, stay in self.amounts.stays.items():
-            try:
-                minutes = self.amounts.minutes(row, "charge_time")
-            except InputError:
-                continue  # reported if the column is used
-            if minutes and stay > 0:
-                matches.append(abs(minutes - stay) <= 1.5)
-        return bool(matches) and sum(matches) >= 0.95 * len(matches)
-
     def taken(self, row: int) -> float | None:
         return (
             self.amounts.minutes(row, "charge_time")
@@ -65,6 +54,18 @@ class Charges:
     def _at_power(self, row: int, role: str) -> float | None:
         kwh = self.amounts.kwh(row, role)
         return 60 * kwh / self.power_kw if kwh and kwh > 0 and self.power_kw else None
+
+
+def is_plug_in_time(source: ChargingLog) -> bool:
+    matches = []
+    for row, stay in source.amounts.stays.items():
+        try:
+            minutes = source.amounts.minutes(row, "charge_time")
+        except InputError:
+            continue  # reported if the column is used
+        if minutes and stay > 0:
+            matches.append(abs(minutes - stay) <= 1.5)
+    return bool(matches) and sum(matches) >= 0.95 * len(matches)
 
 
 def fixed_factors(spread: str) -> TFN:

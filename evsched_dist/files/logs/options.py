@@ -27,6 +27,7 @@ class LogOptions:
     duration_unit: str | None = None
     swap_day_month: bool = False
     vocabulary: Vocabulary = Vocabulary()
+    where: Sequence[tuple[str, str]] = ()  # a column, and a value that rows must have in it
 
     def __post_init__(self) -> None:
         check_choice("energy-unit", (self.energy_unit or "kwh").lower(), ("kwh", "wh"))

@@ -17,6 +17,7 @@ from evsched_dist.files.vocabulary import shipped
 SAMPLE = 300  # cells of a column, spread over it
 MOST_CONNECTORS = 8  # on a station, where their column is not named as one of connectors
 ENDS = ("arrival", "departure")
+LEVELS = ("site", "station", "connector")  # of a bay
 
 
 def _is_moment(cell: str) -> bool:
@@ -42,6 +43,8 @@ HOLDS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("requested", "energy", "meter_start", "meter_stop"), _is_amount),
     **dict.fromkeys(("charge_time", "stay"), _is_duration),
     "line": parse_line,
+    "power": lambda cell: looks_numeric(cell.lower().removesuffix("kw").strip()),
+    "phases": re.compile(r"[123]([.,]0+)?").fullmatch,
 }
 
 
@@ -98,9 +101,13 @@ class Recogniser:
             if role not in overrides and (key := next((k for k in keys if k in self.names), None)):
                 self.found[role] = self.names.index(key)
         for role in roles():
-            is_open = role not in overrides and role not in self.found
+            is_open = role not in (*overrides, *self.found, "site")  # that one is up to `levels`
             if is_open and (column := self._by_name(role)) is not None:
                 self.found[role] = column
+        if "station" in self.found and "driver" not in (*overrides, *self.found):
+            name = self.names[self.found["station"]]  # a private bay is named after its driver
+            if "station" not in overrides and roles()["station"].names[-1].search(name):
+                self.found["driver"] = self.found["station"]
         self._ends_by_content(overrides)
         for end in ENDS:
             cells = self.sample(self.found[end]) if end in self.found else ()

@@ -1,6 +1,7 @@
 """Reads a charging log into sessions."""
 
 import logging
+import zlib
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
 from functools import cached_property
@@ -11,8 +12,10 @@ import numpy as np
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.amounts import STAY_MINUTES, Amounts
+from evsched_dist.files.logs.levels import FEW, LOOKED_AT, levels_of, overlapping
 from evsched_dist.files.logs.options import LogOptions
-from evsched_dist.files.logs.roles import ENDS, Recogniser, header_score, sampled_rows
+from evsched_dist.files.logs.roles import ENDS, LEVELS, Recogniser, header_score, sampled_rows
+from evsched_dist.files.logs.wiring import bay_name
 from evsched_dist.files.tables.dates import (
     DAY,
     EPOCH,
@@ -22,7 +25,7 @@ from evsched_dist.files.tables.dates import (
     Times,
     minutes_between,
 )
-from evsched_dist.files.tables.numbers import is_missing
+from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.table import Tell, folded, read_table, unescape, words
 from evsched_dist.files.tables.text import Hints
 
@@ -41,7 +44,8 @@ class ChargingLog:
     """Times are read for every row; other values only when asked, so unused ones do no harm."""
 
     def __init__(self, path: Path, options: LogOptions, hints: Hints, tell: Tell) -> None:
-        self.table, self.options = read_table(path, hints, header_score, tell=tell), options
+        self.table = read_table(path, hints, header_score, tell=tell, where=options.where)
+        self.options, self.numbers = options, dict[str, Numbers]()
         if not self.table.size:
             raise InputError(f"{path}: the log has no rows below its header")
         self._recogniser = Recogniser(self.table, options.columns, options.vocabulary.columns)
@@ -59,7 +63,13 @@ class ChargingLog:
         self._check_swaps(stays)
         sample = {row: float(stays[row]) for row in sampled_rows(self.table)}
         self.amounts = Amounts(self.table, self.columns, options, sample)
-        self._days = self.calendar.local(self.times["arrival"]) // DAY
+        arrivals = self.calendar.local(self.times["arrival"])
+        self._days, self._spans = arrivals // DAY, (arrivals[:LOOKED_AT] / 60, stays[:LOOKED_AT])
+        if not options.columns.keys() & LEVELS:
+            levels = levels_of(self.table, self.columns, *self._spans)
+            for role in LEVELS:
+                self.columns.pop(role, None)
+            self.columns.update(levels)
 
     def require(self, role: str) -> None:
         if role not in self.columns:
@@ -75,16 +85,40 @@ class ChargingLog:
 
     def bay(self, row: int) -> tuple[str, str]:
         connector = folded(self.text(row, "connector")).removesuffix(".0")  # a number, resaved
-        return self.text(row, "station"), connector
+        return bay_name(self.text(row, "site"), self.text(row, "station")), connector
+
+    def driver(self, row: int) -> str:
+        return self.text(row, "driver").casefold()
+
+    @property
+    def names_bays_after_drivers(self) -> bool:
+        return "driver" in self.columns and self.columns["driver"] == self.columns.get("station")
+
+    def shown_bay(self, row: int) -> tuple[str, str]:
+        """As it may be written. One with its driver's name is called after its first row."""
+        station, connector = self.bay(row)
+        return self._aliases.get(station, station), connector
+
+    @cached_property
+    def _aliases(self) -> dict[str, str]:
+        """The checksum keeps a wiring from fitting another log's rows by chance."""
+        aliases = {"": ""}
+        for row in range(self.table.size if self.names_bays_after_drivers else 0):
+            station = self.bay(row)[0]
+            checksum = zlib.crc32(station.encode(errors="replace")) % 256
+            aliases.setdefault(station, f"row{self.table.numbers[row]}-{checksum:02x}")
+        return aliases
+
+    def crowded_rows(self) -> list[int]:
+        """Those that begin in a bay which is taken, if there are more than errors explain."""
+        bays = [self.bay(row) for row in range(len(self._spans[0]))] if self.bays else []
+        rows = [row for row in overlapping(bays, *self._spans) if any(bays[row])]
+        return rows if len(rows) > FEW * len(bays) and not self.names_bays_after_drivers else []
 
     @cached_property
     def bays(self) -> set[tuple[str, str]]:
         """Of all the rows that have a start."""
-        columns = [
-            self.table.columns[self.columns[r]]
-            for r in ("station", "connector")
-            if r in self.columns
-        ]
+        columns = [self.table.columns[self.columns[r]] for r in LEVELS if r in self.columns]
         rows = dict(zip(zip(*columns, strict=True), range(self.table.size), strict=False))
         undated = set(self.undated)
         if undated & {*rows.values()}:

@@ -38,5 +38,3 @@ def _advice(text: str, message: str) -> str:
         if re.search(pattern, line):
             return f" in {shown!r}; {advice}"
     return f" in {shown!r}" if shown else ""
-
-

@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from array import array
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -101,8 +102,12 @@ def read_table(
     score: Callable[[list[str]], float],
     max_rows: int = MAX_ROWS,
     tell: Tell = lambda *_: None,
+    where: Sequence[tuple[str, str]] = (),
 ) -> Table:
-    """Read the table whose header is the early row that `score` likes best."""
+    """Read the table whose header is the early row that `score` likes best.
+
+    `where` has pairs of a column's name and a value. A row must have one of each column's values.
+    """
     grids = read_grids(path, hints)
     found = [(*best, grid) for grid in grids if (best := _best_header(grid, score))]
     if not found:
@@ -114,6 +119,8 @@ def read_table(
         raise InputError(f"{path}: the sheets {', '.join(rivals)} all fit; choose one with --sheet")
     numbers, columns = array("q"), [Column() for _ in header]
     rows = _data_rows(path, grid, start, header)
+    for name in dict.fromkeys(name for name, _ in where):
+        rows = _rows_with(path, rows, header, name, [value for one, value in where if one == name])
     while run := list(islice(rows, RUN)):
         run_numbers, cells = zip(*run, strict=True)
         numbers.extend(run_numbers)
@@ -143,6 +150,26 @@ def _data_rows(path: Path, grid: Grid, start: int, header: list[str]) -> Iterato
             )
         else:
             yield number, (cells + [""] * width)[:width]
+
+
+def _rows_with(
+    path: Path, rows: Iterator[Row], header: list[str], name: str, values: list[str]
+) -> Iterator[Row]:
+    columns = [column for column, cell in enumerate(header) if words(cell) == words(name)]
+    if not columns:
+        raise InputError(
+            f"{path}: no column {name!r} for --where; it has {', '.join(header)[:400]}"
+        )
+    wanted, seen = {value.strip().casefold() for value in values}, Counter[str]()
+    for row in rows:
+        seen[cell := row[1][columns[0]]] += 1
+        if cell.casefold() in wanted:
+            yield row
+    for value in sorted(wanted - {cell.casefold() for cell in seen}):
+        usual = ", ".join(repr(cell) for cell, _ in seen.most_common(8))
+        raise InputError(
+            f"{path}: no row has {name} = {value!r}; the most usual values are {usual}"
+        )
 
 
 def _best_header(

@@ -1,0 +1,121 @@
+"""evsched-dist wire"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError
+from evsched_dist.files.stored.records import to_json
+from evsched_dist.files.tables.table import to_csv
+from evsched_dist.model.stay import WEEK
+from evsched_dist.search.settings import check_number
+
+from .. import options as o
+from ..console import refuse_to_overwrite, say, say_table
+from ..logs import LogFlags, minutes_of
+from ..options import option
+
+if TYPE_CHECKING:
+    from evsched_dist.study.rewiring import Advice
+
+WIRING, MOVES, ADVICE = "wiring.csv", "moves.csv", "advice.json"
+SITE = "The supply"
+FEWEST_WEEKS = 2  # one to learn from, and one to measure the gain on
+
+
+def wire(
+    source: Annotated[list[Path], typer.Argument(help="Charging logs, or a visits file.")],
+    out: Annotated[Path, option("Folder for the wiring and the moves.")],
+    moves: Annotated[int | None, option("Move at most so many bays.", metavar="M")] = None,
+    day: Annotated[str | None, option("Use only the days FIRST..LAST.")] = None,
+    overwrite: o.Overwrite = False,
+    as_json: o.AsJson = False,
+    site: Annotated[Path | None, option("A site file. The flags below override it.", SITE)] = None,
+    limit_a: Annotated[str | None, option("Amperes on a line.", SITE, metavar="A")] = None,
+    difference_a: o.DifferenceA = None,
+    power_kw: o.PowerKw = None,
+    bay_a: o.BayA = None,
+    wiring: o.Wiring = None,
+    where: o.Where = None,
+    column: o.Column = None,
+    vocabulary: o.Vocabulary = None,
+    energy_unit: o.EnergyUnit = None,
+    duration_unit: o.DurationUnit = None,
+    swap_day_month: o.SwapDayMonth = False,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_order: o.DateOrder = None,
+    timezone: o.Timezone = None,
+    sheet: o.Sheet = None,
+) -> None:
+    """Say which bays to move to which line, the most useful first, and what that would gain."""
+    flags = LogFlags.among(locals())
+    from evsched_dist.study.rewiring import advise, moved
+
+    from ..sites import rules_in, supplies_of
+
+    if moves is not None:
+        check_number("moves", moves, int, 1, 10**6)
+    supply, *others = supplies_of(rules_in(site), limit_a, difference_a)
+    if others:
+        raise InputError(f"--limit-a {limit_a}: wire takes one size")
+    for name in (WIRING, MOVES, ADVICE):
+        refuse_to_overwrite(out / name, overwrite)
+    weeks = flags.weeks(source)
+    first, last = minutes_of(day, weeks)
+    visits = [visit for visit in weeks.visits if first <= visit.arrival < last]
+    if not visits or visits[-1].arrival - visits[0].arrival < (FEWEST_WEEKS - 0.5) * WEEK:
+        raise InputError(f"{source[0]}: wire needs {FEWEST_WEEKS} weeks of visits or more")
+    advice = advise(supply, visits, weeks.wiring, moves)
+    facts = {
+        "pays": bool(advice.moves),
+        "moves": [move._asdict() for move in advice.moves],
+        "tested_weeks": advice.tested_weeks,
+        "needed_kwh": advice.needed_kwh,
+        "unmet_kwh_after_moves": advice.unmet_kwh,
+    }
+    write_files(
+        {
+            out / WIRING: to_csv(
+                ("station", "line"), sorted(moved(weeks.wiring, advice.moves).items())
+            ),
+            out / MOVES: to_csv(("station", "from_line", "to_line"), advice.moves),
+            out / ADVICE: to_json(facts),
+        }
+    )
+    if as_json:
+        return print(to_json(facts), end="")
+    _show(advice, out)
+
+
+def _show(advice: "Advice", out: Path) -> None:
+    today, weeks = (
+        advice.unmet_kwh[0],
+        f"{advice.tested_weeks:.0f} week{'s' * (advice.tested_weeks > 1)}",
+    )
+    if advice.moves:
+        rows = [
+            [str(n), move.bay, str(move.old), str(move.new)]
+            for n, move in enumerate(advice.moves, 1)
+        ]
+        say_table(["Move", "Bay", "From line", "To line"], rows)
+        say()
+    if len(advice.unmet_kwh) > 1:
+        gains = [
+            [str(n), f"{kwh:,.0f}", f"{today - kwh:,.0f}"] for n, kwh in advice.unmet_kwh.items()
+        ]
+        say_table(["Bays moved", "Undelivered (kWh)", "Gain (kWh)"], gains)
+        say(f"That is under equal share in the last {weeks}, with moves learnt only from before.")
+    if advice.moves:
+        say(
+            f"Rewiring gained {advice.gain_kwh / advice.tested_weeks:,.0f} kWh a week there, "
+            f"{advice.gain_kwh / today:.0%} of what went undelivered. The {len(advice.moves)} "
+            f"moves above are learnt from all weeks: {out / MOVES}, {out / WIRING}"
+        )
+    else:
+        say(
+            f"Rewiring will not pay: of {today:,.0f} kWh undelivered in the last {weeks}, it would "
+            f"have gained {max(0, advice.gain_kwh):,.0f}. {out / WIRING} is today's wiring."
+        )

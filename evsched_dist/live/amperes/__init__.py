@@ -1,0 +1,1 @@
+"""Shares amperes among the cars, and chooses their lines."""

@@ -1,0 +1,194 @@
+"""Decides the amperes that each car is offered. Every decision passes the guard."""
+
+import functools
+import logging
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from filelock import FileLock
+
+from evsched_dist.errors import InputError
+from evsched_dist.live.amperes.habits import Past, said_by
+from evsched_dist.live.amperes.offers import URGENT, Claims, best_offers
+from evsched_dist.live.amperes.outlook import Outlook, group_of, remembered
+from evsched_dist.live.amperes.sharing import LoadManager
+from evsched_dist.live.guard import fault_in_offers
+from evsched_dist.live.site import USUAL, Conditions, room_at
+from evsched_dist.live.supply import Car, Offers, Supply
+from evsched_dist.model.instance import LINES
+from evsched_dist.model.stay import LEAST_A, Stay, kwh_a_minute
+from evsched_dist.search.amperes.futures import TAKES, WEIGHT
+from evsched_dist.search.amperes.rollout import LINE
+from evsched_dist.search.core.cache import cache_folder
+from evsched_dist.search.settings import check_number
+
+log = logging.getLogger(__name__)
+KEPT_FAILURES = 1000
+# Another line than the emptiest is chosen only if it saves more ampere-minutes than this.
+WORTH_A_DETOUR = 1.0
+# A car's first kWh are worth more, as anyone may leave far sooner than foreseen.
+EARLY_WORTH, EARLY_KWH = 0.3, 5.0
+STOPPED_BELOW = 0.9  # of the energy expected since the last decision: it was full before it left
+SHORT_BY = 1.25  # a car that left before it was full, and beyond all its likes, needed this much
+
+
+class Allocator:
+    """Runs for weeks and learns as it goes. `history` holds earlier visits, as `read_visits` gives.
+
+    The same seed and events give the same decisions.
+    """
+
+    def __init__(self, supply: Supply, history: Iterable[Stay] = (), seed: int = 1) -> None:
+        check_number("seed", seed, int, 0, 2**63 - 1)
+        self.supply, self._stand_in = supply, LoadManager(supply)
+        self._currents = self._stand_in.currents
+        self._outlook = Outlook(supply, map(remembered, history), seed)
+        self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
+        self._last_served: dict[str, float] = {}
+        # When equal share decided in its place, and why.
+        self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
+        _warm_up()
+
+    def decide(self, now: float, cars: Sequence[Car], conditions: Conditions = USUAL) -> Offers:
+        """Whole amperes by id, from minute `now` on. A car that is left out gets none.
+
+        Ask whenever a car arrives, is full or leaves, a minute after one starts, and every five.
+        """
+        try:
+            offers = self._plan(now, cars, conditions) if cars else {}
+            fault = fault_in_offers(offers, self.supply, conditions, now, cars)
+        except Exception as error:  # whatever it is, the cars must go on charging
+            fault = repr(error)
+        if fault:
+            self.failures.append((now, fault))
+            log.warning("Minute %.1f: equal share decides, as the allocator failed: %s", now, fault)
+            offers = self._stand_in.decide(now, cars, conditions)
+            if fault := fault_in_offers(offers, self.supply, conditions, now, cars):
+                log.error("Minute %.1f: nobody charges, as equal share failed too: %s", now, fault)
+                offers = {}
+        self._last_seen = {car.id: (now, car, offers.get(car.id, 0)) for car in cars}
+        self._last_served |= dict.fromkeys(offers, now)
+        return offers
+
+    def choose_line(
+        self,
+        now: float,
+        car: Car,
+        others: Sequence[Car],
+        lines: Sequence[int] = LINES,
+        conditions: Conditions = USUAL,
+    ) -> int:
+        """The best of `lines` for a one-phase car, as it arrives. Asking binds nothing."""
+        if not lines or not set(lines) <= set(LINES):
+            raise InputError(f"lines must be some of 1, 2 and 3, not {lines!r}")
+        self._outlook.begin(now)
+        self._outlook.are_lines_chosen = True
+        cars = [*others, car]
+        futures = self._outlook.futures(now, cars, [self._likely(one) for one in cars])
+        emptiest, unmet = self._stand_in.choose_line(now, car, others, lines), {}
+        for line in lines:
+            futures.parked[-1, LINE] = line - 1
+            unmet[line] = self._outlook.play(now, futures, conditions)[0]
+        return min(lines, key=lambda line: unmet[line] + WORTH_A_DETOUR * (line != emptiest))
+
+    def left(self, now: float, car: Car) -> None:
+        """Learn from a car as it is unplugged, whether or not it was full."""
+        self._outlook.begin(now)
+        current = self._currents.pop(car.id, None)
+        car_a = math.nan
+        if current and (current.most < math.inf or current.proven > car.bay_a - 1):
+            car_a = min(current.most, car.bay_a) if current.most >= LEAST_A else math.nan
+        said_stay, asked_kwh = said_by(car.arrival, car.due, car.asked_kwh)
+        where = (group_of(car.lines), car.driver, car.bay)
+        visit = Past(
+            car.arrival,
+            now - car.arrival,
+            self._need(now, car),
+            said_stay,
+            asked_kwh,
+            car_a,
+            *where,
+        )
+        self._outlook.remember(car.id, visit)
+        self._last_served.pop(car.id, None)
+
+    def _need(self, now: float, car: Car) -> float:
+        """What it took if it was full. Otherwise, what its likes took that took more."""
+        if car.id not in self._last_seen:
+            return car.charged_kwh
+        then, before, offer = self._last_seen.pop(car.id)
+        per_ampere = kwh_a_minute(1, len(car.lines), self.supply.voltage)
+        expected = (now - then) * per_ampere * car.drawn_a
+        if offer and car.charged_kwh - before.charged_kwh < STOPPED_BELOW * expected:
+            return car.charged_kwh
+        outcomes = self._outlook.habits.outcomes(car)
+        more = outcomes[(outcomes[:, TAKES] > car.charged_kwh) & (outcomes[:, WEIGHT] > 0)]
+        if not len(more):
+            return SHORT_BY * car.charged_kwh
+        return float(np.average(more[:, TAKES], weights=more[:, WEIGHT]))
+
+    def _likely(self, car: Car) -> float:
+        usual, seen = self._outlook.habits.currents(car.driver)[0], self._currents.get(car.id)
+        if seen is None:
+            return min(car.bay_a, usual)
+        return min(
+            car.bay_a, max(LEAST_A, seen.most if seen.most < math.inf else max(usual, seen.proven))
+        )
+
+    def _sure(self, car: Car) -> float:
+        seen = self._currents[car.id]
+        return min(seen.most, max(seen.proven, self._outlook.habits.currents(car.driver)[1]))
+
+    def _plan(self, now: float, cars: Sequence[Car], conditions: Conditions) -> Offers:
+        self._outlook.begin(now)
+        self._currents.observe(now, cars)
+        futures = self._outlook.futures(now, cars, [self._likely(car) for car in cars])
+        worths = self._outlook.play(now, futures, conditions)[1]
+        raised = dict(conditions.least)
+        leasts = [raised.get(car.id, LEAST_A) for car in cars]
+        claims = Claims(
+            group=np.array([group_of(car.lines) for car in cars]),
+            worth=worths + [self._favour(car, conditions) for car in cars],
+            least=np.array(leasts),
+            top=np.array([self._top(*pair) for pair in zip(cars, leasts, strict=True)]),
+            sure=np.array([self._sure(car) for car in cars]),
+            offered=np.array([car.offered_a for car in cars], float),
+            waited=np.array([now - self._last_served.get(c.id, c.arrival) for c in cars]) / 60,
+            is_waking=np.array([car.id in conditions.waking for car in cars]),
+        )
+        room = room_at(self.supply, conditions, now)
+        offers = best_offers(claims, room, conditions.drawing, self.supply.difference_a)
+        return {car.id: offer for car, offer in zip(cars, offers.tolist(), strict=True) if offer}
+
+    def _favour(self, car: Car, conditions: Conditions) -> float:
+        early = EARLY_WORTH * len(car.lines) * max(0.0, 1 - car.charged_kwh / EARLY_KWH)
+        return early + URGENT * (car.id in conditions.first)
+
+    def _top(self, car: Car, least: int) -> int:
+        """A known car gets an ampere more than it took before, which shows if it has changed."""
+        top, seen = self._currents.top(car, least), self._currents[car.id]
+        if car.driver in self._outlook.habits.cars:
+            before = self._outlook.habits.currents(car.driver)[0]
+            if seen.proven < before + 0.5:
+                return min(top, max(least, round(before) + 1))
+        return top
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Compile or load the kernels, so that no decision waits for that."""
+    with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
+        outlook, car = (
+            Outlook(Supply(16, 16), [], 0),
+            Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0),
+        )
+        worths = outlook.play(0.0, outlook.futures(0.0, [car], [16]), USUAL)[1]
+        whole, amperes = np.zeros(1, np.int64), np.zeros(1)
+        best_offers(
+            Claims(whole, worths, whole, whole, amperes, amperes, amperes, whole > 0),
+            (6, 6, 6),
+            (0, 0, 0),
+            6,
+        )

@@ -1,0 +1,76 @@
+"""From what an ampere is worth to each car, to whole offers that keep the limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evsched_dist.live.site import Loads
+from evsched_dist.search.amperes.knapsack import choose_loads, fill_groups, read_offers
+from evsched_dist.search.amperes.rollout import WIDE
+from evsched_dist.search.core.problem import Floats, Ints
+
+# All are in amperes that would certainly be lost otherwise. They were tuned on weeks not scored.
+# Every ampere has this worth in itself, falling as the offer rises. With no evidence
+# it decides alone, and gives equal share.
+EQUAL_PULL = 0.35
+CHANGE_COST = 0.6  # of an order, which may be a write to a charger's flash
+PAUSE_COST = 4.0  # besides, of stopping a car: it wears a relay, and the car may fall asleep
+WAIT_COST, LONGEST_WAIT = 0.3, 24.0  # for each hour that a car has been left with nothing
+URGENT = 100.0  # the worth of an ampere to a car that the operator has put first
+WAKING = 1e5  # of a first short charge, which goes before all else
+FULL_SCALE_A = 40  # where the pull ends: beyond a usual bay, so that its last ampere still counts
+
+
+class Claims(NamedTuple):
+    """An entry for each car."""
+
+    group: Ints
+    worth: Floats
+    least: Ints
+    top: Ints
+    sure: Floats  # what it will draw if it is offered that
+    offered: Floats
+    waited: Floats  # hours
+    is_waking: NDArray[np.bool_]
+
+
+def best_offers(claims: Claims, room: Loads, others: Loads, difference: int) -> Ints:
+    """`others` is drawn by cars that are not ours to steer."""
+    count, size = len(claims.group), max(3, min(max(room), int(claims.top.sum())) + 1)
+    best, picks = np.empty((4, size)), np.empty((count, size), np.int64)
+    fill_groups(_gains(claims), claims.group, best, picks, np.empty(4, np.int64))
+    limits, given, tops = np.array(room), np.array(others), np.array(room)
+    space, loads, offers = (
+        np.empty((4, size), np.int64),
+        np.empty(4, np.int64),
+        np.empty_like(claims.top),
+    )
+    while True:
+        choose_loads(best, limits, tops, given, difference, space, loads)
+        offered = loads[:WIDE].copy()
+        read_offers(claims.group, picks, loads, offers)
+        # A line holds the others up only by what its cars are sure to draw.
+        sure = given + np.bincount(claims.group, np.minimum(offers, claims.sure), 4)[:WIDE]
+        lightest = np.minimum(np.roll(sure, 1), np.roll(sure, 2))
+        allowed = np.maximum(0, lightest + difference - given).astype(np.int64)
+        if (offered <= allowed).all():
+            return offers
+        tops = np.where(offered > allowed, allowed, tops)
+
+
+def _gains(claims: Claims) -> Floats:
+    """For each car and each number of amperes."""
+    amperes = np.arange(int(claims.top.max()) + 1)
+    phases, offered = np.where(claims.group == WIDE, 3, 1)[:, None], claims.offered[:, None]
+    full_scale = max(FULL_SCALE_A, amperes[-1] * FULL_SCALE_A / 32)
+    gains = claims.worth[:, None] * amperes + phases * EQUAL_PULL * amperes * (
+        1 - amperes / (2 * full_scale)
+    )
+    gains -= CHANGE_COST * (amperes != offered) * (offered > 0)
+    gains[:, 0] -= PAUSE_COST * (claims.offered > 0) + WAIT_COST * np.minimum(
+        claims.waited, LONGEST_WAIT
+    )
+    gains[:, 0] -= WAKING * claims.is_waking
+    is_allowed = (amperes >= claims.least[:, None]) & (amperes <= claims.top[:, None])
+    return np.where(is_allowed | (amperes == 0), gains, -np.inf)

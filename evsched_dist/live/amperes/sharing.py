@@ -1,0 +1,84 @@
+"""What ordinary load managers do. Equal share also stands by for the allocator."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from evsched_dist.live.amperes.currents import Currents
+from evsched_dist.live.site import USUAL, Conditions, Loads, room_at
+from evsched_dist.live.supply import Car, Offers, Supply
+from evsched_dist.model.instance import LINES
+from evsched_dist.model.stay import LEAST_A
+
+
+class _Claim(NamedTuple):
+    id: str
+    lines: tuple[int, ...]
+    least: int
+    top: int
+
+
+class LoadManager:
+    """Serves cars in the order of arrival: with the least each and then equal shares of the rest,
+    or else each in full. It takes back what is not used, and trims the heavier lines."""
+
+    def __init__(self, supply: Supply, is_equal: bool = True) -> None:
+        self.supply, self.is_equal, self.currents = supply, is_equal, Currents()
+        self._last: tuple[object, Offers] = (None, {})  # most decisions repeat the one before
+
+    def decide(self, now: float, cars: Sequence[Car], conditions: Conditions = USUAL) -> Offers:
+        self.currents.observe(now, cars)
+        ahead, leasts, queue = {*conditions.first, *conditions.waking}, dict(conditions.least), []
+        for car in sorted(cars, key=lambda car: (car.id not in ahead, car.arrival)):
+            least = leasts.get(car.id, LEAST_A)
+            queue.append(_Claim(car.id, tuple(car.lines), least, self.currents.top(car, least)))
+        question = (queue, room_at(self.supply, conditions, now), conditions.drawing)
+        if question != self._last[0]:
+            self._last = question, self._balanced(*question)
+        return dict(self._last[1])
+
+    def _balanced(self, queue: list[_Claim], room: Loads, others: Loads) -> Offers:
+        tops = list(room)  # for the one-phase cars of each line
+        while True:
+            offers = self._fill(queue, list(room), list(tops))
+            ours = [sum(offers.get(c.id, 0) for c in queue if c.lines == (n,)) for n in LINES]
+            floor = min(own + other for own, other in zip(ours, others, strict=True))
+            allowed = [max(0, floor + self.supply.difference_a - other) for other in others]
+            if all(own <= most for own, most in zip(ours, allowed, strict=True)):
+                return offers
+            tops = [min(pair) for pair in zip(tops, allowed, strict=True)]
+
+    def _fill(self, queue: list[_Claim], room: list[int], tops: list[int]) -> Offers:
+        offers: Offers = {}
+
+        def free(claim: _Claim) -> int:
+            line = claim.lines[0] - 1
+            return min(room) if len(claim.lines) > 1 else min(room[line], tops[line])
+
+        def spare(claim: _Claim) -> int:
+            return min(free(claim), claim.top - offers.get(claim.id, 0))
+
+        def give(claim: _Claim, amperes: int) -> None:
+            offers[claim.id] = offers.get(claim.id, 0) + amperes
+            for line in claim.lines:
+                room[line - 1] -= amperes
+                tops[line - 1] -= amperes * (len(claim.lines) == 1)
+
+        for claim in queue:
+            if spare(claim) >= claim.least:
+                give(claim, claim.least if self.is_equal else spare(claim))
+        rising = [claim for claim in queue if claim.id in offers]
+        while rising := [claim for claim in rising if spare(claim) > 0]:
+            most_on_a_line = max(sum(line in claim.lines for claim in rising) for line in LINES)
+            step = max(1, min(map(free, rising)) // most_on_a_line)
+            for claim in rising:
+                give(claim, min(step, spare(claim)))
+        return offers
+
+    def choose_line(
+        self, now: float, car: Car, others: Sequence[Car], lines: Sequence[int] = LINES
+    ) -> int:
+        """The emptiest; of equals, its own."""
+        return min(lines, key=lambda n: (sum(n in one.lines for one in others), n not in car.lines))
+
+    def left(self, now: float, car: Car) -> None:
+        self.currents.pop(car.id, None)
