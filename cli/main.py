@@ -1,41 +1,20 @@
 """The evsched-dist command."""
 
-from typing import Annotated
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
 
 import typer
 
 from evsched_dist.version import VERSION
 
-from .commands import (
-    batch,
-    generate,
-    import_log,
-    replay,
-    report,
-    run,
-    serve,
-    simulate,
-    submit,
-    verify,
-)
 from .console import exit_code_of
 
-app = typer.Typer(
-    help="Plan electric vehicle charging on three balanced lines, with uncertain charging times.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-app.command()(run.run)
-app.command()(verify.verify)
-app.command()(generate.generate)
-app.command()(batch.batch)
-app.command()(submit.submit)
-app.command("import")(import_log.import_log)
-app.command()(report.report)
-app.command()(simulate.simulate)
-app.command()(replay.replay)
-app.command()(serve.serve)
+# Each command's function, in a module of the same name.
+COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "submit")}
+COMMANDS |= {"import": "import_log"}
+COMMANDS |= {name: name for name in ("report", "simulate", "replay", "wire", "serve")}
 
 
 def _show_version(wanted: bool) -> None:
@@ -44,13 +23,12 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-def _carry_out(request: run.RunRequest | batch.BatchRequest | None, **_: object) -> None:
+def _carry_out(request: Any, **_: object) -> None:
     """`run` and `batch` only build a request, which `submit` would send elsewhere."""
     if request:
         raise typer.Exit(request.carry_out())
 
 
-@app.callback(result_callback=_carry_out)
 def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
@@ -59,5 +37,23 @@ def _options(
     pass
 
 
+def new_app(words: Sequence[str] = ()) -> typer.Typer:
+    """With only the command that `words` name, if any, so that it loads nothing of the others."""
+    app = typer.Typer(
+        help="Plan electric vehicle charging on three balanced lines, with uncertain charging "
+        "times.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    app.callback(result_callback=_carry_out)(_options)
+    named = [word for word in words[:1] if word in COMMANDS and word != "submit"]  # it needs others
+    for name in named or COMMANDS:
+        module = import_module(f".commands.{COMMANDS[name]}", __package__)
+        app.command(name)(getattr(module, COMMANDS[name]))
+    return app
+
+
 def main(args: list[str] | None = None) -> None:
+    app = new_app(sys.argv[1:] if args is None else args)
     raise SystemExit(exit_code_of(lambda: app(args, prog_name="evsched-dist")))

@@ -43,5 +43,3 @@ def check_keys(table: Any, known: Iterable[str]) -> None:
             close = difflib.get_close_matches(str(key).lower(), names, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(names)}"
             raise InputError(f"unknown key {key!r}; {hint}")
-
-

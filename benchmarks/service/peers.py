@@ -1,4 +1,4 @@
-"""The servers that service_load.py measures, each run as a process: ours, and a bare `ocpp` one."""
+"""The servers that load.py measures, each run as a process: ours, and a bare `ocpp` one."""
 
 import asyncio
 import itertools

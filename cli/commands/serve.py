@@ -5,35 +5,39 @@ import importlib.util
 import os
 import signal
 import tempfile
+from collections.abc import Callable, Coroutine
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.days import day_csv, read_days
+from evsched_dist.files.visits import read_visits, visits_csv
 
 from ..console import refuse_to_overwrite, say, tell
 from ..options import Overwrite, option
 
 if TYPE_CHECKING:
     from evsched_dist.live.site_file import SiteFile
-    from evsched_dist.service.server import Options
+    from evsched_dist.service.server import Options, Service
 
-NEEDED = ("fastapi", "ocpp", "prometheus_client", "segno", "uvicorn", "websockets")
+NEEDED = ("fastapi", "ocpp", "prometheus_client", "pymodbus", "segno", "uvicorn", "websockets")
 NETWORK = "Network"
+Demo = Callable[["Service"], Coroutine[Any, Any, None]]
 
 
 def serve(
     site: Annotated[Path | None, typer.Argument(help="The site file.")] = None,
     state: Annotated[Path | None, option("The folder that keeps the sessions.")] = None,
-    history: Annotated[Path | None, option("A folder of days from before, to learn from.")] = None,
+    history: Annotated[Path | None, option("To learn from: visits, or for places, days.")] = None,
     demo: Annotated[bool, option("A made-up site on a fast clock.", None, "--demo")] = False,
     export: Annotated[
         Path | None, option("Only write the finished sessions to this folder, for `replay`.")
     ] = None,
+    backup: Annotated[Path | None, option("Only copy the state to this new folder.")] = None,
     overwrite: Overwrite = False,
     host: Annotated[str, option("The address to listen on.", NETWORK)] = "127.0.0.1",
     port: Annotated[int, option("For chargers and pages alike.", NETWORK)] = 8931,
@@ -41,7 +45,7 @@ def serve(
     key: Annotated[Path | None, option("Its private key, if that is apart.", NETWORK)] = None,
     public_url: Annotated[str | None, option("Where drivers reach the service.", NETWORK)] = None,
 ) -> None:
-    """Run a car park: drive OCPP 1.6J chargers with the live controller.
+    """Run a car park: share its current among OCPP 1.6J and 2.0.1 chargers.
 
     The operator's token is in EVSCHED_TOKEN.
     """
@@ -51,55 +55,84 @@ def serve(
             'pip install ".[serve]"'
         )
     from evsched_dist.live.site_file import read_site_file
+    from evsched_dist.service.park.backup import back_up
     from evsched_dist.service.server import Options
-    from evsched_dist.service.simulated.demo import demo_options
 
     if demo:
-        if site or state or history or export or certificate or host != "127.0.0.1":
+        from evsched_dist.service.simulated.demo import demo_options, run_demo
+
+        if site or state or history or export or backup or certificate or host != "127.0.0.1":
             raise InputError("--demo has its own site, on loopback; it takes only --port")
         tell("Starting a made-up site. The first start compiles for some seconds.")
         with tempfile.TemporaryDirectory() as folder:
-            return asyncio.run(_run(demo_options(Path(folder), port), is_demo=True))
+            return _serve(demo_options(Path(folder), port), run_demo)
+    if state and backup:
+        return say(f"Copied {back_up(state, backup):,} sessions to {backup}")
     if not (site and state):
         raise InputError("give the site file and --state DIR, or try --demo")
     if key and not certificate:
         raise InputError("--key needs --certificate")
     if public_url and not public_url.startswith(("http://", "https://")):
         raise InputError(f"--public-url {public_url}: it must begin with https:// or http://")
+    file = read_site_file(site)
     if export:
-        return _export(read_site_file(site), state, export, overwrite)
-    token, days = os.environ.get("EVSCHED_TOKEN") or None, read_days(history) if history else {}
-    network = (host, port, token, certificate, key, public_url)
-    asyncio.run(_run(Options(read_site_file(site), state, *network, days)))
+        return _export(file, state, export, overwrite)
+    network = (host, port, os.environ.get("EVSCHED_TOKEN") or None, certificate, key, public_url)
+    days = read_days(history) if history and not file.is_in_amperes else {}
+    visits = read_visits(history) if history and file.is_in_amperes else []
+    _serve(Options(file, state, *network, days, visits=visits, site_path=site))
 
 
-async def _run(options: "Options", is_demo: bool = False) -> None:
+def _serve(options: "Options", demo: Demo | None = None) -> None:
+    try:
+        asyncio.run(_run(options, demo))
+    except ExceptionGroup as group:
+        raise RunError(f"the service has failed: {group.exceptions[0]!r}") from None
+
+
+async def _run(options: "Options", demo: Demo | None) -> None:
     from evsched_dist.service.server import favour_answers, serving
-    from evsched_dist.service.simulated.demo import run_demo
 
     async with serving(options) as service:
         favour_answers()
-        work = asyncio.ensure_future(run_demo(service) if is_demo else asyncio.Future[None]())
+        loop, reloads = asyncio.get_running_loop(), asyncio.Queue[None]()
+        work = asyncio.create_task(demo(service) if demo else _reload_when_told(service, reloads))
         for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, work.cancel)
+            loop.add_signal_handler(number, work.cancel)
+        if not demo:
+            loop.add_signal_handler(signal.SIGHUP, reloads.put_nowait, None)
         say(f"The operator's page is at {service.url}/")
+        say(f"The screen for the entrance is at {service.url}/entrance")
         say(f"Chargers connect to ws{service.url[4:]}/ocpp/CHARGER. Ctrl-C stops the service.")
-        if not (options.token or is_demo):
+        if not (options.token or demo):
             tell("EVSCHED_TOKEN is not set, so anyone on this machine is an operator.", "yellow")
-        with suppress(asyncio.CancelledError):
-            await work
+        await asyncio.wait([work])
+        if not work.cancelled():
+            work.result()
+
+
+async def _reload_when_told(service: "Service", requests: asyncio.Queue[None]) -> None:
+    while True:
+        await requests.get()
+        with suppress(InputError):  # it becomes an alarm
+            await service.reload()
 
 
 def _export(site: "SiteFile", state: Path, folder: Path, overwrite: bool) -> None:
-    from evsched_dist.service.park.history import days_of
+    from evsched_dist.service.park import history
     from evsched_dist.service.park.store import Archive
 
     with closing(Archive(state)) as archive:
-        texts = {
-            folder / f"{name}.csv": day_csv(day) for name, day in days_of(site, archive).items()
-        }
+        if site.is_in_amperes:
+            visits = history.visits_of(site, archive)
+            texts = {folder / "visits.csv": visits_csv(visits, history.MONDAY)}
+            what = f"{len(visits):,} visits to {folder / 'visits.csv'}"
+        else:
+            days = history.days_of(site, archive)
+            texts = {folder / f"{name}.csv": day_csv(day) for name, day in days.items()}
+            what = f"{len(days):,} days to {folder}"
     for path, text in texts.items():
         if path.exists() and path.read_bytes() != text.encode():
             refuse_to_overwrite(path, overwrite)
     write_files(texts)
-    say(f"Wrote {len(texts):,} days to {folder}")
+    say(f"Wrote {what}")

@@ -5,22 +5,25 @@ import gc
 import logging
 import socket
 import sys
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import uvicorn
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, RunError, located
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.live.site_file import SiteFile
-from evsched_dist.model.instance import LINES
+from evsched_dist.live.site_file import SiteFile, read_site_file
+from evsched_dist.model.stay import Stay
 from evsched_dist.model.visit import Visits
 from evsched_dist.search.settings import check_number
+from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.in_amperes import InAmperes
+from evsched_dist.service.park.in_places import InPlaces
 from evsched_dist.service.park.manager import Manager
 from evsched_dist.service.park.store import NotStored, Store
 from evsched_dist.service.web import chargers, views
@@ -42,23 +45,15 @@ class Options:
     certificate: Path | None = None
     key: Path | None = None
     public_url: str | None = None
-    history: Mapping[str, Visits] = field(default_factory=dict)
+    history: Mapping[str, Visits] = field(default_factory=dict)  # for a site in places
     clock: Clock = field(default_factory=Clock)
+    visits: Sequence[Stay] = ()  # the history of a site in amperes
+    site_path: Path | None = None  # to reload
 
     def __post_init__(self) -> None:
-        site, bays = self.site.site, self.site.bays
+        bays = self.site.bays
         check_number("--port", self.port, int, 0, 65535)
-        if not bays:
-            raise InputError("the site file has no [[bay]]")
-        for line in LINES:
-            count = sum(bay.fallback and (bay.phases > 1 or bay.line == line) for bay in bays)
-            lowest = min(
-                [site.max_active[line - 1], *(x.max_active[line - 1] for x in site.limits)]
-            )
-            if count > lowest:
-                raise InputError(
-                    f"{count} fallback bays can draw on line {line}, whose limit is {lowest}"
-                )
+        self.site.check_servable()
         if is_loopback(self.host):
             return
         if len(self.token or "") < SHORTEST_TOKEN:
@@ -71,11 +66,36 @@ class Options:
             )
 
 
-@dataclass
 class Service:
-    url: str
-    decider: Decider
-    manager: Manager
+    def __init__(self, options: Options, store: Store, url: str) -> None:
+        self.options, self.url = options, url
+        self.manager = Manager(park := CarPark(options.site, store, options.clock))
+        self.decider: Decider = (
+            InAmperes(park, self.manager.reviewed, options.visits)
+            if options.site.is_in_amperes
+            else InPlaces(park, self.manager.reviewed, options.history)
+        )
+
+    async def reload(self) -> None:
+        """Raises InputError, and then all stays as it was."""
+        park, path = self.manager.park, self.options.site_path
+        if path is None:
+            raise InputError("this service was not started from a site file")
+        before = park.site
+        try:
+            site = await asyncio.to_thread(read_site_file, path)
+            async with self.manager.turn, self.decider.turn:
+                with located(str(path)):
+                    park.adopt(replace(self.options, site=site).site)
+        except InputError as error:
+            park.refusal = str(error)
+            raise
+        park.refusal = None
+        log.info("Reloaded %s.", path)
+        for name, steward in list(self.manager.stewards.items()):
+            steward.wake.set()
+            if name not in park.chargers or site.password_of(name) != before.password_of(name):
+                await steward.link.close()
 
 
 class _Server(uvicorn.Server):
@@ -97,9 +117,10 @@ def _listening(options: Options) -> socket.socket:
     return listener
 
 
-def _server(options: Options, manager: Manager, decider: Decider) -> _Server:
+def _server(service: Service) -> _Server:
+    options, parts = service.options, (service.manager, service.decider, service.reload)
     config = uvicorn.Config(
-        new_app(manager, decider, options.token, options.public_url),
+        new_app(*parts, options.token, options.public_url),
         ws="websockets-sansio",
         ws_max_size=chargers.MOST_BYTES,
         ws_per_message_deflate=False,
@@ -148,24 +169,33 @@ async def serving(options: Options) -> AsyncIterator[Service]:
         closing(Store(options.state)) as store,
         _listening(options) as listener,
     ):
-        manager = Manager(CarPark(options.site, store, options.clock))
-        decider = Decider(manager.park, manager.reviewed, options.history)
-        server = _server(options, manager, decider)
-        await decider.begin_day()
         host = f"[{options.host}]" if ":" in options.host else options.host
         url = f"http{'s' * bool(options.certificate)}://{host}:{listener.getsockname()[1]}"
+        service = Service(options, store, url)
+        server, manager, decider = _server(service), service.manager, service.decider
+        await decider.prepare()
         web = asyncio.create_task(server.serve([listener]))
         try:
             async with asyncio.TaskGroup() as group:
-                tasks = [
-                    group.create_task(job)
-                    for job in (manager.run(), decider.run(), _log_alarms(decider))
-                ]
-                yield Service(url, decider, manager)
+                jobs = (
+                    manager.run(),
+                    decider.run(),
+                    modbus.poll(manager.park),
+                    _log_alarms(decider),
+                )
+                tasks = [group.create_task(job) for job in (*jobs, _watch(web))]
+                yield service
                 for task in tasks:
                     task.cancel()
         finally:
             server.should_exit = True
-            await web
+            await asyncio.wait([web])
             with suppress(NotStored):
                 await store.flush()
+
+
+async def _watch(web: asyncio.Task[None]) -> None:
+    """The web server is not cancelled with the rest, so that it can close its links in order."""
+    await asyncio.wait([web])
+    cause = None if web.cancelled() else web.exception()
+    raise RunError(f"the web server has ended{f': {cause!r}' * bool(cause)}")

@@ -1,7 +1,6 @@
 """Who may reach the service, and what they may do."""
 
 import asyncio
-import json
 import logging
 import ssl
 from dataclasses import replace
@@ -20,7 +19,7 @@ pytestmark = pytest.mark.anyio
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("Z", {}), ("A", {"password": "a guess"}), ("A", {"subprotocols": ["ocpp2.0.1"]})],
+    [("Z", {}), ("A", {"password": "a guess"}), ("A", {"subprotocols": ["mqtt"]})],
 )
 async def test_a_stranger_is_refused_and_its_password_is_not_logged(park, name, options, caplog):
     caplog.set_level(logging.INFO)
@@ -42,7 +41,7 @@ async def test_every_route_but_these_needs_the_token(park):
             assert answers[2][0] != 401
             if (answers[0][0], answers[1][0]) != (401, 401):
                 open_paths.add(path)
-    assert open_paths == {"/health", "/api/bay/{link}"} and len(paths) > 6
+    assert open_paths == {"/health", "/api/bay/{link}", "/api/entrance"} and len(paths) > 6
 
 
 def test_beyond_loopback_it_needs_the_token_and_every_password(tmp_path):
@@ -112,21 +111,16 @@ async def test_the_operator_lowers_a_limit_for_a_while_and_cannot_raise_one(park
         assert (await park.http("/api/limit", "PUT", {"max_active": limit, "minutes": 2}))[0] == 422
 
 
-BAD_START = {"connectorId": 1, "idTag": "SECRET", "meterStart": "x", "timestamp": "now"}
-
-
 @pytest.mark.parametrize(
     ("text", "number", "code"),
     [
         ("not JSON", "-1", "FormationViolation"),
         ("[" * 50_000, "-1", "FormationViolation"),
-        ('[2, "x", "Heartbeat"]', "x", "FormationViolation"),
-        ('[2, "x", "Heartbeat", {"extra": 1}]', "x", "FormationViolation"),
-        ('[2, "x", "Teleport", {}]', "x", "NotSupported"),
-        ('[2, "x", "StartTransaction", {}]', "x", "ProtocolError"),
-        (json.dumps([2, "x", "StartTransaction", BAD_START]), "x", "TypeConstraintViolation"),
+        ('[2, "x"]', "x", "FormationViolation"),
+        ('[7, "x", "Heartbeat", {}]', "x", "FormationViolation"),
+        ('[2, "x", "Teleport", {"idTag": "SECRET"}]', "x", "NotSupported"),
     ],
-    ids=range(7),
+    ids=range(5),
 )
 async def test_a_bad_message_gets_an_error_and_harms_nobody(park, text, number, code, caplog):
     caplog.set_level(logging.INFO)

@@ -8,7 +8,7 @@ import pytest
 from car_park import MORNING, amperes, one_charges_and_one_waits, site_with
 
 from evsched_dist.live.site import Limit
-from evsched_dist.service import ocpp16
+from evsched_dist.service.protocol import rpc, v16
 
 pytestmark = pytest.mark.anyio
 
@@ -55,7 +55,7 @@ async def test_a_start_that_has_not_shown_yet_is_waited_out(park):
     [("Power", "W", 3141), ("Current,Power", "A", 13.6), ("", "A", 13.6)],
 )
 async def test_a_limit_comes_in_the_unit_that_the_charger_takes(park, units, unit, limit):
-    (a,) = await park.with_posts(site_with("1", current_a=13.66), keys={ocpp16.UNITS: units})
+    (a,) = await park.with_posts(site_with("1", current_a=13.66), keys={v16.UNITS: units})
     await a.start()
     assert a.profiles()[-1]["chargingSchedule"]["chargingRateUnit"] == unit
     assert a.limits()[-1] == limit
@@ -63,7 +63,7 @@ async def test_a_limit_comes_in_the_unit_that_the_charger_takes(park, units, uni
 
 @pytest.mark.parametrize("answer", ["Rejected", "NotSupported", None])
 async def test_an_order_that_is_not_accepted_frees_no_place(park, answer, monkeypatch):
-    monkeypatch.setattr(ocpp16, "ANSWER_WITHIN", 1.5)
+    monkeypatch.setattr(rpc, "ANSWER_WITHIN", 1.5)
     a, b = await one_charges_and_one_waits(park, site_with(pause="freely"))
     a.answer = answer
     await put_first(park, "B")
@@ -87,7 +87,7 @@ async def test_a_charger_without_smart_charging_counts_as_all_it_might_draw(park
 
 @pytest.mark.parametrize("how", ["offline", "silent"])
 async def test_a_charger_that_is_gone_counts_as_drawing(park, how, monkeypatch):
-    monkeypatch.setattr(ocpp16, "ANSWER_WITHIN", 1.5)
+    monkeypatch.setattr(rpc, "ANSWER_WITHIN", 1.5)
     a, b = await one_charges_and_one_waits(park)
     if how == "offline":
         await b.drop()

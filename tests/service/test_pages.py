@@ -1,4 +1,4 @@
-"""Both pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures of them."""
+"""The three pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures of them."""
 
 import asyncio
 import os
@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from car_park import TOKEN, one_charges_and_one_waits, site_with
+from car_park import TOKEN, one_charges_and_one_waits, site_with, supply_with
 from selenium import webdriver
 
 pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("width", [1280, 390])]
@@ -56,6 +56,10 @@ class Page:
             self.browser.execute_script(script, self.find(selector), value)
         await asyncio.to_thread(self.find(button).click)
 
+    async def confirm(self, button):
+        self.browser.execute_script("window.confirm = () => true")
+        await self.submit(button)
+
     def check(self, name):
         assert self.browser.get_log("browser") == []
         widest = self.browser.execute_script("return document.documentElement.scrollWidth")
@@ -89,6 +93,9 @@ async def test_the_operators_page(park, browser, width):
     await page.shows("Scan to say when you leave")
     assert page.find("#codes a").get_attribute("href").endswith(park.link("A"))
     assert page.find("#codes img").size["width"] > 100
+    old = park.link("A")
+    await page.confirm("#codes button")
+    await park.until(lambda: park.link("A") != old)
     page.check("codes")
 
 
@@ -108,3 +115,40 @@ async def test_the_drivers_page(park, browser, width):
     page.check("charging")
     await park.close()
     await page.shows("No answer from the service")
+
+
+async def test_the_operators_page_in_amperes(park, browser, width):
+    a, b, c = await park.with_posts(supply_with("112"), car_a=32)
+    b.car_a = 7
+    await a.start("a" * 30)
+    await park.wait(300, 100)
+    await b.start("b")
+    await park.wait(400, 50)
+    await c.drop()
+    page = Page(browser, width)
+    await page.open(park.service.url)
+    await page.shows("Operator's token")
+    await page.submit("#login button", {"#token": TOKEN})
+    await page.shows("20 A offered, 20 A drawn by 2 cars")
+    await page.submit("#faults summary")
+    await page.shows("A: idTag in StartTransaction is too long")
+    assert "13 A" in page.find("#bays tr").text and page.find(".curve .drawn").size["height"] > 40
+    page.check("amperes")
+    await page.confirm("#bays tr:nth-child(3) button + button")
+    await page.shows("written off")
+    await page.submit("#lower button", {"#lower input": 12})
+    await park.until(lambda: a.offer + b.offer <= 12)
+
+
+async def test_the_entrance_screen(park, browser, width):
+    a, b, c = await park.with_posts(supply_with("112"))
+    await a.start("a")
+    page = Page(browser, width)
+    await page.open(f"{park.service.url}/entrance")
+    await page.shows("To charge, please take bay\nC")
+    page.check("entrance")
+    await b.start("b")
+    await c.start("c")
+    await page.shows("No charging bay is free")
+    await park.close()
+    await page.shows("take any free bay")

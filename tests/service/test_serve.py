@@ -1,5 +1,6 @@
 """The command."""
 
+import signal
 import subprocess
 import sys
 import time
@@ -9,6 +10,7 @@ import pytest
 from car_park import fetch
 
 SITE = 'format_version = 1\nmax_active = 1\nmax_difference = 1\n[[bay]]\ncharger = "A"\nline = 1\n'
+AMPERES = SITE.replace("max_active = 1\nmax_difference = 1", "limit_a = 20\ndifference_a = 20")
 
 
 def test_the_demo_charges_cars_and_stops_when_told(tmp_path):
@@ -43,14 +45,59 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
             "",
             "2 fallback",
         ),
+        (SITE + "max_a = 16", "", "max_a is for a site with limit_a"),
+        (
+            AMPERES.replace("difference_a", "max_difference"),
+            "",
+            "max_difference is for a site with",
+        ),
+        (AMPERES + "phase_lines = [2, 1, 3]", "", "phase_lines must be [1, 2, 3] or [1, 3, 2]"),
+        (AMPERES + "[meter]\nmargin_a = 2", "", "site.toml: [meter]: safe_a is missing"),
+        (AMPERES + '[meter]\nsafe_a = 9\nhost = "m"', "", "registers must be three"),
+        ("fallback_a = 16\n" + AMPERES + "[meter]\nsafe_a = 9", "", "16 A of fallback can draw"),
+        ('tags = "04AB"\n' + SITE, "", "tags must be a list"),
         (SITE, "--key site.toml", "--key needs --certificate"),
         (SITE, "--port 70000", "port"),
         (SITE, "--export days", "store.sqlite"),
         (SITE, "--demo", "takes only --port"),
     ],
-    ids=range(9),
+    ids=range(16),
 )
 def test_bad_input_is_named(cli, text, flags, cause):
     Path("site.toml").write_text(text)
     code, _, err = cli("serve", "site.toml", "--state", "state", *flags.split())
     assert code == 2 and cause in " ".join(err.split())
+
+
+def test_it_loads_no_study_reloads_on_a_signal_and_fails_with_its_web_server(tmp_path):
+    script = """
+import sys, uvicorn
+from pathlib import Path
+from evsched_dist_cli.main import main
+
+async def on_tick(server, counter):
+    if Path("fail").exists():
+        print([name for name in sys.modules if ".study" in name or ".simulated" in name])
+        raise OSError("on purpose")
+    return False
+
+uvicorn.Server.on_tick = on_tick
+main(["serve", "site.toml", "--state", "state", "--port", "0"])
+"""
+    (tmp_path / "site.toml").write_text(AMPERES)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as service:
+        try:
+            url, deadline = service.stdout.readline().split()[-1], time.monotonic() + 60
+            (tmp_path / "site.toml").write_text(AMPERES.replace("limit_a = 20", "limit_a = 25"))
+            service.send_signal(signal.SIGHUP)
+            while fetch(f"{url}api/state")[1]["lines"][0]["limit"] != 25:
+                assert time.monotonic() < deadline
+                time.sleep(0.1)
+            (tmp_path / "fail").touch()
+            service.wait(60)
+        finally:
+            service.kill()
+        out, err = service.stdout.read(), service.stderr.read()
+    assert service.returncode == 1 and "on purpose" in err and "Traceback" not in err
+    assert out.splitlines()[-1] == "[]"

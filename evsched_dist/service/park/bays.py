@@ -1,83 +1,131 @@
 """What is known of one bay, and from that, what it may be drawing. Times are seconds.
 
-A bay's order goes round OFF, ON, STOPPING. It holds its place from before it is told to charge
-until it is known to have stopped. As it cannot go back from STOPPING to ON, a slow charger never
-has more than one change of mind under way.
+Loads are in the site's units: amperes, or places. A bay holds `reserved` from before it is told to
+take that much until it is known to have come down. Its order never rises while it is coming down,
+so a slow charger has at most one change of mind under way.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from evsched_dist.live.site import Loads
-from evsched_dist.live.site_file import Bay
+from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.model.instance import LINES
+from evsched_dist.model.stay import LEAST_A, MOST_A
+from evsched_dist.service.park.sessions import Session
 
-OFF, ON, STOPPING = "off", "on", "stopping"
-CHARGING, CAR_WAITS, WITHHELD, VACANT, OTHER = (
-    "charging",
-    "car waits",
-    "withheld",
-    "vacant",
-    "other",
-)
+CHARGING, CAR_WAITS, WITHHELD = "charging", "car waits", "withheld"
+IDLE, FINISHED, VACANT, OTHER = "idle", "finished", "vacant", "other"
+NEVER = 1e12
 SETTLE = 45  # after which an accepted limit has surely taken effect; chargers take up to 30
 DISOBEYING = 90  # after which a charger that goes on drawing does so against orders
+TOLERANCE_A = 1.0  # by which a car and a meter together may be above an offer
 # Why a bay cannot be relied on.
 OFFLINE = "is offline or silent"
 UNGUARDED = "has not yet accepted its default profile"
 REFUSES = "refuses or ignores its charging profile"
 DISOBEYS = "draws against orders"
+FLAGS = ("is_guarded", "is_single", "can_switch", "is_written_off", "drawing_since")
 
 
-@dataclass
-class Session:
-    id: int  # the transaction's
-    bay: str
-    line: int
-    key: str  # tells a repeated start from a new one
-    tag: str  # a keyed hash
-    started: float
-    due: float
-    kwh: float  # needed
-    meter_start: float  # Wh
-    is_stated: bool = False  # the driver gave `due` and `kwh`
-    is_first: bool = False
-    phases: int = 0  # that the car draws on; 0 until that is known
-    seconds: float = 0  # for which it has drawn, up to the bay's `drawing_since`
-    metered: float = 0  # Wh
-    rests: int = 0  # how often in a row it took nothing of what was offered
-    rest_until: float = 0
-    ended: float | None = None
+class Order(NamedTuple):
+    """So many units until a time. After that, `lasting` whenever the site's limit may be lower."""
+
+    units: int = 0
+    until: float = NEVER
+    lasting: int = 0
 
 
 @dataclass
 class BayState:
     bay: Bay
+    site: SiteFile
     session: Session | None = None
-    order: str = OFF
+    order: Order = Order()
+    reserved: int = 0
+    reserved_lasting: int = 0
+    default: int = 0  # the most that its default profile may offer
     is_guarded: bool = False  # it has accepted its default profile since it last booted
     is_single: bool = False  # the charger says that it has one phase
+    can_switch: bool = False  # or that it can choose its phase
+    is_written_off: bool = False  # the operator vouches that it is dead
     drawing_since: float | None = None
     # The rest is not stored: a charger is asked again after any break.
     is_online: bool = False
     status: str | None = None
     evidence_at: float = 0  # when it last told whether it draws
     idle_since: float = 0  # when it last stopped drawing
+    drawn_a: float | None = None  # on its heaviest phase
+    drawn_at: float = 0
     is_default_sent: bool = False
     is_refusing: bool = False
-    accepted: bool | None = None  # whether the running session is known to be offered current
-    changed_at: float = 0  # when the order changed, or was accepted
-    was_offered: bool = False  # the last ON has been seen to take effect
-    has_drawn: bool = False  # since then
+    sent: Order = Order()
+    accepted: Order | None = None
+    accepted_at: float | None = None  # since when the order's units are known to be in force
+    was_above: bool = False  # it was seen to take, or to be offered, more than the order
+    has_drawn: bool = False  # since it was last offered current
     disobeys_from: float | None = None
     doubted_since: float | None = None
-    is_wanted: bool = False  # by the controller
+    wanted: int = 0  # by the decider
     expected_start: float | None = None
 
     def to_data(self) -> dict[str, Any]:
-        names = ("order", "is_guarded", "is_single", "drawing_since")
-        return {name: getattr(self, name) for name in names}
+        """In amperes, so that the site file may change its units."""
+        order = self.order
+        units = (order.units, order.lasting, self.reserved, self.reserved_lasting, self.default)
+        amperes = [count * self.site.unit_a for count in units]
+        return {name: getattr(self, name) for name in FLAGS} | {
+            "amperes": amperes,
+            "until": order.until,
+        }
+
+    def restore(self, data: dict[str, Any]) -> None:
+        if "order" in data:  # the first format knew "off", "on" and "stopping"
+            on, held = MOST_A * (data["order"] == "on"), MOST_A * (data["order"] != "off")
+            default = self.floor * self.site.unit_a
+            data = data | {"amperes": [on, on, held, held, default], "until": NEVER}
+        for name in data.keys() & FLAGS:
+            setattr(self, name, data[name])
+        units, lasting, self.reserved, self.reserved_lasting, self.default = (
+            min(self.most, math.ceil(amperes / self.site.unit_a - 1e-9))
+            for amperes in data["amperes"]
+        )
+        self.order = self.sent = Order(units, data["until"], lasting)
+        self.wanted = units
+
+    @property
+    def most(self) -> int:
+        return self.site.most_of(self.bay)
+
+    @property
+    def floor(self) -> int:
+        return self.site.floor_of(self.bay)
+
+    @property
+    def least(self) -> int:
+        """The lowest offer on which its car charges."""
+        if not self.site.is_in_amperes:
+            return 1
+        return (
+            min(self.most, max(self.session.least_a, self.session.trying_a))
+            if self.session
+            else LEAST_A
+        )
+
+    @property
+    def base(self) -> int:
+        """What its car is offered whatever is decided."""
+        return 0 if self.session and self.session.is_refused else min(self.floor, self.default)
+
+    @property
+    def offered_a(self) -> float:
+        return self.order.units * self.site.unit_a if self.session else 0
+
+    @property
+    def is_lowering(self) -> bool:
+        return self.reserved > self.order.units
 
     @property
     def most_phases(self) -> int:
@@ -85,72 +133,158 @@ class BayState:
 
     @property
     def phases(self) -> int:
-        """Until the meter shows otherwise, as many as the charger allows."""
-        return (self.session and self.session.phases) or self.most_phases
+        """Until the meter shows otherwise, as many as the charger might use."""
+        if session := self.session:
+            return session.phases or (3 if session.phase else self.most_phases)
+        return self.most_phases
 
     @property
-    def is_allowed(self) -> bool:
-        return self.order == ON or self.bay.fallback
+    def lines(self) -> tuple[int, ...]:
+        if self.phases > 1:
+            return LINES
+        return (
+            self.bay.phase_lines[
+                self.session.phase - 1 if self.session and self.session.phase else 0
+            ],
+        )
+
+    @property
+    def awaits_phase(self) -> bool:
+        """Whether a line is still to be chosen for its car, which has had no current yet."""
+        session, may_switch = self.session, self.can_switch and self.bay.switches
+        if not (session and may_switch and self.site.is_in_amperes) or session.is_three_phase:
+            return False
+        return not (
+            session.phase or session.seconds or session.is_woken or self.reserved or self.floor
+        )
 
     def doubt(self, now: float) -> str | None:
         if not self.is_online:
-            return OFFLINE
+            return None if self.is_written_off else OFFLINE
+        if self.is_disobeying(now):
+            return DISOBEYS
         if self.is_refusing:
             return REFUSES
-        if self.disobeys_from is not None and now >= self.disobeys_from:
-            return DISOBEYS
         return None if self.is_guarded else UNGUARDED
 
-    def lines(self, phases: int) -> tuple[int, ...]:
-        return LINES if phases > 1 else (self.bay.line,)
+    def is_disobeying(self, now: float) -> bool:
+        return self.disobeys_from is not None and now >= self.disobeys_from
 
-    def places(self, now: float) -> tuple[int, ...]:
-        """The lines on which it may be drawing."""
-        if self.bay.fallback or self.doubt(now):
-            return self.lines(max(self.phases, self.most_phases))
-        return self.lines(self.phases) if self.order != OFF else ()
+    def is_loose(self, now: float) -> bool:
+        """Whether no profile of ours is known to bind it. A boot alone is soon mended."""
+        is_bare = not self.is_guarded and (self.is_refusing or not self.is_online)
+        return is_bare or self.is_disobeying(now)
+
+    def may_draw(self, now: float) -> tuple[tuple[int, ...], int]:
+        """On which lines, and how much."""
+        if self.is_written_off:
+            return (), 0
+        if not (self.is_online and self.is_guarded) or self.is_disobeying(now):
+            return self._any_lines(), self.most
+        floor = max(self.floor, self.default)
+        return self._any_lines() if floor else self.lines, max(self.reserved, floor)
+
+    def may_last(self, now: float, lasting: int) -> tuple[tuple[int, ...], int]:
+        """The same, once the service is long gone, with an order that has this `lasting`."""
+        if self.is_written_off:
+            return (), 0
+        floor = self.most if self.is_loose(now) else max(self.floor, self.default)
+        return self._any_lines() if floor else self.lines, max(lasting, floor)
+
+    def _any_lines(self) -> tuple[int, ...]:
+        """Those of this car, and of any that may follow it."""
+        return LINES if self.most_phases > 1 or self.lines != (self.bay.line,) else self.lines
 
     def seconds_drawn(self, now: float) -> float:
         running = 0 if self.drawing_since is None else max(0, now - self.drawing_since)
         return self.session.seconds + running if self.session else 0
 
-    def observe(self, is_drawing: bool, at: float) -> None:
-        if self.session:
-            self.session.seconds = self.seconds_drawn(at)
-            if is_drawing and self.order == ON:
-                self.session.rests = 0
+    def count_time(self, now: float) -> None:
+        if self.session and self.drawing_since is not None and now > self.drawing_since:
+            drawn = self.offered_a if self.drawn_a is None else min(self.offered_a, self.drawn_a)
+            self.session.ampere_seconds += drawn * (now - self.drawing_since)
+            self.session.seconds, self.drawing_since = self.seconds_drawn(now), now
+
+    def observe(self, is_drawing: bool, now: float, drawn_a: float | None = None) -> None:
+        self.count_time(now)
+        if self.session and is_drawing and self.order.units:
+            self.session.rests = 0
         if self.drawing_since is not None:
-            self.idle_since = at
-        self.drawing_since, self.evidence_at = at if is_drawing else None, at
+            self.idle_since = now
+        if drawn_a is not None or is_drawing != (self.drawing_since is not None):
+            self.drawn_a = drawn_a
+        self.drawing_since, self.evidence_at = now if is_drawing else None, now
         self.has_drawn |= is_drawing
+        self.was_above |= self.is_above(self.order.units)
 
-    def command(self, order: str, now: float) -> None:
-        self.order, self.changed_at = order, now
-        if order == OFF:
-            self.disobeys_from = None
-        else:
-            self.accepted = None
-        if order == ON:
-            self.was_offered = self.has_drawn = False
+    def is_above(self, units: int) -> bool:
+        """By what it last told."""
+        if self.drawing_since is None or units >= self.most:
+            return False
+        return not units or (self.drawn_a or 0) > units * self.site.unit_a + TOLERANCE_A
 
-    def has_stopped(self, now: float) -> bool:
-        if self.drawing_since is not None or not self.is_online:
+    def settled_a(self, now: float) -> float | None:
+        """What its car takes of the present offer, once that is known."""
+        if self.accepted_at is None or self.drawn_a is None or self.drawn_at < self.accepted_at:
+            return None
+        has_shown = abs(self.drawn_a - self.offered_a) < TOLERANCE_A / 2
+        is_settled = has_shown or self.drawn_at >= self.accepted_at + SETTLE
+        return self.drawn_a if is_settled and now < self.order.until else None
+
+    def command(self, order: Order, now: float) -> None:
+        if order.units != self.order.units:
+            self.count_time(now)
+            is_offered = self.status in (CHARGING, CAR_WAITS) and self.accepted_at is not None
+            self.was_above = self.is_above(order.units) or (is_offered and not order.units)
+            self.accepted_at = None
+            self.has_drawn &= bool(self.order.units)
+        self.order, self.reserved = order, max(self.reserved, order.units)
+        self.reserved_lasting = max(self.reserved_lasting, order.lasting)
+
+    def forget_order(self) -> None:
+        """It is to be sent again."""
+        self.accepted = self.accepted_at = None
+
+    def has_come_down(self, now: float) -> bool:
+        """Whether it is known to take no more than its order."""
+        if not self.is_online:
             return False
         if self.session is None:
-            return True
-        has_shown = self.was_offered and self.status == WITHHELD
-        return self.accepted is False and (has_shown or now - self.changed_at >= SETTLE)
+            return not self.is_above(self.order.units)
+        if self.accepted_at is None:
+            return False
+        waited, units = now - self.accepted_at, self.order.units
+        if self.is_above(units):  # some meters speak seldom, and cannot be asked
+            return bool(units) and self.drawn_at < self.accepted_at and waited >= DISOBEYING - 1
+        has_shown = (
+            self.drawn_at >= self.accepted_at and bool(self.drawn_a)
+            if units
+            else self.status == WITHHELD
+        )
+        return (self.was_above and has_shown) or waited >= SETTLE
+
+    def release(self) -> None:
+        self.reserved, self.disobeys_from = self.order.units, None
 
 
-def _per_line(lines: list[int]) -> Loads:
-    return tuple(lines.count(line) for line in LINES)
+def totals(loads: Iterable[tuple[tuple[int, ...], float]]) -> list[float]:
+    """For each line, from lines and what is on each of them."""
+    sums = [0.0] * len(LINES)
+    for lines, load in loads:
+        for line in lines:
+            sums[line - 1] += load
+    return sums
 
 
-def places_taken(states: Iterable[BayState], now: float) -> Loads:
-    """How many may be drawing on each line."""
-    return _per_line([line for state in states for line in state.places(now)])
+def taken(states: Iterable[BayState], now: float) -> Loads:
+    """The units that may be drawn on each line."""
+    return tuple(map(round, totals(state.may_draw(now) for state in states)))
 
 
-def drawing(states: Iterable[BayState]) -> Loads:
-    """How many are believed to."""
-    return _per_line([line for s in states if s.drawing_since for line in s.lines(s.phases)])
+def drawn_amperes(state: BayState) -> float:
+    """As far as is known."""
+    if state.drawing_since is None:
+        return 0
+    if state.drawn_a is None:
+        return (state.reserved or state.most) * state.site.unit_a
+    return state.drawn_a

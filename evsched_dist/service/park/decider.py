@@ -1,130 +1,146 @@
-"""Asks the controller, in a thread of its own, whenever what it would be told has changed."""
+"""Asks what each car should have, in a thread of its own, whenever what is known has changed."""
 
 import asyncio
 import math
-from collections.abc import Mapping
-from contextlib import closing
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from evsched_dist.files.days import past_of
-from evsched_dist.live.controller import Controller
-from evsched_dist.live.site import Cap, Conditions, Parked
-from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.visit import ALL_LINES, Visits
-from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import (
-    OFFLINE,
-    UNGUARDED,
-    BayState,
-    Session,
-    drawing,
-    places_taken,
-)
-from evsched_dist.service.park.events import AHEAD, CarPark
-from evsched_dist.service.park.store import Archive
+from evsched_dist.live.site import Cap, Conditions, Loads
+from evsched_dist.live.site_file import SiteFile
+from evsched_dist.model.stay import DAY
+from evsched_dist.service.park.bays import VACANT, BayState, drawn_amperes, taken, totals
+from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.room import AHEAD
+from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.turns import in_turns
 
-# A charger that has just gone or booted keeps others from starting at once. Running charges make
-# way for it only after so many seconds, or each restart of the service would pause every car.
-GRACE = 90
 REMEMBERED_DAYS = 120
+LONGEST_BREATH = 0.5  # real seconds after a decision, which is followed by as long a pause
 
 
-class Decider:
-    def __init__(
-        self, park: CarPark, reviewed: asyncio.Event, earlier: Mapping[str, Visits]
-    ) -> None:
-        self.park, self.reviewed, self.earlier = park, reviewed, earlier
-        self.date, self.again, self.told = "", math.inf, object()
+class Guest(NamedTuple):
+    state: BayState
+    session: Session
+
+    @property
+    def id(self) -> str:
+        return str(self.session.id)
+
+
+class Wishes(NamedTuple):
+    units: dict[str, int]  # by id
+    again: float  # when to decide again, though nothing has changed
+    starts: dict[str, float]  # expected, of those who wait
+    has_failed: bool  # and a simple rule stood in
+
+
+class Decider(ABC):
+    """All that places and amperes share."""
+
+    def __init__(self, park: CarPark, reviewed: asyncio.Event) -> None:
+        self.park, self.reviewed, self.turn = park, reviewed, asyncio.Lock()
+        self.site: SiteFile | None = None  # that was last prepared for
+        self.again, self.told = math.inf, object()
         self.decisions = self.failures = 0
         self.failed_at = -math.inf
 
-    async def begin_day(self) -> None:
-        now = self.park.clock.now()
-        self.date, self.told = history.local(self.park.site, now)[0], object()
-        self.controller = await asyncio.to_thread(self._new_controller, now)
+    @abstractmethod
+    async def prepare(self) -> None:
+        """Build what decides, if that is missing or out of date."""
 
-    def _new_controller(self, now: float) -> Controller:
-        site = self.park.site
-        with closing(Archive(self.park.store.folder)) as archive:
-            own = history.days_of(site, archive, now - 86400 * REMEMBERED_DAYS)
-        controller = Controller(
-            site.site, past_of(self.date, {**self.earlier, **own}), is_endless=True
-        )
-        controller.recall({visit.vehicle.id: visit.line for visit in own.get(self.date, ())})
-        return controller
+    @abstractmethod
+    def minute(self, moment: float) -> float:
+        """On the clock of what decides."""
+
+    @abstractmethod
+    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
+        """Which of the cars that seem full are offered current again."""
+
+    @abstractmethod
+    def news_of(self, guest: Guest, now: float) -> object:
+        """What else about a car calls for a decision if it changes."""
+
+    @abstractmethod
+    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes: ...
+
+    async def best_line(self, lines: Sequence[int]) -> int:
+        """For the next car to come."""
+        hungry = [s for s in self.park.bays.values() if s.session and not s.session.rests]
+        return min(lines, key=lambda line: sum(line in state.lines for state in hungry))
+
+    async def best_bay(self) -> BayState | None:
+        now, states = self.park.clock.now(), self.park.bays.values()
+        free = [s for s in states if s.status == VACANT and s.is_online and not s.session]
+        if not (free := [state for state in free if not state.doubt(now)]):
+            return None
+        line = await self.best_line(sorted({state.bay.line for state in free}))
+        return next(state for state in free if state.bay.line == line)
 
     async def run(self) -> None:
         while True:
             await self.reviewed.wait()
             self.reviewed.clear()
-            if history.local(self.park.site, self.park.clock.now())[0] != self.date:
-                await self.begin_day()
-            await self._decide(self.park.clock.now())
+            async with self.turn:
+                await self.prepare()
+                took = await self._decide(self.park.clock.now())
+            await self.park.clock.sleep(min(took, LONGEST_BREATH))
 
-    def is_held(self, state: BayState, now: float) -> bool:
-        """Whether the bay is out of the controller's hands, and takes its places regardless."""
-        doubt, waited = state.doubt(now), now - (state.doubted_since or now)
-        is_excused = doubt in (OFFLINE, UNGUARDED) and waited < GRACE + self.park.clock.slack
-        return state.bay.fallback or (doubt is not None and not is_excused)
-
-    async def _sort(self, now: float) -> tuple[list[tuple[BayState, Session]], list[BayState]]:
-        """The cars to decide on, and the bays that are held.
-
-        A car that seems full is offered current again only when nobody waits.
-        """
-        ready, outside = [], []
+    async def _sort(self, now: float) -> tuple[list[Guest], list[BayState]]:
+        """The cars to decide on, and the other bays."""
+        hungry, resting = list[Guest](), list[Guest]()
         async for state in in_turns(self.park.bays.values()):
-            if self.is_held(state, now):
-                outside.append(state)
-            elif state.session and state.session.rest_until <= now:
-                ready.append((state, state.session))
-        hungry = [(s, one) for s, one in ready if s.is_wanted or not (one.rests and one.seconds)]
-        return ready if all(state.is_wanted for state, _ in hungry) else hungry, outside
+            session = state.session
+            if session and not (session.is_refused or self.park.is_held(state, now)):
+                seems_full = session.rests and session.seconds and not state.wanted
+                if session.rest_until <= now:
+                    (resting if seems_full else hungry).append(Guest(state, session))
+        guests = hungry + self.may_retry(resting, hungry, now)
+        steered = {guest.session.bay for guest in guests}
+        return guests, [state for name, state in self.park.bays.items() if name not in steered]
 
-    async def _decide(self, now: float) -> None:
-        park, (cars, outside) = self.park, await self._sort(now)
-        loads = places_taken(outside, now), drawing(outside)
-        cap, limits = park.cap(now), park.limits(now)
+    def _conditions(self, guests: list[Guest], others: list[BayState], now: float) -> Conditions:
+        park, room, minute = self.park, self.park.room, self.minute(now)
+        held = [state for state in others if state.floor or park.is_held(state, now)]
+        drawn = totals((state.lines, drawn_amperes(state) / park.site.unit_a) for state in held)
+        caps = [Cap(minute + AHEAD / 60, room.timed(now))] * (room.timed(now) != room.timed(now, 0))
+        if cap := room.cap(now):
+            caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
+        if room.building:  # nothing better is known than that its load will stay
+            caps.append(Cap(minute + DAY, room.building.room(now)))
+        first = tuple(guest.id for guest in guests if guest.session.is_first)
+        drawing: Loads = tuple(map(round, drawn))
+        return Conditions(tuple(caps), taken(held, now), drawing, first)
+
+    async def _decide(self, now: float) -> float:
+        """Returns the real seconds that it took."""
+        park, (guests, others) = self.park, await self._sort(now)
+        conditions = self._conditions(guests, others, now)
+        cars = [
+            (g.id, g.state.lines, g.session.due, g.session.kwh, self.news_of(g, now))
+            async for g in in_turns(guests)
+        ]
         told = (
-            [(one.id, s.phases, one.due, one.kwh, one.is_first) for s, one in cars],
-            loads,
-            cap,
-            limits,
+            cars,
+            conditions._replace(caps=()),
+            park.room.cap(now),
+            park.room.at(now),
+            park.site,
         )
         if told == self.told and now < self.again:
-            return
-        minute = history.local(park.site, now)[1]
-        caps = [Cap(minute + AHEAD / 60, limits)] if limits != park.limits(now, 0) else []
-        caps += [Cap(minute + (cap[0] - now) / 60, cap[1])] if cap else []
-        first = tuple(str(session.id) for _, session in cars if session.is_first)
-        parked = [self._as_parked(*car, now, minute) async for car in in_turns(cars)]
-        conditions = Conditions(tuple(caps), loads[0], loads[1], first)
-        ids, again = await asyncio.to_thread(self.controller.decide, minute, parked, conditions)
-        starts = await asyncio.to_thread(
-            self.controller.expected_starts, minute, parked, ids, conditions
-        )
-
-        self.told, self.again = told, math.inf if again is None else now + 60 * (again - minute)
-        self.decisions += 1
-        if self.controller.failures:
+            return 0
+        before, began = [guest.state.wanted for guest in guests], time.monotonic()
+        wishes = await self.wishes(guests, conditions, now)
+        self.told, self.again, self.decisions = told, wishes.again, self.decisions + 1
+        if wishes.has_failed:
             self.failures, self.failed_at = self.failures + 1, now
-            self.controller.failures.clear()
-        wanted = set(ids)
-        for (state, session), seen in zip(cars, parked, strict=True):
-            if state.session is not session or state.is_wanted != seen.charging:
-                self.told = object()  # it changed meanwhile
-                continue
-            state.is_wanted = seen.id in wanted
-            state.expected_start = (
-                now + 60 * (starts[seen.id] - minute) if seen.id in starts else None
-            )
+        for guest, wanted in zip(guests, before, strict=True):
+            state = guest.state
+            if state.session is guest.session and state.wanted == wanted:
+                state.wanted = min(state.most, wishes.units.get(guest.id, 0))
+                state.expected_start = wishes.starts.get(guest.id)
+            else:  # it changed meanwhile
+                self.told = object()
         park.changed.set()
-
-    def _as_parked(self, state: BayState, session: Session, now: float, minute: float) -> Parked:
-        arrival, due = (minute + (moment - now) / 60 for moment in (session.started, session.due))
-        charge = crisp(history.minutes_for(self.park.site, session.kwh, state.phases))
-        line, charged = (
-            state.bay.line if state.phases == 1 else ALL_LINES,
-            state.seconds_drawn(now) / 60,
-        )
-        return Parked(str(session.id), line, arrival, due, charge, charged, state.is_wanted)
+        return time.monotonic() - began

@@ -2,56 +2,88 @@
 
 import asyncio
 import logging
-from collections import defaultdict
+import secrets
+from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from evsched_dist.live.site import Loads
+from evsched_dist.errors import InputError
 from evsched_dist.live.site_file import SiteFile
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
     CHARGING,
-    OFF,
-    ON,
+    FINISHED,
+    NEVER,
     OTHER,
-    STOPPING,
     VACANT,
     BayState,
-    Session,
+    Order,
 )
+from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
+from evsched_dist.service.park.room import Room
+from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Store
 
 log = logging.getLogger(__name__)
 LATE = 60  # seconds after which a message tells of the past
-OLDEST = 60 * 86400  # an older timestamp comes from a clock that was never set
 FLICKER = 10  # some chargers say that they charge for a moment as a session begins
-AHEAD = 90  # a scheduled limit is met this early, as chargers are slow
-AMPERES, WATTS, SURE_AMPERES = 1.0, 200.0, 5.0  # that count as drawing, and as showing the phases
+ROUNDED = 2  # seconds that a timestamp may lose
+# A charger that has just gone, booted or refused keeps others from rising at once. Running charges
+# make way for it only after so many seconds, or each restart of the service would pause every car.
+GRACE = 90
+MOST_FAULTS = 30  # that are remembered of one charger
+MOST_UNLEARNT = 10_000
 
 
-class Reading(NamedTuple):
-    at: float
+class Start(NamedTuple):
+    key: str  # the same if the start is repeated
+    tag: str | None
     wh: float | None
-    watts: float | None
-    amperes: dict[int, float]  # by the charger's own phases; 0 if it names none
+    at: float | None
+    transaction: str = ""
+    id: int | None = None  # if the charger has one of ours already
 
 
 class CarPark:
     def __init__(self, site: SiteFile, store: Store, clock: Clock) -> None:
         self.site, self.store, self.clock = site, store, clock
-        self.changed = asyncio.Event()
-        self.bays = {bay.name: BayState(bay, **store.facts.get(bay.name, {})) for bay in site.bays}
-        self.chargers: dict[str, list[BayState]] = defaultdict(list)
+        self.changed, self.room = asyncio.Event(), Room(site, store)
+        self.bays: dict[str, BayState] = {}
         self.strays: set[str] = set()  # chargers that charge on a connector that is no bay
-        for state in self.bays.values():
-            self.chargers[state.bay.charger].append(state)
-            state.is_wanted, state.changed_at = state.order == ON, clock.now()
-        for session in store.sessions("ended IS NULL"):
-            if session.bay in self.bays:
-                self.bays[session.bay].session = session
-            else:
-                log.warning("%s has a session, but is no longer in the site file.", session.bay)
+        self.left = deque[Session](maxlen=MOST_UNLEARNT)  # for the decider to learn from
+        self.refusal: str | None = None  # why the last site file was not adopted
+        self.adopt(site)
+
+    def adopt(self, site: SiteFile) -> None:
+        """Go on with this site file. Bays keep their sessions, and all orders are given anew."""
+        if site.is_in_amperes != self.site.is_in_amperes or site.unit_a != self.site.unit_a:
+            raise InputError(
+                "a change of current_a, or between places and amperes, needs a restart"
+            )
+        kept = {bay.name for bay in site.bays}
+        for name, state in self.bays.items():
+            if name not in kept and state.is_online and state.reserved:
+                raise InputError(f"{name} is charging; take it out once its car has left")
+        self.site, self.room = site, Room(site, self.store, self.room)
+        self._tags = None if site.tags is None else {tag.strip().casefold() for tag in site.tags}
+        sessions = {session.bay: session for session in self.store.open_sessions()}
+        old, self.bays, self.chargers = self.bays, {}, dict[str, list[BayState]]()
+        for bay in site.bays:
+            state = old.get(bay.name) or BayState(bay, site, sessions.get(bay.name))
+            if bay.name in self.store.facts and bay.name not in old:
+                state.restore(self.store.facts[bay.name])
+            state.bay, state.site, state.accepted = bay, site, None
+            state.wanted = min(state.wanted, state.most)
+            state.is_default_sent &= state.default <= state.floor
+            self.bays[bay.name] = state
+            self.chargers.setdefault(bay.charger, []).append(state)
+        for name in sessions.keys() - kept:
+            log.warning("%s has a session, but is no longer in the site file.", name)
+        self.linked = {self.link_of(name): state for name, state in self.bays.items()}
+        self.strays.clear()
+        self.changed.set()
 
     def save(self, state: BayState, is_urgent: bool = True) -> None:
         self.store.note(state.bay.name, state.to_data())
@@ -60,73 +92,111 @@ class CarPark:
         if is_urgent:
             self.changed.set()
 
-    def cap(self, now: float) -> tuple[float, Loads] | None:
-        """Until when the operator has lowered the limits, and to what."""
-        until, limits = self.store.facts.get("cap", (0, ()))
-        return (until, tuple(limits)) if until > now else None
+    def link_of(self, bay: str) -> str:
+        """The secret in the address of a bay's page."""
+        return self.store.digest("link", bay + self.store.facts.get(f"link of {bay}", ""))
 
-    def set_cap(self, until: float, limits: Loads) -> None:
-        self.store.note("cap", [until, list(limits)])
-        self.changed.set()
+    def renew_link(self, state: BayState) -> None:
+        del self.linked[self.link_of(state.bay.name)]
+        self.store.note(f"link of {state.bay.name}", f" {secrets.token_hex(8)}")
+        self.linked[self.link_of(state.bay.name)] = state
 
-    def limits(self, now: float, ahead: float = AHEAD) -> Loads:
-        minutes = (history.local(self.site, moment)[1] for moment in (now, now + ahead))
-        limits = [self.site.site.limits_at(minute) for minute in minutes]
-        if cap := self.cap(now):
-            limits.append(cap[1])
-        return tuple(map(min, zip(*limits, strict=True)))
+    def is_held(self, state: BayState, now: float) -> bool:
+        """Whether the bay is out of the decider's hands, and takes its share regardless."""
+        if state.bay.fallback or state.is_written_off or (state.is_online and state.is_loose(now)):
+            return True
+        waited = now - (state.doubted_since or now)
+        return state.doubt(now) is not None and waited >= GRACE + self.clock.slack
 
-    def is_late(self, at: float) -> bool:
-        return at < self.clock.now() - LATE - self.clock.slack
+    def is_late(self, at: float | None) -> bool:
+        return at is not None and at < self.clock.now() - LATE - self.clock.slack
 
-    def _believed(self, at: float) -> float:
-        now = self.clock.now()
-        return at if now - OLDEST < at < now else now
+    def admits(self, tag: str | None) -> bool:
+        return self._tags is None or (tag or "").strip().casefold() in self._tags
+
+    def faults_of(self, charger: str) -> list[str]:
+        return self.store.facts.get(f"faults of {charger}", [])
+
+    def note_fault(self, charger: str, fault: str) -> None:
+        if fault not in (known := self.faults_of(charger)) and len(known) < MOST_FAULTS:
+            log.info("%s bends OCPP, and is served all the same: %s", charger, fault)
+            self.store.note(f"faults of {charger}", [*known, fault])
 
     def booted(self, charger: str) -> None:
         """It may have forgotten every profile."""
-        for state in self.chargers[charger]:
+        for state in self.chargers.get(charger, ()):
             state.is_guarded = state.is_default_sent = False
-            state.accepted = None
+            state.forget_order()
             self.save(state)
 
-    def told_status(self, state: BayState, status: str) -> None:
-        now, state.status = self.clock.now(), status
-        state.was_offered |= status in (CHARGING, CAR_WAITS)
+    def building_metered(self, amperes: Sequence[float]) -> None:
+        if building := self.room.building:
+            before = building.room(now := self.clock.now())
+            building.read(amperes, self.bays.values(), now)
+            if building.room(now) != before:
+                self.changed.set()
+
+    def write_off(self, charger: str) -> None:
+        for state in self.chargers[charger]:
+            state.observe(False, now := self.clock.now())
+            self._end(state, now)
+            state.release()
+            state.is_written_off, state.is_guarded = True, False
+            self.save(state)
+
+    def told_status(self, state: BayState, status: str, at: float | None = None) -> None:
+        now, session = self.clock.now(), state.session
+        if status != CHARGING and session and at is not None and at < session.started - FLICKER:
+            return  # it tells of the car before
+        state.status = status
+        state.was_above |= status in (CHARGING, CAR_WAITS) and not state.order.units
         if status != OTHER:
-            self._observe(state, status == CHARGING, now + FLICKER)
-        if status == VACANT:
+            state.observe(status == CHARGING, now)
+            self._check_obedience(state, now + FLICKER)
+        if status in (FINISHED, VACANT):
             self._end(state, now)
         self.save(state)
 
-    def started(self, state: BayState, tag: str, wh: float, at: float, stamp: str) -> int:
-        """Returns the transaction's id, which is the same if the start is repeated."""
-        store, name = self.store, state.bay.name
-        key, tag = store.digest("start", f"{name} {stamp} {wh} {tag}"), store.digest("tag", tag)
-        if known := store.find("key", key):
-            return known.id
-        store.last_id, began = store.last_id + 1, self._believed(at)
-        stay, kwh = history.estimate(self.site, store, tag)
-        session = Session(
-            store.last_id, name, state.bay.line, key, tag, began, began + stay, kwh, wh
-        )
+    def started(self, state: BayState, start: Start) -> Session:
+        """The session is the same if the start is repeated."""
+        store, began = self.store, start.at or self.clock.now()
+        key = store.digest("start", start.key)
+        while known := store.find("key", key):
+            if known.ended is None or (start.at is not None and start.at <= known.ended):
+                return known
+            key = store.digest("start", key)  # a stopped clock, or a counter that began again
+        number = start.id or store.new_id()
+        session = Session(number, state.bay.name, state.bay.line, key, "", began, 0, 0, start.wh)
+        session.transaction = start.transaction
+        self.identify(session, start.tag)
         if state.session and self.is_late(began) and began < state.session.started:
             session.ended = state.session.started
             store.note_session(session)
-            return session.id
+            return session
         self._end(state, began)
-        state.session, state.accepted = session, None
-        session.phases = int(state.most_phases == 1)
+        state.session, state.sent = session, Order()
+        state.forget_order()
+        state.command(Order(state.base, NEVER, state.base), self.clock.now())
         self.save(state)
-        return session.id
+        return session
 
-    def stopped(self, charger: str, transaction: int, wh: float, at: float) -> bool:
-        """Whether the charger's state is now known. A stop that fits no session frees no place."""
-        session = self._session(charger, transaction)
-        if session is None:
-            return False
-        self._count(session, wh, at)
-        state, ended = self.bays.get(session.bay), max(session.started, self._believed(at))
+    def identify(self, session: Session, tag: str | None) -> None:
+        session.tag = self.store.digest("tag", tag) if tag else ""
+        session.is_refused = not self.admits(tag)
+        history.foresee(self.site, self.store, session)
+        self.changed.set()
+
+    def session_of(self, charger: str, number: int | None) -> Session | None:
+        for state in self.chargers.get(charger, ()):
+            if state.session and state.session.id == number:
+                return state.session
+        session = self.store.find("id", number) if number and 0 < number < 2**62 else None
+        return session if session and session.bay.rpartition("/")[0] == charger else None
+
+    def stopped(self, session: Session, wh: float | None, at: float | None) -> None:
+        state, ended = self.bays.get(session.bay), max(session.started, at or self.clock.now())
+        if wh is not None:
+            count_energy(session, wh, ended)
         if state and state.session is session:
             if not self.is_late(at):
                 state.observe(False, ended)
@@ -134,57 +204,43 @@ class CarPark:
             self.save(state)
         session.ended = min(ended, session.ended or ended)
         self.store.note_session(session)
-        return not self.is_late(at)
 
-    def metered(
-        self, state: BayState, transaction: int | None, reading: Reading, is_settled: bool
-    ) -> None:
-        """On a link that `is_settled`, an old timestamp means a wrong clock and not a backlog."""
-        before = state.drawing_since is None, state.order, state.phases
-        session = self._session(state.bay.charger, transaction) if transaction else state.session
-        if session and reading.wh is not None:
-            self._count(session, reading.wh, reading.at)
-            self.store.note_session(session)
-        phases = {phase for phase, amperes in reading.amperes.items() if amperes >= AMPERES}
-        if session and phases - {0, 1}:
-            session.phases = 3
-        elif session and reading.amperes.get(1, 0) >= SURE_AMPERES:
-            session.phases = session.phases or 1
-        is_drawing = bool(phases) or (reading.watts or 0) >= WATTS
-        is_news = reading.at > state.evidence_at - 2 and not self.is_late(reading.at)
-        is_told = bool(reading.amperes) or reading.watts is not None
-        if is_told and (is_news or (is_drawing and is_settled and self.is_late(reading.at))):
-            self._observe(state, is_drawing, self.clock.now())
-        self.save(state, before != (state.drawing_since is None, state.order, state.phases))
-
-    def _session(self, charger: str, transaction: int) -> Session | None:
-        for state in self.chargers[charger]:
-            if state.session and state.session.id == transaction:
-                return state.session
-        session = self.store.find("id", transaction) if 0 < transaction < 2**62 else None
-        return session if session and session.bay.rpartition("/")[0] == charger else None
-
-    def _count(self, session: Session, wh: float, at: float) -> None:
-        hours = (self._believed(at) - session.started) / 3600
-        if wh - session.meter_start > 1000 + 60_000 * max(0, hours):  # it counts from elsewhere
-            session.meter_start = wh - session.metered
-        session.metered = max(session.metered, wh - session.meter_start)
-
-    def _observe(self, state: BayState, is_drawing: bool, held_from: float) -> None:
+    def metered(self, state: BayState, session: Session | None, reading: Reading) -> None:
+        """The reading is of `session`, which may be one that has ended."""
         now = self.clock.now()
-        state.observe(is_drawing, now)
-        if is_drawing and state.order == OFF and not state.bay.fallback:
-            state.command(STOPPING, now)
-            state.disobeys_from = held_from
+        before = (state.drawing_since is None, state.phases, state.drawn_a, state.reserved)
+        if session:
+            if reading.wh is not None:
+                count_energy(session, reading.wh, reading.at or now)
+            learn_phases(session, reading)
+            self.store.note_session(session)
+        at = reading.at or now
+        is_news = at > state.evidence_at - ROUNDED - self.clock.slack / 10 and not self.is_late(at)
+        if (
+            is_news
+            and reading.is_drawing is not None
+            and (reading.is_drawing or session is state.session)
+        ):
+            phases = 1 if state.phases == 1 else state.session.phases if state.session else 0
+            state.observe(reading.is_drawing, now, reading.heaviest_a(phases, self.site.voltage))
+            state.drawn_at = min(now, at + ROUNDED)
+            self._check_obedience(state, now)
+        after = (state.drawing_since is None, state.phases, state.drawn_a, state.reserved)
+        self.save(state, before[:2] != after[:2] or (before != after and state.is_lowering))
+
+    def _check_obedience(self, state: BayState, held_from: float) -> None:
+        if state.is_above(max(state.reserved, state.default)):
+            state.reserved, state.disobeys_from = state.most, held_from
 
     def _end(self, state: BayState, at: float) -> None:
-        """A session's profile ends with it. A bay that still seems to draw keeps its place."""
+        """A session's profile ends with it. A bay that still seems to draw keeps what it holds."""
         if session := state.session:
-            session.seconds, session.ended = state.seconds_drawn(at), max(at, session.started)
+            state.count_time(at)
+            session.ended = max(at, session.started)
             self.store.note_session(session)
-            is_drawing = state.drawing_since is not None
-            state.session, state.is_wanted, state.expected_start = None, False, None
-            state.drawing_since = at if is_drawing else None
-            state.command(
-                STOPPING if is_drawing and not state.bay.fallback else OFF, self.clock.now()
-            )
+            self.left.append(session)
+            state.command(Order(), self.clock.now())
+            state.session, state.wanted, state.expected_start = None, 0, None
+            state.reserved_lasting = 0
+            if state.drawing_since is None or state.floor == state.most:
+                state.release()

@@ -1,18 +1,25 @@
-"""Finished sessions as days to learn from, and what a driver who says nothing will need."""
+"""Finished sessions as visits or days, and what a driver who says nothing will need."""
 
 from collections import defaultdict
-from datetime import datetime
+from datetime import date, datetime
 from statistics import median
 from zoneinfo import ZoneInfo
 
+from evsched_dist.live.amperes.habits import USUAL_A
 from evsched_dist.live.site_file import SiteFile
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import MAX_MINUTES, Vehicle
+from evsched_dist.model.instance import LINES, MAX_MINUTES, Vehicle
+from evsched_dist.model.stay import DAY, MOST_A, MOST_KWH, Stay, kwh_a_minute
 from evsched_dist.model.visit import Visit, Visits
-from evsched_dist.service.park.bays import Session
+from evsched_dist.service.park.bays import TOLERANCE_A
+from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 
 REMEMBERED = 10  # sessions of a tag
+SHORTEST = 300  # seconds; a shorter session was a mistake, and tells nothing
+LEAST_KWH = 0.5
+MONDAY = datetime(1969, 12, 29)  # the allocator's minute 0, on the site's clocks
+FINISHED = "started >= ? AND ended NOT NULL ORDER BY started"
 
 
 def local(site: SiteFile, moment: float) -> tuple[str, float]:
@@ -21,33 +28,43 @@ def local(site: SiteFile, moment: float) -> tuple[str, float]:
     return str(wall.date()), 60 * wall.hour + wall.minute + moment % 60 / 60
 
 
-def minutes_for(site: SiteFile, kwh: float, phases: int) -> float:
-    return max(0.01, 60_000 * kwh / (site.current_a * site.voltage * max(1, phases)))
+def week_minute(site: SiteFile, moment: float) -> float:
+    day, minute = local(site, moment)
+    return DAY * (date.fromisoformat(day) - MONDAY.date()).days + minute
 
 
-def kwh_taken(site: SiteFile, session: Session, seconds: float) -> float:
+def minutes_for(site: SiteFile, kwh: float, phases: int, amperes: float = 0) -> float:
+    return max(0.01, kwh / kwh_a_minute(amperes or site.current_a, max(1, phases), site.voltage))
+
+
+def kwh_taken(site: SiteFile, session: Session) -> float:
     """By the meter; but some meters stand still, and then by the time for which it drew."""
-    return session.metered / 1000 or seconds / 60 / minutes_for(site, 1, session.phases)
+    ampere_minutes = (session.ampere_seconds or session.seconds * site.current_a) / 60
+    by_time = kwh_a_minute(ampere_minutes, max(1, session.phases), site.voltage)
+    return session.metered / 1000 or by_time
 
 
 def kwh_needed(site: SiteFile, session: Session) -> float:
     """A car that left before it was full needed at least what it was thought to."""
-    taken = kwh_taken(site, session, session.seconds)
+    taken = kwh_taken(site, session)
     return taken if session.rests else max(taken, session.kwh)
 
 
-def estimate(site: SiteFile, archive: Archive, tag: str) -> tuple[float, float]:
-    """Seconds of stay, and kWh."""
-    query = f"tag = ? AND ended > started + 300 ORDER BY started DESC LIMIT {REMEMBERED}"
-    if not (past := archive.sessions(query, tag)):
-        return 3600 * site.default_stay_hours, site.default_energy_kwh
-    stay = median((session.ended or 0) - session.started for session in past)
-    return stay, max(0.5, median(kwh_needed(site, session) for session in past))
+def foresee(site: SiteFile, archive: Archive, session: Session) -> None:
+    """From its tag's last sessions: the stay, the need, and what its car is like."""
+    query = f"tag = ? AND ended > started + {SHORTEST} ORDER BY started DESC LIMIT {REMEMBERED}"
+    stay, kwh = 3600 * site.default_stay_hours, site.default_energy_kwh
+    if past := archive.sessions(query, session.tag) if session.tag else []:
+        stay = median((one.ended or 0) - one.started for one in past)
+        kwh = max(LEAST_KWH, median(kwh_needed(site, one) for one in past))
+        session.least_a, session.is_three_phase = past[0].least_a, past[0].is_three_phase
+    if not session.is_stated:
+        session.due, session.kwh = session.started + stay, kwh
 
 
 def days_of(site: SiteFile, archive: Archive, since: float = 0) -> dict[str, Visits]:
     days = defaultdict(list)
-    for session in archive.sessions("started >= ? AND ended NOT NULL ORDER BY started", since):
+    for session in _finished(archive, since):
         name, arrival = local(site, session.started)
         due, leaves, asked, actual = (
             round(min(minutes, MAX_MINUTES), 2)
@@ -61,3 +78,39 @@ def days_of(site: SiteFile, archive: Archive, since: float = 0) -> dict[str, Vis
         vehicle = Vehicle(str(session.id), session.line, round(arrival, 2), due, crisp(asked))
         days[name].append(Visit(vehicle, actual, leaves, session.phases > 1))
     return {name: tuple(visits) for name, visits in days.items()}
+
+
+def visits_of(
+    site: SiteFile, archive: Archive, since: float = 0, is_named: bool = False
+) -> list[Stay]:
+    """Drivers are numbered, or named by their tags' hashes.
+
+    A car that was never offered more than it took may take more.
+    """
+    visits, drivers = [], {"": ""}
+    bays = {bay.name: site.most_of(bay) * site.unit_a for bay in site.bays}
+    for one in _finished(archive, since):
+        arrival, bay_a = week_minute(site, one.started), bays.get(one.bay, USUAL_A)
+        is_seen = 1 <= one.most_drawn_a < one.most_offered_a - TOLERANCE_A
+        visits.append(
+            Stay(
+                id=str(one.id),
+                driver=one.tag if is_named else drivers.setdefault(one.tag, f"d{len(drivers)}"),
+                bay=one.bay,
+                lines=LINES
+                if one.is_three_phase or (one.phases > 1 and not one.phase)
+                else (one.line,),
+                bay_a=bay_a,
+                arrival=arrival,
+                due=arrival + (one.due - one.started) / 60 if one.is_stated else None,
+                asked_kwh=one.kwh if one.is_stated else None,
+                car_a=round(min(MOST_A, max(one.most_drawn_a, 0 if is_seen else USUAL_A)), 1),
+                leaves=arrival + max(0, (one.ended or 0) - one.started) / 60,
+                kwh=round(min(MOST_KWH, kwh_needed(site, one)), 2),
+            )
+        )
+    return sorted(visits, key=lambda visit: visit.arrival)
+
+
+def _finished(archive: Archive, since: float) -> list[Session]:
+    return [one for one in archive.sessions(FINISHED, since) if not one.is_refused]

@@ -1,46 +1,72 @@
 """Sees to it that one connected charger has its orders, whatever protocol it speaks."""
 
 import asyncio
-from typing import Protocol
+import math
+from typing import NamedTuple, Protocol
 
-from evsched_dist.service.park.bays import STOPPING, BayState
+from evsched_dist.service.park.bays import SETTLE, BayState, Order
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import NotStored
 
 RETRY = 30  # seconds before an order that failed is sent again
 QUIET, SILENT = 90, 180  # seconds without a message before a charger is asked, and doubted
+LOOKS = (
+    2,
+    10,
+    32,
+    SETTLE + 1,
+)  # seconds after an order, at which its effect is asked for if unknown
+
+
+class Abilities(NamedTuple):
+    is_single: bool = False
+    can_switch: bool = False
+
+
+class Profile(NamedTuple):
+    connector: int
+    periods: list[tuple[float, float]]  # from when, and how many amperes
+    phases: int
+    session: Session | None = None  # without one, it is for those to come
 
 
 class Link(Protocol):
-    """What a protocol must offer. An order returns whether the charger said that it accepts."""
+    """What a protocol must offer."""
 
     heard_at: float
 
-    async def introduce(self, connector: int) -> bool:
-        """Learn how to address the charger. Returns whether it says that this has one phase."""
+    async def introduce(self, connector: int) -> Abilities:
+        """Learn how to address the charger, and what it says of this connector."""
 
-    async def order(
-        self, connector: int, amperes: float, phases: int, transaction: int | None = None
-    ) -> bool:
-        """Limit a transaction; or with none, those to come."""
+    async def order(self, profile: Profile) -> bool:
+        """Returns whether the charger said that it accepts."""
 
     async def set_meter(self) -> None:
         """Ask for regular readings of energy and current."""
 
-    async def ask(self, connector: int) -> None:
-        """Have the charger tell its status and its meter's readings."""
+    async def ask(self, state: BayState, with_status: bool) -> None:
+        """Have the charger read its meter."""
+
+    async def close(self) -> None: ...
 
 
 class Steward:
     def __init__(self, park: CarPark, charger: str, link: Link) -> None:
-        self.park, self.link, self.bays = park, link, park.chargers[charger]
+        self.park, self.link, self.charger = park, link, charger
         self.wake, self.must_ask, self.must_set_meter = asyncio.Event(), False, False
-        self.retry_at: dict[tuple[str, str], float] = {}
+        self.retry_at: dict[tuple[str, object], float] = {}
+        self.looks: dict[str, list[float]] = {}  # for each bay, the last first
+
+    @property
+    def bays(self) -> list[BayState]:
+        return self.park.chargers.get(self.charger, [])
 
     def take_over(self) -> None:
         for state in self.bays:
-            state.is_online, state.is_default_sent = True, False
-            state.accepted = state.status = None
+            state.is_online, state.is_default_sent, state.is_written_off = True, False, False
+            state.status = None
+            state.forget_order()
         self.park.changed.set()
 
     def let_go(self) -> None:
@@ -57,22 +83,24 @@ class Steward:
             for state in self.bays:
                 await self._guard(state)
                 await self._order(state)
+                await self._look(state)
             if self.must_set_meter:
                 self.must_set_meter = False
                 await self.link.set_meter()
             now = clock.now()
-            is_slow = any(s.order == STOPPING and now - s.changed_at > RETRY for s in self.bays)
             is_quiet = now - self.link.heard_at > QUIET + clock.slack
+            is_slow = any(s.is_lowering and now - (s.accepted_at or 0) > RETRY for s in self.bays)
             if self.must_ask or ((is_slow or is_quiet) and self._may_try("", "ask")):
                 self.must_ask, self.retry_at["", "ask"] = False, now + RETRY + clock.slack
                 for state in self.bays:
-                    await self.link.ask(state.bay.connector)
-            await clock.wait(self.wake, RETRY + clock.slack / 5)
+                    await self.link.ask(state, with_status=True)
+            look = min((times[-1] for times in self.looks.values() if times), default=math.inf)
+            await clock.wait(self.wake, min(look - clock.now(), RETRY + clock.slack / 5))
 
-    def _may_try(self, bay: str, what: str) -> bool:
+    def _may_try(self, bay: str, what: object) -> bool:
         return self.park.clock.now() >= self.retry_at.get((bay, what), 0)
 
-    def _outcome(self, state: BayState, what: str, is_accepted: bool) -> None:
+    def _outcome(self, state: BayState, what: object, is_accepted: bool) -> None:
         self.retry_at[state.bay.name, what] = 0 if is_accepted else self.park.clock.now() + RETRY
         state.is_refusing = not (is_accepted and state.is_default_sent)
         self.park.save(state)
@@ -80,36 +108,63 @@ class Steward:
     async def _guard(self, state: BayState) -> None:
         if state.is_default_sent or not self._may_try(state.bay.name, "default"):
             return
-        bay, state.is_default_sent = state.bay, True  # a boot meanwhile takes this back
-        amperes = self.park.site.current_a * bay.fallback
-        state.is_single = await self.link.introduce(bay.connector)
-        is_accepted = await self.link.order(bay.connector, amperes, state.most_phases)
+        state.is_default_sent = True  # a boot meanwhile takes this back
+        state.is_single, state.can_switch = await self.link.introduce(state.bay.connector)
+        units = min(state.default, state.floor)
+        periods = [(self.park.clock.now(), units * self.park.site.unit_a)]
+        is_accepted = await self.link.order(
+            Profile(state.bay.connector, periods, state.most_phases)
+        )
         if state.is_default_sent:
-            state.is_guarded = state.is_default_sent = is_accepted
+            state.is_default_sent = is_accepted
+            state.is_guarded |= is_accepted
+            state.default = units if is_accepted else state.default
             self._outcome(state, "default", is_accepted)
         self.must_set_meter |= is_accepted
         self.must_ask |= is_accepted or state.status is None
 
     async def _order(self, state: BayState) -> None:
-        session, is_on = state.session, state.is_allowed
+        park, session, order = self.park, state.session, state.order
         if not session:
             state.is_refusing &= not state.is_default_sent
             return
-        if state.accepted == is_on or not self._may_try(state.bay.name, f"{is_on}"):
+        if state.accepted == order or not self._may_try(state.bay.name, order.units):
             return
-        if is_on:
-            try:  # a service that takes over must know that this place is given
-                await self.park.store.flush()
-            except NotStored:
-                return
-            if state.session is not session or not state.is_allowed:
-                return self.wake.set()
-        amperes, state.accepted = self.park.site.current_a * is_on, None
-        is_accepted = await self.link.order(
-            state.bay.connector, amperes, state.most_phases, session.id
-        )
+        if not await self._is_on_record(state, order):
+            return
+        if state.session is not session or state.order != order:
+            return self.wake.set()
+        periods = [(t, n * park.site.unit_a) for t, n in park.room.periods(order, park.clock.now())]
+        state.sent, state.accepted = order, None
+        profile = Profile(state.bay.connector, periods, state.most_phases, session)
+        is_accepted = await self.link.order(profile)
         if state.session is session:
             if is_accepted:
-                state.accepted, state.changed_at = is_on, self.park.clock.now()
-            self._outcome(state, f"{is_on}", is_accepted)
+                self._accepted(state, order, park.clock.now())
+            self._outcome(state, order.units, is_accepted)
         self.wake.set()
+
+    async def _is_on_record(self, state: BayState, order: Order) -> bool:
+        """A service that takes over must know of every rise."""
+        try:
+            if order.units > state.sent.units or order.lasting > state.sent.lasting:
+                await self.park.store.flush()
+        except NotStored:
+            return order.units <= state.sent.units
+        return True
+
+    def _accepted(self, state: BayState, order: Order, now: float) -> None:
+        state.accepted = order
+        state.reserved_lasting = max(order.lasting, state.order.lasting)
+        if order.units == state.order.units and state.accepted_at is None:
+            state.accepted_at = now
+            if order.units and self.park.site.is_in_amperes:
+                self.looks[state.bay.name] = [now + after for after in reversed(LOOKS)]
+
+    async def _look(self, state: BayState) -> None:
+        times, now = self.looks.get(state.bay.name, []), self.park.clock.now()
+        if times and times[-1] <= now:
+            is_known = not state.order.units or state.settled_a(now) is not None
+            times[:] = [] if is_known else [time for time in times if time > now]
+            if not is_known:
+                await self.link.ask(state, with_status=False)

@@ -20,10 +20,11 @@ from typing import Any
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.stored.records import stored_json, to_json
-from evsched_dist.service.park.bays import Session
+from evsched_dist.service.park.sessions import Session
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the first has fewer fields, and is read as it is
 STORE, KEY = "store.sqlite", "key.json"
+LOST_IDS = "lost ids"  # in a backup: the ids after the first, up to the second, may be in use
 SCHEMA = f"""
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, data TEXT NOT NULL);
@@ -86,9 +87,12 @@ class Store(Archive):
         super().__init__(folder)
         with _opening(folder / STORE):
             self.writer.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
+            self.writer.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
             rows = self.reader.execute("SELECT name, data FROM facts")
             self.facts = {name: json.loads(data) for name, data in rows}
-            self.last_id = self.reader.execute("SELECT max(id) FROM sessions").fetchone()[0] or 0
+            last_id = self.reader.execute("SELECT max(id) FROM sessions").fetchone()[0] or 0
+        self.lost_ids = range(*(end + 1 for end in self.facts.get(LOST_IDS, (0, 0))))
+        self.last_id = max(last_id, self.lost_ids.stop - 1)
         self.failure: str | None = None
         self._unsaved: dict[int, tuple[int, Session]] = {}  # with the number of its last change
         self._new_facts: set[str] = set()
@@ -99,6 +103,15 @@ class Store(Archive):
     def digest(self, purpose: str, text: str) -> str:
         message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
         return hmac.new(self.key, message, hashlib.sha256).hexdigest()[:32]
+
+    def new_id(self) -> int:
+        self.last_id += 1
+        return self.last_id
+
+    def open_sessions(self) -> list[Session]:
+        sessions = {one.id: one for one in self.sessions("ended IS NULL ORDER BY id")}
+        sessions |= {one.id: one for _, one in self._unsaved.values()}
+        return [one for one in sessions.values() if one.ended is None]
 
     def note(self, name: str, data: Any) -> None:
         if self.facts.get(name) != data:

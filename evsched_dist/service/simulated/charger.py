@@ -1,26 +1,25 @@
-"""An OCPP 1.6J charger with one connector, and with the bad habits of real ones."""
+"""A charger with one connector, and with the bad habits of real ones."""
 
 import asyncio
 import base64
+import itertools
+import json
 import random
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ocpp.exceptions import OCPPError
-from ocpp.routing import on
-from ocpp.v16 import ChargePoint, call, call_result
-from websockets.asyncio.client import connect
+from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
 from evsched_dist.live.site_file import Bay, SiteFile
-from evsched_dist.service.clock import Clock, stamp
-from evsched_dist.service.ocpp16 import MUTE, ROTATION, UNITS
+from evsched_dist.service.clock import Clock
+from evsched_dist.service.protocol.faults import CALL, RESULT
+from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload
 from evsched_dist.service.simulated.outlet import Car, Outlet
 
-messages: Any = call
-results: Any = call_result
+ANSWER_WITHIN = 10  # real seconds
 
 
 @dataclass
@@ -34,6 +33,8 @@ class Habits:
     drops: float = 0  # that its link breaks as it sends one
     away: float = 300  # seconds, at most, until it is back
     sample_every: float = 60
+    is_201: bool = False
+    can_switch: bool = False
 
 
 class Charger:
@@ -41,147 +42,123 @@ class Charger:
         self, site: SiteFile, bay: Bay, clock: Clock, habits: Habits, seed: int = 0
     ) -> None:
         self.site, self.bay, self.clock, self.habits = site, bay, clock, habits
-        self.rng = random.Random(f"{bay.name} {seed}")
-        self.outlet = Outlet(bay.line, habits.lag, clock.now())
-        self.backlog: deque[tuple[Car, Any]] = deque()  # kept until it is acknowledged
-        self.wake, self.has_booted = asyncio.Event(), False
+        self.rng, most_a = random.Random(f"{bay.name} {seed}"), site.most_of(bay) * site.unit_a
+        self.outlet = Outlet(bay.phase_lines, most_a, site.voltage, habits.lag, clock.now())
+        dialect = Dialect201 if habits.is_201 else Dialect16
+        self.dialect = dialect(self.outlet, bay.connector, habits.in_watts, habits.can_switch)
+        self.backlog: deque[tuple[Car, Call]] = deque()  # kept until it is acknowledged
+        self.wake, self.has_booted, self.is_guarded = asyncio.Event(), False, False
         self.told: str | None = None
-        self.sample_at = 0.0
-
-    @property
-    def wh(self) -> int:
-        return int(self.outlet.phase_seconds / 3600 * self.site.current_a * self.site.voltage)
+        self.sample_at, self.orders = 0.0, 0
+        self.numbers = itertools.count()
 
     def plug(self, car: Car) -> None:
         self.outlet.swap(car, now := self.clock.now())
-        self.backlog.append(
-            (car, messages.StartTransaction(self.bay.connector, car.tag, self.wh, stamp(now)))
-        )
+        self.backlog.append((car, self.dialect.start(car, now)))
         self.wake.set()
 
     def unplug(self) -> None:
         if car := self.outlet.car:
             self.outlet.swap(None, now := self.clock.now())
-            self.backlog.append((car, messages.StopTransaction(self.wh, stamp(now), -1)))
+            self.backlog.append((car, self.dialect.stop(car, now)))
             self.wake.set()
 
     async def run(self, url: str) -> None:
         """Until it is cancelled."""
         secret = base64.b64encode(f"{self.bay.charger}:{self.bay.password}".encode()).decode()
-        options: dict[str, Any] = {"subprotocols": ["ocpp1.6"], "proxy": None, "close_timeout": 0.1}
+        options: dict[str, Any] = {"proxy": None, "close_timeout": 0.1, "compression": None}
+        options["subprotocols"] = [self.dialect.subprotocol]
         options["additional_headers"] = {"Authorization": f"Basic {secret}"}
         while True:
-            with suppress(OSError, WebSocketException, TimeoutError, OCPPError):
+            with suppress(OSError, WebSocketException, TimeoutError):
                 async with connect(f"ws{url[4:]}/ocpp/{self.bay.charger}", **options) as socket:
-                    link = _Link(self, socket)
-                    tasks = [asyncio.create_task(job) for job in (link.start(), self._talk(link))]
+                    self.answers = asyncio.Queue[Payload | None]()
+                    tasks = [asyncio.create_task(job(socket)) for job in (self._listen, self._talk)]
                     try:
-                        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                        for ended in (
+                            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+                        )[0]:
+                            ended.result()
                     finally:
                         for task in tasks:
                             task.cancel()
                         await asyncio.gather(*tasks, return_exceptions=True)
             await self.clock.sleep(self.clock.slack / 10 + self.rng.uniform(1, self.habits.away))
 
-    async def _talk(self, link: ChargePoint) -> None:
-        outlet, habits, self.told = self.outlet, self.habits, None
+    async def _call(self, socket: ClientConnection, call: Call) -> Payload:
+        await socket.send(json.dumps([CALL, str(next(self.numbers)), *call]))
+        async with asyncio.timeout(ANSWER_WITHIN):
+            if (answer := await self.answers.get()) is None:
+                raise ConnectionError("the service answered with an error")
+        return answer
+
+    async def _talk(self, socket: ClientConnection) -> None:
+        outlet, dialect, self.told = self.outlet, self.dialect, None
         if not self.has_booted:
-            await link.call(messages.BootNotification("Simulated", "evsched-dist"), suppress=False)
+            await self._call(socket, dialect.boot())
             self.has_booted = True
         while True:
             outlet.advance(now := self.clock.now())
-            if self.told != outlet.status and not (self.backlog and self.told):
+            if self.backlog:
+                await self._deliver(socket, *self.backlog[0])
+            elif self.told != outlet.status:
                 self.told = outlet.status
-                if self.told == "Charging":
-                    self.sample_at = now
-                await link.call(
-                    messages.StatusNotification(self.bay.connector, "NoError", self.told)
-                )
-            elif self.backlog:
-                if not await self._deliver(link, *self.backlog[0]):
-                    return
+                await self._call(socket, dialect.status(now))
             elif now >= self.sample_at:
-                self.sample_at = now + habits.sample_every
+                self.sample_at = now + self.habits.sample_every
                 if outlet.car:
-                    self.backlog.append((outlet.car, self._sample(now, outlet.car)))
+                    self.backlog.append((outlet.car, dialect.sample(outlet.car, now)))
                 else:
-                    await link.call(messages.Heartbeat())
+                    await self._call(socket, ("Heartbeat", {}))
             else:
                 await self.clock.wait(self.wake, min(outlet.next_change(), self.sample_at) - now)
 
-    async def _deliver(self, link: ChargePoint, car: Car, request: Any) -> bool:
-        """Whether the link still stands. It may break before or after the message is through."""
-        if hasattr(request, "transaction_id"):
-            request.transaction_id = car.transaction
+    async def _deliver(self, socket: ClientConnection, car: Car, call: Call) -> None:
+        """The link may break before or after the message is through."""
+        if "transactionId" in call[1]:
+            call[1]["transactionId"] = car.transaction
         if self.rng.random() < self.habits.drops:
             if self.rng.random() < 0.5:
-                await link.call(request)
-            return False
+                await self._call(socket, call)
+            raise ConnectionError("the link breaks")
         for _ in range(1 + (self.rng.random() < self.habits.repeats)):
-            answer = await link.call(request, suppress=False)
-            car.transaction = getattr(answer, "transaction_id", car.transaction)
+            car.transaction = (await self._call(socket, call)).get("transactionId", car.transaction)
         self.backlog.popleft()
-        return True
 
-    def _sample(self, now: float, car: Car) -> Any:
-        samples = [{"value": f"{self.wh / 1000:.3f}", "unit": "kWh"}]
-        for phase in range(1, self.bay.phases + 1):
-            amperes = self.site.current_a * (self.outlet.is_drawing and phase <= car.phases)
-            samples.append(
-                {"value": f"{amperes:.1f}", "measurand": "Current.Import", "phase": f"L{phase}"}
-            )
-        return messages.MeterValues(
-            self.bay.connector, [{"timestamp": stamp(now), "sampled_value": samples}]
+    async def _listen(self, socket: ClientConnection) -> None:
+        async for text in socket:
+            kind, number, *rest = json.loads(text)
+            if kind != CALL:
+                self.answers.put_nowait(rest[0] if kind == RESULT else None)
+                await asyncio.sleep(0)  # so that a transaction's id is known before its first order
+            elif (answer := self._answer(*rest)) is not None:
+                await socket.send(json.dumps([RESULT, number, answer]))
+
+    def _answer(self, action: str, payload: Payload) -> Payload | None:
+        self.wake.set()
+        if action == "SetChargingProfile":
+            is_mute = self.rng.random() < self.habits.ignores
+            answer = self._take_profile(payload, 0.5 if is_mute else self.habits.refuses)
+            return None if is_mute else answer
+        if payload.get("requestedMessage") == "StatusNotification":
+            self.told = None
+        elif action == "TriggerMessage":
+            self.sample_at = 0
+        return self.dialect.answer(action, payload)
+
+    def _take_profile(self, payload: Payload, refuses: float) -> Payload:
+        (profile, schedule), outlet, now = (
+            self.dialect.profile(payload),
+            self.outlet,
+            self.clock.now(),
         )
-
-
-class _Link(ChargePoint):
-    def __init__(self, charger: Charger, socket: Any) -> None:
-        super().__init__(charger.bay.charger, socket, 10, MUTE)
-        self.charger, self.is_mute = charger, False
-
-    async def _send(self, message: str) -> None:
-        is_lost, self.is_mute = self.is_mute, False
-        if not is_lost:
-            await super()._send(message)
-
-    @on("GetConfiguration")
-    def on_get(self, **_: Any) -> Any:
-        unit = "Power" if self.charger.habits.in_watts else "Current"
-        keys = [{"key": UNITS, "readonly": True, "value": unit}]
-        return results.GetConfiguration(keys, [ROTATION])
-
-    @on("ChangeConfiguration")
-    def on_change(self, **_: Any) -> Any:
-        return results.ChangeConfiguration("Accepted")
-
-    @on("TriggerMessage")
-    def on_trigger(self, requested_message: str, **_: Any) -> Any:
-        if requested_message == "StatusNotification":
-            self.charger.told = None
-        else:
-            self.charger.sample_at = 0
-        self.charger.wake.set()
-        return results.TriggerMessage("Accepted")
-
-    @on("SetChargingProfile")
-    async def on_profile(self, cs_charging_profiles: dict[str, Any], **_: Any) -> Any:
-        await asyncio.sleep(0.001)  # for an answer that came just before to be taken in
-        charger, profile = self.charger, cs_charging_profiles
-        habits, outlet, rng = charger.habits, charger.outlet, charger.rng
-        schedule, is_default = profile["charging_schedule"], "transaction_id" not in profile
-        if not habits.is_smart:
-            return results.SetChargingProfile("NotSupported")
-        is_ours = is_default or (outlet.car and outlet.car.transaction == profile["transaction_id"])
-        is_unit = schedule["charging_rate_unit"] == "AW"[habits.in_watts]
-        self.is_mute = rng.random() < habits.ignores
-        if not (is_ours and is_unit) or rng.random() < (0.5 if self.is_mute else habits.refuses):
-            return results.SetChargingProfile("Rejected")
-        limit = float(schedule["charging_schedule_period"][0]["limit"])
-        is_offered = limit >= 6 * (charger.site.voltage if habits.in_watts else 1)
+        is_default, offers = "transactionId" not in profile, self.dialect.offers(schedule, now)
+        is_ours = is_default or (outlet.car and outlet.car.transaction == profile["transactionId"])
+        if not (self.habits.is_smart and is_ours and offers) or self.rng.random() < refuses:
+            return {"status": "Rejected"}
+        self.orders += 1
         if is_default:  # it applies only to the next transaction
-            outlet.default = is_offered
+            outlet.default_a, self.is_guarded = offers[0].amperes, True
         else:
-            outlet.offer(is_offered, charger.clock.now())
-            charger.wake.set()
-        return results.SetChargingProfile("Accepted")
+            outlet.follow(offers, now)
+        return ACCEPTED

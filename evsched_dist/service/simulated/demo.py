@@ -2,65 +2,84 @@
 
 import asyncio
 import itertools
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
 
-from evsched_dist.live import Controller
-from evsched_dist.live.site import Limit, Site
+from evsched_dist.live import Allocator, Limit, Supply
+from evsched_dist.live.meter import Meter
 from evsched_dist.live.site_file import Bay, SiteFile
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
 from evsched_dist.service.simulated.charger import Charger, Habits
-from evsched_dist.service.simulated.fleet import drive
-from evsched_dist.service.web.api import link_of
-from evsched_dist.study.generator import WORKPLACE, generate_visits
+from evsched_dist.service.simulated.fleet import drawn_now, drive
+from evsched_dist.study.generator import generate_stays
 
-SPEED, OPENS, CARS = 240, 6.5 * 3600, 17
-SITE = SiteFile(
-    Site(3, 2, limits=[Limit(12 * 60, 13 * 60, 2)]),
-    tuple(
-        Bay(f"{row}{n}", line, phases=3 if n == 1 else 1)
-        for line, row in enumerate("ABC", 1)
-        for n in range(1, 6)
-    ),
-    current_a=32,
-    default_energy_kwh=25,
+SPEED, OPENS, CARS, PAST_DAYS = 120, 6.5 * 3600, 15, 21
+METER_EVERY = 10  # seconds
+SUPPLY = Supply(50, 20, [Limit(17 * 60, 19 * 60, 32)])
+BAYS = tuple(
+    Bay(f"{row}{number}", line, phases=1, max_a=32)
+    for line, row in enumerate("ABC", 1)
+    for number in range(1, 6)
 )
+SITE = SiteFile(SUPPLY, BAYS, meter=Meter(safe_a=(20, 20, 20), limit_a=(80, 80, 80)))
 
 
-def _day(seed: int) -> Visits:
-    visits = generate_visits(WORKPLACE, CARS, seed)
-    return tuple(replace(v, is_three_phase=not n) for n, v in enumerate(visits))
+def _visits(days: int, seed: int) -> list[Stay]:
+    return generate_stays({bay.charger: bay.line for bay in BAYS}, CARS, days, seed)
 
 
 def demo_options(state: Path, port: int) -> Options:
-    Controller(SITE.site)  # so that compiling is over before the clock starts
+    Allocator(SUPPLY)  # so that compiling is over before the clock starts
     clock = Clock(SPEED, time.time() // 86400 * 86400 + OPENS, time.time())
-    return Options(
-        SITE, state, port=port, history={f"day {n}": _day(-n) for n in range(1, 15)}, clock=clock
-    )
+    return Options(SITE, state, port=port, visits=_visits(PAST_DAYS, 0), clock=clock)
+
+
+def _habits(bay: Bay) -> Habits:
+    """The first row can switch phase. One charger is slow, and one takes only watts."""
+    if bay.line == 1:
+        return Habits(2, is_201=True, can_switch=True)
+    return Habits(25 if bay.charger == "B2" else 2, in_watts=bay.charger == "C2")
+
+
+async def _meter(service: Service, chargers: list[Charger]) -> None:
+    """The building's canteen takes most at noon, and most of that on line 2."""
+    park = service.manager.park
+    while True:
+        lunch = math.exp(-(((park.clock.now() % 86400 / 3600 - 12) / 1.2) ** 2))
+        own = (18 + 15 * lunch, 20 + 32 * lunch, 15 + 10 * lunch)
+        park.building_metered([sum(pair) for pair in zip(own, drawn_now(chargers), strict=True)])
+        await park.clock.sleep(METER_EVERY)
 
 
 async def run_demo(service: Service) -> None:
-    """Day after day, until it is cancelled. One charger is slow, and one loses its link."""
+    """Day after day, until it is cancelled. Drivers take the bay that the entrance shows."""
     park = service.manager.park
-    odd = {"A2": Habits(lag=25), "B2": Habits(in_watts=True), "C5": Habits(drops=0.01, away=900)}
-    chargers = [
-        Charger(SITE, bay, park.clock, odd.get(bay.charger, Habits(2))) for bay in SITE.bays
-    ]
+    chargers = [Charger(SITE, bay, park.clock, _habits(bay)) for bay in BAYS]
 
     def url_of(charger: Charger) -> str | None:
         is_silent = charger.bay.charger.endswith("3")
-        return None if is_silent else f"{service.url}/api/bay/{link_of(park, charger.bay.name)}"
+        return None if is_silent else f"{service.url}/api/bay/{park.link_of(charger.bay.name)}"
+
+    async def advice() -> str | None:
+        return state.bay.charger if (state := await service.decider.best_bay()) else None
 
     async with asyncio.TaskGroup() as group:
+        group.create_task(_meter(service, chargers))
         for charger in chargers:
             group.create_task(charger.run(service.url))
         while not all(state.is_guarded for state in park.bays.values()):
             await asyncio.sleep(0.05)
         for number in itertools.count():
-            await drive(chargers, _day(number), park.clock.start - OPENS + 86400 * number, url_of)
+            midnight, begun = park.clock.start - OPENS + 86400 * number, park.clock.now()
+            first = (begun - midnight) / 60  # those who are due already come one by one
+            visits = [
+                replace(one, arrival=min(one.leaves, max(one.arrival, first + place)))
+                for place, one in enumerate(_visits(1, number + 1))
+            ]
+            await drive(chargers, visits, midnight, url_of, advice)
             for charger in chargers:
                 charger.outlet.flows.clear()

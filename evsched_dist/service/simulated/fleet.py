@@ -1,77 +1,103 @@
-"""Drives a day's visits to simulated chargers, and reads the chargers' own records."""
+"""Drives visits to simulated chargers, and reads the chargers' own records."""
 
 import asyncio
 import json
 import urllib.request
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
 from evsched_dist.live.site_file import SiteFile
-from evsched_dist.model.visit import Visit, Visits
+from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.park.history import local, minutes_for
+from evsched_dist.service.park.history import local
 from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.outlet import Car, Flow
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+ROUNDING = 1e-6  # of a sum of amperes
 
 
 async def drive(
     chargers: Sequence[Charger],
-    day: Visits,
-    midnight: float,
+    visits: Iterable[Stay],
+    monday: float,
     url_of: Callable[[Charger], str | None],
+    advice: Callable[[], Awaitable[str | None]] | None = None,
 ) -> list[Car]:
-    """Each driver takes a free bay of their line, if there is one, and states a wish at its URL."""
+    """Each driver takes the bay that is advised, or their own, or any free one on its line. If they
+    have a wish, they state it at the bay's URL."""
+    clock = chargers[0].clock
 
-    async def visit(one: Visit) -> Car | None:
-        clock, vehicle = chargers[0].clock, one.vehicle
-        await clock.sleep(midnight + 60 * vehicle.arrival - clock.now())
-        free = (c for c in chargers if c.bay.line == vehicle.line and not c.outlet.car)
-        if not (charger := next(free, None)):
+    async def visit(one: Stay) -> Car | None:
+        await clock.sleep(monday + 60 * one.arrival - clock.now())
+        bay = (advice and await advice()) or one.bay
+        free = [
+            c
+            for c in chargers
+            if not c.outlet.car and (c.bay.charger == bay or c.bay.line in one.lines)
+        ]
+        if not free:
             return None
-        phases = min(charger.bay.phases, 3 if one.is_three_phase else 1)
-        charger.plug(car := Car(vehicle.id[:20], 60 * one.actual, phases))
-        leaves = midnight + 60 * one.leaves
-        if url := url_of(charger):
-            while car.transaction is None and clock.now() < leaves:
+        charger = max(free, key=lambda charger: charger.bay.charger == bay)
+        phases, leaves = min(charger.bay.phases, len(one.lines)), monday + 60 * one.leaves
+        charger.plug(car := Car((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases))
+        if one.due and one.asked_kwh and (url := url_of(charger)):
+            while charger.backlog and clock.now() < leaves:
                 await asyncio.sleep(0.002)
-            kwh = vehicle.charge.expected / minutes_for(charger.site, 1, phases)
-            await asyncio.to_thread(_state_wish, url, midnight + 60 * vehicle.due, kwh)
+            await put(url, {"leaves": stamp(monday + 60 * one.due), "kwh": one.asked_kwh})
         await clock.sleep(leaves - clock.now())
         charger.unplug()
         return car
 
-    return [car for car in await asyncio.gather(*map(visit, day)) if car]
+    return [car for car in await asyncio.gather(*map(visit, visits)) if car]
 
 
-def _state_wish(url: str, leaves: float, kwh: float) -> None:
-    body = json.dumps({"leaves": stamp(leaves), "kwh": kwh}).encode()
-    request = urllib.request.Request(url, body, {"Content-Type": "application/json"}, method="PUT")
-    with suppress(OSError):  # the driver gives up
-        DIRECT.open(request, timeout=5).close()
+async def put(url: str, body: object) -> None:
+    """Gives up if there is no answer."""
+    headers = {"Content-Type": "application/json"}
+    request = urllib.request.Request(url, json.dumps(body).encode(), headers, method="PUT")
+    with suppress(OSError):
+        await asyncio.to_thread(lambda: DIRECT.open(request, timeout=5).close())
 
 
-def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[int]]]:
-    """Each stretch between two changes, with the number that drew on each line."""
-    changes = [(time, sign, f.lines) for f in flows for time, sign in ((f.start, 1), (f.end, -1))]
-    loads = [0, 0, 0]
-    for (time, sign, lines), (until, *_) in pairwise(sorted(changes)):
+def drawn_now(chargers: Sequence[Charger]) -> list[float]:
+    loads = [0.0, 0.0, 0.0]
+    for outlet in (charger.outlet for charger in chargers):
+        outlet.advance(chargers[0].clock.now())
+        for phase in outlet.phases:
+            loads[outlet.lines[phase - 1] - 1] += outlet.amperes
+    return loads
+
+
+def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[float]]]:
+    """Each stretch between two changes, with what was drawn on each line."""
+    changes = [
+        (time, sign * flow.amperes, flow.lines)
+        for flow in flows
+        for time, sign in ((flow.start, 1), (flow.end, -1))
+    ]
+    loads = [0.0, 0.0, 0.0]
+    for (time, change, lines), (until, *_) in pairwise(sorted(changes)):
         for line in lines:
-            loads[line - 1] += sign
+            loads[line - 1] += change
         if until > time:
             yield time, until, list(loads)
 
 
-def breaches(site: SiteFile, chargers: Iterable[Charger]) -> tuple[float, float]:
-    """The seconds with a line above its limit, and with the lines out of balance."""
-    over = unbalanced = 0.0
-    for start, end, loads in loads_over_time(flow for c in chargers for flow in c.outlet.flows):
-        moments = [start, end - 1e-3, *range(int(start) + 1, int(end), 60)]
-        limits = [site.site.limits_at(local(site, moment)[1]) for moment in moments]
-        over += (end - start) * any(
-            a > b for most in limits for a, b in zip(loads, most, strict=True)
-        )
-        unbalanced += (end - start) * (max(loads) - min(loads) > site.site.max_difference)
-    return over, unbalanced
+def seconds_over(
+    site: SiteFile,
+    chargers: Iterable[Charger],
+    lower: Iterable[tuple[float, float, Sequence[int]]] = (),
+) -> float:
+    """With a line above its limit, or above a `lower` one that holds from one time to another."""
+    flows, over = [flow for charger in chargers for flow in charger.outlet.flows], 0.0
+    if not site.is_in_amperes:
+        flows = [flow._replace(amperes=1) for flow in flows]
+    for start, end, loads in loads_over_time(flows):
+        moments = [start, end - ROUNDING, *range(int(start) + 1, int(end), 60)]
+        limits: list[Sequence[int]] = [site.site.limits_at(local(site, at)[1]) for at in moments]
+        limits += [most for begin, until, most in lower if max(begin, start) < min(until, end)]
+        pairs = (pair for most in limits for pair in zip(loads, most, strict=True))
+        over += (end - start) * any(load > limit + ROUNDING for load, limit in pairs)
+    return over

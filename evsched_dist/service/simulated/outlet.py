@@ -1,74 +1,106 @@
-"""A charger's contactor and its car. It keeps its own record of when current flowed."""
+"""A charger's power side and its car. It keeps its own record of the current that flowed."""
 
 import math
 from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from evsched_dist.model.stay import LEAST_A
+
 
 @dataclass
 class Car:
     tag: str
-    needs: float  # seconds of charging
+    needs: float  # Wh
+    most_a: float = 32
     phases: int = 1
-    drawn: float = 0
-    transaction: int | None = None
+    least_a: float = LEAST_A
+    got: float = 0
+    transaction: int | str | None = None
 
 
 class Flow(NamedTuple):
     start: float
     end: float
     lines: tuple[int, ...]
+    amperes: float
+
+
+class Offer(NamedTuple):
+    start: float
+    amperes: float
+    phase: int = 0  # of the charger's, if it is to use only that
 
 
 class Outlet:
     """Changes take effect at their exact times, however late the simulation looks."""
 
-    def __init__(self, line: int, lag: float, now: float) -> None:
-        self.line, self.lag, self.now = line, lag, now
+    def __init__(
+        self, lines: tuple[int, ...], most_a: float, voltage: float, lag: float, now: float
+    ) -> None:
+        self.lines, self.most_a, self.voltage, self.lag, self.now = lines, most_a, voltage, lag, now
         self.car: Car | None = None
-        self.default = self.is_offered = True  # until it is told otherwise
-        self.pending: deque[tuple[float, bool]] = deque()
+        self.default_a = most_a  # until it is told otherwise
+        self.offer, self.pending = Offer(now, most_a), deque[Offer]()
         self.flows: list[Flow] = []
-        self.phase_seconds = 0.0  # for the meter
+        self.wh = 0.0
 
     @property
-    def is_drawing(self) -> bool:
-        car = self.car
-        return bool(car and self.is_offered and car.drawn < car.needs - 1e-3)
+    def amperes(self) -> float:
+        car, offered = self.car, min(self.offer.amperes, self.most_a)
+        is_taking = car and offered >= car.least_a and car.got < car.needs - 1e-3
+        return min(offered, car.most_a) if car and is_taking else 0
+
+    @property
+    def phases(self) -> tuple[int, ...]:
+        """Its own, that the car uses."""
+        return (
+            (self.offer.phase,)
+            if self.offer.phase
+            else (1, 2, 3)[: self.car.phases if self.car else 0]
+        )
 
     @property
     def status(self) -> str:
         if not self.car:
             return "Available"
-        return (
-            "Charging" if self.is_drawing else "SuspendedEV" if self.is_offered else "SuspendedEVSE"
-        )
+        is_offered = self.offer.amperes >= LEAST_A
+        return "Charging" if self.amperes else "SuspendedEV" if is_offered else "SuspendedEVSE"
+
+    @property
+    def _wh_a_second(self) -> float:
+        return self.amperes * len(self.phases) * self.voltage / 3600
 
     def next_change(self) -> float:
-        times = [self.pending[0][0]] if self.pending else []
-        if self.car and self.is_drawing:
-            times.append(self.now + self.car.needs - self.car.drawn)
+        times = [self.pending[0].start] if self.pending else []
+        if self.car and self.amperes:
+            times.append(self.now + (self.car.needs - self.car.got) / self._wh_a_second)
         return min(times, default=math.inf)
 
     def advance(self, now: float) -> None:
         while (until := min(now, self.next_change())) > self.now or self.next_change() <= now:
-            if self.car and self.is_drawing and until > self.now:
-                self.car.drawn += until - self.now
-                self.phase_seconds += (until - self.now) * self.car.phases
-                lines, start = (1, 2, 3) if self.car.phases > 1 else (self.line,), self.now
-                if self.flows and self.flows[-1][1:] == (start, lines):
-                    start = self.flows.pop().start
-                self.flows.append(Flow(start, until, lines))
+            if self.car and self.amperes and until > self.now:
+                lines = tuple(self.lines[phase - 1] for phase in self.phases)
+                flow, wh = (
+                    Flow(self.now, until, lines, self.amperes),
+                    self._wh_a_second * (until - self.now),
+                )
+                if self.flows and self.flows[-1][1:] == (self.now, lines, self.amperes):
+                    flow = flow._replace(start=self.flows.pop().start)
+                self.flows.append(flow)
+                self.car.got, self.wh = self.car.got + wh, self.wh + wh
             self.now = max(self.now, until)
-            while self.pending and self.pending[0][0] <= self.now:
-                self.is_offered = self.pending.popleft()[1]
+            while self.pending and self.pending[0].start <= self.now:
+                self.offer = self.pending.popleft()
 
-    def offer(self, is_offered: bool, now: float) -> None:
+    def follow(self, schedule: list[Offer], now: float) -> None:
+        """The schedule replaces the last one. Every change shows only after the lag."""
         self.advance(now)
-        self.pending.append((now + self.lag, is_offered))
+        while self.pending and self.pending[-1].start > now + self.lag:
+            self.pending.pop()
+        self.pending += [one._replace(start=max(now, one.start) + self.lag) for one in schedule]
 
     def swap(self, car: Car | None, now: float) -> None:
         self.advance(now)
-        self.car, self.is_offered = car, self.default
+        self.car, self.offer = car, Offer(now, self.default_a)
         self.pending.clear()

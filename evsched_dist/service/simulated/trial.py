@@ -14,36 +14,81 @@ from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import NamedTuple
 
-from evsched_dist.live import Controller
-from evsched_dist.live.site import PAUSES, Site
+from evsched_dist.live import Allocator, Controller, Limit, Site, Supply
+from evsched_dist.live.meter import Meter
+from evsched_dist.live.site import PAUSES
 from evsched_dist.live.site_file import Bay, SiteFile
-from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import Vehicle
-from evsched_dist.model.visit import Visit
+from evsched_dist.model.instance import LINES
+from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
 from evsched_dist.service.simulated.charger import Charger, Habits
-from evsched_dist.service.simulated.fleet import breaches, drive
+from evsched_dist.service.simulated.fleet import drawn_now, drive, put, seconds_over
+from evsched_dist.service.simulated.outlet import Car
 
-MINUTES = 40  # in which cars come
+EIGHT = 1_800_000_000  # o'clock, UTC: when the cars begin to come
+MINUTES = 40  # in which they come
+LIMIT_FROM, LIMIT_UNTIL = 22, 34  # minutes after that
 FAULTS = {"refuses": 0.25, "ignores": 0.1, "repeats": 0.5, "drops": 0.08}  # each in 1 of 4 chargers
+HOLD_MINUTES, LONGEST_LAG, BUILDING_A = 5, 30, 10.0
+SETTING_UP = 3  # real seconds that chargers have to get their default profiles
 LIFETIME = 120  # real seconds after which a service that nobody killed ends
 
 
 class Outcome(NamedTuple):
     seconds_over: float
-    seconds_unbalanced: float
-    seconds_charged: float
-    acknowledged: list[int]  # transactions, as the chargers know them
-    stored: list[int]
+    kwh: float
+    kwh_while_dead: float  # in a [[limit]] that began with no service
+    cars: int
+    stored: int
+    are_stored_once: bool
     left_open: int
 
 
 def site_of(seed: int) -> SiteFile:
+    """A quarter are in places. Of the rest, a third have a meter."""
     rng = random.Random(seed)
-    bays = [Bay(f"c{n}", 1 + n % 5 % 3, phases=3 if n < seed % 3 else 1) for n in range(10)]
-    return SiteFile(Site(rng.choice((2, 2, 3)), rng.randint(1, 2), rng.choice(PAUSES)), tuple(bays))
+    bays = tuple(
+        Bay(
+            f"c{n}",
+            1 + n % 5 % 3,
+            phases=3 if n < seed % 3 else 1,
+            max_a=16 if n == 9 else rng.choice((16, 32)),
+        )
+        for n in range(10)
+    )
+    window = (8 * 60 + LIMIT_FROM, 8 * 60 + LIMIT_UNTIL)
+    if seed % 4 == 0:
+        site = Site(rng.choice((2, 3)), rng.randint(1, 2), rng.choice(PAUSES), [Limit(*window, 1)])
+        return SiteFile(site, bays)
+    supply = Supply(rng.choice((40, 50, 63)), 20, [Limit(*window, rng.choice((16, 25)))])
+    meter = Meter((20, 20, 20), (63, 63, 63), hold_minutes=HOLD_MINUTES) if seed % 4 == 1 else None
+    return SiteFile(supply, bays, meter=meter)
+
+
+def _chargers(site: SiteFile, clock: Clock, seed: int) -> list[Charger]:
+    rng, chargers = random.Random(f"chargers {seed}"), []
+    for bay in site.bays:
+        habits = Habits(rng.choice((0, 5, LONGEST_LAG)), in_watts=rng.random() < 0.3, away=240)
+        for name, chance in FAULTS.items():
+            setattr(habits, name, rng.choice((0, 0, 0, chance)))
+        habits.is_smart = bay.charger != "c9" or seed % 5 > 0
+        habits.is_201, habits.can_switch = rng.random() < 0.5, rng.random() < 0.5
+        chargers.append(Charger(site, bay, clock, habits, seed))
+    return chargers
+
+
+def _visits(rng: random.Random) -> list[Stay]:
+    visits = []
+    for number in range(22):
+        arrival, car_a = MINUTES * rng.random() ** 2, rng.choice((10, 16, 32))
+        lines = LINES if rng.random() < 0.3 else (rng.choice((1, 1, 2, 2, 3)),)
+        leaves, kwh = arrival + rng.uniform(1, 30), rng.uniform(0.1, 2)
+        visits.append(
+            Stay(f"t{number}", "", "", lines, 32, arrival, None, None, car_a, leaves, kwh)
+        )
+    return visits
 
 
 @asynccontextmanager
@@ -63,53 +108,99 @@ async def _life(options: Options, seed: int, is_killed: bool) -> AsyncIterator[N
         await process.wait()
 
 
-async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) -> Outcome:
-    """The service is restarted once or twice, in this process or by SIGKILL."""
-    rng, site = random.Random(f"trial {seed}"), site_of(seed)
-    Controller(site.site)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
-    clock = Clock(speed, 1_800_000_000, time.time())
-    options, chargers = Options(site, folder, port=port, clock=clock), []
-    for bay in site.bays:
-        habits = Habits(rng.choice((0, 5, 30)), rng.random() < 0.3, away=240)
-        vars(habits).update({name: rng.choice((0, 0, 0, most)) for name, most in FAULTS.items()})
-        habits.is_smart = bay.charger != "c9" or seed % 4 > 0
-        chargers.append(Charger(site, bay, clock, habits, seed))
-    day = []
-    for n in range(22):
-        arrival, need = MINUTES * rng.random() ** 2, rng.uniform(2, 15)
-        vehicle = Vehicle(f"t{n}", rng.choice((1, 1, 2, 2, 3)), arrival, arrival + 20, crisp(need))
-        day.append(Visit(vehicle, need, arrival + rng.uniform(1, 25), rng.random() < 0.5))
+async def _meter(url: str, chargers: list[Charger], silence: tuple[float, float]) -> None:
+    clock = chargers[0].clock
+    while chargers[0].site.meter:
+        if not silence[0] < clock.now() < silence[1]:
+            await put(
+                f"{url}/api/meter", {"amperes": [BUILDING_A + a for a in drawn_now(chargers)]}
+            )
+        await clock.sleep(15)
 
-    async def until(condition: Callable[[], bool], seconds: float = 20) -> None:
-        deadline = time.monotonic() + seconds
-        while not condition() and time.monotonic() < deadline:
-            await asyncio.sleep(0.02)
+
+async def _until(condition: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + 30
+    while not condition() and time.monotonic() < deadline:
+        await asyncio.sleep(0.02)
+
+
+async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) -> Outcome:
+    """The service ends twice or thrice, in this process or by SIGKILL. In half of the runs it stays
+    dead from before the [[limit]] until after it."""
+    rng, site = random.Random(f"trial {seed}"), site_of(seed)
+    Controller(Site(1, 1)), Allocator(Supply(16, 16))  # so that compiling is over
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        url = f"http://127.0.0.1:{(port := probe.getsockname()[1])}"
+    chargers = _chargers(site, Clock(speed, EIGHT - 86400 / 2, time.time()), seed)
+    silent_from = EIGHT + 60 * rng.uniform(0, MINUTES)
+    silence, stays_dead = (silent_from, silent_from + 900), rng.random() < 0.5
+
+    async def live(is_done: Callable[[], bool]) -> float:
+        """Returns when it ended."""
+        clock = chargers[0].clock
+        async with _life(Options(site, folder, port=port, clock=clock), seed, is_killed):
+            await _until(is_done)
+        return clock.now()
+
+    def after(minutes: float) -> Callable[[], bool]:
+        return lambda: chargers[0].clock.now() > EIGHT + 60 * minutes
 
     async with asyncio.TaskGroup() as group:
-        links = [group.create_task(c.run(f"http://127.0.0.1:{port}")) for c in chargers]
-        async with _life(options, seed, is_killed):
-            # A charger that has never been told anything charges whoever comes.
-            await until(lambda: not any(c.outlet.default and c.habits.is_smart for c in chargers))
-            cars = group.create_task(drive(chargers, tuple(day), clock.now(), lambda _: None))
-            await clock.sleep(60 * rng.uniform(3, 20))
-        for _ in range(rng.randint(0, 1)):
-            async with _life(options, seed, is_killed):
-                await clock.sleep(60 * rng.uniform(1, 10))
-        async with _life(options, seed, is_killed):
-            await cars
-            await until(lambda: not any(charger.backlog for charger in chargers))
-        for link in links:
-            link.cancel()
+        tasks = [group.create_task(charger.run(url)) for charger in chargers]
+        # A charger that has never been told anything charges whoever comes.
+        await live(lambda: all(c.is_guarded or not c.habits.is_smart for c in chargers))
+        clock = Clock(speed, EIGHT, time.time() + SETTING_UP * is_killed)
+        for charger in chargers:
+            charger.clock = clock
+        tasks.append(group.create_task(_meter(url, chargers, silence)))
+        cars = group.create_task(drive(chargers, _visits(rng), EIGHT, lambda _: None))
+        died = await live(after(rng.uniform(8, LIMIT_FROM - 2 if stays_dead else 30)))
+        await _until(after(LIMIT_UNTIL + 1 if stays_dead else 0))
+        revived = clock.now()
+        if rng.random() < 0.5:
+            await live(after((revived - EIGHT) / 60 + rng.uniform(2, 10)))
+        await live(lambda: cars.done() and not any(charger.backlog for charger in chargers))
+        for task in tasks:
+            task.cancel()
+    grace = 60 * (HOLD_MINUTES + 1) + LONGEST_LAG + 2 * clock.slack
+    safe = (
+        [(begin + grace, end, site.meter.safe_a) for begin, end in (silence, (died, revived))]
+        if site.meter
+        else []
+    )
+    return _outcome(
+        site, chargers, folder, seconds_over(site, chargers, safe), cars.result(), died, revived
+    )
+
+
+def _outcome(
+    site: SiteFile,
+    chargers: list[Charger],
+    folder: Path,
+    over: float,
+    cars: list[Car],
+    died: float,
+    revived: float,
+) -> Outcome:
     with closing(Archive(folder)) as archive:
         sessions = archive.sessions("1 ORDER BY id")
+    begin, end = EIGHT + 60 * LIMIT_FROM, EIGHT + 60 * LIMIT_UNTIL
+    flows = [flow for c in chargers for flow in c.outlet.flows if died < begin and revived > end]
+    in_limit = sum(
+        max(0, min(end, f.end) - max(begin, f.start)) * f.amperes * len(f.lines) for f in flows
+    )
+    names = [
+        sorted(map(str, some))
+        for some in ((s.transaction or s.id for s in sessions), (c.transaction for c in cars))
+    ]
     return Outcome(
-        *breaches(site, chargers),
-        sum(car.drawn for car in cars.result()),
-        sorted(car.transaction or 0 for car in cars.result()),
-        [session.id for session in sessions],
-        sum(session.ended is None for session in sessions),
+        seconds_over=over,
+        kwh=sum(car.got for car in cars) / 1000,
+        kwh_while_dead=in_limit * site.voltage / 3.6e6,
+        cars=len(cars),
+        stored=len(sessions),
+        are_stored_once=names[0] == names[1],
+        left_open=sum(session.ended is None for session in sessions),
     )
 
 

@@ -3,12 +3,16 @@
 import asyncio
 import base64
 import logging
+import re
 from contextlib import suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
-from evsched_dist.service.ocpp16 import SUBPROTOCOL, Ocpp16
 from evsched_dist.service.park.manager import Manager
+from evsched_dist.service.protocol.fields import folded
+from evsched_dist.service.protocol.link import OcppLink
+from evsched_dist.service.protocol.v16 import Ocpp16
+from evsched_dist.service.protocol.v201 import Ocpp201
 from evsched_dist.service.web.fence import Bucket, is_foreign, is_same
 
 log = logging.getLogger(__name__)
@@ -16,6 +20,10 @@ MOST_BYTES = 256 * 1024  # in a message; a longer one closes the link
 RATE, BURST = 20, 200  # messages a second from one charger, and at once; the rest wait
 FIRST_WORD = 2  # real seconds for which a charger may speak first, as one that boots must
 WRONG_PASSWORD = 0.5  # real seconds before the refusal
+PROTOCOLS: dict[str, type[Ocpp16 | Ocpp201]] = {
+    **{"ocpp16": Ocpp16, "ocpp16j": Ocpp16, "ocppj16": Ocpp16},
+    **{"ocpp201": Ocpp201, "ocpp201j": Ocpp201},
+}
 
 
 class _Socket:
@@ -46,21 +54,31 @@ def _is_admitted(socket: WebSocket, charger: str, password: str | None) -> bool:
 def charger_routes(manager: Manager) -> APIRouter:
     router, park, tasks = APIRouter(), manager.park, dict[str, asyncio.Task[None]]()
 
-    @router.websocket("/ocpp/{charger}")
-    async def connect(socket: WebSocket, charger: str) -> None:
-        bays = park.chargers.get(charger, [])
-        password = next((state.bay.password for state in bays if state.bay.password), None)
-        if not (bays and _is_admitted(socket, charger, password)):
+    @router.websocket("/{path:path}")
+    async def connect(socket: WebSocket, path: str) -> None:
+        """Chargers add their name to whatever address they were given."""
+        charger = path.rstrip("/").rpartition("/")[2]
+        if not (
+            charger in park.chargers
+            and _is_admitted(socket, charger, park.site.password_of(charger))
+        ):
             log.warning(
                 "Refused the charger %r: an unknown name or a wrong password.", charger[:48]
             )
             await asyncio.sleep(WRONG_PASSWORD)
             return await socket.close()
-        if SUBPROTOCOL not in socket.scope["subprotocols"]:
-            log.warning("Refused the charger %r: it does not offer %s.", charger, SUBPROTOCOL)
+        offered = re.findall(
+            r"[\w.+-]+", ",".join(socket.headers.getlist("sec-websocket-protocol"))
+        )
+        spoken = next((name for name in offered if folded(name) in PROTOCOLS), None)
+        if offered and not spoken:
+            log.warning("Refused the charger %r: it offers neither OCPP 1.6 nor 2.0.1.", charger)
             return await socket.close()
-        await socket.accept(SUBPROTOCOL)
-        link, old = Ocpp16(park, charger, _Socket(socket)), manager.stewards.get(charger)
+        await socket.accept(spoken)
+        link = PROTOCOLS[folded(spoken or "ocpp1.6")](park, charger, _Socket(socket))
+        if spoken != f"ocpp{link.VERSION}":
+            link.note(f"it does not offer the subprotocol ocpp{link.VERSION} by that name")
+        old = manager.stewards.get(charger)
         if old:  # a charger may be back before its last link is known to be dead
             tasks[charger].cancel()
         manager.stewards[charger] = link.steward
@@ -77,7 +95,7 @@ def charger_routes(manager: Manager) -> APIRouter:
     return router
 
 
-async def _steward(link: Ocpp16) -> None:
+async def _steward(link: OcppLink) -> None:
     """A link that nobody gives orders on must not look alive."""
     try:
         with suppress(TimeoutError):
@@ -86,16 +104,16 @@ async def _steward(link: Ocpp16) -> None:
         link.has_answered.set()
         await link.steward.run()
     except Exception as error:
-        log.error("The link to %r failed: %s", link.id, type(error).__name__)
+        log.error("The link to %r failed: %s", link.charger, type(error).__name__)
     finally:
         await link.close()
 
 
-async def _listen(socket: WebSocket, link: Ocpp16, steward: asyncio.Task[None]) -> None:
+async def _listen(socket: WebSocket, link: OcppLink, steward: asyncio.Task[None]) -> None:
     bucket = Bucket(RATE * link.park.clock.speed, BURST)
     while (message := await socket.receive())["type"] == "websocket.receive":
         while wait := bucket.take():
             await asyncio.sleep(wait)
         if steward.done():
             return
-        await link.receive(message.get("text") or message.get("bytes") or "")
+        await link.receive(message.get("bytes") or message.get("text") or "")

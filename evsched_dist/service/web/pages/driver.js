@@ -8,6 +8,8 @@ const STATES = {
   charging: "Charging",
   stopping: "Pausing",
   resting: "Full, or on its own timer",
+  refused: "This tag may not charge here",
+  "written off": "This charger is out of order",
 };
 
 function show(bay) {
@@ -18,6 +20,7 @@ function show(bay) {
   const late = bay.late ? "It will probably not be ready when you leave." : "";
   say("warning", bay.trouble ? "This charger has a problem, so the times may be wrong." : late);
   const facts = [
+    ["Current", bay.allowed && `${bay.drawn_a ?? "?"} of ${bay.offered_a} A`],
     ["Starts at about", clock(bay.expected_start)],
     ["Ready at about", clock(bay.expected_end)],
     ["Charged", hasCar && `${bay.charged_kwh} of ${bay.needed_kwh} kWh`],

@@ -1,0 +1,55 @@
+"""Reads the building's meter by Modbus TCP. If it cannot, the meter is silent."""
+
+import logging
+from typing import Any
+
+from pymodbus.client import AsyncModbusTcpClient
+from pymodbus.exceptions import ModbusException
+
+from evsched_dist.live.meter import Meter
+from evsched_dist.service.park.events import CarPark
+
+log = logging.getLogger(__name__)
+EVERY = 1.0  # seconds, about as often as a meter has a new value
+ANSWER_WITHIN = 3.0  # real seconds
+
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # it would log each failed attempt
+
+
+async def poll(park: CarPark) -> None:
+    """Until it is cancelled. It follows the site file when that is reloaded."""
+    complaint = ""
+    while True:
+        if (meter := park.site.meter) and meter.host:
+            try:
+                await _read_while_it_answers(park, meter, meter.host)
+            except (ModbusException, OSError) as error:
+                if str(error) != complaint:
+                    log.warning("The meter cannot be read: %s", complaint := str(error))
+        await park.clock.sleep(EVERY + park.clock.slack / 10)
+
+
+async def _read_while_it_answers(park: CarPark, meter: Meter, host: str) -> None:
+    client = AsyncModbusTcpClient(
+        host, port=meter.port, timeout=ANSWER_WITHIN, retries=0, reconnect_delay=0
+    )
+    try:
+        if not await client.connect():
+            raise OSError(f"no connection to port {meter.port}")
+        while park.site.meter == meter:
+            amperes = [await _current(client, meter, address) for address in meter.registers]
+            park.building_metered(amperes)
+            await park.clock.sleep(EVERY)
+    finally:
+        client.close()
+
+
+async def _current(client: AsyncModbusTcpClient, meter: Meter, address: int) -> float:
+    kind = client.DATATYPE[meter.type.upper()]
+    read = client.read_input_registers if meter.table == "input" else client.read_holding_registers
+    answer = await read(address, count=kind.value[1], device_id=meter.device)
+    if answer.isError() or len(answer.registers) != kind.value[1]:
+        raise ModbusException(f"it refuses register {address}")
+    order: Any = meter.word_order
+    value: Any = client.convert_from_registers(answer.registers, kind, word_order=order)
+    return meter.scale * value

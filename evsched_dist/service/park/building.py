@@ -1,0 +1,79 @@
+"""What the building leaves for the cars, by its meter."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+from evsched_dist.live.meter import Meter
+from evsched_dist.live.site import Loads
+from evsched_dist.service.park.bays import BayState, totals
+
+SILENT = 60  # seconds without a reading
+PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps orders few.
+OVERLOAD = 3  # times the limit: no breaker carries that, so the reading is wrong
+# The meter may show this much less than the chargers do, for so many seconds, as they lag.
+MISSING_A, MISSING_SHARE, MISSING_FOR = 5.0, 0.2, 90
+IS_SILENT, IS_IMPLAUSIBLE = "is silent", "gives readings that cannot be true"
+
+
+class Building:
+    def __init__(self, meter: Meter) -> None:
+        self.meter, self.heard_at, self.is_plausible = meter, -math.inf, True
+        self.missing_since: float | None = None
+        self.load = [math.inf] * 3  # its own, as last estimated
+        self.peaks = [deque[tuple[float, float]]() for _ in self.load]  # falling, with their times
+
+    def trouble(self, now: float) -> str | None:
+        if now - self.heard_at > SILENT:
+            return IS_SILENT
+        return None if self.is_plausible else IS_IMPLAUSIBLE
+
+    def room(self, now: float) -> Loads:
+        meter = self.meter
+        if self.trouble(now):
+            return meter.safe_a
+        pairs = zip(meter.limit_a, self.peaks, strict=True)
+        return tuple(max(0, int(limit - meter.margin_a - peaks[0][1])) for limit, peaks in pairs)
+
+    def read(self, amperes: Sequence[float], states: Iterable[BayState], now: float) -> None:
+        """A sign is dropped: it may mean export, or a clamp that is the wrong way round."""
+        metered, self.heard_at = [abs(value) for value in amperes], now
+        ranges = [_range_of(state, now) for state in states if self.meter.includes_chargers]
+        least, most = (totals(pair[end] for pair in ranges) for end in (0, 1))
+        self.is_plausible = self._is_plausible(metered, least, now)
+        if not self.is_plausible:
+            return
+        for line, limit in enumerate(self.meter.limit_a):
+            # Chargers report late. So the last estimate stands while their orders can explain the
+            # reading, unless the line is over its limit.
+            load = metered[line] - least[line]
+            if metered[line] <= limit:
+                load = min(load, max(self.load[line], metered[line] - most[line]))
+            self.load[line], peaks = max(0.0, load), self.peaks[line]
+            while peaks and peaks[-1][1] <= self.load[line]:
+                peaks.pop()
+            peaks.append((now, self.load[line]))
+            while peaks[0][0] < now - PEAK_HELD:
+                peaks.popleft()
+
+    def _is_plausible(self, metered: list[float], cars: list[float], now: float) -> bool:
+        lines = list(zip(metered, cars, self.meter.limit_a, strict=True))
+        if not all(value <= OVERLOAD * limit for value, _, limit in lines):
+            return False
+        if all(drawn - value <= max(MISSING_A, MISSING_SHARE * drawn) for value, drawn, _ in lines):
+            self.missing_since = None
+            return True
+        self.missing_since = self.missing_since or now
+        return now - self.missing_since < MISSING_FOR
+
+
+def _range_of(state: BayState, now: float) -> list[tuple[tuple[int, ...], float]]:
+    """The least and the most that a bay draws at this moment."""
+    lines, most = state.may_draw(now)
+    if not state.is_online or not state.session:
+        return [((), 0), (lines, most * (not state.is_online))]
+    drawn = (state.drawn_a or 0) * (state.drawing_since is not None)
+    is_steady = state.settled_a(now) is not None and not state.is_lowering
+    least = drawn if is_steady else min(drawn, state.order.units)
+    is_placed = bool(state.session.phases) or state.phases == 1
+    return [(state.lines, least * is_placed), (lines, drawn if is_steady else most)]

@@ -1,0 +1,174 @@
+"""OCPP 2.0.1. A bay's `connector` is the number of its EVSE, and the charger names transactions."""
+
+from evsched_dist.service.park.bays import (
+    CAR_WAITS,
+    CHARGING,
+    IDLE,
+    OTHER,
+    VACANT,
+    WITHHELD,
+    BayState,
+)
+from evsched_dist.service.park.events import CarPark, Start
+from evsched_dist.service.park.sessions import Session
+from evsched_dist.service.park.steward import Abilities, Profile
+from evsched_dist.service.protocol.fields import Fields
+from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
+from evsched_dist.service.protocol.rpc import Payload, Socket
+
+STATES = {
+    "charging": CHARGING,
+    "suspendedev": CAR_WAITS,
+    "suspendedevse": WITHHELD,
+    "evconnected": IDLE,
+    "idle": IDLE,
+}
+NEWS = (
+    *("NotifyEvent", "NotifyReport", "NotifyMonitoringReport", "NotifyChargingLimit"),
+    *("ClearedChargingLimit", "ReportChargingProfiles", "ReservationStatusUpdate"),
+)
+LONGEST_ID = 36  # characters
+
+
+class Ocpp201(OcppLink):
+    VERSION, BAD_FRAME = "2.0.1", "RpcFrameworkError"
+
+    def __init__(self, park: CarPark, charger: str, socket: Socket) -> None:
+        handlers = {
+            "Authorize": self.on_authorize,
+            "StatusNotification": self.on_status,
+            "TransactionEvent": self.on_event,
+            "MeterValues": self.on_meter,
+            "NotifyEVChargingNeeds": self.on_needs,
+        }
+        super().__init__(park, charger, socket, dict.fromkeys(NEWS, self.on_news) | handlers)
+        self.can_switch = False
+        self.plugs: dict[int, int] = {}  # for each EVSE, the connector that is in use
+        self.unplaced: tuple[str, str | None] = (
+            "",
+            None,
+        )  # a transaction with no EVSE, and its tag
+
+    async def on_authorize(self, message: Fields) -> Payload:
+        return {"idTokenInfo": self.verdict(self.park.admits(_tag_in(message)))}
+
+    async def on_status(self, message: Fields) -> Payload:
+        """It is of a connector, and an EVSE's other connectors say nothing of its car."""
+        if state := self.bay(message.whole("evseId")):
+            word, plug = message.word("connectorStatus"), message.whole("connectorId")
+            if word == "occupied" and plug:
+                self.plugs[state.bay.connector] = plug
+            is_ours = plug == self.plugs.get(state.bay.connector, 1)
+            if word == "available" and (is_ours or not state.session):
+                self.park.told_status(state, VACANT, self.time_of(message))
+            elif not state.session:
+                self.park.told_status(state, OTHER)
+        return {}
+
+    async def on_needs(self, message: Fields) -> Payload:
+        if (state := self.bay(message.whole("evseId"))) and state.session:
+            transfer = message.part("chargingNeeds").word("requestedEnergyTransfer")
+            state.session.is_three_phase |= transfer == "acthreephase"
+        return {"status": "Rejected"}  # it gets a profile all the same, but no plan for the car
+
+    async def on_meter(self, message: Fields) -> Payload:
+        if state := self.bay(message.whole("evseId"), not message.has("evseId")):
+            for reading in self.readings(message.parts("meterValue"), is_live=True):
+                self.park.metered(state, state.session, reading)
+        return {}
+
+    async def on_event(self, message: Fields) -> Payload:
+        park, kind, tag = self.park, message.word("eventType"), _tag_in(message)
+        readings = self.readings(message.parts("meterValue"), is_live=kind == "updated")
+        wh = next((reading.wh for reading in readings if reading.wh is not None), None)
+        at, known = self.time_of(message), [state.session for state in self.steward.bays]
+        session = self._session(message, tag, wh, at)
+        state = park.bays.get(session.bay) if session else None
+        if session and state:
+            if tag and (session.is_refused or not session.tag):
+                park.identify(session, tag)
+            status = STATES.get(message.part("transactionInfo").word("chargingState"))
+            is_news = not park.is_late(at) and message.word("offline") != "true"
+            if status and is_news and state.session is session:
+                park.told_status(state, status)
+            for reading in readings:
+                park.metered(state, session, reading)
+            if kind == "ended":
+                park.stopped(session, None, at)
+        self.steward.must_ask |= kind == "ended" and (session is None or park.is_late(at))
+        if kind == "ended" or not any(session is one for one in known):
+            await self.stored()
+        return {"idTokenInfo": self.verdict(park.admits(tag))} if tag else {}
+
+    def _session(
+        self, message: Fields, tag: str | None, wh: float | None, at: float | None
+    ) -> Session | None:
+        """One whose start was missed is taken on, unless that would end another."""
+        park, evse, kind = self.park, message.part("evse"), message.word("eventType")
+        if not (name := message.part("transactionInfo").text("transactionId")):
+            return None
+        for state in self.steward.bays:
+            if state.session and state.session.transaction == name:
+                return state.session
+        key = f"{self.charger} {name}"
+        if kind != "started" and (ended := park.store.find("key", park.store.digest("start", key))):
+            return ended
+        tag = tag or (self.unplaced[1] if self.unplaced[0] == name else None)
+        if not (bay := self.bay(evse.whole("id"), may_guess=True)):
+            self.unplaced = name, tag
+            if evse.whole("id"):
+                park.strays.add(self.charger)
+            return None
+        is_stale = bay.session is None or bay.session.id < park.store.lost_ids.start
+        if kind != "started" and (kind == "ended" or not is_stale):
+            return None
+        self.plugs[bay.bay.connector] = evse.whole("connectorId") or 1
+        return park.started(bay, Start(key, tag, wh, at, name))
+
+    async def _variable(self, component: Payload, name: str) -> Fields:
+        """One at a time, as chargers differ in how many they take."""
+        asked = {"component": component, "variable": {"name": name}}
+        answer = await self.call("GetVariables", {"getVariableData": [asked]})
+        results = answer.parts("getVariableResult")
+        return next(
+            (one for one in results if one.part("variable").word("name") == name.lower()),
+            Fields({}),
+        )
+
+    async def introduce(self, connector: int) -> Abilities:
+        if not self.is_known:
+            names = ("RateUnit", "PeriodsPerSchedule", "ACPhaseSwitchingSupported")
+            found = [await self._variable({"name": "SmartChargingCtrlr"}, name) for name in names]
+            self.learn_limits(*(one.text("attributeValue") for one in found[:2]))
+            self.can_switch = found[2].word("attributeValue") in ("true", "1")
+        return Abilities(can_switch=self.can_switch)
+
+    async def order(self, profile: Profile) -> bool:
+        fields, schedule = self.profile_of(profile)
+        number = {"id": profile_id(profile)}
+        fields |= number | {"chargingSchedule": [number | schedule]}
+        if profile.session:
+            fields["transactionId"] = profile.session.transaction[:LONGEST_ID]
+        payload = {"evseId": profile.connector, "chargingProfile": fields}
+        return (await self.call("SetChargingProfile", payload)).word("status") == "accepted"
+
+    async def set_meter(self) -> None:
+        settings = {"TxUpdatedMeasurands": MEASURANDS, "TxUpdatedInterval": SAMPLE_EVERY}
+        for name, value in settings.items():
+            setting = {"component": {"name": "SampledDataCtrlr"}, "variable": {"name": name}}
+            data = [setting | {"attributeValue": str(value)}]
+            await self.call("SetVariables", {"setVariableData": data})
+
+    async def ask(self, state: BayState, with_status: bool) -> None:
+        evse = {"id": state.bay.connector}
+        asked = {"TransactionEvent" if state.session else "MeterValues": evse}
+        if with_status:
+            asked["StatusNotification"] = evse | {"connectorId": self.plugs.get(evse["id"], 1)}
+        if with_status and state.drawing_since and not state.session:
+            asked["TransactionEvent"] = evse
+        for kind, where in asked.items():
+            await self.call("TriggerMessage", {"requestedMessage": kind, "evse": where})
+
+
+def _tag_in(message: Fields) -> str | None:
+    return message.part("idToken").text("idToken") or message.text("idToken")

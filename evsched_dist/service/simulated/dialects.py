@@ -1,0 +1,139 @@
+"""What a simulated charger says and understands, in each version of OCPP."""
+
+from datetime import datetime
+from typing import Any
+
+from evsched_dist.service.clock import stamp
+from evsched_dist.service.simulated.outlet import Car, Offer, Outlet
+
+Payload = dict[str, Any]
+Call = tuple[str, Payload]
+ACCEPTED = {"status": "Accepted"}
+
+
+class Dialect16:
+    subprotocol = "ocpp1.6"
+
+    def __init__(self, outlet: Outlet, connector: int, is_in_watts: bool, can_switch: bool) -> None:
+        self.outlet, self.connector = outlet, connector
+        self.is_in_watts, self.can_switch = is_in_watts, can_switch
+
+    def boot(self) -> Call:
+        return "BootNotification", {
+            "chargePointVendor": "evsched-dist",
+            "chargePointModel": "Made up",
+        }
+
+    def status(self, now: float) -> Call:
+        facts = {"connectorId": self.connector, "errorCode": "NoError"}
+        return "StatusNotification", facts | {"status": self.outlet.status}
+
+    def start(self, car: Car, now: float) -> Call:
+        facts = {"connectorId": self.connector, "idTag": car.tag, "timestamp": stamp(now)}
+        return "StartTransaction", facts | {"meterStart": int(self.outlet.wh)}
+
+    def stop(self, car: Car, now: float) -> Call:
+        facts = {"transactionId": -1, "timestamp": stamp(now)}
+        return "StopTransaction", facts | {"meterStop": int(self.outlet.wh)}
+
+    def sample(self, car: Car, now: float) -> Call:
+        samples = [one | {"value": str(one["value"])} for one in self._samples()]
+        values = [{"timestamp": stamp(now), "sampledValue": samples}]
+        return "MeterValues", {
+            "connectorId": self.connector,
+            "transactionId": -1,
+            "meterValue": values,
+        }
+
+    def _samples(self) -> list[Payload]:
+        outlet = self.outlet
+        currents = {phase: outlet.amperes * (phase in outlet.phases) for phase in (1, 2, 3)}
+        return [{"value": round(outlet.wh, 1)}] + [
+            {"value": round(amperes, 1), "measurand": "Current.Import", "phase": f"L{phase}"}
+            for phase, amperes in currents.items()
+        ]
+
+    def answer(self, action: str, payload: Payload) -> Payload:
+        if action != "GetConfiguration":
+            return ACCEPTED
+        unit = "Power" if self.is_in_watts else "Current"
+        return {"configurationKey": [{"key": payload["key"][0], "readonly": True, "value": unit}]}
+
+    def profile(self, payload: Payload) -> tuple[Payload, Payload]:
+        profile = payload["csChargingProfiles"]
+        return profile, profile["chargingSchedule"]
+
+    def offers(self, schedule: Payload, now: float) -> list[Offer] | None:
+        """None if it is in the wrong unit."""
+        if schedule["chargingRateUnit"] != ("W" if self.is_in_watts else "A"):
+            return None
+        text = schedule.get("startSchedule")
+        begins, offers = datetime.fromisoformat(text).timestamp() if text else now, []
+        for period in schedule["chargingSchedulePeriod"]:
+            per_ampere = self.outlet.voltage * period["numberPhases"] if self.is_in_watts else 1
+            phase = period.get("phaseToUse", 0) * self.can_switch
+            offers.append(
+                Offer(begins + period["startPeriod"], period["limit"] / per_ampere, phase)
+            )
+        return offers
+
+
+class Dialect201(Dialect16):
+    subprotocol = "ocpp2.0.1"
+    events = 0
+
+    def boot(self) -> Call:
+        station = {"vendorName": "evsched-dist", "model": "Made up"}
+        return "BootNotification", {"chargingStation": station, "reason": "PowerUp"}
+
+    def status(self, now: float) -> Call:
+        if car := self.outlet.car:
+            return self._event("Updated", "ChargingStateChanged", car, now)
+        facts = {"evseId": self.connector, "connectorId": 1, "timestamp": stamp(now)}
+        return "StatusNotification", facts | {"connectorStatus": "Available"}
+
+    def start(self, car: Car, now: float) -> Call:
+        car.transaction = f"{now:.3f}"
+        action, event = self._event("Started", "Authorized", car, now)
+        return action, event | {"idToken": {"idToken": car.tag, "type": "ISO14443"}}
+
+    def stop(self, car: Car, now: float) -> Call:
+        return self._event("Ended", "EVDeparted", car, now)
+
+    def sample(self, car: Car, now: float) -> Call:
+        return self._event("Updated", "MeterValuePeriodic", car, now)
+
+    def _event(self, kind: str, reason: str, car: Car, now: float) -> Call:
+        self.events += 1
+        state = self.outlet.status if self.outlet.car else "Idle"
+        return "TransactionEvent", {
+            "eventType": kind,
+            "timestamp": stamp(now),
+            "triggerReason": reason,
+            "seqNo": self.events,
+            "transactionInfo": {"transactionId": car.transaction, "chargingState": state},
+            "evse": {"id": self.connector, "connectorId": 1},
+            "meterValue": [{"timestamp": stamp(now), "sampledValue": self._samples()}],
+        }
+
+    def answer(self, action: str, payload: Payload) -> Payload:
+        if not action.endswith("Variables"):
+            return ACCEPTED
+        (asked,) = next(iter(payload.values()))
+        result = {key: asked[key] for key in ("component", "variable")} | {
+            "attributeStatus": "Accepted"
+        }
+        if action == "SetVariables":
+            return {"setVariableResult": [result]}
+        values = {
+            "RateUnit": "W" if self.is_in_watts else "A",
+            "PeriodsPerSchedule": "8",
+            "ACPhaseSwitchingSupported": "true" if self.can_switch else "false",
+        }
+        return {
+            "getVariableResult": [result | {"attributeValue": values[asked["variable"]["name"]]}]
+        }
+
+    def profile(self, payload: Payload) -> tuple[Payload, Payload]:
+        profile = payload["chargingProfile"]
+        return profile, profile["chargingSchedule"][0]
