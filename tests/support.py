@@ -3,11 +3,12 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
+from itertools import combinations_with_replacement
 from pathlib import Path
 
 from hypothesis import strategies as st
 
-from evsched_dist import TFN, Instance, Settings, Vehicle
+from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.legs import joined
@@ -34,6 +35,7 @@ FIGURE_ONE = Instance(
     "2/3",
 )
 DAY = Instance(generate_day(2, 40, seed=5), 4, 0.5)
+HARD = Instance(generate_day(5, 24, seed=4), 3, "2/3")  # its tree stays open for long
 CROWDED = Instance(generate_day(2, 420, seed=5), 40, 0.4)  # large enough for a team
 EVERY_KIND = (
     {"decoder": "chain", "anneal_length": 3},
@@ -80,6 +82,31 @@ class Scattered:
 
     def can_grow(self):
         return False
+
+
+def exhaustive_hours(instance):
+    """The best of the search's plan and of all sublines and fuzzy starts on a grid."""
+    starts = [TFN(*corners) for corners in combinations_with_replacement(range(7), 3)]
+    best = 60 * solve(instance, inline(islands=1, generations=3)).expected_tardiness_hours
+
+    def extend(schedule, minutes):
+        nonlocal best
+        placed = Instance(
+            instance.vehicles[: len(schedule)], instance.max_active, instance.imbalance
+        )
+        broken = {violation.rule for violation in verify(placed, schedule).violations}
+        if len(schedule) == len(instance.vehicles):
+            best = best if broken else minutes
+        elif broken <= {"balance"}:  # later vehicles may yet restore the balance
+            v = instance.vehicles[len(schedule)]
+            for late, start in sorted((v.tardiness(start).expected, start) for start in starts):
+                used = max((p.subline for p in schedule if p.line == v.line), default=0)
+                for subline in range(1, min(used + 1, instance.max_active) + 1):
+                    if minutes + late < best - 1e-9 and start.low >= v.arrival:
+                        extend((*schedule, Placement(v.id, v.line, subline, start)), minutes + late)
+
+    extend((), 0)
+    return best / 60
 
 
 def write_day(folder, instance=DAY):

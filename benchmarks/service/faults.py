@@ -1,4 +1,4 @@
-"""Seeded runs of the service with dropped links, refusals, time-outs, repeats and restarts."""
+"""Seeded runs of the service with dropped links, refusals, time-outs, a silent meter and kills."""
 
 import asyncio
 import logging
@@ -7,7 +7,7 @@ import sys
 from benchmarks.common import check, parser, scratch, show
 from evsched_dist.service.simulated.trial import Outcome, trial
 
-AT_ONCE, SPEED, KILLED_EVERY = 5, 250, 10
+AT_ONCE, SPEED, KILLED_EVERY = 5, 200, 7
 
 
 async def run_all(seeds: range) -> list[Outcome]:
@@ -17,7 +17,7 @@ async def run_all(seeds: range) -> list[Outcome]:
         async with room:
             with scratch() as folder:
                 outcome = await trial(seed, folder, SPEED, seed % KILLED_EVERY == 0)
-        if outcome.seconds_over or outcome.left_open or outcome.acknowledged != outcome.stored:
+        if outcome.seconds_over or outcome.left_open or not outcome.are_stored_once:
             show(seed, *outcome)
         return outcome
 
@@ -29,13 +29,14 @@ def main() -> bool:
     options.add_argument("--runs", type=int, default=200)
     logging.disable(logging.WARNING)
     runs = asyncio.run(run_all(range(options.parse_args().runs)))
-    over, sessions = sum(r.seconds_over for r in runs), sum(len(r.stored) for r in runs)
-    hours = sum(run.seconds_charged for run in runs) / 3600
+    over, sessions = sum(r.seconds_over for r in runs), sum(r.stored for r in runs)
+    kwh, dead = sum(run.kwh for run in runs), sum(run.kwh_while_dead > 0 for run in runs)
     return all(
         [
-            check(f"{len(runs)} runs charged for {hours:.0f} h", hours > len(runs) / 4),
+            check(f"{len(runs)} runs charged {kwh:.0f} kWh", kwh > len(runs)),
+            check(f"{dead} charged through a limit with the service dead", dead > len(runs) / 8),
             check(f"{over:g} s above a limit", over == 0),
-            check(f"{sessions} sessions, each once", all(r.acknowledged == r.stored for r in runs)),
+            check(f"{sessions} sessions, each once", all(r.are_stored_once for r in runs)),
             check("all of them ended", not any(run.left_open for run in runs)),
         ]
     )

@@ -5,6 +5,7 @@ import gc
 import itertools
 import json
 import random
+import re
 import statistics
 import sys
 import time
@@ -18,6 +19,7 @@ from websockets.asyncio.client import connect
 
 from benchmarks.common import check, parser, scratch, show
 from evsched_dist.service.clock import Clock, stamp
+from evsched_dist.service.simulated.fleet import DIRECT
 
 PEERS, MORNING, DAY = Path(__file__).with_name("peers.py"), 1_800_000_000, 86400
 
@@ -29,6 +31,7 @@ class Post:
         self.socket, self.clock, self.times, self.tally = socket, clock, times, tally
         self.numbers, self.wake = itertools.count(), asyncio.Event()
         self.transaction, self.status = None, "Available"
+        self.amperes, self.is_asked = 0, False
 
     async def listen(self) -> None:
         async for text in self.socket:
@@ -42,9 +45,10 @@ class Post:
             profile = rest[1].get("csChargingProfiles", {})
             if profile.get("transactionId", -1) == self.transaction:
                 limit = profile["chargingSchedule"]["chargingSchedulePeriod"][0]["limit"]
-                self.status = "Charging" if limit else "SuspendedEVSE"
+                self.status, self.amperes = "Charging" if limit else "SuspendedEVSE", limit
                 self.tally["orders"] += 1
-                self.wake.set()
+            self.is_asked |= rest[1].get("requestedMessage") == "MeterValues"
+            self.wake.set()
 
     async def call(self, action: str, **payload) -> dict:
         self.answer, began = asyncio.Future(), time.perf_counter()
@@ -84,6 +88,9 @@ class Post:
                 )
             elif now >= swap_at:
                 swap_at = await self.swap()
+            elif self.is_asked:
+                self.is_asked = False
+                await self.sample()
             elif now >= sample_at:
                 sample_at += every
                 await self.sample()
@@ -94,7 +101,10 @@ class Post:
         if not self.transaction:
             await self.call("Heartbeat")
             return
-        amperes = {"value": str(16 * (self.status == "Charging")), "measurand": "Current.Import"}
+        amperes = {
+            "value": str(self.amperes * (self.status == "Charging")),
+            "measurand": "Current.Import",
+        }
         value = {"timestamp": stamp(self.clock.now()), "sampledValue": [{"value": "0"}, amperes]}
         await self.call("MeterValues", connectorId=1, meterValue=[value])
 
@@ -115,6 +125,12 @@ async def loaded(kind: str, count: int, speed: float, *habits: float) -> AsyncIt
                 post = Post(socket, clock, times, tally)
                 tasks += map(asyncio.create_task, (post.listen(), post.talk(*habits)))
             yield times, tally, psutil.Process(server.pid)
+            if kind != "bare":
+                text = await asyncio.to_thread(
+                    lambda: DIRECT.open(f"{url}/metrics").read().decode()
+                )
+                for name in ("decisions", "stand_ins"):
+                    tally[name] = float(re.search(rf"^evsched_{name}_total (.*)", text, re.M)[1])
             assert not any(task.done() for task in tasks), "a charger lost its link"
         finally:
             for task in tasks:
@@ -125,9 +141,11 @@ async def loaded(kind: str, count: int, speed: float, *habits: float) -> AsyncIt
 
 async def answer_times(count: int, seconds: float, pairs: int) -> bool:
     """Each charger speaks six times as often as it is asked to, and cars stay for 20 minutes."""
-    show("server", "answers", "median ms", "99th percentile ms", "slowest ms", "orders")
-    worst = {"bare": [], "ours": []}
-    for kind in ("bare", "ours") * pairs:
+    show(
+        "server", "answers", "median ms", "99th percentile ms", "slowest ms", "orders", "decisions"
+    )
+    worst, stand_ins = {"bare": [], "amperes": [], "places": []}, 0
+    for kind in list(worst) * pairs:
         async with loaded(kind, count, 1, 10, 1200, 600) as (times, tally, _):
             await asyncio.sleep(15)
             gc.collect()
@@ -137,16 +155,28 @@ async def answer_times(count: int, seconds: float, pairs: int) -> bool:
             await asyncio.sleep(seconds)
             gc.enable()
         cuts = statistics.quantiles([1000 * one for one in times], n=100)
-        show(kind, len(times), cuts[49], cuts[98], 1000 * max(times), tally["orders"])
+        show(
+            kind,
+            len(times),
+            cuts[49],
+            cuts[98],
+            1000 * max(times),
+            tally["orders"],
+            tally["decisions"],
+        )
         worst[kind].append(cuts[98])
-    ratio = statistics.median(worst["ours"]) / statistics.median(worst["bare"])
-    return check(f"the 99th percentile is {ratio:.1f} times the bare server's", ratio <= 5)
+        stand_ins += tally["stand_ins"]
+    met = check(f"{stand_ins:g} decisions fell back to a simple rule", not stand_ins)
+    for kind in ("amperes", "places"):
+        ratio = statistics.median(worst[kind]) / statistics.median(worst["bare"])
+        met &= check(f"in {kind}, the 99th percentile is {ratio:.1f} times the bare", ratio <= 3)
+    return met
 
 
 async def memory(count: int, speed: float) -> bool:
     show("day", "sessions so far", "orders", "median MB")
     day, sizes = DAY / speed, []
-    async with loaded("ours", count, speed, 8, day / 3, day * 2 / 3) as (times, tally, server):
+    async with loaded("amperes", count, speed, 8, day / 3, day * 2 / 3) as (times, tally, server):
         for number in range(1, 8):
             samples = [await asyncio.sleep(day / 20, server.memory_info().rss) for _ in range(20)]
             sizes.append(statistics.median(samples) / 1e6)

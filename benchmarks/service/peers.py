@@ -7,6 +7,7 @@ import logging
 import sys
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from ocpp.routing import on
@@ -64,16 +65,20 @@ async def bare(*_) -> None:
         await asyncio.sleep(LIFETIME)
 
 
-async def ours(count: int, folder: str, clock: list[float]) -> None:
-    from evsched_dist.live import Site
+async def ours(count: int, folder: str, clock: list[float], is_in_places: bool = False) -> None:
+    from evsched_dist.live import Site, Supply
     from evsched_dist.live.site_file import Bay, SiteFile
     from evsched_dist.service.server import Options, favour_answers, serving
-    from evsched_dist.study.generator import WORKPLACE, generate_visits
+    from evsched_dist.study.generator import WORKPLACE, generate_stays, generate_visits
 
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
-    site = SiteFile(Site(count // 9, count // 45 + 1), bays)
-    history = {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}
-    options = Options(site, Path(folder), port=0, history=history, clock=PatientClock(*clock))
+    if is_in_places:
+        site = SiteFile(Site(count // 9, count // 45 + 1), bays)
+        past = {"history": {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}}
+    else:
+        site = SiteFile(Supply(16 * (count // 9), 16 * (count // 45 + 1)), bays)
+        past = {"visits": generate_stays({bay.name: bay.line for bay in bays}, count, 30, 1)}
+    options = Options(site, Path(folder), port=0, clock=PatientClock(*clock), **past)
     async with serving(options) as service:
         favour_answers()
         logging.disable(logging.WARNING)  # alarms, while the chargers connect
@@ -82,4 +87,5 @@ async def ours(count: int, folder: str, clock: list[float]) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run({"bare": bare, "ours": ours}[sys.argv[1]](*json.loads(sys.argv[2])))
+    servers = {"bare": bare, "amperes": ours, "places": partial(ours, is_in_places=True)}
+    asyncio.run(servers[sys.argv[1]](*json.loads(sys.argv[2])))

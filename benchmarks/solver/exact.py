@@ -1,31 +1,32 @@
-"""On days small enough to solve exactly: which part of the gap is the plan's, which the bound's?
+"""On days small enough to solve exactly: is the bound valid, and is `optimal` true?
 
 CP-SAT gets the whole model, with each corner of each start on a grid of quarter minutes.
 """
 
 import random
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import permutations
-from statistics import fmean
 
 from ortools.sat.python import cp_model
 
-from benchmarks.common import parser, show
+from benchmarks.common import check, parser, run, scratch
 from benchmarks.solver.cpsat import add_balance
-from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
-from evsched_dist.search.bound.solver import BoundSolver
-from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
+from evsched_dist import TFN, Instance, Placement, Vehicle, verify
+from evsched_dist.files.vehicles import vehicles_csv
 
 HORIZON = 4 * 600
 
 
 def small_day(seed: int, count: int) -> Instance:
-    """Like the real day: few sublines, a tight balance, and little tardiness."""
+    """Like real days: few sublines, uneven lines, a tight balance, and little tardiness."""
     rng, vehicles = random.Random(seed), []
     for index in range(count):
         arrival, likely = rng.randint(0, 60), rng.randint(20, 60)
         charge = TFN(round(0.9 * likely), likely, round(1.25 * likely))
         due = arrival + charge.high + rng.randint(0, 30)
-        vehicles.append(Vehicle(f"v{index}", (1, 2, 1, 3)[index % 4], arrival, due, charge))
+        vehicles.append(Vehicle(f"v{index}", rng.choice((1, 1, 1, 1, 2, 2, 3)), arrival, due, charge))
     return Instance(vehicles, 2, 0.5)
 
 
@@ -65,26 +66,34 @@ def optimum(instance: Instance, seconds: float) -> float | None:
     return verdict.expected_tardiness_hours
 
 
-def main() -> None:
+def compared(vehicles: int, seconds: float, seed: int) -> tuple | None:
+    """The optimum on the grid, and our plan, bound and stop reason. HiGHS and OR-Tools cannot share a
+    process, so ours is a command."""
+    instance = small_day(seed, vehicles)
+    if not (best := optimum(instance, seconds)):
+        return None
+    with scratch() as folder:
+        (folder / "day.csv").write_text(vehicles_csv(instance.vehicles))
+        flags = ("--backend", "inline", "--islands", 2, "--generations", 100)
+        ours = run(folder / "day.csv", "--max-active", 2, "--imbalance", 0.5, *flags)
+    return best, *(ours[key] for key in ("expected_tardiness_hours", "lower_bound_hours", "stop_reason"))
+
+
+def main() -> bool:
     arguments = parser(__doc__)
-    arguments.add_argument("--days", type=int, default=10)
-    arguments.add_argument("--vehicles", type=int, default=10)
-    arguments.add_argument("--seconds", type=float, default=20)
-    args, shares = arguments.parse_args(), []
-    show("day", "plan", "optimum", "bound by subline", "by vehicle")
-    for seed in range(args.days):
-        instance = small_day(seed, args.vehicles)
-        if not (best := optimum(instance, args.seconds)):
-            continue
-        plan = solve(instance, Settings(backend="inline", generations=60)).expected_tardiness_hours
-        bound = BoundSolver(to_problem(instance), 16)
-        bound.run(1200)
-        quick, tight = (cost / COST_PER_HOUR for cost in bound.costs)
-        show(seed, plan, best, tight, quick)
-        shares.append((plan / best - 1, 1 - tight / best, 1 - quick / best))
-    plan, tight, quick = map(fmean, zip(*shares, strict=True))
-    print(f"{len(shares)} days: plan {plan:+.2%}; bound -{tight:.2%}, by vehicle -{quick:.2%}")
+    arguments.add_argument("--days", type=int, default=250)
+    arguments.add_argument("--vehicles", type=int, default=7)
+    arguments.add_argument("--seconds", type=float, default=3, help="for CP-SAT")
+    args = arguments.parse_args()
+    with ProcessPoolExecutor(2) as pool:
+        found = pool.map(partial(compared, args.vehicles, args.seconds), range(args.days))
+        days = [day for day in found if day]
+    proven = [(best, plan) for best, plan, _, reason in days if reason == "optimal"]
+    above = max(bound - best for best, _, bound, _ in days)
+    worse = max(plan - best - max(1e-3, 1e-4 * plan) for best, plan in proven)
+    met = check(f"{len(days)} days: the bound is at most the optimum {above:+.1e} h", above <= 1e-9)
+    return met & check(f"{len(proven)} ended as optimal, and are", worse <= 0)
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

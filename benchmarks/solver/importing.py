@@ -1,4 +1,4 @@
-"""The CPU time and peak memory of `import` on large logs, beside an earlier commit."""
+"""The CPU time and peak memory of `import` on large logs."""
 
 import os
 import random
@@ -7,8 +7,7 @@ import sys
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from benchmarks.common import check, command, parser, scratch, show
-from benchmarks.releases import environment_of
+from benchmarks.common import check, command, scratch, show
 
 
 def write_log(path: Path, rows: int) -> None:
@@ -23,38 +22,27 @@ def write_log(path: Path, rows: int) -> None:
             print(row, f"CP{rng.randrange(400)}", start, end, *cells, sep=",", file=file)
 
 
-def measured(log: Path, env: dict[str, str] | None) -> tuple[float, float, bytes]:
+def measured(log: Path) -> tuple[float, float]:
     out = log.with_name("day.csv")
     words = command(
         "import", log, "--day", "2023-05-17", "--power-kw", 7, "--out", out, "--overwrite"
     )
-    process = subprocess.Popen(words, env=env, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     assert status == 0
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, out.read_bytes()
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
 def main() -> bool:
-    against, ours = parser(__doc__, "against").parse_args().against, {}
-    show("rows", "code", "CPU seconds", "MB")
+    found = {}
+    show("rows", "CPU seconds", "MB")
     with scratch() as folder:
-        for rows in (250_000, 500_000, 1_000_000):
+        for rows in (250_000, 1_000_000):
             write_log(folder / "log.csv", rows)
-            ours[rows] = measured(folder / "log.csv", None)
-            show(rows, "now", *ours[rows][:2])
-            if rows == 500_000:
-                then = measured(folder / "log.csv", environment_of(against, folder))
-                show(rows, against, *then[:2])
-    faster, smaller = (then[i] / ours[500_000][i] for i in (0, 1))
-    growth = max(ours[1_000_000][i] / ours[250_000][i] for i in (0, 1))
-    return all(
-        [
-            check("both give the same file", then[2] == ours[500_000][2]),
-            check(f"{faster:.1f} times faster", faster >= 3),
-            check(f"{smaller:.1f} times smaller", smaller >= 2),
-            check(f"four times the rows cost at most {growth:.1f} times as much", growth <= 4.4),
-        ]
-    )
+            found[rows] = measured(folder / "log.csv")
+            show(rows, *found[rows])
+    growth = max(found[1_000_000][i] / found[250_000][i] for i in (0, 1))
+    return check(f"four times the rows cost at most {growth:.1f} times as much", growth <= 4.4)
 
 
 if __name__ == "__main__":

@@ -4,9 +4,8 @@ import sys
 import tracemalloc
 from statistics import median
 
-from speed import decode_seconds
-
 from benchmarks.common import check, generated, run, scratch
+from benchmarks.solver.speed import decode_seconds
 from evsched_dist import Settings
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job

@@ -14,11 +14,13 @@ MANAGERS = {OURS: NAMES[OURS], EQUAL: "Equal share", FIRST: NAMES[FIRST]}
 WIRED, REWIRED, CHOSEN = "as_wired", "rewired", "lines_chosen"
 REMEDIES = {WIRED: "as wired", REWIRED: "rewired", CHOSEN: "with lines chosen"}
 SHORT = 0.005  # of the need: a supply that leaves more undelivered is too small
+LITTLE = 0.01  # of the need: a larger supply that adds less is no fair baseline
 TIE = 0.0005  # of the need
 
 
 class Savings:
-    """The baseline is equal share as wired today, at the largest size that is too small."""
+    """The baseline is equal share as wired today, at the largest size that is too small and
+    still of use."""
 
     def __init__(self, folder: Path) -> None:
         self.planned, plays = stored_plays(folder, _delivered)
@@ -31,7 +33,10 @@ class Savings:
         }
         self.remedies = [r for r in REMEDIES if all(r in some for some in self.plays.values())]
         short = [size for size in self.plays if self.share(size, WIRED, EQUAL) < 1 - SHORT]
-        self.size = short[-1] if short else next(iter(self.plays), "")
+        best = max((self.share(size, WIRED, EQUAL) for size in short), default=0)
+        useful = [size for size in short if self.share(size, WIRED, EQUAL) > best - LITTLE]
+        self.size = next(iter(useful or self.plays), "")
+        self.is_levelled = len(useful) > 1 and len(short) == len(self.plays)
 
     def share(self, size: str, remedy: str, manager: str) -> float:
         """Of the energy that drivers needed."""
@@ -58,6 +63,8 @@ class Savings:
         opening = f"With {size} A a line, equal share delivers {baseline:.1%} of what drivers need."
         if baseline >= 1 - SHORT:
             return f"{opening} That is enough: no remedy is needed, and a smaller supply may do."
+        if self.is_levelled:
+            opening += " A larger supply would add little."
         parts = []
         for remedy in self.remedies:
             share, saved = self.share(size, remedy, OURS), self._saving(remedy, OURS)

@@ -2,7 +2,7 @@ import itertools
 import threading
 
 import pytest
-from support import CROWDED, DAY, Scattered, inline
+from support import CROWDED, DAY, HARD, Scattered, inline
 
 from evsched_dist import TFN, InputError, Instance, RunError, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago import result, ring, solver
@@ -104,6 +104,7 @@ def outcome(found):
     [
         (DAY, {"generations": 70}),
         (DAY, {"stall": 13}),
+        (HARD, {"generations": 80, "island": [{"decoder": "chain"}]}),
         (DAY, {"gap": 0.05, "generations": 999}),
         (
             CROWDED,

@@ -61,6 +61,8 @@ def run(inputs):
 @pytest.fixture(scope="module")
 def undisturbed(run, inputs):
     assert command(*run, "--backend", "inline", "--out", inputs / "inline")[0] == 0
+    progress = load_checkpoint(inputs / "inline").progress
+    assert progress.solved_nodes and progress.open_nodes  # so each fault below meets a tree
     return (inputs / "inline" / "schedule.csv").read_bytes()
 
 

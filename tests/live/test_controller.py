@@ -119,7 +119,8 @@ def test_the_guard_names_each_fault(site, parked, ids, fault):
 def test_the_guard_imports_only_the_site():
     source = (ROOT / "evsched_dist/live/guard.py").read_text("utf-8")
     assert re.findall("from evsched_dist.*", source) == [
-        "from evsched_dist.live.site import Conditions, Parked, Site"
+        "from evsched_dist.live.site import Conditions, Limit, Parked, Site",
+        "from evsched_dist.live.supply import Car, Supply",
     ]
 
 

@@ -118,7 +118,7 @@ def test_a_day_may_have_dates_gaps_and_phases(tmp_path):
     ("text", "cause"),
     [
         ("max_active = 2", "max_difference is missing"),
-        ("max_activ = 2", "did you mean max_active"),
+        ("max_activ = 2", "did you mean 'max_active'"),
         ("max_active = [2, 2]\nmax_difference = 1", "each of 3 lines"),
         ("max_active = [2, 0, 2]\nmax_difference = 1", "at least 1 on every line"),
         ("+timezone = 'Oslo'", "Europe/Oslo"),

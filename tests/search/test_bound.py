@@ -1,12 +1,10 @@
-from itertools import combinations_with_replacement
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DAY, inline, instances
+from support import DAY, exhaustive_hours, inline, instances
 
-from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
+from evsched_dist import Instance, Vehicle, solve
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.bound import by_vehicle
 from evsched_dist.search.bound.lagrangian import Multipliers, dual
@@ -25,31 +23,6 @@ def solver_after(instance, generations):
 
 def bound_hours(instance, generations=60):
     return solver_after(instance, generations).cost / COST_PER_HOUR
-
-
-def exhaustive_hours(instance):
-    """The best of the search's plan and of all sublines and fuzzy starts on a grid."""
-    starts = [TFN(*corners) for corners in combinations_with_replacement(range(7), 3)]
-    best = 60 * solve(instance, inline(islands=1, generations=3)).expected_tardiness_hours
-
-    def extend(schedule, minutes):
-        nonlocal best
-        placed = Instance(
-            instance.vehicles[: len(schedule)], instance.max_active, instance.imbalance
-        )
-        broken = {violation.rule for violation in verify(placed, schedule).violations}
-        if len(schedule) == len(instance.vehicles):
-            best = best if broken else minutes
-        elif broken <= {"balance"}:  # later vehicles may yet restore the balance
-            v = instance.vehicles[len(schedule)]
-            for late, start in sorted((v.tardiness(start).expected, start) for start in starts):
-                used = max((p.subline for p in schedule if p.line == v.line), default=0)
-                for subline in range(1, min(used + 1, instance.max_active) + 1):
-                    if minutes + late < best - 1e-9 and start.low >= v.arrival:
-                        extend((*schedule, Placement(v.id, v.line, subline, start)), minutes + late)
-
-    extend((), 0)
-    return best / 60
 
 
 @settings(max_examples=30)

@@ -1,4 +1,4 @@
-"""The three pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures of them."""
+"""The three pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures."""
 
 import asyncio
 import os

@@ -37,7 +37,7 @@ def test_without_the_extra_it_says_what_to_install(cli, monkeypatch):
     ("text", "flags", "cause"),
     [
         (SITE.replace("line = 1", "line = 4"), "", "site.toml: [[bay]] 1: line must be"),
-        (SITE.replace("line", "lin"), "", "did you mean line?"),
+        (SITE.replace("line", "lin"), "", "did you mean 'line'?"),
         (SITE + "password = secret", "", "in 'password ...'; put text in quotation marks"),
         (SITE.partition("[")[0], "", "no [[bay]]"),
         (

@@ -11,6 +11,7 @@ from filelock import FileLock
 
 from evsched_dist.errors import InputError
 from evsched_dist.live.amperes.habits import Past, said_by
+from evsched_dist.live.amperes.leads import Leads
 from evsched_dist.live.amperes.offers import URGENT, Claims, best_offers
 from evsched_dist.live.amperes.outlook import Outlook, group_of, remembered
 from evsched_dist.live.amperes.sharing import LoadManager
@@ -30,6 +31,9 @@ KEPT_FAILURES = 1000
 WORTH_A_DETOUR = 1.0
 # A car's first kWh are worth more, as anyone may leave far sooner than foreseen.
 EARLY_WORTH, EARLY_KWH = 0.3, 5.0
+# A car that is this far ahead of equal share counts half. That bounds what a lie can win, and
+# costs about a sixth of the gain over equal share.
+LEAD_KWH = 8.0
 STOPPED_BELOW = 0.9  # of the energy expected since the last decision: it was full before it left
 SHORT_BY = 1.25  # a car that left before it was full, and beyond all its likes, needed this much
 
@@ -47,6 +51,7 @@ class Allocator:
         self._outlook = Outlook(supply, map(remembered, history), seed)
         self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
         self._last_served: dict[str, float] = {}
+        self._leads = Leads(supply.voltage)
         # When equal share decided in its place, and why.
         self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
         _warm_up()
@@ -113,6 +118,7 @@ class Allocator:
         )
         self._outlook.remember(car.id, visit)
         self._last_served.pop(car.id, None)
+        self._leads.forget(car.id)
 
     def _need(self, now: float, car: Car) -> float:
         """What it took if it was full. Otherwise, what its likes took that took more."""
@@ -143,9 +149,10 @@ class Allocator:
 
     def _plan(self, now: float, cars: Sequence[Car], conditions: Conditions) -> Offers:
         self._outlook.begin(now)
-        self._currents.observe(now, cars)
+        leads = self._leads.update(now, cars, self._stand_in.decide(now, cars, conditions))
         futures = self._outlook.futures(now, cars, [self._likely(car) for car in cars])
         worths = self._outlook.play(now, futures, conditions)[1]
+        worths = np.minimum(worths, worths / (1 + (np.maximum(0, leads) / LEAD_KWH) ** 2))
         raised = dict(conditions.least)
         leasts = [raised.get(car.id, LEAST_A) for car in cars]
         claims = Claims(

@@ -1,0 +1,32 @@
+"""How far each car is ahead of what equal share would have given it. It needs no driver's word."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.live.supply import Car, Offers
+from evsched_dist.model.stay import kwh_a_minute
+from evsched_dist.search.core.problem import Floats
+
+
+class _Share(NamedTuple):
+    kwh: float  # so far
+    since: float
+    rate: float  # kWh a minute
+
+
+class Leads:
+    def __init__(self, voltage: float) -> None:
+        self.voltage, self._shares = voltage, dict[str, _Share]()
+
+    def update(self, now: float, cars: Sequence[Car], equal: Offers) -> Floats:
+        """In kWh. `equal` is what equal share would offer from now on."""
+        for car in cars:
+            kwh, since, rate = self._shares.get(car.id, _Share(car.charged_kwh, now, 0))
+            new_rate = kwh_a_minute(equal.get(car.id, 0), len(car.lines), self.voltage)
+            self._shares[car.id] = _Share(kwh + rate * max(0, now - since), now, new_rate)
+        return np.array([car.charged_kwh - self._shares[car.id].kwh for car in cars])
+
+    def forget(self, name: str) -> None:
+        self._shares.pop(name, None)

@@ -1,0 +1,141 @@
+"""The tree: its bound is valid, it closes, and it repeats."""
+
+import logging
+import random
+from itertools import permutations, product
+
+from hypothesis import given, settings
+from support import HARD, exhaustive_hours, instances
+
+from evsched_dist import TFN, Instance, Settings, Vehicle, solve
+from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.legs import Leg
+from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
+from evsched_dist.search.proof import tree
+from evsched_dist.search.proof.balance import mix_of
+from evsched_dist.search.proof.branching import splits_of
+from evsched_dist.search.proof.node import Heritage, Region
+from evsched_dist.search.proof.relaxation import Relaxation
+from evsched_dist.study.generator import generate_day
+
+CHAINS = {"backend": "inline", "islands": 2}
+
+
+def blind_bound(instance, cutoff_hours, most_nodes=60):
+    """The tree's bound with no plan to lean on: the cutoff is far above the optimum."""
+    problem, cutoff = to_problem(instance), cutoff_hours * COST_PER_HOUR
+    waiting, closed = [(0.0, [])], [cutoff]
+    for _ in range(most_nodes):
+        if not waiting or min(waiting)[0] >= min(closed):
+            break
+        waiting.sort(reverse=True)
+        bound, decisions = waiting.pop()
+        node = Relaxation(
+            problem, Region(problem, decisions), Heritage.none(problem), bound, cutoff
+        )
+        list(node.ascend())
+        master, is_open = node.master, node.bound < cutoff and node.master.breach < 1e-6
+        splits = is_open and splits_of(
+            problem, master, mix_of(problem, master.chains, master.shares)
+        )
+        if splits:
+            waiting += [(node.bound, [*decisions, (*splits[0][1:], side)]) for side in (0, 1)]
+        else:
+            closed.append(node.bound)
+    return min(closed + [bound for bound, _ in waiting]) / COST_PER_HOUR
+
+
+@settings(max_examples=25)
+@given(instances(most=3, scales=(1,), span=1, longest=2))
+def test_no_schedule_at_all_is_below_the_trees_bound(instance):
+    best = exhaustive_hours(instance)
+    assert blind_bound(instance, best + 0.01) <= best + 1e-12
+
+
+def uneven_day(seed, count, imbalance):
+    rng, vehicles = random.Random(seed), []
+    for index in range(count):
+        arrival, likely = rng.randint(0, 40), rng.randint(10, 50)
+        charge = TFN(likely - rng.randint(0, 8), likely, likely + rng.randint(0, 15))
+        line = rng.choice((1, 1, 1, 1, 2, 2, 3))
+        vehicles.append(
+            Vehicle(f"v{index}", line, arrival, arrival + likely + rng.randint(0, 20), charge)
+        )
+    return Instance(vehicles, 2, imbalance)
+
+
+def best_without_waiting(instance):
+    """Every order on every subline. With no rule of balance, waiting cannot help."""
+
+    def cost(chain):
+        free, total = TFN(0, 0, 0), 0
+        for vehicle in chain:
+            start = TFN(*(max(corner, vehicle.arrival) for corner in free))
+            total += vehicle.tardiness(start).expected
+            free = TFN(*(a + b for a, b in zip(start, vehicle.charge, strict=True)))
+        return total
+
+    lines = [[v for v in instance.vehicles if v.line == line] for line in (1, 2, 3)]
+    return (
+        sum(
+            min(
+                cost(order[:cut]) + cost(order[cut:])
+                for order, cut in product(permutations(mine), range(len(mine) // 2 + 1))
+            )
+            for mine in lines
+        )
+        / 60
+    )
+
+
+def test_on_free_lines_it_finds_the_optimum_of_exhaustive_search():
+    for seed in range(100):
+        instance = uneven_day(seed, 7, 1)
+        best = best_without_waiting(instance)
+        assert best * 0.97 - 1e-3 <= blind_bound(instance, 1.1 * best + 0.01) <= best + 1e-9, seed
+
+
+def test_on_tight_uneven_days_it_never_passes_a_plan_found_without_it():
+    gaps = []
+    for seed in range(40):
+        instance = uneven_day(seed, 6, 0.5)
+        plan = solve(
+            instance, Settings(**CHAINS, generations=4, bound=False)
+        ).expected_tardiness_hours
+        gaps.append(plan - blind_bound(instance, 1.05 * plan + 0.01, 12))
+    assert min(gaps) >= -1e-9 and sorted(gaps)[25] < 0.01
+
+
+def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
+    day, enough = Instance(generate_day(4, 36, seed=1), 2, 1), Settings(**CHAINS, generations=200)
+    result = solve(day, enough)
+    assert result.stop_reason == "optimal" and result.gap < 2e-4
+    monkeypatch.setattr("evsched_dist.archipelago.ring.MOST_VEHICLES", 0)
+    assert solve(day, enough).gap > 1e-3
+
+
+def host_at(generation, snapshots=None):
+    job = Job(HARD, Settings(**CHAINS), 1)
+    host = Host(job, range(job.residents), snapshots)
+    host.travel(Leg(generation, 0, False))
+    return host
+
+
+def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
+    host = host_at(40)
+    while not any(prover.steps for prover in list(host.residents.values())[:2]):
+        assert host.generation < 60
+        host.travel(Leg(host.generation + 1, 0))
+    resumed = host_at(70, host.snapshot())
+    assert resumed.snapshot() == host_at(70).snapshot()
+    assert resumed.residents[2].tree.solved > host.residents[2].tree.solved
+
+
+def test_a_full_tree_keeps_a_valid_bound_and_says_so(monkeypatch, caplog):
+    best = solve(HARD, Settings(**CHAINS, generations=100))
+    monkeypatch.setattr(tree, "MOST_BYTES", 300)
+    with caplog.at_level(logging.WARNING):
+        result = solve(HARD, Settings(**CHAINS, generations=100))
+    assert result.stop_reason == "generations" and "memory" in caplog.text
+    assert 0 < result.lower_bound_hours <= best.lower_bound_hours
