@@ -26,7 +26,9 @@ def small_day(seed: int, count: int) -> Instance:
         arrival, likely = rng.randint(0, 60), rng.randint(20, 60)
         charge = TFN(round(0.9 * likely), likely, round(1.25 * likely))
         due = arrival + charge.high + rng.randint(0, 30)
-        vehicles.append(Vehicle(f"v{index}", rng.choice((1, 1, 1, 1, 2, 2, 3)), arrival, due, charge))
+        vehicles.append(
+            Vehicle(f"v{index}", rng.choice((1, 1, 1, 1, 2, 2, 3)), arrival, due, charge)
+        )
     return Instance(vehicles, 2, 0.5)
 
 
@@ -76,7 +78,9 @@ def compared(vehicles: int, seconds: float, seed: int) -> tuple | None:
         (folder / "day.csv").write_text(vehicles_csv(instance.vehicles))
         flags = ("--backend", "inline", "--islands", 2, "--generations", 100)
         ours = run(folder / "day.csv", "--max-active", 2, "--imbalance", 0.5, *flags)
-    return best, *(ours[key] for key in ("expected_tardiness_hours", "lower_bound_hours", "stop_reason"))
+    return best, *(
+        ours[key] for key in ("expected_tardiness_hours", "lower_bound_hours", "stop_reason")
+    )
 
 
 def main() -> bool:

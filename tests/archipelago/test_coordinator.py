@@ -87,7 +87,7 @@ def test_a_proven_optimum_stops_the_run(vehicles, reason, hours):
 
 @pytest.mark.parametrize(("every", "generations"), [(10, 45), (130, 270)])
 def test_the_speed_of_the_machine_does_not_change_the_result(every, generations, monkeypatch):
-    settings = inline(migrate_every=every, generations=generations)
+    settings = inline(migrate_every=every, generations=generations, islands=4 if every < 99 else 2)
     quick = solve(DAY, settings)
     monkeypatch.setattr(Inline, "leg_seconds", 0)
     slow = solve(DAY, settings)

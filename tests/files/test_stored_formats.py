@@ -25,7 +25,9 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
     assert "Earliest due first" in Path("run/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("run", ["run", ROOT / "tests" / "fixtures" / "v2" / "run"])
+@pytest.mark.parametrize(
+    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3"))]
+)
 def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     shutil.copytree(run, "it")
     before, stored = json.loads(Path("it/result.json").read_text()), load_checkpoint(Path("it"))

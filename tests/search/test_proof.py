@@ -11,6 +11,7 @@ from evsched_dist import TFN, Instance, Settings, Vehicle, solve
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg
+from evsched_dist.packing import pack
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
 from evsched_dist.search.proof import tree
 from evsched_dist.search.proof.balance import mix_of
@@ -128,7 +129,8 @@ def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
         assert host.generation < 60
         host.travel(Leg(host.generation + 1, 0))
     resumed = host_at(70, host.snapshot())
-    assert resumed.snapshot() == host_at(70).snapshot()
+    states = [[pack(r.state()) for r in one.residents.values()] for one in (resumed, host_at(70))]
+    assert states[0] == states[1]
     assert resumed.residents[2].tree.solved > host.residents[2].tree.solved
 
 

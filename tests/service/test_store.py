@@ -132,3 +132,14 @@ async def test_faults_restarts_and_a_kill_pass_no_limit_and_lose_no_session(tmp_
     for outcome in await asyncio.gather(*runs):
         assert outcome.kwh > 0 and outcome.seconds_over == 0
         assert outcome.are_stored_once and not outcome.left_open
+
+
+async def test_a_stored_site_in_amperes_opens_whole(park):
+    samples = SAMPLES.with_name("amperes")
+    shutil.copytree(samples / "state", park.folder)
+    await park.open(read_site_file(samples / "site.toml"))
+    expected = json.loads((samples / "state.json").read_text())
+    park.clock.moment, state = expected["moment"], await park.state()
+    assert park.link("A") == expected["link"] and state["faults"] == expected["faults"]
+    for found, bay in zip(state["bays"], expected["bays"], strict=True):
+        assert bay.items() <= found.items()

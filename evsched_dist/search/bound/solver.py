@@ -68,7 +68,7 @@ class BoundSolver:
         grain = self.problem.grain
         return Guide(leader.starts.astype(np.int64) // grain * grain, tolls)
 
-    def read(self, channel: str, letters: list[bytes]) -> None:
+    def read(self, channel: str, letters: list[Letter]) -> None:
         self.tree.read(letters)
         self.is_resting = self.tree.solved > 0 and self.tree.bound > max(self.costs)
 

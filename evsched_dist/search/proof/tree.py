@@ -70,8 +70,10 @@ class Tree:
     def standing(self) -> Standing:
         return Standing(len(self.waiting) + sum(map(len, self.given)), self.solved, self.is_full)
 
-    def read(self, letters: list[bytes]) -> None:
+    def read(self, letters: list[bytes | None]) -> None:
         for place, letter in enumerate(letters):
+            if letter is None:  # a checkpoint of an earlier format has none on its way
+                continue
             news, given = News(*unpack(letter)), self.given[place]
             self.works[place] = news.work
             if (
