@@ -92,7 +92,7 @@ def main() -> bool:
         "--week", type=int, default=12, help="of the file; the earlier are history"
     )
     options.add_argument("--limit-a", type=int, default=32)
-    options.add_argument("--speed", type=float, default=600)
+    options.add_argument("--speed", type=float, default=400)
     options.add_argument("--lags", type=float, nargs="+", default=(0, 30))
     flags, met = options.parse_args(), []
     logging.disable(logging.WARNING)

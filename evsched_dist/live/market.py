@@ -21,7 +21,9 @@ from evsched_dist.search.core.problem import Floats, Ints
 BUCKETS = 192
 STEPS = 12  # of ascent for a decision; their mean prices are used
 FIRST_STEPS, NEW_GRID_STEPS = 300, 48
-RATE = 0.01
+RATE = 0.01  # Adam's step, in the prices' own units
+# The grid is kept while the span fills this much of it, and a new one has room for this much more.
+LEAST_FILLED, SPARE_SPAN = 0.6, 1.15
 SOFTNESS = 0.002  # in mean charging times
 HASTE = 0.001  # what a minute's wait costs in itself, in minutes late
 LATE_WEIGHT = 0.002  # of lateness beside unmet charge, for a driver who leaves anyway
@@ -57,10 +59,10 @@ class Market:
     def move_to(self, now: float, span: float) -> Floats:
         """Lay the buckets over `span` minutes from about `now`, and return their middles."""
         width, self.steps = self.width, STEPS
-        if 0.6 * BUCKETS * width < span < BUCKETS * width:
+        if LEAST_FILLED * BUCKETS * width < span < BUCKETS * width:
             origin = self.origin + round((now - self.origin) / width) * width  # blurs nothing
         else:
-            origin, width = now, 1.15 * span / BUCKETS
+            origin, width = now, SPARE_SPAN * span / BUCKETS
             self.steps = NEW_GRID_STEPS if self.width else FIRST_STEPS
         middles = (np.arange(BUCKETS) + 0.5) * width
         old = (origin - self.origin + middles) // (self.width or width)

@@ -23,6 +23,9 @@ IMBALANCE_COST = 0.01
 HOLD_AT_MOST = DAY  # after so long, a vehicle is no longer kept from a free place
 OVERTAKEN_AT_MOST = 2 * DAY  # it goes before any vehicle that came so much later
 URGENT = 1e9
+KEEN = 1e-3  # at most: the worth of a vehicle that starts only as no place may stay free
+# A vehicle that has outlasted all its outcomes is given so many minutes more, and this share again.
+MORE_CHARGE, MORE_STAY, OVERRUN = 5, 30, 0.1
 
 
 class Planner:
@@ -99,8 +102,8 @@ class Planner:
             np.array([row_of(vehicle.line) for vehicle in parked]),
             np.array([bool(vehicle.charging) for vehicle in parked]),
             due - now,
-            beyond(charges, charged, shares, 5 + charged / 10),
-            beyond(stays, now - arrival, mixed, 30 + (now - arrival) / 10),
+            beyond(charges, charged, shares, MORE_CHARGE + OVERRUN * charged),
+            beyond(stays, now - arrival, mixed, MORE_STAY + OVERRUN * (now - arrival)),
         )
 
     def _worths(
@@ -112,8 +115,8 @@ class Planner:
             if vehicle.charging:  # each pause makes the vehicle's next one dearer
                 worths[index] += pause_cost * (1 + self.pauses[vehicle.id] / 2)
             is_keen = not may_idle[index] or now - vehicle.arrival > HOLD_AT_MOST
-            if is_keen and worths[index] < 1e-3:
-                worths[index] = 1e-3 / (1 + 1e-3 - worths[index])  # above 0, in the same order
+            if is_keen and worths[index] < KEEN:
+                worths[index] = KEEN / (1 + KEEN - worths[index])  # above 0, in the same order
             if (head_start := self.latest - vehicle.arrival) > OVERTAKEN_AT_MOST:
                 worths[index] = URGENT * head_start / OVERTAKEN_AT_MOST
         is_first = [vehicle.id in conditions.first for vehicle in parked]

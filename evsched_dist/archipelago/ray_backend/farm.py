@@ -48,7 +48,7 @@ def farm(
                     continue
                 index = waiting.popleft()
                 function, args, timeout = prepare(tasks[index])
-                call = actor.call.remote(function.__module__, function.__name__, *args)
+                call = actor.work.remote(function.__module__, function.__name__, *args)
                 running[call] = (actor, index, time.monotonic() + timeout)
             ended = ray.wait(list(running), timeout=0.5)[0]
             for call in ended or [c for c in running if running[c][2] < time.monotonic()]:

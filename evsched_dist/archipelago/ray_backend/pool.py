@@ -8,6 +8,7 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import ray
@@ -33,11 +34,16 @@ def _actor_class() -> Any:
 
         def __init__(self) -> None:
             self.held: Any = None
+            self.bench = ThreadPoolExecutor(1)
 
         def call(self, module: str, name: str, *args: Any) -> Any:
             import importlib
 
             return getattr(importlib.import_module(module), name)(*args)
+
+        def work(self, module: str, name: str, *args: Any) -> Any:
+            """Always on one thread, as each thread keeps the memory that it has once used."""
+            return self.bench.submit(self.call, module, name, *args).result()
 
         def hold(self, module: str, name: str, *args: Any) -> None:
             if self.held:

@@ -21,7 +21,8 @@ IDLE, FINISHED, VACANT, OTHER = "idle", "finished", "vacant", "other"
 NEVER = 1e12
 SETTLE = 45  # after which an accepted limit has surely taken effect; chargers take up to 30
 DISOBEYING = 90  # after which a charger that goes on drawing does so against orders
-TOLERANCE_A = 1.0  # by which a car and a meter together may be above an offer
+TOLERANCE_A, TOLERANCE_SHARE = 1.0, 0.05  # by which a car and its meter may be above an offer
+SHOWN_A = 0.5  # a reading this near an offer shows it, and not one of an ampere more
 # Why a bay cannot be relied on.
 OFFLINE = "is offline or silent"
 UNGUARDED = "has not yet accepted its default profile"
@@ -221,13 +222,14 @@ class BayState:
         """By what it last told."""
         if self.drawing_since is None or units >= self.most:
             return False
-        return not units or (self.drawn_a or 0) > units * self.site.unit_a + TOLERANCE_A
+        most_a = (1 + TOLERANCE_SHARE) * units * self.site.unit_a + TOLERANCE_A
+        return not units or (self.drawn_a or 0) > most_a
 
     def settled_a(self, now: float) -> float | None:
         """What its car takes of the present offer, once that is known."""
         if self.accepted_at is None or self.drawn_a is None or self.drawn_at < self.accepted_at:
             return None
-        has_shown = abs(self.drawn_a - self.offered_a) < TOLERANCE_A / 2
+        has_shown = abs(self.drawn_a - self.offered_a) < SHOWN_A
         is_settled = has_shown or self.drawn_at >= self.accepted_at + SETTLE
         return self.drawn_a if is_settled and now < self.order.until else None
 
@@ -256,11 +258,10 @@ class BayState:
         waited, units = now - self.accepted_at, self.order.units
         if self.is_above(units):  # some meters speak seldom, and cannot be asked
             return bool(units) and self.drawn_at < self.accepted_at and waited >= DISOBEYING - 1
-        has_shown = (
-            self.drawn_at >= self.accepted_at and bool(self.drawn_a)
-            if units
-            else self.status == WITHHELD
+        is_read = (
+            self.drawn_at >= self.accepted_at and 0 < (self.drawn_a or 0) < self.offered_a + SHOWN_A
         )
+        has_shown = is_read if units else self.status == WITHHELD
         return (self.was_above and has_shown) or waited >= SETTLE
 
     def release(self) -> None:

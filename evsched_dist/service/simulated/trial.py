@@ -5,6 +5,7 @@ Run as a module, it is the service of such a run, for that to be killed.
 
 import asyncio
 import json
+import logging
 import random
 import socket
 import sys
@@ -205,6 +206,7 @@ def _outcome(
 
 
 async def _serve(seed: int, folder: str, port: int, clock: list[float]) -> None:
+    logging.disable(logging.WARNING)
     async with serving(Options(site_of(seed), Path(folder), port=port, clock=Clock(*clock))):
         print("ready", flush=True)
         await asyncio.sleep(LIFETIME)

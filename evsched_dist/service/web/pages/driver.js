@@ -20,7 +20,7 @@ function show(bay) {
   const late = bay.late ? "It will probably not be ready when you leave." : "";
   say("warning", bay.trouble ? "This charger has a problem, so the times may be wrong." : late);
   const facts = [
-    ["Current", bay.allowed && `${bay.drawn_a ?? "?"} of ${bay.offered_a} A`],
+    ["Current", bay.allowed && `${bay.drawn_a === null ? "up to" : `${bay.drawn_a} of`} ${bay.offered_a} A`],
     ["Starts at about", clock(bay.expected_start)],
     ["Ready at about", clock(bay.expected_end)],
     ["Charged", hasCar && `${bay.charged_kwh} of ${bay.needed_kwh} kWh`],
