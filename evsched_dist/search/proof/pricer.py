@@ -16,8 +16,8 @@ from evsched_dist.search.proof.pricing import (
 )
 
 ROOM = 1_000_000  # labels, for one search
-# Comparisons, by care. Only an exact search has to finish, and it gets about a second.
-PATIENCE = (4_000_000, 10_000_000, 500_000_000)
+# Comparisons, by care. Only an exact search has to finish, and it gets some four seconds.
+PATIENCE = (4_000_000, 10_000_000, 2_000_000_000)
 BITS = 63  # vehicles of a line that a label can remember
 SHORT = 0.1  # mean charging times; such a vehicle would repeat until the room ran out
 # Microseconds, as fitted on generated days: for a vehicle's fares, a step of them, and a search's

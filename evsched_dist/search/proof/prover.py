@@ -98,13 +98,15 @@ class Prover:
         mix = mix_of(problem, master.chains, master.shares)
         self._spend(CLOSING_WORK)
         self.island.take_hint(mix.mean_starts().astype(int) // problem.grain * problem.grain)
+        cost = NEVER
         if (plan := plan_of(problem, master.chains, master.shares)) is not None:
             cost, work = restore_balance(problem, plan, min(self.known, self.island.best_cost))
             self._spend(work)
             if cost < NEVER:
                 self.island.receive(plan, cost)
         splits = splits_of(problem, master, mix)
-        heritage = pack(relaxation.heritage().to_data()) if splits else None
+        # A leaf that gave a better plan goes back, to be bounded as finely as that plan asks.
+        heritage = pack(relaxation.heritage().to_data()) if splits or cost < NEVER else None
         return Outcome(number, relaxation.bound, heritage, splits, master.value)
 
     def read(self, channel: str, letters: list[Letter]) -> None:

@@ -132,11 +132,14 @@ class Relaxation:
             if len((chains := self._search(smoothed, self.first_care)).costs):
                 return chains
         self._lay(duals)
+        chains = Chains.none(self.problem)
         for care in range(self.first_care, EXACT + 1):
-            chains = self._search(duals, care)
+            found = self._search(duals, care)
+            chains = found if len(found.costs) or np.isfinite(self.last.value) else chains
             is_promising = self._is_near(self.last.value, BRANCH_FROM)
             if len(chains.costs) and not is_promising and self.last.value < self.cutoff:
                 break
+        self.is_lost = not np.isfinite(self.last.value) and not len(chains.costs)
         return chains
 
     def _lay(self, duals: Duals) -> None:
@@ -161,9 +164,7 @@ class Relaxation:
                 self.bound = max(self.bound, self.last.value - ROUNDING * np.abs(terms).sum())
             if not self.centre or self.last.value > self.centre.value:
                 self.centre = self.last
-        found = found.chosen(master.reduced_costs(found) < -GAIN / 2)
-        self.is_lost = care == EXACT and not np.isfinite(self.last.value) and not len(found.costs)
-        return found
+        return found.chosen(master.reduced_costs(found) < -GAIN / 2)
 
 
 def _padded(duals: Duals, limits: int) -> Duals:
