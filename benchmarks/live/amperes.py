@@ -11,16 +11,19 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from benchmarks.common import check, module_at, parser, show, skip
 from evsched_dist.files.visits import wiring_of
 from evsched_dist.live import Allocator, Car, Supply
+from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.model.stay import WEEK, Stay
+from evsched_dist.model.stay import WEEK, Stay, rewired
 from evsched_dist.study.generator import generate_stays
 from evsched_dist.study.rewiring import advise, moved
 
+SHUFFLES = 12
 LIAR_SHARE = 0.1  # of visits, whose drivers ask for thrice their need and say they stay an hour
 
 
@@ -116,6 +119,25 @@ def wire(pool: Any, rows: list[Row]) -> bool:
     return check(f"{total:.0f} kWh against {known:.0f}", total <= known)
 
 
+def shuffled(row: Row) -> list[float]:
+    """Unmet kWh under equal share, with the bays dealt to the lines at random."""
+    _, supply, _, rows = row.open()
+    visits, rng, unmet = [_stay(one) for one in rows], random.Random(1), []
+    bays = sorted({visit.bay for visit in visits})
+    for _ in range(SHUFFLES):
+        wiring = {bay: 1 + n % 3 for n, bay in enumerate(rng.sample(bays, len(bays)))}
+        served = play_weeks(supply, rewired(visits, wiring), LoadManager(supply))[0].served
+        unmet.append(sum(one.unmet for one in served))
+    return unmet
+
+
+def luck(pool: Any, rows: list[Row]) -> bool:
+    show("site", "random wirings' mean", "standard deviation")
+    for row, unmet in zip(rows, pool.map(shuffled, rows), strict=True):
+        show(row.name, fmean(unmet), stdev(unmet))
+    return True
+
+
 def lying(row: Row) -> list[float]:
     """Unmet kWh of the liars and of the others, as they were and with the lies."""
     _, supply, past, rows = row.open()
@@ -174,7 +196,7 @@ def cost() -> bool:
 def main() -> bool:
     options = parser(__doc__, "reference")
     options.add_argument(
-        "parts", nargs="*", default=("fixed", "cold", "chosen", "wire", "liars", "cost")
+        "parts", nargs="*", default=("fixed", "cold", "chosen", "wire", "luck", "liars", "cost")
     )
     options.add_argument("--referee", help="an independent module with `read_visits` and `play`")
     flags = options.parse_args()
@@ -196,6 +218,7 @@ def main() -> bool:
             "cold": partial(scored, pool, rows, "equal_share", 1, has_history=False),
             "chosen": partial(scored, pool, rows, "equal_share_emptiest_line", 0.9, chooses=True),
             "wire": partial(wire, pool, rows),
+            "luck": partial(luck, pool, rows),
             "liars": partial(liars, pool, rows),
             "cost": cost,
         }

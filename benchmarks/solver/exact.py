@@ -69,8 +69,10 @@ def optimum(instance: Instance, seconds: float) -> float | None:
 
 
 def compared(vehicles: int, seconds: float, seed: int) -> tuple | None:
-    """The optimum on the grid, and our plan, bound and stop reason. HiGHS and OR-Tools cannot share a
-    process, so ours is a command."""
+    """The optimum on the grid, and our plan, bound and stop reason.
+
+    Ours is run as a command, so that its HiGHS and the one in OR-Tools do not meet.
+    """
     instance = small_day(seed, vehicles)
     if not (best := optimum(instance, seconds)):
         return None

@@ -1,4 +1,4 @@
-"""The default search on 2 workers, beside an earlier commit, on reference or fresh days."""
+"""The default search on 2 workers, beside the last release, on reference or fresh days."""
 
 import json
 import shlex
@@ -67,6 +67,7 @@ def main() -> bool:
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE N IMBALANCE")
     arguments.add_argument("--seed", type=int, default=9000, help="of the first generated day")
     arguments.add_argument("--seconds", type=float, default=30)
+    arguments.add_argument("--alone", action="store_true", help="do not run the last release")
     args = arguments.parse_args()
     out, reference = Path(args.out), reference_rows(args.reference)
     rows, then = reference or generated_rows(args.seed), environment_of(args.against, out)
@@ -74,8 +75,8 @@ def main() -> bool:
     show("instance", "paper's GA", args.against, "its gap", "now", "bound", "gap")
     results, gaps, worse = {}, [], []
     for row in rows:
-        old = result_of(row, out / "then", args.seconds, then)
         new = results[row.name] = result_of(row, out / "now", args.seconds)
+        old = new if args.alone else result_of(row, out / "then", args.seconds, then)
         before, hours = old["expected_tardiness_hours"], new["expected_tardiness_hours"]
         ga = peer_hours(args.peer, row) if args.peer else row.reference.get("paper_ga")
         now = (hours, new["lower_bound_hours"], f"{new['gap']:.2%}")
@@ -85,7 +86,7 @@ def main() -> bool:
             gaps.append((old["gap"], new["gap"]))
     before, gap = map(fmean, zip(*gaps, strict=True))
     met = check(f"mean gap of {len(gaps)} rows: {gap:.2%}, from {before:.2%}", gap <= 0.007)
-    met &= check(f"rows that are more than 0.5% and 0.1 h worse: {worse}", not worse)
+    met &= args.alone or check(f"rows more than 0.5% and 0.1 h worse: {worse}", not worse)
     found = [results[row.name] for row in reference]
     return (not reference or against_reference(reference, found, args.checker, out / "now")) and met
 
