@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from clusters import finish, start, wait_for
-from evsched_dist_cli.views.live import screen
+from evsched_dist_cli.views.live import headline, screen
 from rich.console import Console
 from support import DAY, LIMITS, QUICK, SHARED, write_day
 
@@ -235,3 +235,11 @@ def test_generate_is_seeded_and_keeps_the_lines_shares(cli):
     assert first == again != other
     lines = [row.split(",")[1] for row in first.splitlines()[1:]]
     assert [lines.count(line) for line in "123"] == [108, 54, 18]
+
+
+def test_the_headline_has_a_gap_only_once_there_is_one():
+    progress = Progress.start(1, 0)
+    progress.generation, progress.best_cost = 10, 10**10
+    assert "optimal" not in headline(progress) and "nodes" not in headline(progress)
+    progress.bound_cost, progress.solved_nodes, progress.open_nodes = 9e9, 3, 4
+    assert headline(progress).endswith("within 10.00% of optimal   4 open nodes")

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from evsched_dist import TFN, RunError, Vehicle
-from evsched_dist.live import Controller, Limit, Parked, Site, planner
+from evsched_dist.live import Controller, Limit, Parked, Site, market, planner
 from evsched_dist.live.choice import choose
 from evsched_dist.live.guard import fault_in
 from evsched_dist.live.replay import play
@@ -184,6 +184,15 @@ def test_a_simple_rule_stands_in_and_it_is_logged(trouble, monkeypatch, caplog):
     assert controller.decide(5, [car("b", 1, arrival=5, due=70), car("a", 1)])[0] == ["a"]
     cause = {"error": "ZeroDivision", "foul": "room for 1", "slow": "Timeout"}[trouble]
     assert cause in controller.failures[0][1] and cause in caplog.text
+
+
+def test_a_decision_that_runs_short_of_time_is_cut_short_and_not_given_up(monkeypatch):
+    controller, climbs = Controller(Site(1, 1)), []
+    seconds = itertools.chain([0], itertools.repeat(5))
+    monkeypatch.setattr("evsched_dist.live.controller.time.monotonic", lambda: next(seconds))
+    monkeypatch.setattr(market, "climb", lambda *_: climbs.append(1))
+    assert len(controller.decide(5, [car("b", 1, arrival=5), car("a", 1)])[0]) == 1
+    assert len(climbs) == market.STEPS < market.FIRST_STEPS and not controller.failures
 
 
 def test_a_replay_stops_at_a_foul_and_at_an_endless_wait():
