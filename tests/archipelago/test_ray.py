@@ -30,7 +30,7 @@ from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.archipelago.ray_backend.launcher import private_environment
 
 pytestmark = pytest.mark.ray
-CONFIG = "islands = 4\ngenerations = 250\ncheckpoint_every = 0.3\nworker_timeout = 5\n"
+CONFIG = "islands = 4\ngenerations = 280\ncheckpoint_every = 0.1\nworker_timeout = 5\n"
 PLAN = """
 max_active = 4
 imbalance = [0.25, 0.5]
@@ -115,7 +115,7 @@ def test_a_killed_coordinator_leaves_nothing_and_resumes_on_another_backend(
     process.kill()
     process.wait()
     wait_for(lambda: not alive(family) and not home.exists(), 20)
-    assert 0 <= load_checkpoint(tmp_path).progress.generation < 250
+    assert 0 <= load_checkpoint(tmp_path).progress.generation < 280
     assert command("run", "--resume", "--out", tmp_path, "--backend", "inline")[0] == 0
     assert schedule(tmp_path) == undisturbed
 
