@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import pytest
 import trustme
-from car_park import PASSWORD, TOKEN, one_charges_and_one_waits, site_with
+from car_park import TOKEN, one_charges_and_one_waits, site_with
+from posts import PASSWORD
 from websockets.exceptions import InvalidStatus
 
 from evsched_dist.errors import InputError

@@ -4,7 +4,8 @@ import asyncio
 from dataclasses import replace
 
 import pytest
-from car_park import Post, Post201, amperes, supply_with
+from car_park import supply_with
+from posts import Post, Post201, amperes
 
 from evsched_dist.service.protocol import rpc
 

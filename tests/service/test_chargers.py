@@ -5,7 +5,8 @@ import threading
 from dataclasses import replace
 
 import pytest
-from car_park import MORNING, amperes, one_charges_and_one_waits, site_with
+from car_park import MORNING, one_charges_and_one_waits, site_with
+from posts import amperes
 
 from evsched_dist.live.site import Limit
 from evsched_dist.service.protocol import rpc, v16

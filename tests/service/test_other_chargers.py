@@ -7,7 +7,8 @@ import time
 from pathlib import Path
 
 import pytest
-from car_park import PASSWORD, site_with, supply_with
+from car_park import site_with, supply_with
+from posts import PASSWORD
 
 from evsched_dist.live.site import Limit
 from evsched_dist.service.clock import Clock

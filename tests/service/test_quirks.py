@@ -6,9 +6,10 @@ import json
 import logging
 
 import pytest
-from car_park import Park, Post, Post201, amperes, supply_with
+from car_park import Park, supply_with
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from posts import Post, Post201, amperes
 
 from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.live.supply import Supply

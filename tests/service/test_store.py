@@ -7,7 +7,8 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from car_park import MORNING, Park, amperes, one_charges_and_one_waits, site_with
+from car_park import MORNING, Park, one_charges_and_one_waits, site_with
+from posts import amperes
 from support import ROOT
 
 from evsched_dist.errors import InputError

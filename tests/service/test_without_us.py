@@ -5,7 +5,8 @@ import socket
 from datetime import UTC, datetime
 
 import pytest
-from car_park import MORNING, Post, Post201, amperes, site_with, supply_with
+from car_park import MORNING, site_with, supply_with
+from posts import Post, Post201, amperes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 

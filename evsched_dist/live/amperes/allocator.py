@@ -187,10 +187,8 @@ class Allocator:
 def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
-        outlook, car = (
-            Outlook(Supply(16, 16), [], 0),
-            Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0),
-        )
+        outlook = Outlook(Supply(16, 16), [], 0)
+        car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
         worths = outlook.play(0.0, outlook.futures(0.0, [car], [16]), USUAL)[1]
         whole, amperes = np.zeros(1, np.int64), np.zeros(1)
         best_offers(

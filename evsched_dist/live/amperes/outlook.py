@@ -35,11 +35,8 @@ def remembered(visit: Stay) -> Past:
 
 class Outlook:
     def __init__(self, supply: Supply, history: Iterable[Past], seed: int) -> None:
-        self.supply, self.seed, self.visits = (
-            supply,
-            seed,
-            sorted(history, key=lambda one: one.arrival),
-        )
+        self.supply, self.seed = supply, seed
+        self.visits = list(history)  # `_learn` puts them in order
         self.unlearnt, self.has_begun = 0, False
         self.are_lines_chosen = False  # for the cars to come, as they have been for these
         self.cars: dict[str, tuple[tuple[object, ...], Floats, Floats]] = {}
@@ -124,9 +121,7 @@ class Outlook:
         supply, edges = self.supply, now + STEPS
         times = (edges[:-1] + edges[1:]) / 2 if supply.limits or conditions.caps else [now]
         room = np.resize([room_at(supply, conditions, time) for time in times], (len(edges) - 1, 3))
-        grid, worths = (
-            Grid(edges, room.astype(float), float(supply.difference_a)),
-            np.empty(len(futures.parked)),
-        )
+        grid = Grid(edges, room.astype(float), float(supply.difference_a))
+        worths = np.empty(len(futures.parked))
         space = new_rollout(len(futures.cars), len(room))
         return play_futures(futures, grid, space, FAIRNESS, worths), worths

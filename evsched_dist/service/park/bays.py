@@ -143,11 +143,8 @@ class BayState:
     def lines(self) -> tuple[int, ...]:
         if self.phases > 1:
             return LINES
-        return (
-            self.bay.phase_lines[
-                self.session.phase - 1 if self.session and self.session.phase else 0
-            ],
-        )
+        chosen = self.session.phase if self.session else 0
+        return (self.bay.phase_lines[(chosen or 1) - 1],)
 
     @property
     def awaits_phase(self) -> bool:

@@ -104,7 +104,8 @@ class Decider(ABC):
         park, room, minute = self.park, self.park.room, self.minute(now)
         held = [state for state in others if state.floor or park.is_held(state, now)]
         drawn = totals((state.lines, drawn_amperes(state) / park.site.unit_a) for state in held)
-        caps = [Cap(minute + AHEAD / 60, room.timed(now))] * (room.timed(now) != room.timed(now, 0))
+        soon = room.timed(now)
+        caps = [Cap(minute + AHEAD / 60, soon)] if soon != room.timed(now, 0) else []
         if cap := room.cap(now):
             caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
         if room.building:  # nothing better is known than that its load will stay

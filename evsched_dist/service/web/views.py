@@ -105,9 +105,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     start = now if view.allowed else state.expected_start
     if start is not None and not session.rests:
         start, amperes = max(start, now), state.settled_a(now) or state.offered_a
-        minutes = history.minutes_for(
-            park.site, session.kwh - charged, state.phases, max(amperes, 0)
-        )
+        minutes = history.minutes_for(park.site, session.kwh - charged, state.phases, amperes)
         end = start + 60 * min(minutes, history.MAX_MINUTES)
         view.expected_start = None if view.allowed else at_site(park, start)
         view.expected_end, view.late = at_site(park, end), end > max(session.due, now + 60)
