@@ -11,6 +11,7 @@ from evsched_dist.archipelago.settings import Settings
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.search.bound.solver import BoundSolver
+from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.cache import cache_folder, compiled_marker
 from evsched_dist.search.core.problem import COST_PER_HOUR, Problem, to_plan, to_problem
 from evsched_dist.search.islands.chain import ChainIsland
@@ -22,7 +23,6 @@ from evsched_dist.search.messages import PARTS
 from evsched_dist.search.proof.node import Heritage, Region
 from evsched_dist.search.proof.prover import Prover
 from evsched_dist.search.proof.relaxation import Relaxation
-from evsched_dist.search.proof.rounding import restore_balance
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -69,7 +69,7 @@ def warm_up(kind: str) -> None:
                 problem, Region(problem, []), Heritage.none(problem), 0, COST_PER_HOUR
             )
             next(root.ascend())
-            restore_balance(problem, to_plan(((0, 0, 0, 0),) * len(late)), 0)
+            tighten(problem, new_events(problem), to_plan(((0, 0, 0, 0),) * len(late)))
         elif kind == "chain":
             member: Any = new_resident(job, problem, 0, team=(0,))
             member.run(0)

@@ -36,7 +36,7 @@ def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
         strict=True,
     )
     assert sum(costs) == cost
-    assert (sum(imbalances) == 0) == (imbalance == 0) == parts.is_balanced(problem, load)
+    assert (sum(imbalances) == 0) == (imbalance == 0)
     assert sum(piece.problem.max_difference for piece in pieces) == limit
     for time in load.times:  # so parts within their limits make a plan within its own
         steps = [(p.background, np.searchsorted(p.background.times, time, "right")) for p in pieces]

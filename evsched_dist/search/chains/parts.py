@@ -51,11 +51,6 @@ def load_of(problem: Problem, plan: Ints) -> Load:
     return Load(times[order], vehicles, signs, changes.cumsum(axis=1))
 
 
-def is_balanced(problem: Problem, load: Load) -> bool:
-    lasting = load.differences[:, :-1][:, load.times[1:] > load.times[:-1]]
-    return bool(np.abs(lasting).max() <= problem.max_difference)
-
-
 @kernel
 def _draw_keys(problem: Problem, plan: Ints, rng: Ints, keys: Ints, distances: Ints) -> None:
     """Random times; or, in half the rounds, each subline's start that is nearest to one time.

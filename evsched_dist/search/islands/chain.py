@@ -11,7 +11,8 @@ from evsched_dist.search.chains.annealing import (
     new_chain_space,
 )
 from evsched_dist.search.chains.nodes import load_chains
-from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Ints, Problem
+from evsched_dist.search.chains.tightening import new_events, tighten
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
 from evsched_dist.search.core.rng import draw
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import Tolls
@@ -20,22 +21,23 @@ from evsched_dist.search.settings import IslandSettings
 
 WARMTH = 0.4  # with tolls, the walk needs less heat than a serial one
 # An anneal's first prices: this much, plus so many times what the bound finds the room worth.
-BASE, MARKUP = 4.0, 1.6
+BASE, MARKUP = 6.0, 1.6
+SETTLING = (1.07, 1.003)  # factors that force balance, on an anneal that has ended without any
 
 
 class ChainIsland(MemeticIsland):
     STATE = (*MemeticIsland.STATE, "prices", "horizon")
-    # The factors on the price of a zone that is out of balance, and of one that is not.
-    ROAMING = (1.015, 0.998)
-    SETTLING = (1.07, 1.003)  # late in an anneal, so that it ends balanced
-    SETTLE_FROM = 0.8
+    # The share of the time that a zone is out of balance, as an anneal begins and as it ends. The
+    # walk is freer the more often it is, but `tighten` then has more to mend.
+    BROKEN = (0.7, 0.27)
+    REPRICING = 0.02  # between the factors on the price of a zone out of balance and of one in it
     # The share of the bound's prices that is charged as an anneal begins, and as it ends. At all
     # of them, the walk would leave room unused.
-    TOLL = (0.75, 0.5)
+    TOLL = (0.89, 0.78)
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
-        self.space = new_chain_space(problem)
+        self.space, self.events = new_chain_space(problem), new_events(problem)
         self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
         self.unbalanced = problem._replace(max_difference=problem.sublines)
 
@@ -84,7 +86,10 @@ class ChainIsland(MemeticIsland):
 
     def climate(self, temperature: float, progress: float) -> Climate:
         tolls = self.guide.tolls if self.guide else Tolls.free()
-        factors = self.SETTLING if progress > self.SETTLE_FROM else self.ROAMING
+        broken = self.BROKEN[0] + progress * (self.BROKEN[1] - self.BROKEN[0])
+        factors = (1 + self.REPRICING * (1 - broken), 1 - self.REPRICING * broken)
+        if progress == 1 and self.child_cost == NEVER:
+            factors = SETTLING
         share = self.TOLL[0] + progress * (self.TOLL[1] - self.TOLL[0])
         return Climate(
             WARMTH * temperature, self.prices, factors, tolls._replace(paid=share * tolls.paid)
@@ -101,5 +106,8 @@ class ChainIsland(MemeticIsland):
             self.climate(temperature, progress),
         )
         self.evaluations += MOVES
+        plan = self.walker.copy()
+        if (cost := tighten(self.problem, self.events, plan)) < self.child_cost:
+            self.child, self.child_cost = plan, cost
         if progress == 1:
             self.child[ORDER] = np.argsort(self.child[START], kind="stable")

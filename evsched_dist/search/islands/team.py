@@ -13,10 +13,11 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.annealing import MOVES, anneal_chains, new_chain_space
 from evsched_dist.search.chains.nodes import load_chains
+from evsched_dist.search.chains.tightening import tighten
 from evsched_dist.search.core.problem import NEVER, ORDER, START, Ints, Problem
 from evsched_dist.search.core.rng import draw, new_stream
 from evsched_dist.search.islands.chain import ChainIsland
-from evsched_dist.search.islands.memetic import GENTLEST, LONGEST, OVERTIME
+from evsched_dist.search.islands.memetic import GENTLEST, LONGEST
 from evsched_dist.search.messages import GUIDES, PARTS, Letter
 from evsched_dist.search.settings import IslandSettings
 
@@ -27,8 +28,7 @@ class TeamIsland(ChainIsland):
     """`walker` is the plan as the round began, and `child` the best that all members know."""
 
     STATE = (*ChainIsland.STATE, "piece", "piece_best", "piece_cost", "met")
-    ROAMING, SETTLING, SETTLE_FROM = (1.007, 0.9995), (1.035, 1.005), 0.6
-    TOLL = (0.85, 0.55)
+    BROKEN, REPRICING, TOLL = (0.5, 0.2), 0.008, (0.9, 0.8)
 
     def __init__(
         self,
@@ -78,11 +78,9 @@ class TeamIsland(ChainIsland):
         for plan, cost in filter(None, news):
             self._share(plan, cost)
         self.step, self.met = self.step + self.generation - self.met, self.generation
-        load = parts.load_of(self.problem, self.walker)
-        if is_first or self._has_ended(load):
+        if is_first or self.step >= self.length:
             self._begin_anneal(is_first)
-            load = parts.load_of(self.problem, self.walker)
-        self._cut(load)
+        self._cut()
         self.piece, self.piece_best = self.part.plan, self.part.plan.copy()
         cost, imbalance = load_chains(self.part.problem, self.part_space.chains, self.piece)
         self.piece_cost = NEVER if imbalance else cost
@@ -94,19 +92,13 @@ class TeamIsland(ChainIsland):
             plan = parts.joined(self.problem, self.cut, bests)
             plan[ORDER] = np.argsort(plan[START], kind="stable")
             self._share(plan, sum(costs))
+        plan = self.walker.copy()
+        self._share(plan, tighten(self.problem, self.events, plan))
 
     def _share(self, plan: Ints, cost: int) -> None:
         if cost < self.child_cost:
             self.child, self.child_cost = plan, cost
             self.note(plan, cost)
-
-    def _has_ended(self, load: parts.Load) -> bool:
-        if self.step < self.length:
-            return False
-        if self.step < OVERTIME * self.length and not parts.is_balanced(self.problem, load):
-            return False
-        self._share(self.walker, self.evaluate(self.walker))
-        return True
 
     def _begin_anneal(self, is_first: bool) -> None:
         first, heat = FIRST * self.leader.anneal_length, float(self.leader.heat)
@@ -123,7 +115,8 @@ class TeamIsland(ChainIsland):
         """Random numbers that all members draw alike."""
         return new_stream(self.seed, self.team[0], self.met + 1, use)
 
-    def _cut(self, load: parts.Load) -> None:
+    def _cut(self) -> None:
+        load = parts.load_of(self.problem, self.walker)
         self.cut = parts.random_cut(self.problem, self.walker, len(self.team), self._stream(0))
         self.part = parts.part_of(self.problem, self.walker, load, self.cut, self.number)
         space = new_chain_space(self.part.problem, self.part.background)
@@ -132,4 +125,4 @@ class TeamIsland(ChainIsland):
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         if self.met >= 0:
-            self._cut(parts.load_of(self.problem, self.walker))
+            self._cut()

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from evsched_dist.packing import pack, unpack
+from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import NEVER
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import RESULTS, TASKS, Letter
@@ -16,7 +17,7 @@ from evsched_dist.search.proof.branching import splits_of
 from evsched_dist.search.proof.node import Chains, Heritage, Region
 from evsched_dist.search.proof.orders import News, Orders, Outcome, Task
 from evsched_dist.search.proof.relaxation import Relaxation
-from evsched_dist.search.proof.rounding import chains_of, plan_of, restore_balance
+from evsched_dist.search.proof.rounding import chains_of, plan_of
 
 # A node is handed back after this many microseconds, which also limits what a restore repeats.
 LONGEST_TASK = 2e6
@@ -46,6 +47,7 @@ class Prover:
         self.credit = self.pace = self.work = 0.0
         self.cutoff = self.known = float(NEVER)  # `known` is the best cost that the tree knows of
         self.relaxation: Relaxation | None = None
+        self.events = new_events(self.problem)
 
     def run(self, until: int) -> None:
         """Generation by generation, as the island may be handed a plan in any of them."""
@@ -98,15 +100,14 @@ class Prover:
         mix = mix_of(problem, master.chains, master.shares)
         self._spend(CLOSING_WORK)
         self.island.take_hint(mix.mean_starts().astype(int) // problem.grain * problem.grain)
-        cost = NEVER
+        is_record = False
         if (plan := plan_of(problem, master.chains, master.shares)) is not None:
-            cost, work = restore_balance(problem, plan, min(self.known, self.island.best_cost))
-            self._spend(work)
-            if cost < NEVER:
+            cost = tighten(problem, self.events, plan)
+            if is_record := cost < min(self.known, self.island.best_cost):
                 self.island.receive(plan, cost)
         splits = splits_of(problem, master, mix)
         # A leaf that gave a better plan goes back, to be bounded as finely as that plan asks.
-        heritage = pack(relaxation.heritage().to_data()) if splits or cost < NEVER else None
+        heritage = pack(relaxation.heritage().to_data()) if splits or is_record else None
         return Outcome(number, relaxation.bound, heritage, splits, master.value)
 
     def read(self, channel: str, letters: list[Letter]) -> None:

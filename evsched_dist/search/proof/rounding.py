@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from evsched_dist.search.chains.nodes import load_chains, new_chains
 from evsched_dist.search.core.problem import (
     HOLD,
-    NEVER,
     ORDER,
     PLAN_ROWS,
     START,
@@ -14,11 +12,9 @@ from evsched_dist.search.core.problem import (
     Ints,
     Problem,
 )
-from evsched_dist.search.proof.balance import NOISE, imbalances, mix_of
+from evsched_dist.search.proof.balance import NOISE
 from evsched_dist.search.proof.node import ABSENT, Chains
 
-DELAYS = 40  # tried on a plan that is not quite balanced; more seldom succeed
-DELAY_WORK = 150.0  # microseconds
 WEIGHTS = np.array([1, 2, 1])
 
 
@@ -44,23 +40,3 @@ def plan_of(problem: Problem, chains: Chains, shares: Floats) -> Ints | None:
             used[line] += 1
     plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
     return None if (plan[START] == ABSENT).any() else plan
-
-
-def restore_balance(problem: Problem, plan: Ints, to_beat: float) -> tuple[int, float]:
-    """Delay whichever vehicle begins the first imbalance, again and again, in place.
-
-    Returns the plan's cost, or NEVER if it did not come out balanced and cheaper, and the work.
-    """
-    space = new_chains(problem)
-    for delays in range(1, DELAYS + 1):
-        cost, imbalance = load_chains(problem, space, plan)
-        if cost >= to_beat or not imbalance:
-            return cost if cost < to_beat else NEVER, delays * DELAY_WORK
-        starts = plan[START]
-        mix = mix_of(problem, Chains(starts[None], np.zeros(1, np.int64)), np.ones(1))
-        first = min(imbalances(problem, mix), key=lambda stretch: stretch.begin)
-        is_early = (problem.line == first.more) & (starts == first.begin)
-        is_early |= (problem.line == first.less) & (starts + problem.length == first.begin)
-        vehicle = np.where(is_early, problem.due - problem.length - starts, -NEVER).argmax()
-        plan[HOLD, vehicle] = starts[vehicle] + first.end - first.begin
-    return NEVER, DELAYS * DELAY_WORK
