@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.search.core.jit import helper, inline, kernel
+from evsched_dist.search.core.lanes import natural
 from evsched_dist.search.core.problem import NEVER, TICKS, Corners, Floats, Ints
 from evsched_dist.search.core.starts import at_least, corners_of, store
 from evsched_dist.search.proof.fares import Fares, Line, bucket_of, tardiness
 
 NONE = -1
 STRIDE = 4 * TICKS  # a rough search tries one wait in each stretch of this length
+BLOCK = 32  # settled labels are compared so many at a time, which vectorises
+BLOCK_STEPS = 6  # what that counts as, in single comparisons
 # The columns of a label, after the corners of its end. LATE is the whole chain's tardiness.
 MEMORY, VEHICLE, START, PARENT, LATE = range(3, 8)
 MADE, WAITING, SETTLED, STEPS = range(4)  # the counts
@@ -27,8 +30,9 @@ class Labels(NamedTuple):
     table: Ints
     costs: Floats
     heap: Ints  # (labels, 2): four times the expected end, and the label
-    settled: Ints  # (labels, 4): two tail sums of the end, the memory and the vehicle
+    settled: Ints  # (4, labels): two tail sums of the end, the memory and the vehicle
     settled_costs: Floats
+    least_costs: Floats  # of each block of settled labels
     counts: Ints
     is_taken: Ints  # for each vehicle, the last label whose chain was seen to hold it
     best_with: Ints  # for each vehicle, the cheapest chain with it that repeats none
@@ -40,8 +44,9 @@ def new_labels(room: int, vehicles: int) -> Labels:
         np.empty((room, 8), np.int64),
         np.empty(room),
         np.empty((room, 2), np.int64),
-        np.empty((room, 4), np.int64),
+        np.empty((4, room), np.int64),
         np.empty(room),
+        np.empty(room // BLOCK + 1),
         np.zeros(4, np.int64),
         *np.empty((3, vehicles), np.int64),
     )
@@ -80,6 +85,13 @@ def _pop(labels: Labels) -> int:
     return first
 
 
+@inline
+def _beats(labels: Labels, other: int, cost: float, marks: tuple[int, int, int]) -> bool:
+    (high, upper, memory), settled = marks, labels.settled
+    is_sooner = (settled[0, other] <= high) & (settled[1, other] <= upper)
+    return is_sooner & (labels.settled_costs[other] <= cost) & (settled[2, other] & ~memory == 0)
+
+
 @helper
 def _settle(line: Line, labels: Labels, label: int, care: int) -> bool:
     """Keep the label, unless a settled one is no dearer, ends no later and is as free."""
@@ -88,15 +100,24 @@ def _settle(line: Line, labels: Labels, label: int, care: int) -> bool:
     upper = high + 2 * table[label, 1] * (care != ROUGH)
     memory, last = table[label, MEMORY] * (care == EXACT), table[label, VEHICLE]
     cost = labels.costs[label]
-    for other in range(count - 1, -1, -1):
-        is_sooner = (settled[other, 0] <= high) & (settled[other, 1] <= upper)
-        is_better = (labels.settled_costs[other] <= cost) & (settled[other, 2] & ~memory == 0)
-        if is_sooner & is_better and line.is_freer[settled[other, 3], last]:
-            labels.counts[STEPS] += count - other
-            return False
-    labels.counts[STEPS] += count
-    settled[count, 0], settled[count, 1] = high, upper
-    settled[count, 2], settled[count, 3] = memory, last
+    for block in range((count - 1) // BLOCK, -1, -1):
+        labels.counts[STEPS] += 1
+        if labels.least_costs[block] > cost:
+            continue
+        labels.counts[STEPS] += BLOCK_STEPS
+        first, is_beaten = block * BLOCK, False
+        others = range(natural(first), natural(min(count, first + BLOCK)))
+        for other in others:
+            is_beaten |= _beats(labels, other, cost, (high, upper, memory))
+        if is_beaten:
+            for other in others:
+                is_freer = line.is_freer[settled[3, other], last]
+                if is_freer and _beats(labels, other, cost, (high, upper, memory)):
+                    return False
+    settled[0, count], settled[1, count] = high, upper
+    settled[2, count], settled[3, count] = memory, last
+    least = labels.least_costs[count // BLOCK] if count % BLOCK else np.inf
+    labels.least_costs[count // BLOCK] = min(least, cost)
     labels.settled_costs[count] = cost
     labels.counts[SETTLED] += 1
     return True
