@@ -136,7 +136,7 @@ class Host:
             bound.cost if bound else 0.0,
             records,
             find,
-            bound.tree.standing() if bound and bound.tree.provers else None,
+            bound.foreman.standing() if bound and bound.foreman.provers else None,
         )
 
     def snapshot(self) -> list[bytes]:

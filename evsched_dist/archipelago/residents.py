@@ -13,7 +13,7 @@ from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.cache import cache_folder, compiled_marker
-from evsched_dist.search.core.problem import COST_PER_HOUR, Problem, to_plan, to_problem
+from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, Problem, to_plan, to_problem
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
@@ -23,6 +23,7 @@ from evsched_dist.search.messages import PARTS
 from evsched_dist.search.proof.node import Heritage, Region
 from evsched_dist.search.proof.prover import Prover
 from evsched_dist.search.proof.relaxation import Relaxation
+from evsched_dist.search.proof.windows import WindowRelaxation
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -65,10 +66,10 @@ def warm_up(kind: str) -> None:
         if isinstance(resident, BoundSolver):
             resident.tight.take_over(resident.quick)
             resident.tight.ascend()
-            root = Relaxation(
-                problem, Region(problem, []), Heritage.none(problem), 0, COST_PER_HOUR
-            )
+            region = Region(problem, [])
+            root = Relaxation(problem, region, Heritage.none(problem), 0, COST_PER_HOUR)
             next(root.ascend())
+            list(WindowRelaxation(problem, resident.day, region, None, 0, NEVER).ascend())
             tighten(problem, new_events(problem), to_plan(((0, 0, 0, 0),) * len(late)))
         elif kind == "chain":
             member: Any = new_resident(job, problem, 0, team=(0,))

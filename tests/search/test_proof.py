@@ -131,7 +131,8 @@ def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
     resumed = host_at(70, host.snapshot())
     states = [[pack(r.state()) for r in one.residents.values()] for one in (resumed, host_at(70))]
     assert states[0] == states[1]
-    assert resumed.residents[2].tree.solved > host.residents[2].tree.solved
+    before, after = (one.residents[2].foreman.standing() for one in (host, resumed))
+    assert after.solved_nodes > before.solved_nodes
 
 
 def test_a_full_tree_keeps_a_valid_bound_and_says_so(monkeypatch, caplog):

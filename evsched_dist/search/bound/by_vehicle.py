@@ -28,16 +28,19 @@ STAGES = (
 # the steps on all of them give a bound.
 SAMPLE, SAMPLED_STAGES, WHOLE_EVERY = 300, 3, 50
 OVERHEAD = 60  # what a step costs besides its buckets, in buckets
+CORNERS_FACTOR = 4  # a step with the corners is so much dearer than one without
 ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating point can lose
 
 
 class VehicleAscent:
     STATE = ("stage", "step", "prices", "splits", "price_moments", "split_moments", "starts")
 
-    def __init__(self, problem: Problem, day: Day) -> None:
+    def __init__(self, problem: Problem, day: Day, has_corners: bool = True) -> None:
         self.problem, self.day, count = problem, day, len(problem.line)
         self.stage = self.step = 0
-        self.prices, self.splits = np.zeros((ROWS, STAGES[0].buckets)), np.full((2, count), 0.5)
+        self.first_layer = 0 if has_corners else EXPECTED
+        self.prices = np.zeros((ROWS, STAGES[0].buckets))
+        self.splits = np.full((2, count), 0.5 * has_corners)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.split_moments = np.zeros((*self.splits.shape, 2))
         self.starts = problem.arrival.astype(float)  # the relaxed ones, in ticks
@@ -48,6 +51,8 @@ class VehicleAscent:
         return self.stage == len(STAGES)
 
     def lay_grid(self) -> None:
+        if self.splits.any() or self.prices[: 3 * EXPECTED].any():  # as earlier formats store them
+            self.first_layer = 0
         buckets, everyone = self.prices.shape[1], self.problem.by_line
         self.width = self.day.span / buckets
         self.limits = self._limits(buckets)
@@ -61,9 +66,11 @@ class VehicleAscent:
         return chosen, Relaxation(
             problem.line[chosen],
             (problem.arrival[chosen] - origin) / self.width,
+            np.full(len(chosen), np.inf),
             (problem.due[chosen, None] - problem.charge[chosen] - origin) / self.width,
             np.column_stack([problem.charge, problem.length])[chosen] / self.width,
             self.limits / among,
+            self.first_layer,
         )
 
     def _limits(self, buckets: int) -> Floats:
@@ -92,18 +99,21 @@ class VehicleAscent:
         softness *= problem.mean_length / self.width
         value = dual(relaxation, at, slopes, self.space, softness) * self.width
         margin = ROUNDING * len(chosen) * self.day.span * (1 + self.prices.max())
-        self.starts[chosen] = self.space.starts[EXPECTED, : len(chosen)] * self.width
+        self.starts[chosen] = self.space.starts[0, : len(chosen)] * self.width
         self.starts[chosen] += self.day.origin
 
-        slopes.prices[:] *= len(problem.line) / len(chosen)
-        climb(self.prices, slopes.prices, self.price_moments, rate, PRICE)
-        moments = self.split_moments.take(chosen, axis=1)
-        climb(at.splits, slopes.splits, moments, rate, SHARE)
-        self.splits[:, chosen], self.split_moments[:, chosen] = at.splits, moments
+        rows = slice(3 * self.first_layer, None)
+        slopes.prices[rows] *= len(problem.line) / len(chosen)
+        climb(self.prices[rows], slopes.prices[rows], self.price_moments[rows], rate, PRICE)
+        if not self.first_layer:
+            moments = self.split_moments.take(chosen, axis=1)
+            climb(at.splits, slopes.splits, moments, rate, SHARE)
+            self.splits[:, chosen], self.split_moments[:, chosen] = at.splits, moments
         self.step += 1
         if self.step == stage.steps:
             self._next_stage()
         work = max(len(chosen), 30) * (stage.buckets + OVERHEAD)
+        work //= CORNERS_FACTOR if self.first_layer else 1
         return float(4 * (value - margin)) if is_whole else 0.0, work
 
     def _next_stage(self) -> None:

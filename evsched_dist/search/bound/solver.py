@@ -1,7 +1,7 @@
-"""Raises the bound beside the islands, a fixed amount in each generation, and keeps the tree.
+"""Raises the bound beside the islands, a fixed amount in each generation, and keeps the trees.
 
-The quick bound comes first, and starts the tight one off. Both rest once the tree has passed them.
-Every piece of work gives a valid bound, so the work may stop at any time.
+The quick bound comes first, and starts the tight one off. Both rest once the tree of chains has
+passed them. Every piece of work gives a valid bound, so the work may stop at any time.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,12 @@ from evsched_dist.search.bound.by_vehicle import VehicleAscent
 from evsched_dist.search.bound.grid import PAIRS, day_of
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.messages import TASKS, Guide, Letter, Tolls
-from evsched_dist.search.proof.tree import Tree
+from evsched_dist.search.proof.foreman import Foreman
+from evsched_dist.search.proof.orders import BY_CHAINS
 
 WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 QUICK, TIGHT = range(2)
-TURNS = ((QUICK, 2), (TIGHT, 4), (QUICK, 5), (TIGHT, 5), (QUICK, 8))  # who works, until which stage
+TURNS = ((QUICK, 4), (TIGHT, 4), (QUICK, 5), (TIGHT, 5), (QUICK, 8))  # who works, until which stage
 MOST_VEHICLES = 400  # beyond this, labelling is too slow to beat the quick bound in a usual run
 
 
@@ -28,13 +29,15 @@ class BoundSolver:
     STATE = ("generation", "credit", "costs", "is_resting")
 
     def __init__(self, problem: Problem, islands: int, provers: Sequence[int] = ()) -> None:
-        self.islands, self.tree = islands, Tree(problem, list(provers))
+        self.islands, self.foreman = islands, Foreman(problem, list(provers))
         self.problem, self.day = problem, day_of(problem)
         # The same share of any run, up to one island's work: more would hold the others up.
         self.work = int(WORK * min(problem.scale, 1.4)) * min(islands, 16) // 16
-        self.quick, self.tight = VehicleAscent(problem, self.day), SublineAscent(problem, self.day)
+        has_tight = len(problem.line) <= MOST_VEHICLES and not problem.busy.any()
+        self.quick = VehicleAscent(problem, self.day, has_corners=not has_tight)
+        self.tight = SublineAscent(problem, self.day)
         self.ascents: list[VehicleAscent | SublineAscent] = [self.quick, self.tight]
-        if len(problem.line) > MOST_VEHICLES or problem.busy.any():  # it needs sublines alike
+        if not has_tight:  # it needs sublines that are alike
             self.tight.stage = len(by_subline.STAGES)
         self.generation = self.credit = 0
         self.is_resting = False
@@ -43,7 +46,7 @@ class BoundSolver:
     @property
     def cost(self) -> float:
         """No schedule costs less."""
-        return max(*self.costs, self.tree.bound)
+        return max(*self.costs, self.foreman.bound)
 
     def run(self, until: int) -> None:
         if not self.is_resting:
@@ -69,24 +72,26 @@ class BoundSolver:
         return Guide(leader.starts.astype(np.int64) // grain * grain, tolls)
 
     def read(self, channel: str, letters: list[Letter]) -> None:
-        self.tree.read(letters)
-        self.is_resting = self.tree.solved > 0 and self.tree.bound > max(self.costs)
+        self.foreman.read(letters)
+        tree = self.foreman.trees[BY_CHAINS]
+        self.is_resting = tree.solved > 0 and tree.bound > max(self.costs)
 
     def write(self, channel: str) -> Letter:
         if channel == TASKS:
-            return self.tree.write(self.generation, self.islands, self.cost)
+            return self.foreman.write(self.generation, self.islands, self.cost)
         return pack(self.guide())
 
     def state(self) -> dict[str, Any]:
         ascents = [{name: getattr(one, name) for name in one.STATE} for one in self.ascents]
         own = {name: getattr(self, name) for name in self.STATE}
-        return own | {"ascents": ascents, "tree": self.tree.state()}
+        return own | {"ascents": ascents, "proof": self.foreman.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         """What an earlier format did not store stays as a new solver has it."""
         for name in state.keys() & self.STATE:
             setattr(self, name, state[name])
-        self.tree.restore(state.get("tree", {}))
+        if "proof" in state:
+            self.foreman.restore(state["proof"])
         for ascent, values in zip(self.ascents, state["ascents"], strict=True):
             vars(ascent).update(values)
             ascent.lay_grid()

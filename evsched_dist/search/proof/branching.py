@@ -1,26 +1,17 @@
 """The ways to split a node so that neither part holds the master's solution."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.proof.balance import NOISE, Mix
 from evsched_dist.search.proof.master import Master
-from evsched_dist.search.proof.node import SUCCESSOR, WINDOW
+from evsched_dist.search.proof.node import SUCCESSOR, WINDOW, Split
 
 OFFERED = 12  # splits; the tree picks one, by what splitting each vehicle has gained before
 CLEAR = 1e-4  # a share this far from 0 and 1 is no rounding
 # Beside its spread, a split of two successors counts as this share of the vehicle's length.
 SUCCESSOR_WEIGHT = 1e-3
 IDLE_WORTH = 1e-3  # of a vehicle whose place has no price, in mean charging times
-
-
-class Split(NamedTuple):
-    score: float
-    kind: int
-    vehicle: int
-    other: int  # a time, or the vehicle that may follow
 
 
 def splits_of(problem: Problem, master: Master, mix: Mix) -> list[Split]:

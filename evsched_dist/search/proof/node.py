@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from evsched_dist.search.core.problem import NEVER, Ints, Problem
 
 ABSENT = -1  # as a start: the vehicle is not in this chain
+UNLIMITED = NEVER // 4  # as a latest start
 # A limit: the loads of the lines, each times its sign, sum to at most MOST. It is asked of their
 # mean over a comb of TEETH instants, which begin at FIRST and are SPACING apart.
 FIRST, SIGNS, MOST, SPACING, TEETH = 0, slice(1, 4), 4, 5, 6
@@ -72,12 +73,28 @@ class Heritage(NamedTuple):
         return cls(Chains.from_data(data[0]), *data[1:])
 
 
+class Split(NamedTuple):
+    score: float
+    kind: int
+    vehicle: int
+    other: int  # a time, or the vehicle that may follow
+
+
+class Findings(NamedTuple):
+    """Of a node whose bound has settled below the cutoff."""
+
+    splits: list[Split]  # the best first; none if the node cannot be split
+    value: float  # what its children's gains are counted from
+    starts: Ints | None = None  # relaxed ones, as a hint for an island
+    plan: Ints | None = None  # perhaps not quite balanced
+
+
 class Region:
     """The schedules that keep to some decisions."""
 
     def __init__(self, problem: Problem, decisions: list[Decision]) -> None:
         count, self.depth = len(problem.line), len(decisions)
-        self.earliest, self.latest = problem.arrival.copy(), np.full(count, NEVER // 4)
+        self.earliest, self.latest = problem.arrival.copy(), np.full(count, UNLIMITED)
         self.banned = np.zeros((count + 1, count), np.int64)  # the last row is a chain's beginning
         for kind, first, second, side in decisions:
             if kind == WINDOW and side:

@@ -9,6 +9,7 @@ from evsched_dist.search.proof.node import Decision
 # A plan is optimal if no schedule is better by more than this share of it, or than so many hours.
 OPTIMAL_SHARE, OPTIMAL_HOURS = 1e-4, 1e-3
 MOST_VEHICLES = 120  # on larger days the first node outlasts a usual run, and the islands need it
+BY_CHAINS, BY_WINDOWS = range(2)  # the trees, by how their nodes are bounded
 MOST_PROVERS = 64  # each writes to the tree's one resident
 
 
@@ -17,17 +18,18 @@ def tolerance(cost: float) -> float:
 
 
 class Task(NamedTuple):
+    tree: int
     number: int
     bound: float
     decisions: list[Decision]
-    heritage: bytes
+    heritage: bytes | None  # a root has none
     cutoff: float
     best: Any  # the best plan's chains
 
 
 class Orders(NamedTuple):
     tasks: list[tuple[int, bytes]]  # a prover, and a task for it
-    pace: float  # the work that a busy prover does in a generation
+    paces: list[float]  # for each tree, the work that a busy prover does in a generation
     cutoff: float
     known: float
 
@@ -46,11 +48,11 @@ class News(NamedTuple):
     outcomes: list[Outcome]
     so_far: tuple[int, float] | None  # the task under way, and its bound by now
     best: Any  # the chains of the island's plan, if the tree knows of none as good
-    work: float  # in all
+    works: list[float]  # in all, on each tree
 
 
 class Standing(NamedTuple):
-    """The tree, as a run reports it."""
+    """The trees, as a run reports it."""
 
     open_nodes: int = 0
     solved_nodes: int = 0

@@ -7,10 +7,12 @@ import numpy as np
 
 from evsched_dist.search.core.problem import Ints, Problem
 from evsched_dist.search.proof.balance import NOISE, imbalances, limits_against, mix_of
+from evsched_dist.search.proof.branching import splits_of
 from evsched_dist.search.proof.master import MINUTE, Duals, Master, tolls_of
-from evsched_dist.search.proof.node import MOST, NO_LIMITS, Chains, Heritage, Region
+from evsched_dist.search.proof.node import MOST, NO_LIMITS, Chains, Findings, Heritage, Region
 from evsched_dist.search.proof.pricer import Pricer
 from evsched_dist.search.proof.pricing import CAREFUL, EXACT, ROUGH
+from evsched_dist.search.proof.rounding import plan_of
 
 GAIN = 1e-5 * MINUTE  # that a new chain must promise; less is within HiGHS's tolerances
 SMOOTHING = 0.35  # the weight of the best prices so far beside the master's, which swing widely
@@ -27,6 +29,9 @@ CROWDED, DEEPER = 0.8, 1.5
 SLOW_SEARCH = 4000.0  # microseconds; after a careful search this long, rough ones go first
 # The penalty starts low, which steadies the prices, and rises while a row is still broken.
 PENALTY_STEP, PENALTY_RAISES = 8.0, 4
+# The best prices so far are proved after this many microseconds, or so many times what the last
+# proof took, if they promise this share of the way to the cutoff.
+PROOF_EVERY, PROOF_PAUSE, WORTH_PROVING = 4e5, 4, 0.15
 ROUNDING = 1e-11  # of the sizes of a bound's terms: far more than floating point can lose
 STEP_WORK = 350.0  # microseconds that a step takes besides its kernels and HiGHS
 
@@ -53,7 +58,7 @@ class Relaxation:
         }
         self.centre: _Priced | None = None
         self.steps = self.raises = 0
-        self.first_care = CAREFUL
+        self.first_care, self.proof_due = CAREFUL, PROOF_EVERY
         self.is_lost = False  # whether the exact search ran out of room
 
     @property
@@ -67,7 +72,8 @@ class Relaxation:
         master = self.master
         master.solve()
         while True:
-            chains = self._new_chains()
+            missed = self._prove_centre()
+            chains = self._new_chains().plus(missed)
             self.steps += 1
             if self.bound >= self.cutoff or self.is_lost:
                 return
@@ -87,12 +93,34 @@ class Relaxation:
                 self._tidy()
             yield
 
+    def findings(self) -> Findings:
+        problem, master = self.problem, self.master
+        if master.breach > NOISE:
+            return Findings([], master.value)
+        mix = mix_of(problem, master.chains, master.shares)
+        starts, plan = mix.mean_starts().astype(int), plan_of(problem, master.chains, master.shares)
+        return Findings(splits_of(problem, master, mix), master.value, starts, plan)
+
     def heritage(self) -> Heritage:
         master, count = self.master, len(self.problem.line)
         best = master.best_chains(LEFT_CHAINS * count + len(master.limits))
         memories = np.concatenate([pricer.memories() for pricer in self.pricers.values()])
         limits = master.limits[master.slacks < NOISE]
         return Heritage(master.chains.chosen(best), limits, memories)
+
+    def _prove_centre(self) -> Chains:
+        """Give a slow node a bound now and then. Returns the chains that were missed before."""
+        centre, missed = self.centre, Chains.none(self.problem)
+        if not centre or self.work < self.proof_due:
+            return missed
+        if centre.value - self.bound > WORTH_PROVING * (self.cutoff - self.bound):
+            before, duals = self.work, _padded(centre.duals, len(self.master.limits))
+            self.centre = None  # its value was a guess, and the search sets it anew
+            self._lay(duals)
+            missed = self._search(duals, EXACT)
+            self.centre = self.centre or centre
+            self.proof_due = self.work + max(PROOF_EVERY, PROOF_PAUSE * (self.work - before))
+        return missed
 
     def _is_near(self, value: float, share: float) -> bool:
         return self.master.value - value < share * (self.cutoff - value)
