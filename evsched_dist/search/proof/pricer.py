@@ -9,20 +9,21 @@ from evsched_dist.search.proof.pricing import (
     LATE,
     NONE,
     PARENT,
+    STEPS,
     VEHICLE,
     label_chains,
     new_labels,
     read_chains,
 )
 
-ROOM = 1_000_000  # labels, for one search
+ROOM = 2_000_000  # labels, for one search
 # Comparisons, by care. Only an exact search has to finish, and it gets some four seconds.
-PATIENCE = (4_000_000, 10_000_000, 2_000_000_000)
+PATIENCE = (12_000_000, 25_000_000, 2_000_000_000)
 BITS = 63  # vehicles of a line that a label can remember
 SHORT = 0.1  # mean charging times; such a vehicle would repeat until the room ran out
 # Microseconds, as fitted on generated days: for a vehicle's fares, a step of them, and a search's
-# call, labels and comparisons.
-FARES_WORK, FARE_WORK, SEARCH_WORK, LABEL_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.16, 0.002
+# call and comparisons.
+FARES_WORK, FARE_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.002
 REPEATS_CURED = 3  # after a search that found only chains with repeats
 
 
@@ -73,8 +74,7 @@ class Pricer:
         labels = self.labels
         while True:
             least = label_chains(self.line, self.fares, labels, ceiling, care, PATIENCE[care])
-            made, _, _, compared = labels.counts.tolist()
-            self.work += SEARCH_WORK + LABEL_WORK * made + COMPARISON_WORK * compared
+            self.work += SEARCH_WORK + COMPARISON_WORK * int(labels.counts[STEPS])
             chosen = np.unique(labels.best_with[labels.best_with != NONE])
             if len(chosen) or not self._forbid_repeats():
                 break

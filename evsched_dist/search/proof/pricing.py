@@ -17,10 +17,11 @@ from evsched_dist.search.proof.fares import Fares, Line, bucket_of, tardiness
 NONE = -1
 STRIDE = 4 * TICKS  # a rough search tries one wait in each stretch of this length
 BLOCK = 32  # settled labels are compared so many at a time, which vectorises
-BLOCK_STEPS = 6  # what that counts as, in single comparisons
+BLOCK_STEPS, LABEL_STEPS = 10, 80  # what that and a new label count as, in single comparisons
 # The columns of a label, after the corners of its end. LATE is the whole chain's tardiness.
 MEMORY, VEHICLE, START, PARENT, LATE = range(3, 8)
-MADE, WAITING, SETTLED, STEPS = range(4)  # the counts
+# The counts. The rows of beaten labels are used again: SPARE is one, and names the next as PARENT.
+ROWS, WAITING, SETTLED, STEPS, SPARE = range(5)
 ROUGH, CAREFUL, EXACT = range(3)  # labels are compared by their means, corners, or memories too
 
 
@@ -47,7 +48,7 @@ def new_labels(room: int, vehicles: int) -> Labels:
         np.empty((4, room), np.int64),
         np.empty(room),
         np.empty(room // BLOCK + 1),
-        np.zeros(4, np.int64),
+        np.zeros(5, np.int64),
         *np.empty((3, vehicles), np.int64),
     )
 
@@ -58,6 +59,17 @@ def _start_at(ready: Corners, time: int) -> Corners:
     high = max(ready[2], time)
     likely = max(ready[1], (4 * time - high) // 3)
     return max(ready[0], min(likely, 4 * time - 2 * likely - high)), likely, high
+
+
+@inline
+def _new_row(labels: Labels) -> int:
+    counts, row = labels.counts, labels.counts[SPARE]
+    counts[STEPS] += LABEL_STEPS
+    if row == NONE:
+        counts[ROWS] += 1
+        return counts[ROWS] - 1
+    counts[SPARE] = labels.table[row, PARENT]
+    return row
 
 
 @inline
@@ -183,13 +195,12 @@ def _extend(
         is_skipped = care == ROUGH and tried >= 0 and following // STRIDE == time // STRIDE
         tried = time
         if own < least and cost + own + ahead < ceiling and not is_skipped:
-            new, (low, likely, high) = labels.counts[MADE], corners_of(line.charge, vehicle)
+            new, (low, likely, high) = _new_row(labels), corners_of(line.charge, vehicle)
             end = (start[0] + low, start[1] + likely, start[2] + high)
             store(table, new, end)
             table[new, MEMORY] = memory | line.bit[vehicle]
             table[new, VEHICLE], table[new, START], table[new, PARENT] = vehicle, time, label
             table[new, LATE], labels.costs[new] = table[label, LATE] + late, cost + own
-            labels.counts[MADE] += 1
             _push(labels, end[0] + 2 * end[1] + end[2], new)
         least, step = min(least, own), fares.cheaper[vehicle, step]
         time = fares.begins[vehicle, step]
@@ -212,17 +223,18 @@ def label_chains(
     for column in range(table.shape[1]):
         table[0, column] = 0
     table[0, VEHICLE], labels.costs[0] = count, 0.0
-    counts[MADE], counts[WAITING], counts[SETTLED], counts[STEPS] = 1, 0, 0, 0
+    counts[ROWS], counts[WAITING], counts[SETTLED], counts[STEPS], counts[SPARE] = 1, 0, 0, 0, NONE
     _push(labels, counts[WAITING], counts[WAITING])
     least = ceiling
     while counts[WAITING]:
         label = _pop(labels)
         if not _settle(line, labels, label, care):
+            table[label, PARENT], counts[SPARE] = counts[SPARE], label
             continue
         _note_chain(labels, label, ceiling)
         least = min(least, labels.costs[label])
         for vehicle in range(count):
-            if counts[MADE] + fares.steps[vehicle] >= len(table) or counts[STEPS] > patience:
+            if counts[ROWS] + fares.steps[vehicle] >= len(table) or counts[STEPS] > patience:
                 return -np.inf if care == EXACT else least
             is_barred = table[label, MEMORY] & line.bit[vehicle] != 0
             is_barred |= care != EXACT and labels.is_taken[vehicle] == label
