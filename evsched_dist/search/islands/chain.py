@@ -30,7 +30,7 @@ class ChainIsland(MemeticIsland):
     # The share of the time that a zone is out of balance, as an anneal begins and as it ends. The
     # walk is freer the more often it is, but `tighten` then has more to mend.
     BROKEN = (0.7, 0.27)
-    REPRICING = 0.02  # between the factors on the price of a zone out of balance and of one in it
+    REPRICING = 0.04  # between the factors on the price of a zone out of balance and of one in it
     # The share of the bound's prices that is charged as an anneal begins, and as it ends. At all
     # of them, the walk would leave room unused.
     TOLL = (0.89, 0.78)

@@ -17,7 +17,7 @@ from evsched_dist.search.serial.operators import crossover, seed_plan
 from evsched_dist.search.serial.order_search import anneal_order, new_order_space
 from evsched_dist.search.settings import IslandSettings
 
-COLD = 0.001  # where every anneal ends
+COLD = 0.0005  # where every anneal ends
 GENTLEST = 0.004  # a bred child starts between this and the island's heat
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15

@@ -2,7 +2,10 @@
 of all their bounds is a bound at any moment."""
 
 import heapq
+import math
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from evsched_dist.search.core.problem import NEVER
 from evsched_dist.search.proof.node import Decision
@@ -41,7 +44,7 @@ class Tree:
         self.given: list[list[Node]] = [[] for _ in range(provers)]
         self.closed = float(NEVER)  # the least bound of a node that is no longer worked on
         self.made, self.solved, self.is_full = 1, 0, False
-        self.gains = [[0.0, 0] for _ in range(vehicles)]  # of splitting each: sum and count
+        self.gains = np.zeros((vehicles, 2, 2))  # of splitting each, for each side: sum and count
         self.notes = [[0.0, 0.0], [0.0, 0.0]]  # the work and the bound, before last and last
         self.size = self.waiting[0].size
 
@@ -87,8 +90,8 @@ class Tree:
         if node.decisions:
             gain = (outcome.value if outcome.heritage else cutoff) - node.parent_value
             share = min(1.0, max(0.0, gain) / max(1.0, cutoff - node.parent_value))
-            record = self.gains[node.decisions[-1][1]]
-            record[:] = record[0] + share**0.5, record[1] + 1
+            _, vehicle, _, side = node.decisions[-1]
+            self.gains[vehicle, side] += share**0.5, 1
         if not outcome.heritage:
             self.closed = min(self.closed, outcome.bound)
             return
@@ -101,14 +104,11 @@ class Tree:
             self.made += 1
 
     def _choose(self, splits: Any) -> Any:
-        total, count = (sum(column) for column in zip(*self.gains, strict=True))
-        usual = (total + 0.1) / (count + 1)
-
-        def promise(split: Any) -> float:
-            gained, tried = self.gains[split[2]]
-            return split[0] * ((gained + TRUST * usual) / (tried + TRUST)) ** 2
-
-        return max(splits, key=promise)
+        """A split is of use only if both sides gain, so their hopes are multiplied."""
+        sums, counts = self.gains[..., 0], self.gains[..., 1]
+        usual = (math.fsum(sums.flat) + 0.1) / (math.fsum(counts.flat) + 1)
+        hopes = ((sums + TRUST * usual) / (counts + TRUST)).prod(axis=1)
+        return max(splits, key=lambda split: split[0] * hopes[split[2]])
 
     def _add(self, node: Node) -> None:
         heapq.heappush(self.waiting, node)

@@ -25,7 +25,7 @@ from evsched_dist.search.core.problem import Floats, Problem
 from evsched_dist.search.proof.node import UNLIMITED, WINDOW, Findings, Region, Split
 
 FIRST_STAGES = 4  # of the quick bound, which the root runs
-STEPS, RATE, SOFTNESS = 200, (0.015, 0.001), (6e-4, 6e-5)  # of a node, as in a `Stage`
+STEPS, RATE, SOFTNESS = 200, (0.05, 0.002), (3e-3, 1.5e-4)  # of a node, as in a `Stage`
 BATCH = 50  # steps, after which the windows are narrowed
 # The buckets are halved at these depths. Deep nodes have narrow windows and small gaps, so finer
 # prices cost them less and gain them more.
