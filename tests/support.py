@@ -1,7 +1,9 @@
 """Instances and strategies that many tests use."""
 
 import sys
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from fractions import Fraction
 from itertools import combinations_with_replacement
 from pathlib import Path
@@ -126,3 +128,15 @@ def instances(draw, most=14, scales=(1, 1, 0.25, 1 / 3, 0.123456789), span=20, l
         vehicles.append(Vehicle(f"v{index}", line, *times))
     max_active = draw(st.integers(1, min(4, most)))
     return Instance(vehicles, max_active, Fraction(draw(st.integers(1, max_active)), max_active))
+
+
+@st.composite
+def half_way(draw):
+    instance, now, counts = draw(instances()), draw(st.integers(0, 15)), Counter()
+    vehicles = []
+    for v in instance.vehicles:
+        if v.arrival <= now and counts[v.line] < instance.max_active and draw(st.booleans()):
+            counts[v.line] += 1
+            v = replace(v, charging_since=draw(st.sampled_from((v.arrival, now))))
+        vehicles.append(v)
+    return Instance(vehicles, instance.max_active, instance.imbalance, now=now)

@@ -7,6 +7,7 @@ from support import DAY, exhaustive_hours, inline, instances
 from evsched_dist import Instance, Vehicle, solve
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.bound import by_vehicle
+from evsched_dist.search.bound.grid import day_of
 from evsched_dist.search.bound.lagrangian import Multipliers, dual
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
@@ -33,9 +34,12 @@ def test_no_schedule_at_all_is_below_the_bound(instance):
     assert solver.cost / COST_PER_HOUR <= exhaustive_hours(instance) + 1e-12
 
 
-@given(instances(), st.integers(0, 999))
-def test_any_multipliers_give_a_valid_bound(instance, seed):
-    solver, rng = solver_after(instance, 2).quick, np.random.default_rng(seed)
+@given(instances(), st.integers(0, 999), st.booleans())
+def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
+    problem, rng = to_problem(instance), np.random.default_rng(seed)
+    solver = by_vehicle.VehicleAscent(problem, day_of(problem), has_corners)
+    for _ in range(100):
+        solver.ascend()
     prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)
     at = Multipliers(prices, np.clip(solver.splits + rng.normal(0, 0.1, solver.splits.shape), 0, 1))
     slopes = Multipliers(*map(np.empty_like, at))
@@ -58,6 +62,14 @@ def test_sublines_prove_what_single_vehicles_cannot():
     while solver.quick.stage < 5:
         solver.costs[0] = max(solver.costs[0], solver.quick.ascend()[0])
     assert solver.costs[1] > 1.03 * solver.costs[0]
+
+
+def test_a_large_day_gets_the_bound_by_subline_too(monkeypatch):
+    monkeypatch.setattr("evsched_dist.search.bound.by_subline.SMALL_DAY", 30)
+    solver = solver_after(Instance(generate_day(1, 60), 5, 1), 250)
+    best = solve(Instance(generate_day(1, 60), 5, 1), inline(generations=20, bound=False))
+    assert solver.quick.splits.any()
+    assert solver.costs[0] < solver.costs[1] <= best.expected_tardiness_hours * COST_PER_HOUR
 
 
 def test_steps_on_a_sample_of_the_day_claim_no_bound(monkeypatch):

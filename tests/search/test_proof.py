@@ -4,6 +4,7 @@ import logging
 import random
 from itertools import permutations, product
 
+import pytest
 from hypothesis import given, settings
 from support import HARD, exhaustive_hours, instances
 
@@ -11,40 +12,45 @@ from evsched_dist import TFN, Instance, Settings, Vehicle, solve
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg
-from evsched_dist.packing import pack
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.bound.grid import day_of
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
 from evsched_dist.search.proof import tree
-from evsched_dist.search.proof.balance import mix_of
-from evsched_dist.search.proof.branching import splits_of
+from evsched_dist.search.proof.foreman import TREES, Foreman
 from evsched_dist.search.proof.node import Heritage, Region
+from evsched_dist.search.proof.orders import Orders, Task
 from evsched_dist.search.proof.relaxation import Relaxation
+from evsched_dist.search.proof.windows import WindowRelaxation
 from evsched_dist.study.generator import generate_day
 
 CHAINS = {"backend": "inline", "islands": 2}
 
 
-def blind_bound(instance, cutoff_hours, most_nodes=60):
+def by_chains(problem, decisions, _, bound, cutoff):
+    return Relaxation(problem, Region(problem, decisions), Heritage.none(problem), bound, cutoff)
+
+
+def by_windows(problem, decisions, parent, bound, cutoff):
+    region, heritage = Region(problem, decisions), parent and parent.heritage()
+    return WindowRelaxation(problem, day_of(problem), region, heritage, bound, cutoff)
+
+
+def blind_bound(instance, cutoff_hours, most_nodes=60, relax=by_chains):
     """The tree's bound with no plan to lean on: the cutoff is far above the optimum."""
     problem, cutoff = to_problem(instance), cutoff_hours * COST_PER_HOUR
-    waiting, closed = [(0.0, [])], [cutoff]
+    waiting, closed = [(0.0, [], None)], [cutoff]
     for _ in range(most_nodes):
         if not waiting or min(waiting)[0] >= min(closed):
             break
         waiting.sort(reverse=True)
-        bound, decisions = waiting.pop()
-        node = Relaxation(
-            problem, Region(problem, decisions), Heritage.none(problem), bound, cutoff
-        )
+        bound, decisions, parent = waiting.pop()
+        node = relax(problem, decisions, parent, bound, cutoff)
         list(node.ascend())
-        master, is_open = node.master, node.bound < cutoff and node.master.breach < 1e-6
-        splits = is_open and splits_of(
-            problem, master, mix_of(problem, master.chains, master.shares)
-        )
-        if splits:
-            waiting += [(node.bound, [*decisions, (*splits[0][1:], side)]) for side in (0, 1)]
+        if splits := node.bound < cutoff and node.findings().splits:
+            waiting += [(node.bound, [*decisions, (*splits[0][1:], side)], node) for side in (0, 1)]
         else:
             closed.append(node.bound)
-    return min(closed + [bound for bound, _ in waiting]) / COST_PER_HOUR
+    return min(closed + [bound for bound, *_ in waiting]) / COST_PER_HOUR
 
 
 @settings(max_examples=25)
@@ -52,6 +58,7 @@ def blind_bound(instance, cutoff_hours, most_nodes=60):
 def test_no_schedule_at_all_is_below_the_trees_bound(instance):
     best = exhaustive_hours(instance)
     assert blind_bound(instance, best + 0.01) <= best + 1e-12
+    assert blind_bound(instance, best + 0.001, 8, by_windows) <= best + 1e-12
 
 
 def uneven_day(seed, count, imbalance):
@@ -106,6 +113,32 @@ def test_on_tight_uneven_days_it_never_passes_a_plan_found_without_it():
         ).expected_tardiness_hours
         gaps.append(plan - blind_bound(instance, 1.05 * plan + 0.01, 12))
     assert min(gaps) >= -1e-9 and sorted(gaps)[25] < 0.01
+
+
+def test_windows_never_lose_a_plan_and_their_splits_raise_the_bound():
+    gains = 0
+    for seed in range(30):
+        instance = uneven_day(seed, 8, 0.5)
+        found = solve(instance, Settings(**CHAINS, generations=4, bound=False))
+        plan = found.expected_tardiness_hours  # so near a cutoff leaves only narrow windows
+        root, deep = (blind_bound(instance, 1.002 * plan, nodes, by_windows) for nodes in (1, 15))
+        assert root <= deep <= plan + 1e-9, seed
+        gains += deep > root + 0.25 * (plan - root) + 1e-3
+    assert gains >= 5  # on the others, the chains or the plan make the gap
+
+
+@pytest.mark.parametrize("leader", TREES)
+def test_the_tree_that_leads_gets_nearly_all_the_work(leader):
+    foreman = Foreman(to_problem(HARD), list(range(8)))
+    foreman.best_cost, foreman.works[0] = 10 * COST_PER_HOUR, [1e9, 1e9]
+    for which, one in enumerate(foreman.trees):
+        bound = (9 if which == leader else 3) * COST_PER_HOUR
+        one.waiting = [tree.Node(bound, 0, number, [], None, 0.0) for number in range(99)]
+        one.notes = [[5e8, 0.98 * bound], [9e8, bound]]
+    orders = Orders(*unpack(foreman.write(0, 8, foreman.bound)))
+    assert {Task(*unpack(task)).tree for _, task in orders.tasks} == {leader}
+    assert {prover for prover, _ in orders.tasks} == set(range(8))
+    assert foreman.arrears > 0  # the other has its turn in the end
 
 
 def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):

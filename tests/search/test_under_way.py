@@ -1,28 +1,14 @@
 """Planning from a station that is not empty."""
 
 import json
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
-from support import CROWDED, LIMITS, QUICK, inline, instances
+from support import CROWDED, LIMITS, QUICK, half_way, inline
 
 from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, solve, verify
-
-
-@st.composite
-def half_way(draw):
-    instance, now, counts = draw(instances()), draw(st.integers(0, 15)), Counter()
-    vehicles = []
-    for v in instance.vehicles:
-        if v.arrival <= now and counts[v.line] < instance.max_active and draw(st.booleans()):
-            counts[v.line] += 1
-            v = replace(v, charging_since=draw(st.sampled_from((v.arrival, now))))
-        vehicles.append(v)
-    return Instance(vehicles, instance.max_active, instance.imbalance, now=now)
 
 
 @given(half_way())

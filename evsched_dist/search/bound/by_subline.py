@@ -42,7 +42,9 @@ BAND, TIE = 15, 1.5
 # Labels count as alike within this range of mean charging times. Telling more of them apart steers
 # better, so a line does so while it makes fewer than OFFERED offers a bucket.
 ALIKE, OFFERED = (0.01, 2.0), 20
-ROOM, PATIENCE = 1_000_000, 60_000_000  # offers and comparisons, for one line
+ROOM, PATIENCE = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
+# On days of more vehicles, the first stages are too coarse to add to the quick bound.
+SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
 ROUNDING = 1e-9  # of the horizon, for each vehicle: far more than ties and floating point can lose
 
 
@@ -59,9 +61,10 @@ class SublineAscent:
 
     def __init__(self, problem: Problem, day: Day) -> None:
         self.problem, self.day, count = problem, day, len(problem.line)
-        self.stage = self.step = 0
+        self.size = max(1.0, count / SMALL_DAY)
+        self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0
         # The rows are each line's capacity, then each pair's balance, on expected intervals.
-        self.prices = np.zeros((3 + len(PAIRS), STAGES[0].buckets))
+        self.prices = np.zeros((3 + len(PAIRS), STAGES[self.stage].buckets))
         self.limits = np.repeat([problem.sublines, problem.max_difference], [3, len(PAIRS)])
         self.rewards = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
@@ -148,12 +151,13 @@ class SublineAscent:
         self.rewards = np.where(self.short, alone, np.minimum(self.rewards, self.dearest))
         value = self.rewards.sum() - (self.prices.sum(axis=1) * self.limits).sum()
         unit = problem.mean_length / self.width
-        space = new_labels(ROOM, buckets, max(len(chosen) for chosen, _ in self.lines))
+        room, patience = int(ROOM * self.size), int(PATIENCE * self.size**2)
+        space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
         networks, work = [], len(problem.line) * buckets // 2
         band, tie = BAND * rate * unit, TIE * rate * unit
         for number, (chosen, line) in enumerate(self.lines):
             at = Margins(self.cheapest[number] + band, band, tie, self.alike[number] * unit)
-            least = label_line(line, self.rewards[chosen], paid[number], space, at, PATIENCE)
+            least = label_line(line, self.rewards[chosen], paid[number], space, at, patience)
             counts = space.counts.tolist()
             crowding = counts[OFFERS] / (OFFERED * buckets)
             factor = max(1.4, crowding) if crowding > 1 else 1 / 1.3

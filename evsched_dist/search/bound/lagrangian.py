@@ -39,7 +39,7 @@ class Relaxation(NamedTuple):
     slack: Floats  # (vehicles, 3): the last start at which each corner is on time
     length: Floats  # (vehicles, 4)
     limits: Floats  # (ROWS, buckets): N or K, less what charges under way take
-    first_layer: int  # EXPECTED leaves the corners out; their prices and the splits must then be 0
+    first_layer: int  # EXPECTED leaves the corners out, with their prices and the splits
 
 
 class Multipliers(NamedTuple):
@@ -221,6 +221,8 @@ def dual(
     for vehicle in range(len(relaxation.line)):
         line = relaxation.line[vehicle]
         share, link = at.splits[0, vehicle], at.splits[1, vehicle] - at.splits[0, vehicle]
+        if relaxation.first_layer:
+            share = link = 0.0
         by_share = by_link = 0.0
         for layer in range(relaxation.first_layer, LAYERS):
             if layer == EXPECTED:

@@ -22,7 +22,7 @@ from evsched_dist.search.proof.orders import BY_CHAINS
 WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 QUICK, TIGHT = range(2)
 TURNS = ((QUICK, 4), (TIGHT, 4), (QUICK, 5), (TIGHT, 5), (QUICK, 8))  # who works, until which stage
-MOST_VEHICLES = 400  # beyond this, labelling is too slow to beat the quick bound in a usual run
+MOST_VEHICLES = 2000  # of the tight bound; beyond this, its labels would take gigabytes
 
 
 class BoundSolver:
@@ -34,7 +34,9 @@ class BoundSolver:
         # The same share of any run, up to one island's work: more would hold the others up.
         self.work = int(WORK * min(problem.scale, 1.4)) * min(islands, 16) // 16
         has_tight = len(problem.line) <= MOST_VEHICLES and not problem.busy.any()
-        self.quick = VehicleAscent(problem, self.day, has_corners=not has_tight)
+        # The corners gain nothing that the tight bound does not, and on a small day it comes soon.
+        has_corners = not has_tight or len(problem.line) > by_subline.SMALL_DAY
+        self.quick = VehicleAscent(problem, self.day, has_corners)
         self.tight = SublineAscent(problem, self.day)
         self.ascents: list[VehicleAscent | SublineAscent] = [self.quick, self.tight]
         if not has_tight:  # it needs sublines that are alike

@@ -24,8 +24,10 @@ from evsched_dist.search.core.problem import (
 )
 from evsched_dist.search.core.starts import corners_of, store
 
-PASSES = 24  # over the rules. Few plans need eight; if the rules form a circle, none is enough
-ROUNDS = 4  # earlier events may take their turns anew, which seldom gains more than twice
+PASSES = 24  # over the rules. A large day needs most; if the rules form a circle, none is enough
+# Events that have moved take their turns anew, which breaks a circle or lets them move further.
+# After so many rounds, that seldom gains.
+ROUNDS = 5
 
 
 class Events(NamedTuple):
@@ -105,11 +107,12 @@ def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints
 def tighten(problem: Problem, events: Events, plan: Ints) -> int:
     """Balance `plan` in place and return its cost, or leave it as it is and return NEVER."""
     best, times = NEVER, events.times[: 2 * len(problem.line)]
+    times[::2], times[1::2] = plan[START], plan[START] + problem.length
     for _ in range(ROUNDS):
-        times[::2], times[1::2] = plan[START], plan[START] + problem.length
         cost = earliest_times(problem, events, events.times.argsort(kind="stable"), plan[SUBLINE])
-        if cost >= best:
+        if cost < best:
+            best, plan[START], plan[HOLD] = cost, times[::2], times[::2]
+            plan[ORDER] = plan[START].argsort(kind="stable")
+        elif best < NEVER:
             break
-        best, plan[START], plan[HOLD] = cost, times[::2], times[::2]
-        plan[ORDER] = plan[START].argsort(kind="stable")
     return best

@@ -95,6 +95,10 @@ class ChainIsland(MemeticIsland):
             WARMTH * temperature, self.prices, factors, tolls._replace(paid=share * tolls.paid)
         )
 
+    def _tightened(self) -> tuple[Ints, int]:
+        plan = self.walker.copy()
+        return plan, tighten(self.problem, self.events, plan)
+
     def anneal(self, temperature: float, progress: float) -> None:
         self.child_cost = anneal_chains(
             self.problem,
@@ -106,8 +110,8 @@ class ChainIsland(MemeticIsland):
             self.climate(temperature, progress),
         )
         self.evaluations += MOVES
-        plan = self.walker.copy()
-        if (cost := tighten(self.problem, self.events, plan)) < self.child_cost:
+        plan, cost = self._tightened()
+        if cost < self.child_cost:
             self.child, self.child_cost = plan, cost
         if progress == 1:
             self.child[ORDER] = np.argsort(self.child[START], kind="stable")

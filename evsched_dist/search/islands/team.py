@@ -13,7 +13,6 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.annealing import MOVES, anneal_chains, new_chain_space
 from evsched_dist.search.chains.nodes import load_chains
-from evsched_dist.search.chains.tightening import tighten
 from evsched_dist.search.core.problem import NEVER, ORDER, START, Ints, Problem
 from evsched_dist.search.core.rng import draw, new_stream
 from evsched_dist.search.islands.chain import ChainIsland
@@ -21,14 +20,14 @@ from evsched_dist.search.islands.memetic import GENTLEST, LONGEST
 from evsched_dist.search.messages import GUIDES, PARTS, Letter
 from evsched_dist.search.settings import IslandSettings
 
-FIRST, GROWTH = 0.5, 2.0  # the first anneal's length, in the leader's `anneal_length`
+FIRST, GROWTH = 0.5, 1.7  # the first anneal's length, in the leader's `anneal_length`
 
 
 class TeamIsland(ChainIsland):
     """`walker` is the plan as the round began, and `child` the best that all members know."""
 
     STATE = (*ChainIsland.STATE, "piece", "piece_best", "piece_cost", "met")
-    BROKEN, REPRICING, TOLL = (0.5, 0.2), 0.008, (0.9, 0.8)
+    BROKEN, REPRICING, TOLL = (0.5, 0.15), 0.025, (0.9, 0.8)
 
     def __init__(
         self,
@@ -80,6 +79,8 @@ class TeamIsland(ChainIsland):
         self.step, self.met = self.step + self.generation - self.met, self.generation
         if is_first or self.step >= self.length:
             self._begin_anneal(is_first)
+        elif int(draw(self._stream(2)) * len(self.team)) == self.number:
+            self.note(*self._tightened())  # the others hear of it at the next meeting
         self._cut()
         self.piece, self.piece_best = self.part.plan, self.part.plan.copy()
         cost, imbalance = load_chains(self.part.problem, self.part_space.chains, self.piece)
@@ -92,8 +93,6 @@ class TeamIsland(ChainIsland):
             plan = parts.joined(self.problem, self.cut, bests)
             plan[ORDER] = np.argsort(plan[START], kind="stable")
             self._share(plan, sum(costs))
-        plan = self.walker.copy()
-        self._share(plan, tighten(self.problem, self.events, plan))
 
     def _share(self, plan: Ints, cost: int) -> None:
         if cost < self.child_cost:
@@ -102,6 +101,8 @@ class TeamIsland(ChainIsland):
 
     def _begin_anneal(self, is_first: bool) -> None:
         first, heat = FIRST * self.leader.anneal_length, float(self.leader.heat)
+        if not is_first:
+            self._share(*self._tightened())
         self.admit(self.child, self.child_cost)
         self.step, self.walker = 0, self.child.copy()
         self.length = first if is_first else min(self.length * GROWTH, LONGEST * first)
