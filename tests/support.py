@@ -38,7 +38,7 @@ FIGURE_ONE = Instance(
 )
 DAY = Instance(generate_day(2, 40, seed=5), 4, 0.5)
 HARD = Instance(generate_day(5, 24, seed=4), 3, "2/3")  # its tree stays open for long
-CROWDED = Instance(generate_day(2, 420, seed=5), 40, 0.4)  # large enough for a team
+CROWDED = Instance(generate_day(2, 700, seed=5), 70, 0.4)  # large enough for a team
 EVERY_KIND = (
     {"decoder": "chain", "anneal_length": 3},
     {"decoder": "hold", "anneal_length": 3},

@@ -1,7 +1,7 @@
 """How near optimal are real days proven? On a reference's rows, or on days of imported logs.
 
 Each folder is from `evsched-dist import LOG --day all`. Its busiest days are dealt in turn to the
-sets `a` (to look at) and `b` (to judge by).
+sets `a` and `b`, which were looked at. The next busiest make set `c`, to judge by.
 """
 
 import csv
@@ -30,7 +30,8 @@ def logged_rows(
         days = {path: _table(path) for path in sorted(folder.glob("*.csv"))}
         bays = sorted({row["station"] for table in days.values() for row in table})
         busiest = sorted((p for p in days if p.stem not in skip), key=lambda p: -len(days[p]))
-        for number, path in enumerate(busiest["ab".index(which) :: 2][:count]):
+        chosen = busiest[2 * count :] if which == "c" else busiest["ab".index(which) :: 2]
+        for number, path in enumerate(chosen[:count]):
             (hours, is_free), wiring = KINDS[number % len(KINDS)]
             lines = WIRINGS[wiring]
             vehicles = [
@@ -68,7 +69,7 @@ def is_within(result: dict[str, Any], share: float, hours: float) -> bool:
 def main() -> bool:
     arguments = parser(__doc__, "reference", "out")
     arguments.add_argument("folders", nargs="*", type=Path)
-    arguments.add_argument("--set", choices="ab", default="b")
+    arguments.add_argument("--set", choices="abc", default="c")
     arguments.add_argument("--days", type=int, default=10, help="of each folder")
     arguments.add_argument("--seconds", type=float, default=60)
     arguments.add_argument("--gap", type=float, help="end a run once it is this near")

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 from evsched_dist.model.instance import Instance
 
-SMALLEST_DAY = 400  # vehicles; on smaller days whole plans gain more from many tries
+SMALLEST_DAY = 700  # vehicles; on smaller days whole plans gain more from many tries
 SMALLEST_PART = 80  # vehicles; smaller parts seldom find balance all at once
 LARGEST_TEAM = 64
 

@@ -52,7 +52,7 @@ def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
         (CROWDED, {"migrants": 0}, []),
         (CROWDED, {"islands": 1}, []),
         (CROWDED, {"islands": 4}, [4]),
-        (CROWDED, {}, [5, 5, 5]),
+        (CROWDED, {}, [7, 8]),
     ],
 )
 def test_chain_islands_form_teams_on_a_large_day(day, changes, sizes):
@@ -75,6 +75,18 @@ def test_islands_that_were_stored_alone_go_on_as_a_team():
     host = Host(apart, range(5), None)
     before = host.travel(Leg(17, 10**18, snapshot=True))  # as format 1 has them: with no team
     after = Host(together, range(5), before.snapshots).travel(Leg(60, 10**18))
+    costs = [[r.find.cost for r in log.reports if r.find] for log in (before, after)]
+    assert min(costs[1]) < min(costs[0])
+
+
+def test_a_team_that_was_stored_goes_on_as_islands_alone(monkeypatch):
+    job = Job(CROWDED, inline(island=[{}]), 1)
+    before = Host(job, range(5), None).travel(Leg(9, 10**18, snapshot=True))
+    monkeypatch.setattr("evsched_dist.search.teams.SMALLEST_DAY", 1000)
+    host = Host(job, range(5), before.snapshots)
+    for island in host.islands.values():
+        assert sorted(island.walker[ORDER]) == list(range(len(CROWDED.vehicles)))
+    after = host.travel(Leg(24, 10**18))
     costs = [[r.find.cost for r in log.reports if r.find] for log in (before, after)]
     assert min(costs[1]) < min(costs[0])
 
