@@ -26,7 +26,7 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
 
 
 @pytest.mark.parametrize(
-    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3"))]
+    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3", "v4"))]
 )
 def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     shutil.copytree(run, "it")
@@ -36,7 +36,8 @@ def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     assert min(island.best_cost for island in host.islands.values()) == stored.progress.best_cost
     assert sum(island.evaluations for island in host.islands.values()) == before["evaluations"]
     after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 90, "--json")[1])
-    assert after["generations"] == 90
+    assert after["generations"] == 90 or after["stop_reason"] == "optimal"
+    assert after["generations"] > before["generations"]
     assert after["evaluations"] > before["evaluations"]
     assert after["search_seconds"] > before["search_seconds"]
     assert after["expected_tardiness_hours"] <= before["expected_tardiness_hours"]

@@ -141,6 +141,13 @@ def test_the_tree_that_leads_gets_nearly_all_the_work(leader):
     assert foreman.arrears > 0  # the other has its turn in the end
 
 
+def test_a_tree_that_has_ended_leaves_its_prover_to_the_other():
+    foreman = Foreman(to_problem(HARD), [0])
+    foreman.best_cost, foreman.arrears = 10 * COST_PER_HOUR, 1.0
+    foreman.trees[0].waiting, foreman.trees[0].closed = [], 1.0
+    assert len(Orders(*unpack(foreman.write(0, 1, foreman.bound))).tasks) == 1
+
+
 def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
     day, enough = Instance(generate_day(4, 36, seed=1), 2, 1), Settings(**CHAINS, generations=200)
     result = solve(day, enough)

@@ -34,13 +34,15 @@ class ChainIsland(MemeticIsland):
     BROKEN = (0.7, 0.27)
     REPRICING = 0.04  # between the factors on the price of a zone out of balance and of one in it
     # The share of the bound's prices that is charged as an anneal begins, and as it ends. At all
-    # of them, the walk would leave room unused.
-    TOLL = (0.89, 0.78)
+    # of them, the walk would leave room unused. Where the bound is loose they mislead, so one
+    # island in four pays less.
+    TOLLS: tuple[tuple[float, float], ...] = ((0.89, 0.78), (0.89, 0.78), (0.6, 0.4), (0.89, 0.78))
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space, self.events = new_chain_space(problem), new_events(problem)
         self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
+        self.toll = self.TOLLS[index % len(self.TOLLS)]
         self.unbalanced = problem._replace(max_difference=problem.sublines)
 
     def evaluate(self, plan: Ints) -> int:
@@ -92,7 +94,7 @@ class ChainIsland(MemeticIsland):
         factors = (1 + self.REPRICING * (1 - broken), 1 - self.REPRICING * broken)
         if progress == 1 and self.child_cost == NEVER:
             factors = SETTLING
-        share = self.TOLL[0] + progress * (self.TOLL[1] - self.TOLL[0])
+        share = self.toll[0] + progress * (self.toll[1] - self.toll[0])
         return Climate(
             WARMTH * temperature, self.prices, factors, tolls._replace(paid=share * tolls.paid)
         )

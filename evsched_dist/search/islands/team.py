@@ -27,7 +27,7 @@ class TeamIsland(ChainIsland):
     """`walker` is the plan as the round began, and `child` the best that all members know."""
 
     STATE = (*ChainIsland.STATE, "piece", "piece_best", "piece_cost", "met")
-    BROKEN, REPRICING, TOLL = (0.5, 0.15), 0.025, (0.9, 0.8)
+    BROKEN, REPRICING, TOLLS = (0.5, 0.15), 0.025, ((0.9, 0.8),)
 
     def __init__(
         self,

@@ -26,7 +26,7 @@ TREES = (BY_CHAINS, BY_WINDOWS)
 QUEUE = 3  # tasks that a prover holds, so that it need not wait for letters
 ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
 # The proof's work, for each island's. It is doubled or halved at each review, within these.
-LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 4.0
+LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
 PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
 FASTEST = 16  # islands' work that one prover may do in a generation; all others wait for it
@@ -112,7 +112,8 @@ class Foreman:
         lesser, greater = sorted(TREES, key=weights.__getitem__)
         count, tasks = len(self.provers), []
         owed = self.arrears + count * weights[lesser] / sum(weights)
-        quotas = {lesser: max(0, int(owed)), greater: count - max(0, int(owed))}
+        quota = min(max(0, int(owed)), self.trees[lesser].open_nodes)
+        quotas = {lesser: quota, greater: count - quota}
         for held in range(QUEUE):
             for which, other in ((lesser, greater), (greater, lesser)):
                 tree, rival = self.trees[which], self.trees[other]
