@@ -29,7 +29,7 @@ ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
 LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
 PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
-FASTEST = 16  # islands' work that one prover may do in a generation; all others wait for it
+FASTEST = 8  # islands' work that one prover may do in a generation; all others wait for it
 DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for, after a long node
 FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
 
