@@ -12,7 +12,7 @@ from evsched_dist.search.bound.lagrangian import (
     dual,
     new_dual_space,
 )
-from evsched_dist.search.core.problem import Floats, Ints, Problem, given_loads
+from evsched_dist.search.core.problem import QUARTERS, Floats, Ints, Problem, given_loads
 
 STAGES = (
     Stage(64, 300, (0.05, 0.02), (1e-2, 2e-3)),
@@ -35,11 +35,13 @@ ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating poi
 class VehicleAscent:
     STATE = ("stage", "step", "prices", "splits", "price_moments", "split_moments", "starts")
 
-    def __init__(self, problem: Problem, day: Day, has_corners: bool = True) -> None:
+    def __init__(
+        self, problem: Problem, day: Day, has_corners: bool = True, prices: Floats | None = None
+    ) -> None:
         self.problem, self.day, count = problem, day, len(problem.line)
         self.stage = self.step = 0
         self.first_layer = 0 if has_corners else EXPECTED
-        self.prices = np.zeros((ROWS, STAGES[0].buckets))
+        self.prices = np.zeros((ROWS, STAGES[0].buckets)) if prices is None else prices
         self.splits = np.full((2, count), 0.5 * has_corners)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.split_moments = np.zeros((*self.splits.shape, 2))
@@ -61,6 +63,12 @@ class VehicleAscent:
         self.samples = [self._sample(everyone[i::count], count) for i in range(count)]
         self.space = new_dual_space(len(everyone), buckets)
 
+    @property
+    def margin(self) -> float:
+        """More than rounding can add to the dual's value, as a cost."""
+        vehicles = len(self.problem.line)
+        return float(4 * ROUNDING * vehicles * self.day.span * (1 + self.prices.max()))
+
     def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Relaxation]:
         problem, origin = self.problem, self.day.origin
         return chosen, Relaxation(
@@ -80,7 +88,7 @@ class VehicleAscent:
             """The mean load in each bucket, of so many charges that last until each end."""
             return (np.clip((ends[:, None] - edges[:-1]) / self.width, 0, 1).T * counts).sum(axis=1)
 
-        ends = np.dstack([problem.busy, problem.busy @ np.array([1, 2, 1]) // 4])
+        ends = np.dstack([problem.busy, problem.busy @ QUARTERS // 4])
         rows = [
             problem.sublines - taken(e[e > 0], 1) for e in ends.transpose(2, 0, 1).reshape(12, -1)
         ]
@@ -97,8 +105,7 @@ class VehicleAscent:
         slopes = Multipliers(np.empty_like(at.prices), np.empty_like(at.splits))
         rate, softness = stage.at(self.step)
         softness *= problem.mean_length / self.width
-        value = dual(relaxation, at, slopes, self.space, softness) * self.width
-        margin = ROUNDING * len(chosen) * self.day.span * (1 + self.prices.max())
+        cost = 4 * self.width * dual(relaxation, at, slopes, self.space, softness) - self.margin
         self.starts[chosen] = self.space.starts[0, : len(chosen)] * self.width
         self.starts[chosen] += self.day.origin
 
@@ -114,7 +121,7 @@ class VehicleAscent:
             self._next_stage()
         work = max(len(chosen), 30) * (stage.buckets + OVERHEAD)
         work //= CORNERS_FACTOR if self.first_layer else 1
-        return float(4 * (value - margin)) if is_whole else 0.0, work
+        return cost if is_whole else 0.0, work
 
     def _next_stage(self) -> None:
         self.stage, self.step = self.stage + 1, 0

@@ -19,7 +19,8 @@ Start = tuple[tuple[int, ...], ...]  # a timetable that can be compared and stor
 # Inputs become multiples of 4 ticks, so expected values are whole. Seconds and six decimals of a
 # minute are exact; anything finer moves by less than the verifier's slack.
 TICKS = 12_000_000  # in a minute
-COST_PER_HOUR = 4 * 60 * TICKS  # a cost is low + 2 * likely + high
+QUARTERS = np.array([1, 2, 1])  # of each corner in an expected value
+COST_PER_HOUR = 4 * 60 * TICKS  # a cost is in those quarters
 NEVER = 1 << 62
 
 # The rows of a plan. ORDER lists vehicles; the others are indexed by vehicle.
@@ -68,7 +69,7 @@ def _end(vehicle: Vehicle) -> TFN:
 def _given_sublines(instance: Instance) -> dict[Vehicle, int]:
     """Charges under way have the last sublines of their lines, in the order of their ends."""
     free = [itertools.count(_sublines(instance) - 1, -1) for _ in range(3)]
-    last_first = sorted(instance.under_way, key=lambda v: -(_ticks([_end(v)], 3)[0] @ (1, 2, 1)))
+    last_first = sorted(instance.under_way, key=lambda v: -(_ticks([_end(v)], 3)[0] @ QUARTERS))
     return {vehicle: next(free[vehicle.line - 1]) for vehicle in last_first}
 
 
@@ -84,7 +85,7 @@ def to_problem(instance: Instance) -> Problem:
         busy[vehicle.line - 1, subline] = _ticks([_end(vehicle)], 3)
     ticks = _ticks([(instance.earliest_start(v), v.due, *v.charge) for v in vehicles], 5)
     line = np.array([v.line - 1 for v in vehicles], np.int64)
-    length = ticks[:, 2:] @ np.array([1, 2, 1]) // 4
+    length = ticks[:, 2:] @ QUARTERS // 4
     counts = np.bincount(line, minlength=3)
     return Problem(
         line=line,
@@ -121,7 +122,7 @@ def to_start(instance: Instance, schedule: Schedule) -> Start:
 
 def to_plan(start: Start) -> Ints:
     table = np.array(start, np.int64)
-    starts = (table[:, 1:] @ np.array([1, 2, 1]) + 3) // 4
+    starts = (table[:, 1:] @ QUARTERS + 3) // 4
     return np.array([np.argsort(starts, kind="stable"), starts, table[:, 0], starts])
 
 
@@ -141,7 +142,7 @@ def given_loads(problem: Problem) -> tuple[Ints, Ints]:
 
     As in the verifier, no line counts for more than its limit above the lightest.
     """
-    ends = problem.busy @ np.array([1, 2, 1]) // 4
+    ends = problem.busy @ QUARTERS // 4
     times = np.union1d(0, ends)
     loads = np.array([len(line) - np.searchsorted(line, times, side="right") for line in ends])
     return times, np.minimum(loads, loads.min(axis=0) + problem.max_difference)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evsched_dist.search.core.problem import Problem
+from evsched_dist.search.core.problem import QUARTERS, Problem
 from evsched_dist.search.proof.balance import NOISE, Mix
 from evsched_dist.search.proof.master import Master
 from evsched_dist.search.proof.node import SUCCESSOR, WINDOW, Split
@@ -17,7 +17,7 @@ IDLE_WORTH = 1e-3  # of a vehicle whose place has no price, in mean charging tim
 def splits_of(problem: Problem, master: Master, mix: Mix) -> list[Split]:
     """The best first. A vehicle counts by how far it is spread, and by the price of its place."""
     unavoidable = np.maximum(0, (problem.arrival - problem.due)[:, None] + problem.charge)
-    worths = np.abs(master.duals.rewards - unavoidable @ np.array([1, 2, 1]))
+    worths = np.abs(master.duals.rewards - unavoidable @ QUARTERS)
     worths = np.sqrt(worths / (4 * problem.mean_length) + IDLE_WORTH)
     found = [*_windows(problem, mix), *_successors(problem, master)]
     scored = [one._replace(score=one.score * float(worths[one.vehicle])) for one in found]

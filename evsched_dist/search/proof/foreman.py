@@ -91,7 +91,7 @@ class Foreman:
             for tree, promise in zip(self.trees, promises, strict=True)
         ]
         tasks = self._deal(weights) if self.best_cost < NEVER and any(weights) else []
-        busy = [sum(map(bool, tree.given)) for tree in self.trees]
+        busy = [tree.busy for tree in self.trees]
         total = sum(weight for weight, count in zip(weights, busy, strict=True) if count)
         paces = [
             ISLAND_WORK * min(FASTEST, self.effort * islands * weight / (total * count or math.inf))
@@ -120,12 +120,12 @@ class Foreman:
                 for place in _spread(count):
                     if not tree.waiting or rival.given[place] or len(tree.given[place]) != held:
                         continue
-                    if sum(map(bool, tree.given)) + (not held) > quotas[which]:
+                    if tree.busy + (not held) > quotas[which]:
                         break
                     node, best = tree.give(place), self.best if which == BY_CHAINS else None
                     what = (node.number, node.bound, node.decisions, node.heritage)
                     tasks.append((self.provers[place], pack(Task(which, *what, self.cutoff, best))))
-        self.arrears = min(1.0, max(-DEEPEST_DEBT, owed - sum(map(bool, self.trees[lesser].given))))
+        self.arrears = min(1.0, max(-DEEPEST_DEBT, owed - self.trees[lesser].busy))
         return tasks
 
     def _move_effort(self, generation: int, promise: float) -> None:

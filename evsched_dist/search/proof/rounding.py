@@ -6,6 +6,7 @@ from evsched_dist.search.core.problem import (
     HOLD,
     ORDER,
     PLAN_ROWS,
+    QUARTERS,
     START,
     SUBLINE,
     Floats,
@@ -15,16 +16,14 @@ from evsched_dist.search.core.problem import (
 from evsched_dist.search.proof.balance import NOISE
 from evsched_dist.search.proof.node import ABSENT, Chains
 
-WEIGHTS = np.array([1, 2, 1])
-
 
 def chains_of(problem: Problem, timetable: Ints) -> Chains:
     corners, vehicles = timetable[:, 1:], np.arange(len(timetable))
     chain = np.unique(3 * timetable[:, 0] + problem.line, return_inverse=True)[1]
     starts, costs = np.full((chain.max() + 1, len(vehicles)), ABSENT), np.zeros_like(vehicles)
-    starts[chain, vehicles] = corners @ WEIGHTS // 4
+    starts[chain, vehicles] = corners @ QUARTERS // 4
     np.add.at(
-        costs, chain, np.maximum(0, corners + problem.charge - problem.due[:, None]) @ WEIGHTS
+        costs, chain, np.maximum(0, corners + problem.charge - problem.due[:, None]) @ QUARTERS
     )
     return Chains(starts, costs[: len(starts)])
 

@@ -57,6 +57,11 @@ class Tree:
     def open_nodes(self) -> int:
         return len(self.waiting) + sum(map(len, self.given))
 
+    @property
+    def busy(self) -> int:
+        """The provers that hold some of its nodes."""
+        return sum(map(bool, self.given))
+
     def prospect(self, work: float) -> float:
         """Where some more `work` may take the bound, going by its last gains."""
         bound = self.bound

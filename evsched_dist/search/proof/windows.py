@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evsched_dist.search.bound.adam import PRICE, Stage, climb_flat
-from evsched_dist.search.bound.by_vehicle import ROUNDING, STAGES, VehicleAscent
+from evsched_dist.search.bound.by_vehicle import STAGES, VehicleAscent
 from evsched_dist.search.bound.grid import Day
 from evsched_dist.search.bound.lagrangian import (
     EXPECTED,
+    ROWS,
     DualSpace,
     Multipliers,
     Relaxation,
@@ -26,6 +27,7 @@ from evsched_dist.search.proof.node import UNLIMITED, WINDOW, Findings, Region, 
 
 FIRST_STAGES = 4  # of the quick bound, which the root runs
 STEPS, RATE, SOFTNESS = 200, (0.05, 0.002), (3e-3, 1.5e-4)  # of a node, as in a `Stage`
+PACES = np.array([Stage(0, STEPS, RATE, SOFTNESS).at(step) for step in range(STEPS)])
 BATCH = 50  # steps, after which the windows are narrowed
 # The buckets are halved at these depths. Deep nodes have narrow windows and small gaps, so finer
 # prices cost them less and gain them more.
@@ -48,6 +50,13 @@ class Windows(NamedTuple):
 
     def to_data(self) -> list[Any]:
         return list(self)
+
+    def prices_at(self, depth: int) -> Floats:
+        """On the buckets of a node so deep."""
+        prices = np.zeros((ROWS, self.buckets))
+        prices.ravel()[np.frombuffer(self.places, PLACE)] = np.frombuffer(self.prices, STORED_PRICE)
+        buckets = STAGES[FIRST_STAGES - 1].buckets << sum(depth >= finer for finer in FINER_AT)
+        return prices.repeat(max(1, buckets // self.buckets), axis=1)
 
 
 class _Batch(NamedTuple):
@@ -91,33 +100,35 @@ class WindowRelaxation:
         cutoff: float,
     ) -> None:
         self.problem, self.region, self.bound, self.cutoff = problem, region, bound, cutoff
-        self.inherited, self.quick = heritage, VehicleAscent(problem, day, has_corners=False)
+        self.inherited = heritage
+        prices = heritage.prices_at(region.depth) if heritage else None
+        self.quick = VehicleAscent(problem, day, has_corners=False, prices=prices)
         self.work = self.value = 0.0
         self.sums = np.zeros((2, len(problem.line)))
 
     def ascend(self) -> Iterator[None]:
         """Yields after each batch of steps."""
-        yield from self._lay_prices()
+        if not self.inherited:
+            yield from self._climb_to_root()
         self._lay_windows()
         quick, relaxation = self.quick, self.relaxation
         if (relaxation.earliest > relaxation.latest).any():
             self.bound = max(self.bound, self.cutoff)
             return
         buckets, worth = quick.prices.shape[1], 4 * quick.width  # of the dual's unit
-        stage = Stage(buckets, STEPS, RATE, SOFTNESS)
-        paces = np.array([stage.at(step) for step in range(STEPS)])
-        paces[:, 1] *= self.problem.mean_length / quick.width
+        paces = PACES * (1, self.problem.mean_length / quick.width)
         at = Multipliers(quick.prices, quick.splits)
         slopes = Multipliers(*map(np.empty_like, at))
         flat = [one.prices[3 * EXPECTED :].ravel() for one in (at, slopes)]
         moments = np.zeros((len(flat[0]), 2))
         for first in range(0, STEPS, BATCH):
-            self.sums *= 2 * first > STEPS  # only the second half of the climb counts
+            if first == STEPS // 2:  # only the second half of the climb counts
+                self.sums[:] = 0
             batch = _Batch(flat[0], flat[1], moments, paces[first : first + BATCH], self.sums)
             best, last = _climb(relaxation, at, slopes, quick.space, batch)
             widths = np.minimum(relaxation.latest, buckets) - relaxation.earliest
             self.work += BATCH * (BUCKET_WORK * buckets + START_WORK * int(widths.clip(0).sum()))
-            margin = 4 * ROUNDING * len(relaxation.line) * quick.day.span * (1 + at.prices.max())
+            margin = quick.margin
             self.value = max(self.value, float(worth * best - margin))
             # A schedule outside the windows is only known to cost at least the cutoff.
             self.bound = max(self.bound, min(self.value, self.cutoff))
@@ -126,19 +137,9 @@ class WindowRelaxation:
             narrow(relaxation, quick.space, (self.cutoff + margin) / worth - last)
             yield
 
-    def _lay_prices(self) -> Iterator[None]:
-        quick, inherited = self.quick, self.inherited
-        if inherited:
-            prices = np.zeros((len(quick.prices), inherited.buckets))
-            places = np.frombuffer(inherited.places, PLACE)
-            prices.ravel()[places] = np.frombuffer(inherited.prices, STORED_PRICE)
-            halvings = sum(self.region.depth >= depth for depth in FINER_AT)
-            buckets = STAGES[FIRST_STAGES - 1].buckets << halvings
-            quick.prices = prices.repeat(max(1, buckets // inherited.buckets), axis=1)
-            quick.lay_grid()
-            return
+    def _climb_to_root(self) -> Iterator[None]:
         for _ in range(sum(stage.steps for stage in STAGES[:FIRST_STAGES]) // BATCH - 1):
-            self.work += QUICK_WORK * sum(quick.ascend()[1] for _ in range(BATCH))
+            self.work += QUICK_WORK * sum(self.quick.ascend()[1] for _ in range(BATCH))
             yield
 
     def _lay_windows(self) -> None:
