@@ -153,6 +153,8 @@ class OrderIsland(MemeticIsland):
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space = new_order_space(problem)
+        # On a large day a placement is dearer, and the ring would wait for this island.
+        self.placements = int(self.PLACEMENTS / problem.scale)
 
     def anneal(self, temperature: float, progress: float) -> None:
         self.child_cost, evaluations = anneal_order(
@@ -164,6 +166,6 @@ class OrderIsland(MemeticIsland):
             self.child_cost,
             self.traits,
             temperature,
-            self.PLACEMENTS,
+            self.placements,
         )
         self.evaluations += evaluations

@@ -174,6 +174,8 @@ def anneal_order(
     while work > 0 and best_cost > 0:
         first, stop = cursor * STRIDE, min(count, (cursor + 1) * STRIDE)
         for here in range(first, stop):
+            if work <= 0:  # on a large day, a whole stride would be several generations' work
+                break
             there = _propose(problem, rng, space.candidate, here, traits)
             allowed = int(temperature * exponential(rng))
             span = (cursor, there // STRIDE)
