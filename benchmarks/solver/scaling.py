@@ -1,7 +1,8 @@
 """Does every added core help? The busiest resident's work until a gap, or an E[T], is reached.
 
 Runs are inline, and each resident's CPU time is counted apart. With a core for each, the busiest
-would set the pace. The targets are what one island has after `--generations`.
+would set the pace. The targets are what one island has after parts of its `--seconds`, and after
+all of them or when it ends as optimal.
 """
 
 import json
@@ -12,7 +13,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from benchmarks.common import check, parser, show
@@ -27,14 +28,24 @@ from evsched_dist.study.generator import generate_day
 
 LIMITS = [(1, 20, 0.2), (2, 30, 0.6), (1, 20, 0.4), (2, 20, 0.2), (2, 30, 0.4), (2, 30, 0.8)]
 FINISHED = 1500  # generations of the bound's work, after which its guide hardly changes
+DEPTHS = (1 / 16, 1 / 4, 1)  # of one island's run; the last is judged
+LEAST_USE = 1 / 8  # an arm is given up once it cannot be sooner by this share of its islands
 POPULATE = Host.populate
 
 
 class Point(NamedTuple):
-    busiest: float  # CPU seconds
-    bound_share: float  # the bound's resident, against the busiest
+    busiest: float  # CPU seconds, of one resident
+    mean: float  # of all residents
     hours: float
     gap: float
+    trees: list[tuple[float, int]]  # each one's bound, and its solved nodes
+
+
+class Figures(NamedTuple):
+    to_gap: list[float]  # times sooner than one island at each depth, or 0 if given up
+    to_hours: float
+    evenness: float  # the residents' mean work, against the busiest's
+    serial: float  # the leading tree's first node, as a share of one island's run
 
 
 class Tracer(Watcher):
@@ -46,10 +57,13 @@ class Tracer(Watcher):
 
     def populate(self, host: Host, indices: Any) -> dict[int, Any]:
         residents = POPULATE(host, indices)
+        self.solver: BoundSolver = residents[host.job.settings.islands]
+        if self.has_guide:
+            if host.job.crew:
+                raise SystemExit("A finished guide is for runs with no crew.")
+            self.solver.run(FINISHED)
+            self.solver.generation, self.solver.is_resting = 0, True
         for index, resident in residents.items():
-            if isinstance(resident, BoundSolver) and self.has_guide:
-                resident.run(FINISHED)
-                resident.generation, resident.is_resting = 0, True
             for name in ("run", "read", "write"):
                 setattr(resident, name, partial(self.timed, index, getattr(resident, name)))
         return residents
@@ -61,9 +75,11 @@ class Tracer(Watcher):
         return answer
 
     def show(self, progress: Any) -> None:
-        busiest = max(self.spent.values())
-        share = self.spent[max(self.spent)] / busiest
-        self.points.append(Point(busiest, share, progress.best_hours, progress.gap))
+        spent = self.spent.values()
+        trees = [(tree.bound, tree.solved) for tree in self.solver.foreman.trees]
+        self.points.append(
+            Point(max(spent), fmean(spent), progress.best_hours, progress.gap, trees)
+        )
 
     def is_interrupted(self) -> bool:
         last, targets = self.points[-1], self.targets
@@ -71,37 +87,71 @@ class Tracer(Watcher):
         return is_done or last.busiest >= self.most
 
 
-def trace(instance: Instance, islands: int, generations: int, tracer: Tracer) -> list[Point]:
+def trace(instance: Instance, islands: int, tracer: Tracer) -> list[Point]:
     Host.populate = lambda host, indices: tracer.populate(host, indices)
-    settings = Settings(backend="inline", islands=islands, generations=generations)
+    settings = Settings(backend="inline", islands=islands, generations=10**9)
     carry_on(Checkpoint(Job(instance, settings, 1)), tracer)
     Host.populate = POPULATE
     return tracer.points
 
 
-def measure(flags: Any, day: tuple[str, Instance]) -> dict[str, list[float]]:
-    """For each arm: how many times sooner it has the gap, and the E[T], and the bound's share.
+def stored_trace(path: Path, instance: Instance, islands: int, tracer: Tracer) -> list[Point]:
+    """A stored one is reused, so that a broken-off benchmark can go on."""
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(trace(instance, islands, tracer)))
+    return [Point(*point) for point in json.loads(path.read_text())]
 
-    A stored day is reused, so that a broken-off benchmark can go on.
-    """
-    path = Path(flags.out, f"{day[0]}-{flags.generations}.json")
-    if path.exists():
-        return json.loads(path.read_text())
+
+def compared(alone: list[Point], points: list[Point], most: float) -> Figures:
+    """`most` is the work at which `points` would have been given up."""
+
+    def sooner(target: Point, key: str) -> float:
+        least = getattr(target, key)
+        if points[-1].busiest < most:  # it met its targets, or proved its plan optimal
+            least = max(least, getattr(points[-1], key))
+        works = [point.busiest for point in points if getattr(point, key) <= least]
+        return target.busiest / min(works, default=math.inf)
+
+    whole, last = alone[-1].busiest, points[-1]
+    targets = [next(one for one in alone if one.busiest >= depth * whole) for depth in DEPTHS]
+    leader, serial = last.trees.index(max(last.trees)), 0.0
+    if any(solved for _, solved in last.trees):
+        serial = next((one for one in points if one.trees[leader][1]), last).busiest / whole
+    to_gap = [sooner(target, "gap") for target in targets]
+    return Figures(to_gap, sooner(alone[-1], "hours"), last.mean / last.busiest, serial)
+
+
+def measure(flags: Any, day: tuple[str, Instance]) -> dict[str, Figures]:
+    name, instance = day
+    stem, figures = f"{name}-{flags.seconds:g}", {}
     solve(Instance(generate_day(4, 30), 2, 0.5), Settings(backend="inline", generations=0))
-    last = trace(day[1], 1, flags.generations, Tracer(None, math.inf, False))[-1]
-    arms = {}
+    alone = stored_trace(
+        Path(flags.out, f"{stem}-1.json"), instance, 1, Tracer(None, flags.seconds, False)
+    )
     for arm in flags.arms:
         islands = int(arm.rstrip("g"))
-        tracer = Tracer(last, last.busiest / (islands / 8), arm.endswith("g"))
-        points = trace(day[1], islands, 10**9, tracer)
-        firsts = [
-            next((p.busiest for p in points if getattr(p, key) <= getattr(last, key)), math.inf)
-            for key in ("gap", "hours")
-        ]
-        arms[arm] = [*(last.busiest / first for first in firsts), points[-1].bound_share]
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(arms))
-    return arms
+        most = alone[-1].busiest / (LEAST_USE * islands)
+        tracer = Tracer(alone[-1], most, arm.endswith("g"))
+        points = stored_trace(Path(flags.out, f"{stem}-{arm}.json"), instance, islands, tracer)
+        figures[arm] = compared(alone, points, most)
+    return figures
+
+
+def report(arm: str, days: dict[str, Figures], is_real: bool) -> bool:
+    depths = (f"to the gap at {depth:g}" for depth in DEPTHS)
+    show(f"{arm} islands", *depths, "to the E[T]", "evenness", "first node")
+    rows = {name: [*figures.to_gap, *figures[1:]] for name, figures in days.items()}
+    medians = [median(column) for column in zip(*rows.values(), strict=True)]
+    for name, cells in (rows | {"median": medians}).items():
+        show(name, *cells)
+    *_, to_gap, to_hours, _, _ = medians
+    met = True
+    if least := {"16": 10, "64": 30}.get(arm):
+        met &= check(f"{arm} islands reach the gap {least} times sooner", to_gap >= least)
+    if arm == "16" and not is_real:
+        met &= check("16 islands reach the E[T] 12 times sooner", to_hours >= 12)
+    return met
 
 
 def main() -> bool:
@@ -109,35 +159,23 @@ def main() -> bool:
     options.add_argument("--day", nargs=3, action="append", metavar=("FILE", "N", "IMBALANCE"))
     options.add_argument("--vehicles", type=int, default=1800, help="of generated days")
     options.add_argument("--days", type=int, default=4)
-    options.add_argument("--generations", type=int, default=3200, help="of one island")
+    options.add_argument("--seconds", type=float, default=60, help="of one island's CPU")
     options.add_argument("--arms", nargs="+", default=("16", "64"), help="16g has a finished guide")
     flags = options.parse_args()
-    days = [
-        (f"{Path(f).stem}-{n}", read_instance(f, int(n), share)) for f, n, share in flags.day or ()
-    ]
+    days = {
+        f"{Path(file).parent.name}-{Path(file).stem}-{n}": read_instance(file, int(n), share)
+        for file, n, share in flags.day or ()
+    }
     for seed, (kind, places, share) in enumerate(LIMITS[: 0 if days else flags.days], 7000):
         day = generate_day(kind, flags.vehicles, seed)
-        days.append(
-            (f"{flags.vehicles}-{seed}", Instance(day, places * flags.vehicles // 180, share))
-        )
+        days[f"{flags.vehicles}-{seed}"] = Instance(day, places * flags.vehicles // 180, share)
     with ProcessPoolExecutor(2) as pool:
-        found = list(pool.map(partial(measure, flags), days))
-    show("islands", "sooner to the gap", "to the E[T]", "the bound's share", "each day")
-    met = True
-    for arm in flags.arms:
-        gap, hours, share = map(median, zip(*(arms[arm] for arms in found), strict=True))
-        show(
-            arm,
-            gap,
-            hours,
-            share,
-            "; ".join(f"{arms[arm][0]:.1f}, {arms[arm][1]:.1f}" for arms in found),
-        )
-        if least := {"16": 10, "64": 30}.get(arm):
-            met &= check(f"{arm} islands reach the gap {least} times sooner", gap >= least)
-        if arm == "16" and not flags.day:
-            met &= check("16 islands reach the E[T] 12 times sooner", hours >= 12)
-    return met
+        found = dict(zip(days, pool.map(partial(measure, flags), days.items()), strict=True))
+    verdicts = [
+        report(arm, {name: arms[arm] for name, arms in found.items()}, bool(flags.day))
+        for arm in flags.arms
+    ]
+    return all(verdicts)
 
 
 if __name__ == "__main__":
