@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress
-from evsched_dist.archipelago.upgrade import from_version_one, from_version_three
+from evsched_dist.archipelago.upgrade import upgraded
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 4  # from earlier versions, the trees begin at their roots
+FORMAT_VERSION = 5  # from earlier versions, the trees begin at their roots
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 
@@ -71,10 +71,8 @@ def _read(path: Path) -> Checkpoint | None:
     state = unpack(envelope["body"])
     if state["search"] != search_hash():
         log.warning("%s is from another release; the search goes on with this one's moves.", path)
-    if version == 1:
-        state = from_version_one(state)
-    if version == 3:
-        state = from_version_three(state)
+    if version < FORMAT_VERSION:
+        state = upgraded(state, version)
     progress = state["progress"] and Progress(**state["progress"])
     snapshot = state["snapshot"] and Snapshot(*state["snapshot"])
     return Checkpoint(Job.from_data(state["job"]), progress, snapshot)

@@ -7,6 +7,7 @@ from evsched_dist.archipelago.settings import MAX_SEED, SEARCH_KEYS, Settings
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
 from evsched_dist.search.settings import check_number
+from evsched_dist.search.teams import crew_size
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,21 @@ class Job:
 
     @property
     def residents(self) -> int:
-        """How many things live on the workers: the islands, then the bound's solver."""
-        return self.settings.islands + self.settings.bound
+        """How many things live on the workers: the islands, the bound's solver, and its crew."""
+        return self.settings.islands + self.settings.bound + len(self.crew)
+
+    @property
+    def crew(self) -> range:
+        first = self.settings.islands + 1
+        size = crew_size(self.instance, self.settings.islands) if self.settings.bound else 0
+        return range(first, first + size)
 
     @property
     def kinds(self) -> list[str]:
         return sorted({self.kind(index) for index in range(self.residents)})
 
     def kind(self, resident: int) -> str:
-        is_bound = resident == self.settings.islands
+        is_bound = resident >= self.settings.islands
         return "bound" if is_bound else self.settings.of_island(resident).kind
 
     def to_data(self) -> dict[str, Any]:

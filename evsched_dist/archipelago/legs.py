@@ -58,6 +58,7 @@ def joined(logs: Sequence[Log]) -> Log:
         best = min(filter(None, finds), key=lambda find: find[:3], default=None)
         everyone = [record for some in records for record in some]
         sums = sum(evaluations), sum(admitted)
-        reports.append(Report(generations[0], *sums, max(bounds), everyone, best, trees[-1]))
+        tree = next(filter(None, trees), None)
+        reports.append(Report(generations[0], *sums, max(bounds), everyone, best, tree))
     diversity = [value for log in logs for value in log.diversity]
     return Log(reports, diversity, [state for log in logs for state in log.snapshots])

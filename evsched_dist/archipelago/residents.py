@@ -1,4 +1,4 @@
-"""Builds what lives on the workers: the islands, and the bound's solver."""
+"""Builds what lives on the workers: the islands, the bound's solver and its crew."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -10,6 +10,8 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.search.bound.by_vehicle import Share
+from evsched_dist.search.bound.crew import CrewMember
 from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.cache import cache_folder, compiled_marker
@@ -35,10 +37,12 @@ _warm: set[str] = set()
 
 def new_resident(
     job: Job, problem: Problem, index: int, team: tuple[int, ...] = (), provers: Sequence[int] = ()
-) -> Island | Prover | BoundSolver:
+) -> Island | Prover | BoundSolver | CrewMember:
     settings = job.settings
+    if index in (crew := job.crew):
+        return CrewMember(problem, Share(crew.index(index), len(crew)))
     if job.kind(index) == "bound":
-        return BoundSolver(problem, settings.islands, provers)
+        return BoundSolver(problem, settings.islands, provers, has_crew=bool(crew))
     common = (problem, settings.of_island(index), job.seed, index)
     if team:
         island: Island = TeamIsland(*common, team, settings.of_island(team[0]))

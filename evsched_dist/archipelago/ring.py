@@ -8,13 +8,15 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, TASKS
+from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARES, TASKS
 from evsched_dist.search.proof.orders import MOST_PROVERS, MOST_VEHICLES
-from evsched_dist.search.teams import round_length, teams_of
+from evsched_dist.search.teams import CREW_ROUND, round_length, teams_of
 
 FIRST_GUIDE = 16
 FIRST_NEWS = 16  # the tree begins from a plan, which is a fair one by then
-SHORTEST_ROUND = 2  # generations between the tree's letters; more with many provers
+# Generations between the trees' letters. With many provers the foreman could not answer so often,
+# and any longer would leave them without a node.
+SHORT_ROUND, LONG_ROUND, MANY_PROVERS = 2, 4, 16
 
 
 class Channel(NamedTuple):
@@ -79,6 +81,8 @@ def channels(job: Job) -> list[Channel]:
         )
     if working := provers(job):
         found += _proof_channels(working, count)
+    if job.crew:
+        found.append(_crew_channel(job.crew, count))
     if team_of := teams(job):
 
         def mates(index: int) -> Sequence[int]:
@@ -88,8 +92,20 @@ def channels(job: Job) -> list[Channel]:
     return found
 
 
+def _crew_channel(crew: range, solver: int) -> Channel:
+    readers = [solver, *crew]
+    return Channel(
+        SHARES,
+        spacing=lambda _: CREW_ROUND,
+        lag=lambda _: 0,
+        writers=lambda reader: crew if reader in readers else [],
+        readers=lambda writer: readers if writer in crew else [],
+        first=CREW_ROUND,
+    )
+
+
 def _proof_channels(working: list[int], tree: int) -> list[Channel]:
-    every = SHORTEST_ROUND << ((len(working) - 1) // 16).bit_length()
+    every = LONG_ROUND if len(working) > MANY_PROVERS else SHORT_ROUND
 
     def provers_of(resident: int) -> list[int]:
         return working if resident == tree else []

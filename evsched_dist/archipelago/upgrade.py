@@ -1,14 +1,41 @@
-"""Brings a checkpoint of an earlier format up to date. Version 2 needs nothing."""
+"""Brings a checkpoint of an earlier format up to date."""
 
 from typing import Any
 
+import numpy as np
+
+from evsched_dist.archipelago import ring
+from evsched_dist.archipelago.job import Job
 from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import ORDER, START
 from evsched_dist.search.messages import RESULTS, TASKS
 
 _ASCENT = ("stage", "step", "prices", "splits", "price_moments", "split_moments")
+CORNERS_ROWS = 9  # of the quick bound's prices
 
 
-def from_version_one(state: dict[str, Any]) -> dict[str, Any]:
+def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
+    """`version` is any before the present one."""
+    if version == 1:
+        state = _from_version_one(state)
+    if not state["snapshot"]:
+        return state
+    job, (generation, stored) = Job.from_data(state["job"]), state["snapshot"]
+    snapshots, teams = [unpack(snapshot) for snapshot in stored], ring.teams(job)
+    for index, (_, resident, letters) in enumerate(snapshots):
+        _drop_trees(resident, letters)
+        if "piece" in resident and index not in teams:
+            # Teams once had smaller days too, and a team's plan is not in order.
+            resident["walker"][ORDER] = np.argsort(resident["walker"][START], kind="stable")
+    if job.settings.bound:
+        quick = snapshots[-1][1]["ascents"][0]
+        if quick["splits"].any() or quick["prices"][:CORNERS_ROWS].any():
+            quick["first_layer"] = 0
+        snapshots += [(generation, _crew_member(quick, generation), {}) for _ in job.crew]
+    return state | {"snapshot": (generation, [pack(snapshot) for snapshot in snapshots])}
+
+
+def _from_version_one(state: dict[str, Any]) -> dict[str, Any]:
     """Populations, anneals under way, the bound, the best plan and the counts are all kept.
 
     Migrants on their way are dropped, as their senders still have them, and so is the bound's
@@ -31,17 +58,15 @@ def from_version_one(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"snapshot": (generation, [pack((generation, one, {})) for one in residents])}
 
 
-def from_version_three(state: dict[str, Any]) -> dict[str, Any]:
-    """Its one tree is dropped, with the tasks and letters about it. The run keeps its bound."""
-    if state["snapshot"]:
-        generation, residents = state["snapshot"]
-        state["snapshot"] = generation, [_without_tree(resident) for resident in residents]
-    return state
+def _drop_trees(resident: dict[str, Any], letters: dict[str, Any]) -> None:
+    """They begin at their roots again, and the run keeps its bound."""
+    for name in ("tree", "proof", "prover", "is_resting"):
+        resident.pop(name, None)
+    for name in (TASKS, RESULTS):
+        letters.pop(name, None)
 
 
-def _without_tree(snapshot: bytes) -> bytes:
-    generation, resident, letters = unpack(snapshot)
-    for part, names in ((resident, ("tree", "prover", "is_resting")), (letters, (TASKS, RESULTS))):
-        for name in names:
-            part.pop(name, None)
-    return pack((generation, resident, letters))
+def _crew_member(quick: dict[str, Any], generation: int) -> dict[str, Any]:
+    """It goes on from where the bound's solver stood alone."""
+    nothing = np.zeros_like(quick["prices"])
+    return quick | {"generation": generation, "slopes": nothing, "correction": nothing}

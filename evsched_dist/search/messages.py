@@ -8,6 +8,7 @@ from evsched_dist.search.core.problem import Floats, Ints
 
 # The channels.
 MIGRANTS, PARTS, GUIDES, TASKS, RESULTS = "migrants", "parts", "guides", "tasks", "results"
+SHARES = "shares"
 Letter = bytes | None  # msgpack, or nothing to say
 
 

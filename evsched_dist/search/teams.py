@@ -1,4 +1,4 @@
-"""Which islands share one plan, and how often they meet. Imports no Numba."""
+"""Who shares the work on a large day's plan and bound, and how often they meet. No Numba."""
 
 from itertools import pairwise
 
@@ -7,6 +7,10 @@ from evsched_dist.model.instance import Instance
 SMALLEST_DAY = 700  # vehicles; on smaller days whole plans gain more from many tries
 SMALLEST_PART = 80  # vehicles; smaller parts seldom find balance all at once
 LARGEST_TEAM = 64
+ISLANDS_A_BOUND = 16  # for so many islands, the bound gets one island's work
+SMALLEST_SHARE = 200  # vehicles; with fewer, a step's time goes to the prices and not to them
+LARGEST_CREW = 8  # each member reads the prices of all
+CREW_ROUND = 2  # generations between its meetings; with more, its members drift apart
 
 
 def teams_of(instance: Instance, islands: list[int]) -> list[tuple[int, ...]]:
@@ -26,3 +30,10 @@ def teams_of(instance: Instance, islands: list[int]) -> list[tuple[int, ...]]:
 def round_length(generation: int) -> int:
     """Generations between a team's meetings. Anneals grow, and each needs about as many rounds."""
     return 1 << max(1, min(4, generation.bit_length() - 8))
+
+
+def crew_size(instance: Instance, islands: int) -> int:
+    """How many residents share the quick bound. With none, the bound's solver raises it alone."""
+    vehicles = len(instance.vehicles)
+    size = min(LARGEST_CREW, islands // ISLANDS_A_BOUND, vehicles // SMALLEST_SHARE)
+    return size if size > 1 and vehicles >= SMALLEST_DAY and not instance.under_way else 0

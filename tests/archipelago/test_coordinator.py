@@ -120,6 +120,13 @@ def test_hosts_that_run_ahead_and_fail_give_the_inline_result(day, changes, monk
     assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
 
 
+def test_a_crew_on_hosts_that_run_ahead_and_fail_gives_the_inline_result(monkeypatch):
+    monkeypatch.setattr("evsched_dist.search.teams.ISLANDS_A_BOUND", 1)
+    changes = {"generations": 45, "islands": 3, "island": [{}]}
+    assert len(Job(CROWDED, inline(**changes), 1).crew) == 3
+    test_hosts_that_run_ahead_and_fail_give_the_inline_result(CROWDED, changes, monkeypatch)
+
+
 def test_a_run_that_stopped_behind_its_hosts_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
     monkeypatch.setattr("evsched_dist.archipelago.inline.Inline", lambda job: Scattered(job, 2))

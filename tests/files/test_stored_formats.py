@@ -26,7 +26,7 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
 
 
 @pytest.mark.parametrize(
-    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3", "v4"))]
+    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3", "v4", "v5"))]
 )
 def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     shutil.copytree(run, "it")

@@ -9,6 +9,7 @@ from evsched_dist.archipelago import ring
 from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.legs import Leg
+from evsched_dist.archipelago.upgrade import upgraded
 from evsched_dist.packing import pack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.nodes import load_chains, new_chains
@@ -83,7 +84,8 @@ def test_a_team_that_was_stored_goes_on_as_islands_alone(monkeypatch):
     job = Job(CROWDED, inline(island=[{}]), 1)
     before = Host(job, range(5), None).travel(Leg(9, 10**18, snapshot=True))
     monkeypatch.setattr("evsched_dist.search.teams.SMALLEST_DAY", 1000)
-    host = Host(job, range(5), before.snapshots)
+    stored = upgraded({"job": job.to_data(), "snapshot": (9, before.snapshots)}, 3)
+    host = Host(job, range(5), stored["snapshot"][1])
     for island in host.islands.values():
         assert sorted(island.walker[ORDER]) == list(range(len(CROWDED.vehicles)))
     after = host.travel(Leg(24, 10**18))

@@ -1,5 +1,7 @@
 """The quick bound: Adam on the dual of `lagrangian`, on ever finer buckets."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from evsched_dist.search.bound.adam import PRICE, SHARE, Stage, climb
@@ -30,15 +32,45 @@ SAMPLE, SAMPLED_STAGES, WHOLE_EVERY = 300, 3, 50
 OVERHEAD = 60  # what a step costs besides its buckets, in buckets
 CORNERS_FACTOR = 4  # a step with the corners is so much dearer than one without
 ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating point can lose
+WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
+DEAREST = 1.4  # on a large day an island's generation is longer, by about this much at most
+
+
+def work_of(problem: Problem) -> int:
+    """What one resident may do for a bound in a generation."""
+    return int(WORK * min(problem.scale, DEAREST))
+
+
+class Share(NamedTuple):
+    """One of so many shares of the vehicles, each with the same mix of lines."""
+
+    number: int
+    among: int
+
+    def of(self, problem: Problem) -> Ints:
+        return np.sort(problem.by_line[self.number :: self.among])
+
+
+EVERYONE = Share(0, 1)
 
 
 class VehicleAscent:
-    STATE = ("stage", "step", "prices", "splits", "price_moments", "split_moments", "starts")
+    """Given a share, it bounds only those vehicles, under that share of each limit."""
+
+    STATE: tuple[str, ...] = (
+        *("stage", "step", "first_layer", "prices", "splits"),
+        *("price_moments", "split_moments", "starts"),
+    )
 
     def __init__(
-        self, problem: Problem, day: Day, has_corners: bool = True, prices: Floats | None = None
+        self,
+        problem: Problem,
+        day: Day,
+        has_corners: bool = True,
+        prices: Floats | None = None,
+        share: Share = EVERYONE,
     ) -> None:
-        self.problem, self.day, count = problem, day, len(problem.line)
+        self.problem, self.day, self.share, count = problem, day, share, len(problem.line)
         self.stage = self.step = 0
         self.first_layer = 0 if has_corners else EXPECTED
         self.prices = np.zeros((ROWS, STAGES[0].buckets)) if prices is None else prices
@@ -53,14 +85,14 @@ class VehicleAscent:
         return self.stage == len(STAGES)
 
     def lay_grid(self) -> None:
-        if self.splits.any() or self.prices[: 3 * EXPECTED].any():  # as earlier formats store them
-            self.first_layer = 0
-        buckets, everyone = self.prices.shape[1], self.problem.by_line
+        buckets, (number, among) = self.prices.shape[1], self.share
+        everyone = self.problem.by_line
         self.width = self.day.span / buckets
         self.limits = self._limits(buckets)
         count = max(1, len(everyone) // SAMPLE) if self.stage < SAMPLED_STAGES else 1
-        self.whole = self._sample(np.arange(len(everyone)), 1)
-        self.samples = [self._sample(everyone[i::count], count) for i in range(count)]
+        self.whole = self._sample(self.share.of(self.problem), among)
+        own = everyone[number::among]
+        self.samples = [self._sample(own[i::count], among * count) for i in range(count)]
         self.space = new_dual_space(len(everyone), buckets)
 
     @property
@@ -98,8 +130,13 @@ class VehicleAscent:
 
     def ascend(self) -> tuple[float, int]:
         """Take one step. Returns a cost that no schedule is below, and the work done."""
+        return self.take_step((self.step + 1) % WHOLE_EVERY == 0)
+
+    def take_step(self, is_whole: bool) -> tuple[float, int]:
         problem, stage = self.problem, STAGES[self.stage]
-        is_whole = len(self.samples) == 1 or (self.step + 1) % WHOLE_EVERY == 0
+        is_whole |= len(self.samples) == 1
+        # The work is counted on an even share, so that all members of a crew keep in step.
+        vehicles = len(problem.line) // self.share.among // (1 if is_whole else len(self.samples))
         chosen, relaxation = self.whole if is_whole else self.samples[self.step % len(self.samples)]
         at = Multipliers(self.prices, self.splits.take(chosen, axis=1))
         slopes = Multipliers(np.empty_like(at.prices), np.empty_like(at.splits))
@@ -111,6 +148,7 @@ class VehicleAscent:
 
         rows = slice(3 * self.first_layer, None)
         slopes.prices[rows] *= len(problem.line) / len(chosen)
+        self.steer(slopes.prices)
         climb(self.prices[rows], slopes.prices[rows], self.price_moments[rows], rate, PRICE)
         if not self.first_layer:
             moments = self.split_moments.take(chosen, axis=1)
@@ -119,14 +157,21 @@ class VehicleAscent:
         self.step += 1
         if self.step == stage.steps:
             self._next_stage()
-        work = max(len(chosen), 30) * (stage.buckets + OVERHEAD)
+        work = max(vehicles, 30) * (stage.buckets + OVERHEAD)
         work //= CORNERS_FACTOR if self.first_layer else 1
         return cost if is_whole else 0.0, work
+
+    def steer(self, slopes: Floats) -> None:
+        """A chance to change the prices' slopes before they are climbed."""
 
     def _next_stage(self) -> None:
         self.stage, self.step = self.stage + 1, 0
         if not self.is_done and STAGES[self.stage].buckets > self.prices.shape[1]:
-            self.prices = self.prices.repeat(2, axis=1)
-            self.price_moments = self.price_moments.repeat(2, axis=1)
-            self.split_moments *= (2, 4)
-            self.lay_grid()
+            self.refine()
+
+    def refine(self) -> None:
+        """Halve the buckets."""
+        self.prices = self.prices.repeat(2, axis=1)
+        self.price_moments = self.price_moments.repeat(2, axis=1)
+        self.split_moments *= (2, 4)
+        self.lay_grid()

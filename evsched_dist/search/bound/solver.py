@@ -1,7 +1,8 @@
 """Raises the bound beside the islands, a fixed amount in each generation, and keeps the trees.
 
 The quick bound comes first, and starts the tight one off. Both rest once the tree of chains has
-passed them. Every piece of work gives a valid bound, so the work may stop at any time.
+passed them. Where a crew raises the quick one, this only follows it. Every piece of work gives a
+valid bound, so the work may stop at any time.
 """
 
 from collections.abc import Sequence
@@ -12,14 +13,15 @@ import numpy as np
 from evsched_dist.packing import pack
 from evsched_dist.search.bound import by_subline
 from evsched_dist.search.bound.by_subline import SublineAscent
-from evsched_dist.search.bound.by_vehicle import VehicleAscent
+from evsched_dist.search.bound.by_vehicle import VehicleAscent, work_of
+from evsched_dist.search.bound.crew import catch_up, rounds_in
 from evsched_dist.search.bound.grid import PAIRS, day_of
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.messages import TASKS, Guide, Letter, Tolls
+from evsched_dist.search.messages import SHARES, TASKS, Guide, Letter, Tolls
 from evsched_dist.search.proof.foreman import Foreman
 from evsched_dist.search.proof.orders import BY_CHAINS
+from evsched_dist.search.teams import ISLANDS_A_BOUND
 
-WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 QUICK, TIGHT = range(2)
 TURNS = ((QUICK, 4), (TIGHT, 4), (QUICK, 5), (TIGHT, 5), (QUICK, 8))  # who works, until which stage
 MOST_VEHICLES = 2000  # of the tight bound; beyond this, its labels would take gigabytes
@@ -28,11 +30,14 @@ MOST_VEHICLES = 2000  # of the tight bound; beyond this, its labels would take g
 class BoundSolver:
     STATE = ("generation", "credit", "costs", "is_resting")
 
-    def __init__(self, problem: Problem, islands: int, provers: Sequence[int] = ()) -> None:
+    def __init__(
+        self, problem: Problem, islands: int, provers: Sequence[int] = (), has_crew: bool = False
+    ) -> None:
         self.islands, self.foreman = islands, Foreman(problem, list(provers))
         self.problem, self.day = problem, day_of(problem)
         # The same share of any run, up to one island's work: more would hold the others up.
-        self.work = int(WORK * min(problem.scale, 1.4)) * min(islands, 16) // 16
+        self.work = work_of(problem) * min(islands, ISLANDS_A_BOUND) // ISLANDS_A_BOUND
+        self.has_crew = has_crew
         has_tight = len(problem.line) <= MOST_VEHICLES and not problem.busy.any()
         # The corners gain nothing that the tight bound does not, and on a small day it comes soon.
         has_corners = not has_tight or len(problem.line) > by_subline.SMALL_DAY
@@ -56,6 +61,8 @@ class BoundSolver:
         self.generation = until
         for who, stage in TURNS:
             ascent = self.ascents[who]
+            if who == QUICK and self.has_crew and ascent.stage < stage:
+                self.credit = min(self.credit, 0)  # it waits for the crew
             while self.credit > 0 and ascent.stage < stage:
                 if who == TIGHT and not len(self.tight.starts):
                     self.tight.take_over(self.quick)
@@ -74,6 +81,10 @@ class BoundSolver:
         return Guide(leader.starts.astype(np.int64) // grain * grain, tolls)
 
     def read(self, channel: str, letters: list[Letter]) -> None:
+        if channel == SHARES:
+            if rounds := rounds_in(letters):
+                self.costs[QUICK] = max(self.costs[QUICK], catch_up(self.quick, rounds))
+            return
         self.foreman.read(letters)
         tree = self.foreman.trees[BY_CHAINS]
         self.is_resting = tree.solved > 0 and tree.bound > max(self.costs)

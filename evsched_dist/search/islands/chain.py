@@ -1,7 +1,5 @@
 """The island that anneals the schedule itself. Its plans are decoded by sublines and starts."""
 
-from typing import Any
-
 import numpy as np
 
 from evsched_dist.search.chains.annealing import (
@@ -119,9 +117,3 @@ class ChainIsland(MemeticIsland):
             self.child, self.child_cost = plan, cost
         if progress == 1:
             self.child[ORDER] = np.argsort(self.child[START], kind="stable")
-
-    def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
-        if "piece" in state and "piece" not in self.STATE:
-            # An earlier release had teams on smaller days, and a team's plan is not in order.
-            self.walker[ORDER] = np.argsort(self.walker[START], kind="stable")

@@ -30,6 +30,7 @@ LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
 PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
 FASTEST = 8  # islands' work that one prover may do in a generation; all others wait for it
+CROWD = 16  # with more provers than this at work, too many would wait, and all keep one pace
 DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for, after a long node
 FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
 
@@ -75,9 +76,10 @@ class Foreman:
             cost = int(Chains.from_data(news.best).costs.sum()) if news.best else NEVER
             if cost < self.best_cost:
                 self.best, self.best_cost = news.best, cost
-            tree = max(self.trees, key=lambda one: len(one.given[place]))  # it works on only one
+            rival, tree = sorted(self.trees, key=lambda one: len(one.given[place]))  # it has one
+            room = len(self.provers) - rival.busy
             for outcome in news.outcomes:
-                tree.absorb(place, Outcome(*outcome), self.cutoff)
+                tree.absorb(place, Outcome(*outcome), self.cutoff, room)
             if news.so_far:
                 tree.given[place][0] = tree.given[place][0]._replace(bound=news.so_far[1])
 
@@ -91,13 +93,19 @@ class Foreman:
             for tree, promise in zip(self.trees, promises, strict=True)
         ]
         tasks = self._deal(weights) if self.best_cost < NEVER and any(weights) else []
-        busy = [tree.busy for tree in self.trees]
+        paces = [ISLAND_WORK * min(FASTEST, pace) for pace in self._paces(weights, islands)]
+        return pack(Orders(tasks, paces, self.cutoff, self.best_cost))
+
+    def _paces(self, weights: list[float], islands: int) -> list[float]:
+        """For each tree, the islands' work that would fall to each of its provers."""
+        busy, work = [tree.busy for tree in self.trees], self.effort * islands
+        if sum(busy) > CROWD:
+            return [work / sum(busy) for _ in TREES]
         total = sum(weight for weight, count in zip(weights, busy, strict=True) if count)
-        paces = [
-            ISLAND_WORK * min(FASTEST, self.effort * islands * weight / (total * count or math.inf))
+        return [
+            work * weight / (total * count or math.inf)
             for weight, count in zip(weights, busy, strict=True)
         ]
-        return pack(Orders(tasks, paces, self.cutoff, self.best_cost))
 
     def _promises(self, proven: float) -> list[float]:
         """The share of the gap that each tree may close with some more work."""

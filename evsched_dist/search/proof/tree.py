@@ -1,8 +1,15 @@
 """The open nodes of one tree. Together with the closed ones they hold every schedule, so the least
-of all their bounds is a bound at any moment."""
+of all their bounds is a bound at any moment.
+
+While there are fewer nodes than provers, a node is split in several ways at once. That is a
+contest: the children of all its splits are bounded, and the split that gained most is kept.
+"""
 
 import heapq
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +24,10 @@ TRUST = 1.0  # splits of a vehicle that count as much as the guess that it is an
 # The bound is noted whenever the work has grown by this factor, and its gain since the note before
 # last is expected to come so many times more.
 NOTE_GROWTH, FORESIGHT = 1.5, 2.0
-TRIAL_WORK = 1.5e6  # microseconds before a tree is judged, as its first gains come late
+# Microseconds before a tree is judged, as its first gains come late: at least, and for each prover.
+TRIAL_WORK, PROVERS_TRIAL_WORK = 1.5e6, 1e5
+LEAST_GAIN = 1e-3  # added to each side's, so that one side decides where the other has none
+NO_CONTEST = -1
 
 
 class Node(NamedTuple):
@@ -29,19 +39,33 @@ class Node(NamedTuple):
     decisions: list[Decision]
     heritage: bytes | None  # None if it was shed; the root's then serves
     parent_value: float
+    contest: int = NO_CONTEST  # its parent's number, if that was split in several ways
 
     @property
     def size(self) -> int:
         return NODE_BYTES + DECISION_BYTES * len(self.decisions) + len(self.heritage or b"")
 
 
+class Bounded(NamedTuple):
+    """A node with its own bound and heritage, and what else its prover found."""
+
+    node: Node
+    gain: float  # its share of the way from its parent's value to the cutoff
+    splits: Sequence[Sequence[Any]]
+    value: float
+
+
 class Tree:
-    STATE = ("waiting", "given", "closed", "made", "solved", "is_full", "root", "gains", "notes")
+    STATE = (
+        *("waiting", "given", "entrants", "closed", "made", "solved"),
+        *("is_full", "root", "gains", "notes"),
+    )
 
     def __init__(self, vehicles: int, provers: int) -> None:
         self.root: bytes | None = None  # its heritage
         self.waiting = [Node(0.0, 0, 0, [], None, 0.0)]  # a heap
         self.given: list[list[Node]] = [[] for _ in range(provers)]
+        self.entrants: list[Bounded] = []  # of contests that are not yet decided
         self.closed = float(NEVER)  # the least bound of a node that is no longer worked on
         self.made, self.solved, self.is_full = 1, 0, False
         self.gains = np.zeros((vehicles, 2, 2))  # of splitting each, for each side: sum and count
@@ -51,6 +75,7 @@ class Tree:
     @property
     def bound(self) -> float:
         nodes = [*self.waiting[:1], *(node for nodes in self.given for node in nodes)]
+        nodes += [entrant.node for entrant in self.entrants]
         return min([self.closed, *(node.bound for node in nodes)])
 
     @property
@@ -67,7 +92,7 @@ class Tree:
         bound = self.bound
         if work > NOTE_GROWTH * self.notes[1][0]:
             self.notes = [self.notes[1], [work, bound]]
-        if work < TRIAL_WORK or not bound:
+        if work < max(TRIAL_WORK, PROVERS_TRIAL_WORK * len(self.given)) or not bound:
             return self.closed
         return min(self.closed, bound + FORESIGHT * (bound - self.notes[0][1]))
 
@@ -85,35 +110,58 @@ class Tree:
         self.given[place].append(node._replace(heritage=None))
         return node._replace(heritage=node.heritage or self.root)
 
-    def absorb(self, place: int, outcome: Outcome, cutoff: float) -> None:
-        """Take back the first node that a prover holds."""
+    def absorb(self, place: int, outcome: Outcome, cutoff: float, room: int) -> None:
+        """Take back the first node that a prover holds. Contests fill `room` for open nodes."""
         node = self.given[place].pop(0)
         node = node._replace(bound=outcome.bound, heritage=outcome.heritage)
         if outcome.heritage and not outcome.splits:
             return self._add(node)
         self.solved += 1
+        gain = (outcome.value if outcome.heritage else cutoff) - node.parent_value
+        gain = min(1.0, max(0.0, gain) / max(1.0, cutoff - node.parent_value))
         if node.decisions:
-            gain = (outcome.value if outcome.heritage else cutoff) - node.parent_value
-            share = min(1.0, max(0.0, gain) / max(1.0, cutoff - node.parent_value))
             _, vehicle, _, side = node.decisions[-1]
-            self.gains[vehicle, side] += share**0.5, 1
-        if not outcome.heritage:
-            self.closed = min(self.closed, outcome.bound)
-            return
-        self.root = self.root if node.decisions else outcome.heritage
-        _, kind, vehicle, other = self._choose(outcome.splits)
-        for side in (0, 1):
+            self.gains[vehicle, side] += gain**0.5, 1
+        elif outcome.heritage:
+            self.root = outcome.heritage
+        if not outcome.heritage and outcome.bound < cutoff:
+            gain = 0.0  # it can go no further, and would hold the bound down for good
+        kept = [Bounded(node, gain, outcome.splits, outcome.value)]
+        if node.contest != NO_CONTEST:
+            self.entrants += kept
+            kept = self._winners(node.contest)
+        parents = [one for one in kept if one.splits]
+        self.closed = min([self.closed, *(one.node.bound for one in kept if not one.splits)])
+        ways = max(1, (room - self.open_nodes) // max(1, 2 * len(parents)))
+        for parent in parents:
+            self._split(parent, ways)
+
+    def _winners(self, contest: int) -> list[Bounded]:
+        """The sides of its best split, once all are bounded. A side that was given up is closed."""
+        if any(node.contest == contest for nodes in (self.waiting, *self.given) for node in nodes):
+            return []
+        splits = defaultdict(list)
+        for one in self.entrants:
+            if one.node.contest == contest:
+                splits[tuple(one.node.decisions[-1][:3])].append(one)
+        self.entrants = [one for one in self.entrants if one.node.contest != contest]
+        return max(splits.values(), key=lambda sides: math.prod(s.gain + LEAST_GAIN for s in sides))
+
+    def _split(self, parent: Bounded, ways: int) -> None:
+        node, splits = parent.node, self._ranked(parent.splits)[:ways]
+        contest = node.number if len(splits) > 1 else NO_CONTEST
+        for (_, kind, vehicle, other), side in product(splits, (0, 1)):
             decisions = [*node.decisions, (kind, vehicle, other, side)]
-            rank = (outcome.bound, node.height - 1, self.made)
-            self._add(Node(*rank, decisions, outcome.heritage, outcome.value))
+            rank = (node.bound, node.height - 1, self.made)
+            self._add(Node(*rank, decisions, node.heritage, parent.value, contest))
             self.made += 1
 
-    def _choose(self, splits: Any) -> Any:
+    def _ranked(self, splits: Sequence[Sequence[Any]]) -> list[Sequence[Any]]:
         """A split is of use only if both sides gain, so their hopes are multiplied."""
         sums, counts = self.gains[..., 0], self.gains[..., 1]
         usual = (math.fsum(sums.flat) + 0.1) / (math.fsum(counts.flat) + 1)
         hopes = ((sums + TRUST * usual) / (counts + TRUST)).prod(axis=1)
-        return max(splits, key=lambda split: split[0] * hopes[split[2]])
+        return sorted(splits, key=lambda split: -split[0] * hopes[split[2]])
 
     def _add(self, node: Node) -> None:
         heapq.heappush(self.waiting, node)
@@ -142,4 +190,5 @@ class Tree:
             setattr(self, name, value)
         self.waiting = [Node(*node) for node in self.waiting]
         self.given = [[Node(*node) for node in nodes] for nodes in self.given]
+        self.entrants = [Bounded(Node(*node), *rest) for node, *rest in state["entrants"]]
         self.size = sum(node.size for node in self.waiting)
