@@ -29,8 +29,9 @@ ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
 LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
 PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
-FASTEST = 8  # islands' work that one prover may do in a generation; all others wait for it
-CROWD = 16  # with more provers than this at work, too many would wait, and all keep one pace
+# Islands' work that one prover may do in a generation, while all others wait for it. A few islands
+# often share cores, so that little is lost; many are meant for a cluster, whose cores would idle.
+FASTEST_OF_FEW, FASTEST_OF_MANY, FEW_ISLANDS = 8, 2, 16
 DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for, after a long node
 FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
 
@@ -93,17 +94,15 @@ class Foreman:
             for tree, promise in zip(self.trees, promises, strict=True)
         ]
         tasks = self._deal(weights) if self.best_cost < NEVER and any(weights) else []
-        paces = [ISLAND_WORK * min(FASTEST, pace) for pace in self._paces(weights, islands)]
-        return pack(Orders(tasks, paces, self.cutoff, self.best_cost))
+        return pack(Orders(tasks, self._paces(weights, islands), self.cutoff, self.best_cost))
 
     def _paces(self, weights: list[float], islands: int) -> list[float]:
-        """For each tree, the islands' work that would fall to each of its provers."""
+        """For each tree, the work that each of its provers does in a generation."""
         busy, work = [tree.busy for tree in self.trees], self.effort * islands
-        if sum(busy) > CROWD:
-            return [work / sum(busy) for _ in TREES]
         total = sum(weight for weight, count in zip(weights, busy, strict=True) if count)
+        fastest = FASTEST_OF_FEW if islands <= FEW_ISLANDS else FASTEST_OF_MANY
         return [
-            work * weight / (total * count or math.inf)
+            ISLAND_WORK * min(fastest, work * weight / (total * count or math.inf))
             for weight, count in zip(weights, busy, strict=True)
         ]
 
