@@ -21,9 +21,9 @@ from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.stay import WEEK, Stay, rewired
 from evsched_dist.study.generator import generate_stays
-from evsched_dist.study.rewiring import advise, moved
+from evsched_dist.study.rewiring import advise, best_moves, moved
 
-SHUFFLES = 12
+SHUFFLES = 30
 LIAR_SHARE = 0.1  # of visits, whose drivers ask for thrice their need and say they stay an hour
 
 
@@ -119,22 +119,32 @@ def wire(pool: Any, rows: list[Row]) -> bool:
     return check(f"{total:.0f} kWh against {known:.0f}", total <= known)
 
 
-def shuffled(row: Row) -> list[float]:
-    """Unmet kWh under equal share, with the bays dealt to the lines at random."""
-    _, supply, _, rows = row.open()
+def shuffled(row: Row, is_mended: bool) -> list[float]:
+    """Unmet kWh under equal share, with the bays dealt to the lines at random.
+
+    If `is_mended`, each deal then gets the moves that `wire` learns from the past weeks.
+    """
+    _, supply, past, rows = row.open()
     visits, rng, unmet = [_stay(one) for one in rows], random.Random(1), []
-    bays = sorted({visit.bay for visit in visits})
+    bays = sorted({visit.bay for visit in past + visits})
     for _ in range(SHUFFLES):
         wiring = {bay: 1 + n % 3 for n, bay in enumerate(rng.sample(bays, len(bays)))}
+        if is_mended:
+            wiring = moved(wiring, best_moves(supply, past, wiring, None))
         served = play_weeks(supply, rewired(visits, wiring), LoadManager(supply))[0].served
         unmet.append(sum(one.unmet for one in served))
     return unmet
 
 
 def luck(pool: Any, rows: list[Row]) -> bool:
-    show("site", "random wirings' mean", "standard deviation")
-    for row, unmet in zip(rows, pool.map(shuffled, rows), strict=True):
-        show(row.name, fmean(unmet), stdev(unmet))
+    known = sum(row.known["equal_share_rewired"] for row in rows)
+    for is_mended in (False, True):
+        show("after wire" if is_mended else "random wirings", "mean", "standard deviation")
+        found = list(pool.map(partial(shuffled, is_mended=is_mended), rows))
+        sums = [sum(deal) for deal in zip(*found, strict=True)]
+        for name, unmet in zip([*(row.name for row in rows), "sum"], [*found, sums], strict=True):
+            show(name, fmean(unmet), stdev(unmet))
+        print(f"{sum(one <= known for one in sums)} of {SHUFFLES} do as well as the reference's")
     return True
 
 
