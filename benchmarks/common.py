@@ -69,7 +69,7 @@ def reference_rows(path: str | None) -> list[Row]:
     with open(path, newline="") as file:
         return [
             Row(
-                Path(path).with_name(row.pop("file")),
+                Path(path).resolve().with_name(row.pop("file")),
                 int(row.pop("max_active")),
                 row.pop("imbalance"),
                 {name: float(value) for name, value in row.items()},
@@ -102,19 +102,19 @@ def command(*words: Any) -> list[str]:
     return [*COMMAND, *map(str, words)]
 
 
-def output_of(words: list[str], env: dict[str, str] | None = None) -> str:
-    done = subprocess.run(words, env=env, capture_output=True, text=True)
+def output_of(words: list[str], cwd: Path | None = None) -> str:
+    done = subprocess.run(words, cwd=cwd, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{shlex.join(words)} failed:\n{done.stderr}")
     return done.stdout
 
 
-def run(*flags: Any, env: dict[str, str] | None = None) -> dict[str, Any]:
+def run(*flags: Any, cwd: Path | None = None) -> dict[str, Any]:
     """The result of `evsched-dist run`, with the command's wall time."""
     with scratch() as folder:
         out = () if "--out" in flags else ("--out", folder)
         began = time.monotonic()
-        text = output_of(command("run", *flags, *out, "--json"), env)
+        text = output_of(command("run", *flags, *out, "--json"), cwd)
         return json.loads(text) | {"wall_seconds": time.monotonic() - began}
 
 

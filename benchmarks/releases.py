@@ -1,7 +1,6 @@
 """Runs an earlier commit of this repository beside the working tree, with the same libraries."""
 
 import io
-import os
 import subprocess
 import tarfile
 from pathlib import Path
@@ -14,8 +13,12 @@ PACKAGES = {
 }
 
 
-def environment_of(commit: str, folder: Path) -> dict[str, str]:
-    """Unpack `commit` below `folder`. A Python started with the variables returned imports it."""
+def unpacked(commit: str, folder: Path) -> Path:
+    """Unpack `commit` below `folder`, and return where.
+
+    A command started there imports it, as do its Ray workers: both look in the working directory
+    first, even before PYTHONPATH.
+    """
     tree = folder.resolve() / commit
     if not tree.exists():
         archive = subprocess.check_output(["git", "archive", commit, *PACKAGES], cwd=ROOT)
@@ -23,4 +26,4 @@ def environment_of(commit: str, folder: Path) -> dict[str, str]:
             files.extractall(tree, filter="data")
         for source, package in PACKAGES.items():
             (tree / source).rename(tree / package)
-    return os.environ | {"PYTHONPATH": str(tree)}
+    return tree

@@ -19,16 +19,16 @@ from benchmarks.common import (
     run_peer,
     show,
 )
-from benchmarks.releases import environment_of
+from benchmarks.releases import unpacked
 
 
-def result_of(row: Row, out: Path, seconds: float, env: dict[str, str] | None = None) -> dict:
+def result_of(row: Row, out: Path, seconds: float, release: Path | None = None) -> dict:
     """A stored result is reused, so that a broken-off benchmark can go on."""
     stored = out / row.name / "result.json"
     if stored.exists():
         return json.loads(stored.read_text())
     flags = ("--islands", 16, "--workers", 2, "--time-limit", seconds, "--overwrite")
-    return run(*row.flags, *flags, "--out", stored.parent, env=env)
+    return run(*row.flags, *flags, "--out", stored.parent, cwd=release)
 
 
 def peer_hours(peer: str, row: Row) -> float:
@@ -69,8 +69,8 @@ def main() -> bool:
     arguments.add_argument("--seconds", type=float, default=30)
     arguments.add_argument("--alone", action="store_true", help="do not run the last release")
     args = arguments.parse_args()
-    out, reference = Path(args.out), reference_rows(args.reference)
-    rows, then = reference or generated_rows(args.seed), environment_of(args.against, out)
+    out, reference = Path(args.out).resolve(), reference_rows(args.reference)
+    rows, then = reference or generated_rows(args.seed), unpacked(args.against, out)
 
     show("instance", "paper's GA", args.against, "its gap", "now", "bound", "gap")
     results, gaps, worse = {}, [], []
