@@ -15,7 +15,11 @@ from evsched_dist.model.visit import Visits
 from evsched_dist.search.core.problem import Floats
 
 REVIEW = 10.0  # minutes between two looks at vehicles that could charge and do not
-OUTCOMES = 4  # of each vehicle; twice as many if drivers leave
+# Of each vehicle: where drivers wait, where they may leave, and where not when they said.
+OUTCOMES, LEAVING_OUTCOMES, DOUBTFUL_OUTCOMES = 4, 8, 16
+# Where drivers miss their stated departures, a charge now is sure and a later one is not. It is
+# worth this share of their usual miss more, or places stay free for gains that seldom come.
+SURE_WORTH = 0.02
 # What a pause and an imbalance cost, in mean charging times. Without the first, near ties would
 # make vehicles take turns, and all would end later.
 PAUSE_COST = {"never": 0.0, "balance": 0.02, "freely": 0.1}
@@ -95,7 +99,9 @@ class Planner:
         }
         charges, stays = np.array([self.outlooks[key] for key in keys]).transpose(1, 0, 2)
         arrival, due, charged = np.array([(v.arrival, v.due, v.charged) for v in parked], float).T
-        count = OUTCOMES * (1 + self.drivers.may_leave)
+        count = LEAVING_OUTCOMES if self.drivers.may_leave else OUTCOMES
+        if self.drivers.usual_miss:
+            count = DOUBTFUL_OUTCOMES
         shares = (np.arange(count) + 0.5) / count
         mixed = shares[(3 * np.arange(count) + 2) % count]  # stay and charge go independently
         return Here(
@@ -109,7 +115,8 @@ class Planner:
     def _worths(
         self, now: float, parked: Sequence[Parked], conditions: Conditions, advice: Advice
     ) -> Floats:
-        worths, pause_cost = advice.worths.copy(), PAUSE_COST[self.site.pause] * advice.mean_charge
+        worths = advice.worths + SURE_WORTH * min(self.drivers.usual_miss, advice.mean_charge)
+        pause_cost = PAUSE_COST[self.site.pause] * advice.mean_charge
         may_idle = advice.may_idle & bool(self.forecast.days)  # with no history, it does not pay
         for index, vehicle in enumerate(parked):
             if vehicle.charging:  # each pause makes the vehicle's next one dearer

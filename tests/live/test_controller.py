@@ -139,6 +139,30 @@ def test_no_place_stays_free_for_no_reason(history):
     assert all(len(controller.decide(now, twins)[0]) == 1 for now in range(480, 700, 10))
 
 
+def leaving_day(seed, miss):
+    """Its drivers leave up to `miss` minutes before or after they said."""
+    rng, visits = np.random.default_rng(seed), []
+    for number in range(24):
+        arrival, charge = rng.uniform(400, 600), rng.uniform(60, 240)
+        vehicle = Vehicle(str(number), 1 + number % 3, arrival, arrival + 480, TFN(*[charge] * 3))
+        visits.append(Visit(vehicle, charge, vehicle.due + rng.uniform(-miss, miss)))
+    return tuple(visits)
+
+
+@pytest.mark.parametrize("miss", [0, 300])
+def test_a_sure_charge_counts_only_where_drivers_miss_their_times(miss, monkeypatch):
+    site, history = Site(2, 1), [leaving_day(seed, miss) for seed in range(10)]
+    queue = [Parked(str(n), 1 + n % 3, 380, 1400, (120, 120, 120), 0, False) for n in range(6)]
+
+    def places_taken():
+        controller = Controller(site, history)
+        return sum(len(controller.decide(now, queue)[0]) for now in range(380, 600, 20))
+
+    ours = places_taken()
+    monkeypatch.setattr(planner, "SURE_WORTH", 0)
+    assert ours > places_taken() if miss else ours == places_taken()
+
+
 def test_nobody_is_promised_a_start_before_a_place_is_free():
     parked = [Parked(name, 1, 0, 480, (300, 300, 300), 0, False) for name in "abc"]
     controller = Controller(Site(1, 1))
