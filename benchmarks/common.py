@@ -69,7 +69,7 @@ def reference_rows(path: str | None) -> list[Row]:
     with open(path, newline="") as file:
         return [
             Row(
-                Path(path).resolve().with_name(row.pop("file")),
+                Path(path).absolute().with_name(row.pop("file")),
                 int(row.pop("max_active")),
                 row.pop("imbalance"),
                 {name: float(value) for name, value in row.items()},

@@ -44,8 +44,9 @@ class Drivers:
         ).reshape(-1, 3)
         self.shares = np.array([visit.actual for visit in known]) / self.traits[:, 2]
         self.stays = np.array([visit.leaves - visit.vehicle.arrival for visit in known])
-        misses = np.abs(self.stays - self.traits[:, 1])  # of the stated departure, in minutes
-        self.usual_miss = float(np.median(misses)) if self.do_leave else 0.0
+        self.usual_miss = 0.0  # of the stated departure, in minutes
+        if self.do_leave:
+            self.usual_miss = float(np.median(np.abs(self.stays - self.traits[:, 1])))
         self.slopes = np.zeros(3)  # how the stay goes with each trait
         if self.do_leave and len(known) >= NEIGHBOURS:
             stays = np.minimum(self.stays, np.quantile(self.stays, 0.95))

@@ -15,7 +15,7 @@ from evsched_dist.model.visit import Visits
 from evsched_dist.search.core.problem import Floats
 
 REVIEW = 10.0  # minutes between two looks at vehicles that could charge and do not
-# Of each vehicle: where drivers wait, where they may leave, and where not when they said.
+# For each vehicle: if drivers wait, if they may leave, and if they miss their stated departures.
 OUTCOMES, LEAVING_OUTCOMES, DOUBTFUL_OUTCOMES = 4, 8, 16
 # Where drivers miss their stated departures, a charge now is sure and a later one is not. It is
 # worth this share of their usual miss more, or places stay free for gains that seldom come.
