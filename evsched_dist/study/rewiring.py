@@ -11,16 +11,14 @@ from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.live.supply import Supply
 from evsched_dist.model.stay import WEEK, Stay, rewired
-from evsched_dist.search.core.problem import Floats, Ints
 from evsched_dist.study.clashes import clashes_of
+from evsched_dist.study.moves import useful_moves
 
-LAST_SHARE = 0.05  # of the whole gain: the last moves, which together bring no more, are left out
 # The gain is measured on this share of the time, at its end. A few weeks can flatter any wiring by
 # a tenth or more, so it takes many. They go in blocks, each with moves learnt from before it.
 TESTED_SHARE, MOST_TESTED_WEEKS, BLOCK_WEEKS = 0.6, 12, 2
 PAYS_FROM = 0.02  # of what is undelivered: a smaller gain is not worth an electrician
 SHOWN_MOVES = (3, 5, 10, 20, 40, 80)
-ROUNDING = 1e-9  # of the clashes' sum
 
 
 class Move(NamedTuple):
@@ -70,47 +68,9 @@ def moved(wiring: Mapping[str, int], moves: Sequence[Move]) -> dict[str, int]:
 def best_moves(
     supply: Supply, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
 ) -> list[Move]:
-    """A local search from today's wiring. Its moves are then put in the order of their gains."""
+    """From today's wiring, in the order of their gains."""
     if not (bays := list(dict.fromkeys(visit.bay for visit in visits))):
         return []
-    cost = _Cost(clashes_of(visits, bays), supply)
-    lines = np.array([wiring[bay] - 1 for bay in bays])
-    target, moves, gains = cost.descend(lines.copy()), [], [0.0]
-    while len(left := np.flatnonzero(lines != target)):
-        gain = cost.gains(lines)[left, target[left]]
-        bay = left[gain.argmax()]
-        moves.append(Move(bays[bay], int(lines[bay]) + 1, int(target[bay]) + 1))
-        gains.append(gains[-1] + gain.max())
-        lines[bay] = target[bay]
-    gains = gains[: None if most is None else most + 1]
-    enough = (1 - LAST_SHARE) * max(gains)
-    return moves[: next(count for count, gain in enumerate(gains) if gain >= enough)]
-
-
-class _Cost:
-    """The mean square of each line's load, over its limit. Lines count from 0."""
-
-    def __init__(self, clashes: Floats, supply: Supply) -> None:
-        self.own, self.clashes = clashes.diagonal(), clashes - np.diag(clashes.diagonal())
-        self.weights = max(supply.limit_a) / np.array(supply.limit_a)
-        self.least_gain = ROUNDING * np.abs(clashes).sum()
-
-    def gains(self, lines: Ints) -> Floats:
-        """Of moving each bay to each line."""
-        costs = (2 * self.clashes @ np.eye(3)[lines] + self.own[:, None]) * self.weights
-        return costs[np.arange(len(lines)), lines][:, None] - costs
-
-    def descend(self, lines: Ints) -> Ints:
-        """Take the best move, or failing that the best swap of two bays, while either gains."""
-        while True:
-            gains, weights = self.gains(lines), self.weights[lines]
-            swaps = gains[:, lines] + gains[:, lines].T
-            swaps += 2 * self.clashes * np.add.outer(weights, weights) * (lines[:, None] != lines)
-            if gains.max() > self.least_gain:
-                bay, line = np.unravel_index(gains.argmax(), gains.shape)
-                lines[bay] = line
-            elif swaps.max() > self.least_gain:
-                pair = list(np.unravel_index(swaps.argmax(), swaps.shape))
-                lines[pair] = lines[pair[::-1]]
-            else:
-                return lines
+    today = np.array([wiring[bay] - 1 for bay in bays])
+    moves = useful_moves(clashes_of(visits, bays), supply.limit_a, today, most)
+    return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]
