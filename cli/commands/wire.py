@@ -70,11 +70,12 @@ def wire(
         raise InputError(f"{source[0]}: wire needs {FEWEST_WEEKS} weeks of visits or more")
     advice = advise(supply, visits, weeks.wiring, moves)
     facts = {
-        "pays": bool(advice.moves),
+        "pays": advice.pays,
         "moves": [move._asdict() for move in advice.moves],
         "tested_weeks": advice.tested_weeks,
         "needed_kwh": advice.needed_kwh,
         "unmet_kwh_after_moves": advice.unmet_kwh,
+        "luck_kwh": advice.luck_kwh,
     }
     write_files(
         {
@@ -109,11 +110,15 @@ def _show(advice: "Advice", out: Path) -> None:
         say_table(["Bays moved", "Undelivered (kWh)", "Gain (kWh)"], gains)
         say(f"That is under equal share in the last {weeks}, with moves learnt only from before.")
     if advice.moves:
-        say(
-            f"Rewiring gained {advice.gain_kwh / advice.tested_weeks:,.0f} kWh a week there, "
-            f"{advice.gain_kwh / today:.0%} of what went undelivered. The {len(advice.moves)} "
-            f"moves above are learnt from all weeks: {out / MOVES}, {out / WIRING}"
-        )
+        gain, luck = (kwh / advice.tested_weeks for kwh in (advice.gain_kwh, advice.luck_kwh))
+        measured = f"{abs(gain):,.1f} kWh a week there, give or take {luck:,.1f}"
+        if advice.pays:
+            share = advice.gain_kwh / today
+            say(f"Rewiring gained {measured}. That is {share:.0%} of what went undelivered.")
+        else:
+            outcome = "gained" if gain >= 0 else "lost"
+            say(f"It is too soon to tell whether rewiring pays: it {outcome} {measured}.")
+        say(f"The moves above are learnt from all weeks: {out / MOVES}, {out / WIRING}")
     else:
         say(
             f"Rewiring will not pay: of {today:,.0f} kWh undelivered in the last {weeks}, it would "

@@ -10,14 +10,16 @@ import numpy as np
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.live.supply import Supply
-from evsched_dist.model.stay import WEEK, Stay, rewired
+from evsched_dist.model.stay import DAY, WEEK, Stay, rewired
+from evsched_dist.search.core.problem import Floats
 from evsched_dist.study.clashes import clashes_of
 from evsched_dist.study.moves import useful_moves
 
 # The gain is measured on this share of the time, at its end. A few weeks can flatter any wiring by
 # a tenth or more, so it takes many. They go in blocks, each with moves learnt from before it.
 TESTED_SHARE, MOST_TESTED_WEEKS, BLOCK_WEEKS = 0.6, 12, 2
-PAYS_FROM = 0.02  # of what is undelivered: a smaller gain is not worth an electrician
+PAYS_FROM = 0.002  # of the energy needed: a smaller gain is not worth an electrician
+LUCK_ERRORS = 2  # standard errors: luck goes further about one time in twenty
 SHOWN_MOVES = (3, 5, 10, 20, 40, 80)
 
 
@@ -32,10 +34,20 @@ class Advice(NamedTuple):
     tested_weeks: int
     needed_kwh: float  # in those
     unmet_kwh: dict[int, float]  # in those, after so many moves that were learnt without them
+    luck_kwh: float  # how far the gain of all those moves may be off, either way
 
     @property
     def gain_kwh(self) -> float:
         return self.unmet_kwh[0] - self.unmet_kwh[max(self.unmet_kwh)]
+
+    @property
+    def may_pay(self) -> bool:
+        return self.gain_kwh + self.luck_kwh > PAYS_FROM * self.needed_kwh
+
+    @property
+    def pays(self) -> bool:
+        """By more than luck could bring."""
+        return bool(self.moves) and self.gain_kwh - self.luck_kwh > PAYS_FROM * self.needed_kwh
 
 
 def advise(
@@ -51,14 +63,30 @@ def advise(
         )
         for begin, end in pairwise([*cuts, math.inf])
     ]
-    longest, unmet = max(len(moves) for moves, _ in blocks), {}
+    longest, daily = max(len(moves) for moves, _ in blocks), {}
     for count in sorted({0, longest, *(count for count in SHOWN_MOVES if count < longest)}):
         wired = [v for moves, some in blocks for v in rewired(some, moved(wiring, moves[:count]))]
-        played = play_weeks(supply, wired, LoadManager(supply))[0]
-        unmet[count] = math.fsum(one.unmet for one in played.served)
-    pays = unmet[0] - unmet[longest] > PAYS_FROM * unmet[0]
-    moves = best_moves(supply, visits, wiring, most) if pays else []
-    return Advice(moves, weeks, math.fsum(visit.kwh for visit in wired), unmet)
+        daily[count] = _unmet_by_day(supply, wired, cuts[0], weeks * WEEK // DAY)
+    gains = daily[0] - daily[longest]
+    advice = Advice(
+        moves=[],
+        tested_weeks=weeks,
+        needed_kwh=math.fsum(visit.kwh for visit in wired),
+        unmet_kwh={count: math.fsum(unmet) for count, unmet in daily.items()},
+        luck_kwh=LUCK_ERRORS * float(gains.std(ddof=1)) * math.sqrt(len(gains)),
+    )
+    if not advice.may_pay:
+        return advice
+    return advice._replace(moves=best_moves(supply, visits, wiring, most))
+
+
+def _unmet_by_day(supply: Supply, visits: Sequence[Stay], begin: float, days: int) -> Floats:
+    """Under equal share, in kWh, by the day of arrival."""
+    day_of = {visit.id: min(days - 1, int((visit.arrival - begin) // DAY)) for visit in visits}
+    unmet = np.zeros(days)
+    for served in play_weeks(supply, visits, LoadManager(supply))[0].served:
+        unmet[day_of[served.id]] += served.unmet
+    return unmet
 
 
 def moved(wiring: Mapping[str, int], moves: Sequence[Move]) -> dict[str, int]:

@@ -33,6 +33,7 @@ def test_wire_moves_the_bays_that_clash_and_its_wiring_reads_back(cli):
     advice = json.loads(Path("w/advice.json").read_text())
     assert code == 0 and "Rewiring gained" in out and len(advice["moves"]) == 2
     assert advice["unmet_kwh_after_moves"]["0"] > 200 and advice["unmet_kwh_after_moves"]["2"] == 0
+    assert advice["pays"]
     rows = list(csv.reader(Path("w/wiring.csv").read_text().splitlines()))
     assert rows[0] == ["station", "line"] and len(rows) == 5 and "=b" not in dict(rows)
     assert "--overwrite" in cli("wire", "visits.csv", *SUPPLY, 20, "--out", "w")[2]
@@ -40,6 +41,29 @@ def test_wire_moves_the_bays_that_clash_and_its_wiring_reads_back(cli):
     assert "will not pay" in again
     one = cli("wire", "visits.csv", *SUPPLY, 20, "--moves", 1, "--out", "y", "--json")[1]
     assert len(json.loads(one)["moves"]) == 1
+
+
+def test_wire_gives_its_moves_but_promises_nothing_when_luck_could_explain_the_gain(cli):
+    """The two bays met daily at first, but only once in the tested weeks."""
+    visits = [
+        Stay(f"{bay}{day}", bay, bay, (1,), 32, start, None, None, 16, start + 180, 11)
+        for day in range(28)
+        for bay in ("ab" if day < 12 or day == 20 else "a")
+        for start in [day * DAY + 480]
+    ]
+    Path("visits.csv").write_text(visits_csv(visits))
+    code, out, _ = cli("wire", "visits.csv", *SUPPLY, 20, "--out", "w")
+    advice = json.loads(Path("w/advice.json").read_text())
+    assert code == 0 and "too soon to tell" in out and advice["moves"] and not advice["pays"]
+    before, after = advice["unmet_kwh_after_moves"].values()
+    # All of the gain falls on one day, and then its standard error is as large as itself.
+    assert before > after and advice["luck_kwh"] == pytest.approx(2 * (before - after))
+
+
+def test_wire_moves_nothing_where_clashing_bays_lack_nothing(cli):
+    write_pairs((1, 1, 2, 2))
+    out = cli("wire", "visits.csv", "--difference-a", 40, "--limit-a", 40, "--out", "w")[1]
+    assert "will not pay" in out and not json.loads(Path("w/advice.json").read_text())["moves"]
 
 
 def test_wire_needs_weeks_to_test_on(cli):
