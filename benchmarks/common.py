@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist import Instance, read_instance
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.vehicles import vehicles_csv
-from evsched_dist.study.generator import generate_day
 
 COMMAND = [sys.executable, "-m", "evsched_dist_cli"]
 GRID = list(product((20, 30, 40), ("0.2", "0.4", "0.6", "0.8")))

@@ -10,7 +10,7 @@ from typing import Any
 from evsched_dist.errors import InputError
 from evsched_dist.files.logs.options import LogOptions, Vocabulary, read_vocabulary
 from evsched_dist.files.logs.sessions import ChargingLog
-from evsched_dist.files.logs.stays import VisitImporter
+from evsched_dist.files.logs.visits import VisitImporter
 from evsched_dist.files.logs.wiring import Wiring, line_of, read_wiring
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.visits import Weeks, is_visits_file, read_weeks

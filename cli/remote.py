@@ -18,14 +18,14 @@ from typing import Any
 from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, RunError
+from evsched_dist.experiments.batch import as_begun, missing_runs
+from evsched_dist.experiments.plan import Plan
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.transfer.buckets import Bucket, is_bucket
 from evsched_dist.files.transfer.changes import Changes, results_last, visible_files, write_received
-from evsched_dist.files.transfer.parcels import CHECKPOINT_SECONDS, Sender, send_parcel
+from evsched_dist.files.transfer.payloads import CHECKPOINT_SECONDS, Sender, send_parcel
 from evsched_dist.packing import unpack
 from evsched_dist.scratch import scratch_folder
-from evsched_dist.study.batch import as_begun, missing_runs
-from evsched_dist.study.plan import Plan
 
 from .commands import batch, run
 from .console import exit_code_of

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from evsched_dist.errors import InputError
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.live.site import Site
-from evsched_dist.live.site_file import read_site_file
 from evsched_dist.live.supply import Supply
 from evsched_dist.model.instance import parse_imbalance
 

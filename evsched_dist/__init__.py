@@ -14,8 +14,8 @@ from evsched_dist.version import VERSION as __version__  # noqa: F401
 if TYPE_CHECKING:
     from evsched_dist.archipelago.result import Result
     from evsched_dist.archipelago.settings import Settings
-    from evsched_dist.archipelago.solver import solve
     from evsched_dist.archipelago.stored.config import read_settings
+    from evsched_dist.solver import solve
 
 
 __all__ = [
@@ -35,14 +35,14 @@ __all__ = [
 
 # Imported on first use, so that a live controller or the service never loads the solver.
 _SOLVER = {
-    "Result": "result",
-    "Settings": "settings",
+    "Result": "archipelago.result",
+    "Settings": "archipelago.settings",
     "solve": "solver",
-    "read_settings": "stored.config",
+    "read_settings": "archipelago.stored.config",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _SOLVER:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.archipelago.{_SOLVER[name]}"), name)
+    return getattr(importlib.import_module(f"{__name__}.{_SOLVER[name]}"), name)

@@ -1,6 +1,7 @@
 """The errors whose message is meant for the user."""
 
 import difflib
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -43,3 +44,19 @@ def check_keys(table: Any, known: Iterable[str]) -> None:
             close = difflib.get_close_matches(str(key).lower(), names, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(names)}"
             raise InputError(f"unknown key {key!r}; {hint}")
+
+
+def check_number(name: str, value: Any, kind: type, least: float, most: float) -> None:
+    right_kind = type(value) is int or (kind is float and isinstance(value, float))
+    if not (right_kind and least <= value <= most and math.isfinite(value)):
+        noun = "a whole number" if kind is int else "a number"
+        raise InputError(f"{name} must be {noun} from {least:,} to {most:,}, not {value!r}")
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def check_seed(seed: Any, name: str = "seed") -> None:
+    check_number(name, seed, int, 0, 2**63 - 1)

@@ -7,13 +7,14 @@ from importlib import metadata
 from pathlib import Path
 
 VERSION = "0.3.0"
+WITH_KERNELS = ("compiled", "search", "bounds", "live", "experiments")
 
 
 @functools.cache
 def search_hash() -> str:
-    """Identifies the search's source. Numba's own cache misses edits to a callee elsewhere."""
-    digest = hashlib.sha256()
-    for path in sorted((Path(__file__).parent / "search").rglob("*.py")):
+    """Identifies the kernels' source. Numba's own cache misses edits to a callee elsewhere."""
+    digest, root = hashlib.sha256(), Path(__file__).parent
+    for path in sorted(path for name in WITH_KERNELS for path in (root / name).rglob("*.py")):
         digest.update(path.read_text("utf-8").encode())
     return digest.hexdigest()[:16]
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 from posts import PASSWORD, Post
 
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live.site import Site
-from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.live.supply import Supply
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import NotStored

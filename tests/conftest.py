@@ -7,7 +7,7 @@ import pytest
 from evsched_dist_cli.main import main
 from hypothesis import HealthCheck, settings
 
-from evsched_dist.archipelago.residents import ISLANDS, warm_up
+from evsched_dist.archipelago.agents import ISLANDS, warm_up
 
 settings.register_profile(
     "quick",

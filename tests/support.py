@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago.coordinator import WorkerLost
-from evsched_dist.archipelago.host import Host
-from evsched_dist.archipelago.legs import joined
+from evsched_dist.archipelago.epochs import joined
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.vehicles import vehicles_csv
-from evsched_dist.study.generator import generate_day
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

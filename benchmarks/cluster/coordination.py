@@ -13,9 +13,9 @@ from evsched_dist.archipelago.checkpoint import Checkpoint, save_checkpoint
 from evsched_dist.archipelago.coordinator import Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress
-from evsched_dist.archipelago.ray_backend.launcher import connect, environment
 from evsched_dist.archipelago.saver import Saver
-from evsched_dist.study.generator import generate_day
+from evsched_dist.executors.ray_backend.launcher import connect, environment
+from evsched_dist.experiments.generator import generate_day
 
 CORES = 1000
 STAND_INS = "benchmarks.cluster.stand_ins"
@@ -36,8 +36,8 @@ def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, s
     job, watch = Job(Instance(generate_day(), 20, 0.2), settings, 1), Stopwatch()
     here = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).resolve().parents[2]), *sys.path])}
     with environment(here), connect(None, settings.workers), scratch() as folder:
-        from evsched_dist.archipelago.ray_backend.hosts import RayHosts
-        from evsched_dist.archipelago.ray_backend.pool import Pool
+        from evsched_dist.executors.ray_backend.backend import RayHosts
+        from evsched_dist.executors.ray_backend.pool import Pool
 
         class Backend(RayHosts):
             lodger = (STAND_INS, "SleepyLodger") if stand_ins else RayHosts.lodger
@@ -48,7 +48,7 @@ def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, s
                 super().start(snapshots)
                 self.leg_seconds = leg_seconds or self.leg_seconds
 
-        compiling = [("evsched_dist.archipelago.residents", "warm_up", kind) for kind in job.kinds]
+        compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
         compiling = [(STAND_INS, "generation_seconds", 0, 1)] if stand_ins else compiling
         saver = Saver(partial(save_checkpoint, folder))
         with closing(Pool(settings.workers, 600, preparation=compiling)) as pool, closing(saver):
@@ -72,7 +72,7 @@ def efficiency() -> bool:
 
 def cost() -> bool:
     """With the legs that 1,000 actors would get, and the default checkpoints."""
-    from evsched_dist.archipelago.ray_backend import hosts
+    from evsched_dist.executors.ray_backend import backend as hosts
 
     settings = Settings(islands=16, workers=16, bound=False, generations=10_000)
     _, wall, cpu = timed(settings, True, hosts.LEG_PER_ACTOR * CORES, skip=2000)

@@ -10,7 +10,7 @@ from statistics import median
 import psutil
 
 from benchmarks.common import check, command, parser, run, scratch
-from evsched_dist.archipelago.ray_backend.launcher import environment, private_environment
+from evsched_dist.executors.ray_backend.launcher import environment, private_environment
 
 PLAN = """
 max_active = 20

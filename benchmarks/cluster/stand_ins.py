@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from evsched_dist.archipelago.host import Host
-from evsched_dist.archipelago.ray_backend.lodger import Lodger
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.executors.ray_backend.actor import Lodger
 
 SECONDS = 0.004  # a generation, on average: about a real one's
 STRETCH = 10  # generations that are equally slow

@@ -15,13 +15,13 @@ from statistics import fmean, stdev
 from typing import Any, NamedTuple
 
 from benchmarks.common import check, module_at, parser, show, skip
+from evsched_dist.advice.rewiring import advise, best_moves, moved
+from evsched_dist.experiments.generator import generate_stays
 from evsched_dist.files.visits import wiring_of
 from evsched_dist.live import Allocator, Car, Supply
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.stay import WEEK, Stay, rewired
-from evsched_dist.study.generator import generate_stays
-from evsched_dist.study.rewiring import advise, best_moves, moved
 
 SHUFFLES = 30
 LIAR_SHARE = 0.1  # of visits, whose drivers ask for thrice their need and say they stay an hour

@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.common import check, module_at, parser, scratch, show, skip
+from evsched_dist.advice.hindsight import hindsight_hours
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.files.days import day_csv, read_day
 from evsched_dist.live import Controller, Site, read_history
+from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.live.rules import RULES, by_rule
 from evsched_dist.live.site import PAUSES
 from evsched_dist.model.visit import Visits
-from evsched_dist.study.generator import generate_visits
-from evsched_dist.study.hindsight import hindsight_hours
 
 LIMITS = ((1, 20, 4), (1, 20, 16), (1, 30, 6), (2, 20, 16), (2, 30, 18), (2, 40, 24))
 TARGETS = {"balance": 0.78, "never": 0.72}

@@ -14,7 +14,7 @@ from benchmarks.common import check, module_at, parser, show
 from benchmarks.live.places import Case, score
 from evsched_dist.files.days import past_of, read_days
 from evsched_dist.live import Controller, Site
-from evsched_dist.live.rules import RULES, by_rule
+from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.model.visit import Visits
 
 FEWEST_PAST_DAYS = 20

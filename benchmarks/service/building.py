@@ -15,9 +15,9 @@ from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from benchmarks.common import check, parser, scratch
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Supply
-from evsched_dist.live.meter import Meter
-from evsched_dist.live.site_file import Bay, SiteFile
+from evsched_dist.model.meter import Meter
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, serving

@@ -66,10 +66,10 @@ async def bare(*_) -> None:
 
 
 async def ours(count: int, folder: str, clock: list[float], is_in_places: bool = False) -> None:
+    from evsched_dist.experiments.generator import WORKPLACE, generate_stays, generate_visits
+    from evsched_dist.files.site_file import Bay, SiteFile
     from evsched_dist.live import Site, Supply
-    from evsched_dist.live.site_file import Bay, SiteFile
     from evsched_dist.service.server import Options, favour_answers, serving
-    from evsched_dist.study.generator import WORKPLACE, generate_stays, generate_visits
 
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
     if is_in_places:

@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import check, parser, scratch, show, skip
+from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Supply, read_visits
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.model.stay import WEEK, Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
 from evsched_dist.service.simulated.charger import Charger, Habits
 from evsched_dist.service.simulated.fleet import drive, seconds_over
-from evsched_dist.study.generator import generate_stays
 
 MONDAY = 86400 * (4 + 7 * 2900)
 CONNECTING = 1.0  # real seconds, before the first car of a stretch comes

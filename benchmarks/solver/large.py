@@ -7,8 +7,8 @@ from statistics import median
 from benchmarks.common import check, generated, run, scratch
 from benchmarks.solver.speed import decode_seconds
 from evsched_dist import Settings
-from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.worker import Host
 
 
 def search_bytes(row) -> int:

@@ -20,11 +20,11 @@ from benchmarks.common import check, parser, show
 from evsched_dist import Instance, Settings, read_instance, solve
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
-from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.solver import carry_on
-from evsched_dist.search.bound.solver import BoundSolver
-from evsched_dist.study.generator import generate_day
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.bounds.solver import BoundSolver
+from evsched_dist.experiments.generator import generate_day
+from evsched_dist.solver import carry_on
 
 LIMITS = [(1, 20, 0.2), (2, 30, 0.6), (1, 20, 0.4), (2, 20, 0.2), (2, 30, 0.4), (2, 30, 0.8)]
 FINISHED = 1500  # generations of the bound's work, after which its guide hardly changes

@@ -5,7 +5,7 @@ from pathlib import Path
 from benchmarks.common import parser, reference_rows, show
 from evsched_dist import read_settings, solve
 from evsched_dist.archipelago.stored.runs import read_run
-from evsched_dist.study.simulation import simulate
+from evsched_dist.experiments.simulation import simulate
 
 
 def main() -> None:

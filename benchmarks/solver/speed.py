@@ -12,8 +12,8 @@ import numpy as np
 
 from benchmarks.common import check, parser, reference_rows, run_peer, scratch, show, skip
 from evsched_dist import Instance, Settings, read_settings, solve
+from evsched_dist.compiled.rng import new_stream
 from evsched_dist.search.core.problem import PLAN_ROWS, to_problem
-from evsched_dist.search.core.rng import new_stream
 from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.serial.operators import seed_plan
 

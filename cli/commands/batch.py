@@ -12,10 +12,10 @@ import typer
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
+from evsched_dist.experiments.batch import as_begun, carry_out, estimate_seconds, missing_runs
+from evsched_dist.experiments.plan import Plan, Run, read_plan
+from evsched_dist.experiments.tables import Study
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.study.batch import as_begun, carry_out, estimate_seconds, missing_runs
-from evsched_dist.study.plan import Plan, Run, read_plan
-from evsched_dist.study.tables import Study
 
 from ..console import duration, say, say_table
 from ..options import Address, Wait, Workers, option

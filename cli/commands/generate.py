@@ -5,9 +5,9 @@ from typing import Annotated
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
+from evsched_dist.experiments.generator import generate_day, generate_visits
 from evsched_dist.files.days import day_csv
 from evsched_dist.files.vehicles import vehicles_csv
-from evsched_dist.study.generator import generate_day, generate_visits
 
 from ..console import refuse_to_overwrite, tell
 from ..options import Overwrite, option

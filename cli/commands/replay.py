@@ -8,18 +8,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evsched_dist.archipelago.settings import MAX_SEED, Settings
+from evsched_dist.advice.amperes_summary import REMEDIES, REWIRED, Savings
+from evsched_dist.advice.on_off_summary import SUMMARY, Scores
+from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_seed
 from evsched_dist.files.days import date_in, in_order, past_of, read_day, read_days
 from evsched_dist.files.logs.importer import Importer, Recipe
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import REPORT, to_json
 from evsched_dist.files.visits import read_weeks
 from evsched_dist.model.visit import Visits
-from evsched_dist.search.settings import check_number
-from evsched_dist.study.savings import REMEDIES, REWIRED, Savings
-from evsched_dist.study.scores import SUMMARY, Scores
 
 from .. import options as o
 from ..console import say, say_table, tell
@@ -29,9 +28,9 @@ from ..views.import_summary import summarise, tell_columns
 from ..views.tally import work_through
 
 if TYPE_CHECKING:
+    from evsched_dist.advice.replays import Match
     from evsched_dist.live.site import Site
     from evsched_dist.live.supply import Supply
-    from evsched_dist.study.replays import Match
 
 SUPPLY, PLACES = "The supply", "Or places, which are on or off"
 
@@ -85,13 +84,13 @@ def replay(
 ) -> None:
     """Play a site's past live, beside ordinary load managers, and say what would serve it best."""
     flags = LogFlags.among(locals())
+    from evsched_dist.advice.replays import carry_out, missing_matches
     from evsched_dist.live.supply import Supply
     from evsched_dist.report.replay_page import replay_page
-    from evsched_dist.study.replays import carry_out, missing_matches
 
     from ..sites import rules_in, sites_of, supplies_of
 
-    check_number("seed", seed, int, 0, MAX_SEED)
+    check_seed(seed)
     rules = rules_in(site)
     if is_in_amperes := bool(limit_a or difference_a or isinstance(rules, Supply)):
         if max_active or max_difference or imbalance or pause:
@@ -133,7 +132,7 @@ def _weeks(
     days: str | None,
     seed: int,
 ) -> list["Match"]:
-    from evsched_dist.study.weeks import WeeksMatch, split
+    from evsched_dist.advice.weeks import WeeksMatch, split
 
     weeks = flags.weeks(source)
     first, last = minutes_of(days, weeks)
@@ -166,7 +165,7 @@ def _days(
     chosen: str | None,
     seed: int,
 ) -> list["Match"]:
-    from evsched_dist.study.days import DayMatch
+    from evsched_dist.advice.days import DayMatch
 
     known, matches = read_days(history, flags.hints) if history else {}, list["Match"]()
     if history and history.resolve() in (source.resolve(), source.resolve().parent):

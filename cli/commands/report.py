@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
+from evsched_dist.advice import on_off_summary
 from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
+from evsched_dist.experiments.batch import MANIFEST, stored_plan
+from evsched_dist.experiments.tables import Study
 from evsched_dist.files.stored.records import REPORT
 from evsched_dist.files.stored.simulations import read_simulation
-from evsched_dist.study import scores
-from evsched_dist.study.batch import MANIFEST, stored_plan
-from evsched_dist.study.tables import Study
 
 from ..console import say
 
@@ -26,8 +26,8 @@ def report(
     name = folder.resolve().name
     if (folder / MANIFEST).exists():
         page = batch_page(name, Study.read(stored_plan(folder), folder))
-    elif (folder / scores.MANIFEST).exists():
-        page = replay_page(name, scores.Scores(folder))
+    elif (folder / on_off_summary.MANIFEST).exists():
+        page = replay_page(name, on_off_summary.Scores(folder))
     else:
         job, result = read_run(folder)
         page = run_page(name, job, result, read_simulation(folder, result.schedule))

@@ -21,11 +21,12 @@ from evsched_dist.archipelago.checkpoint import (
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
-from evsched_dist.archipelago.solver import SearchFailed, carry_on, starting_plan
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.archipelago.stored.config import find_toml, read_settings, written_in
 from evsched_dist.archipelago.stored.kept import could_have_meant
+from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_HOURS, OPTIMAL_SHARE
 from evsched_dist.errors import InputError, Interrupted, located
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import REPORT, SIMULATION, to_json
 from evsched_dist.files.stored.schedules import read_schedule
@@ -33,8 +34,7 @@ from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
-from evsched_dist.search.proof.orders import OPTIMAL_HOURS, OPTIMAL_SHARE
-from evsched_dist.study.generator import generate_day
+from evsched_dist.solver import SearchFailed, carry_on, starting_plan
 
 from .. import options as o
 from ..console import FAILED, caught_signals, say, tell

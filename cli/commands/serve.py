@@ -21,7 +21,7 @@ from ..console import refuse_to_overwrite, say, tell
 from ..options import Overwrite, option
 
 if TYPE_CHECKING:
-    from evsched_dist.live.site_file import SiteFile
+    from evsched_dist.files.site_file import SiteFile
     from evsched_dist.service.server import Options, Service
 
 NEEDED = ("fastapi", "ocpp", "prometheus_client", "pymodbus", "segno", "uvicorn", "websockets")
@@ -54,7 +54,7 @@ def serve(
             f"serve needs {', '.join(lacking)}. Install the extra: in a clone of evsched-dist, "
             'pip install ".[serve]"'
         )
-    from evsched_dist.live.site_file import read_site_file
+    from evsched_dist.files.site_file import read_site_file
     from evsched_dist.service.park.backup import back_up
     from evsched_dist.service.server import Options
 

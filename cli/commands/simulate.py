@@ -28,7 +28,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Carry a plan out many times with sampled charging times, beside two simple rules."""
-    from evsched_dist.study import simulation
+    from evsched_dist.experiments import simulation
 
     job, result = read_run(folder)
     with locked(folder):

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 import typer
 
 from evsched_dist.archipelago.checkpoint import save_checkpoint
-from evsched_dist.archipelago.ray_backend.jobs import Jobs, copy_packages
 from evsched_dist.archipelago.stored.runs import RESULT
 from evsched_dist.errors import InputError, RunError
+from evsched_dist.executors.ray_backend.jobs import Jobs, copy_packages
+from evsched_dist.experiments.batch import MANIFEST, missing_runs, stored_plan
 from evsched_dist.files.stored.ownership import TICKET, Ticket, locked
 from evsched_dist.files.transfer.buckets import Bucket, is_bucket
-from evsched_dist.files.transfer.parcels import Receiver
+from evsched_dist.files.transfer.payloads import Receiver
 from evsched_dist.packing import pack
-from evsched_dist.study.batch import MANIFEST, missing_runs, stored_plan
 
 from .. import remote
 from ..console import FAILED, say, tell

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_number
 from evsched_dist.files.stored.records import to_json
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.model.stay import WEEK
-from evsched_dist.search.settings import check_number
 
 from .. import options as o
 from ..console import refuse_to_overwrite, say, say_table
@@ -18,7 +17,7 @@ from ..logs import LogFlags, minutes_of
 from ..options import option
 
 if TYPE_CHECKING:
-    from evsched_dist.study.rewiring import Advice
+    from evsched_dist.advice.rewiring import Advice
 
 WIRING, MOVES, ADVICE = "wiring.csv", "moves.csv", "advice.json"
 SITE = "The supply"
@@ -52,7 +51,7 @@ def wire(
 ) -> None:
     """Say which bays to move to which line, the most useful first, and what that would gain."""
     flags = LogFlags.among(locals())
-    from evsched_dist.study.rewiring import advise, moved
+    from evsched_dist.advice.rewiring import advise, moved
 
     from ..sites import rules_in, supplies_of
 

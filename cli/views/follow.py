@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from evsched_dist.archipelago.ray_backend.jobs import Jobs
 from evsched_dist.archipelago.stored.runs import RESULT, read_run
 from evsched_dist.errors import RunError
+from evsched_dist.executors.ray_backend.jobs import Jobs
+from evsched_dist.experiments.batch import MANIFEST, is_done, stored_plan
 from evsched_dist.files.stored.ownership import Ticket
-from evsched_dist.files.transfer.parcels import Receiver
-from evsched_dist.study.batch import MANIFEST, is_done, stored_plan
+from evsched_dist.files.transfer.payloads import Receiver
 
 from ..commands.batch import summarise
 from ..commands.run import show_result

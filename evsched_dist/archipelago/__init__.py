@@ -1,1 +1,1 @@
-"""Many islands: the ring, the stop criteria, the coordinator and its backends."""
+"""Many islands: their topology, the stop criteria, the coordinator and checkpoints."""

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from typing import Protocol
 
 from evsched_dist.archipelago.checkpoint import Checkpoint, Snapshot
+from evsched_dist.archipelago.epochs import Leg, Log
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.legs import Leg, Log
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.stopping import last_generation, stop_reason
 from evsched_dist.errors import Interrupted, RunError

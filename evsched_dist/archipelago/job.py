@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from evsched_dist.archipelago.settings import MAX_SEED, SEARCH_KEYS, Settings
+from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
+from evsched_dist.bounds.effort import crew_size
+from evsched_dist.errors import check_seed
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
-from evsched_dist.search.settings import check_number
-from evsched_dist.search.teams import crew_size
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Job:
     start: Start | None = None  # a plan to begin from
 
     def __post_init__(self) -> None:
-        check_number("seed", self.seed, int, 0, MAX_SEED)
+        check_seed(self.seed)
 
     @property
     def residents(self) -> int:

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from evsched_dist.archipelago.legs import Report
+from evsched_dist.archipelago.epochs import Report
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, Ints
+from evsched_dist.compiled import Ints
+from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER
 
 Curve = list[tuple[int, float]]  # (generation, hours) at each change
 

@@ -5,13 +5,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from evsched_dist.errors import InputError, check_keys, located
-from evsched_dist.search.settings import IslandSettings, SeedMix, check_choice, check_number
+from evsched_dist.errors import InputError, check_choice, check_keys, check_number, located
+from evsched_dist.search.settings import IslandSettings, SeedMix
 
 SEARCH_KEYS = ("islands", "migrate_every", "migrants", "bound", "island")
 STOP_KEYS = ("time_limit", "generations", "stall", "target", "gap", "equal_effort")
 DEFAULT_TIME_LIMIT = 30.0
-MAX_SEED = 2**63 - 1
 
 _FINE = IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8))
 _HOT = IslandSettings(heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))

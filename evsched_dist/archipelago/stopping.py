@@ -1,9 +1,9 @@
 """When to stop, and how far the hosts may run. Pure functions of settings and progress."""
 
-from evsched_dist.archipelago.legs import MILESTONE
+from evsched_dist.archipelago.epochs import MILESTONE
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.search.proof.orders import tolerance
+from evsched_dist.bounds.branch_and_price.tasks import tolerance
 
 
 def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True) -> str | None:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from evsched_dist.archipelago import ring
+from evsched_dist.archipelago import topology
 from evsched_dist.archipelago.job import Job
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import ORDER, START
@@ -21,7 +21,7 @@ def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
     if not state["snapshot"]:
         return state
     job, (generation, stored) = Job.from_data(state["job"]), state["snapshot"]
-    snapshots, teams = [unpack(snapshot) for snapshot in stored], ring.teams(job)
+    snapshots, teams = [unpack(snapshot) for snapshot in stored], topology.teams(job)
     for index, (_, resident, letters) in enumerate(snapshots):
         _drop_trees(resident, letters)
         if "piece" in resident and index not in teams:

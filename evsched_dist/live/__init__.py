@@ -1,11 +1,11 @@
 """Decides live, as vehicles arrive. These names are the whole public API of this part."""
 
 from evsched_dist.files.days import read_history
+from evsched_dist.files.site_file import read_site
 from evsched_dist.files.visits import read_visits
 from evsched_dist.live.amperes.allocator import Allocator
-from evsched_dist.live.controller import Controller
+from evsched_dist.live.on_off.controller import Controller
 from evsched_dist.live.site import Limit, Parked, Site
-from evsched_dist.live.site_file import read_site
 from evsched_dist.live.supply import Car, Supply
 
 __all__ = [

@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from evsched_dist.errors import RunError
 from evsched_dist.live.guard import fault_in, fault_in_offers
-from evsched_dist.live.rules import Decision
+from evsched_dist.live.on_off.rules import Decision
 from evsched_dist.live.site import USUAL, Parked, Site
 from evsched_dist.live.supply import Car, Offers, Supply
 from evsched_dist.model.instance import LINES, MAX_TOTAL_CHARGE, SLACK

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_choice, check_number
 from evsched_dist.model.instance import MAX_ACTIVE
 from evsched_dist.model.stay import DAY
-from evsched_dist.search.settings import check_choice, check_number
 
 PAUSES = ("never", "balance", "freely")
 Loads = tuple[int, ...]  # a number for each of the three lines

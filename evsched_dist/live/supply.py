@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from evsched_dist.errors import check_number
 from evsched_dist.live.site import Limit, Lines, Loads, per_line
 from evsched_dist.model.instance import MAX_ACTIVE
 from evsched_dist.model.stay import LEAST_A, VOLTS
-from evsched_dist.search.settings import check_number
 
 Offers = dict[str, int]  # whole amperes by id; a car that is left out gets none
 

@@ -5,8 +5,8 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
+from evsched_dist.experiments.tables import Study
 from evsched_dist.report.drawing import PALETTE, new_figure, tidy
-from evsched_dist.study.tables import Study
 
 MOST_DAYS = 12
 

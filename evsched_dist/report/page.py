@@ -7,10 +7,11 @@ import jinja2
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
+from evsched_dist.experiments.tables import Study
 from evsched_dist.files.stored import simulations
+from evsched_dist.files.tables.table import Rows
 from evsched_dist.report import batch_plots, run_plots
 from evsched_dist.report.drawing import data_url
-from evsched_dist.study.tables import Rows, Study
 from evsched_dist.version import VERSION
 
 

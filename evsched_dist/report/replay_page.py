@@ -1,11 +1,11 @@
 """The report of a replay."""
 
+from evsched_dist.advice.amperes_summary import WIRED, Savings
+from evsched_dist.advice.on_off_summary import OURS, WORST, Play, Scores
+from evsched_dist.files.tables.table import Rows
 from evsched_dist.report import replay_plots
 from evsched_dist.report.drawing import data_url
 from evsched_dist.report.page import Section, render
-from evsched_dist.study.savings import WIRED, Savings
-from evsched_dist.study.scores import OURS, WORST, Play, Scores
-from evsched_dist.study.tables import Rows
 
 
 def replay_page(name: str, scores: Scores | Savings) -> str:

@@ -4,10 +4,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from evsched_dist.advice.amperes_summary import EQUAL, FIRST, MANAGERS, REMEDIES, WIRED, Savings
+from evsched_dist.advice.on_off_summary import NAMES, OURS, Play, Scores, missed
 from evsched_dist.live.site import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
-from evsched_dist.study.savings import EQUAL, FIRST, MANAGERS, REMEDIES, WIRED, Savings
-from evsched_dist.study.scores import NAMES, OURS, Play, Scores, missed
 
 SHOWN = ((OURS, BLUE), ("first_come", ORANGE))
 MOST_TICKS = 8

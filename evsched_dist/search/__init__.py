@@ -1,1 +1,1 @@
-"""One island and the lower bound. Compiled with Numba; knows nothing of Ray or files."""
+"""One island: decoders, operators and annealing. It knows nothing of Ray or files."""

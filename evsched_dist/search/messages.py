@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.core.problem import Floats, Ints
+from evsched_dist.compiled import Floats, Ints
 
 # The channels.
 MIGRANTS, PARTS, GUIDES, TASKS, RESULTS = "migrants", "parts", "guides", "tasks", "results"

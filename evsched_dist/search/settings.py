@@ -1,10 +1,8 @@
 """What one island does. Imports no Numba."""
 
-import math
 from dataclasses import dataclass, field, fields
-from typing import Any
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_choice, check_number
 
 # A serial decoder is a set of traits.
 PREFER_IDLE = 1  # take a subline that is surely free, and level the start's corners
@@ -16,18 +14,6 @@ DECODERS = {
     "chain": PREFER_IDLE | USE_HOLDS,  # these traits only seed and repair its plans
 }
 ALGORITHMS = ("memetic", "ga", "sample")
-
-
-def check_number(name: str, value: Any, kind: type, least: float, most: float) -> None:
-    right_kind = type(value) is int or (kind is float and isinstance(value, float))
-    if not (right_kind and least <= value <= most and math.isfinite(value)):
-        noun = "a whole number" if kind is int else "a number"
-        raise InputError(f"{name} must be {noun} from {least:,} to {most:,}, not {value!r}")
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
 
 
 @dataclass(frozen=True, kw_only=True)

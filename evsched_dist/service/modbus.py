@@ -6,7 +6,7 @@ from typing import Any
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
-from evsched_dist.live.meter import Meter
+from evsched_dist.model.meter import Meter
 from evsched_dist.service.park.events import CarPark
 
 log = logging.getLogger(__name__)

@@ -12,23 +12,22 @@ from pathlib import Path
 
 import uvicorn
 
-from evsched_dist.errors import InputError, RunError, located
+from evsched_dist.errors import InputError, RunError, check_number, located
+from evsched_dist.files.site_file import SiteFile, read_site_file
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.live.site_file import SiteFile, read_site_file
 from evsched_dist.model.stay import Stay
 from evsched_dist.model.visit import Visits
-from evsched_dist.search.settings import check_number
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
+from evsched_dist.service.park.amperes import InAmperes
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.in_amperes import InAmperes
-from evsched_dist.service.park.in_places import InPlaces
 from evsched_dist.service.park.manager import Manager
+from evsched_dist.service.park.on_off import InPlaces
 from evsched_dist.service.park.store import NotStored, Store
 from evsched_dist.service.web import chargers, views
 from evsched_dist.service.web.api import new_app
-from evsched_dist.service.web.fence import is_loopback
+from evsched_dist.service.web.middleware import is_loopback
 
 log = logging.getLogger(__name__)
 SHORTEST_TOKEN = 16

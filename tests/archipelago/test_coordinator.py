@@ -4,14 +4,24 @@ import threading
 import pytest
 from support import CROWDED, DAY, HARD, Scattered, inline
 
-from evsched_dist import TFN, InputError, Instance, RunError, Settings, Vehicle, solve, verify
-from evsched_dist.archipelago import result, ring, solver
+from evsched_dist import (
+    TFN,
+    InputError,
+    Instance,
+    RunError,
+    Settings,
+    Vehicle,
+    solve,
+    solver,
+    verify,
+)
+from evsched_dist.archipelago import result, topology
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
-from evsched_dist.archipelago.host import Host
-from evsched_dist.archipelago.inline import Inline
+from evsched_dist.archipelago.epochs import Leg
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.legs import Leg
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.executors.inline import Inline
 from evsched_dist.model.fuzzy import crisp
 
 FROZEN = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
@@ -45,7 +55,7 @@ def test_a_host_waits_only_for_its_neighbour_and_only_after_the_lag():
 
 @pytest.mark.parametrize("every", [1, 7, 130])
 def test_every_letter_is_read_once_and_no_pause_is_missed(every):
-    for channel in ring.channels(Job(CROWDED, Settings(migrate_every=every), 1)):
+    for channel in topology.channels(Job(CROWDED, Settings(migrate_every=every), 1)):
         written = [g for g in range(5000) if channel.last_by(g) == g]
         read = {g: at for g in range(7000) if (at := channel.due_at(g)) is not None and at < 5000}
         assert list(read.values()) == written
@@ -115,13 +125,13 @@ def outcome(found):
 def test_hosts_that_run_ahead_and_fail_give_the_inline_result(day, changes, monkeypatch):
     expected = solve(day, inline(**changes))
     monkeypatch.setattr(
-        "evsched_dist.archipelago.inline.Inline", lambda job: Scattered(job, 3, failing={3, 9})
+        "evsched_dist.executors.inline.Inline", lambda job: Scattered(job, 3, failing={3, 9})
     )
     assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
 
 
 def test_a_crew_on_hosts_that_run_ahead_and_fail_gives_the_inline_result(monkeypatch):
-    monkeypatch.setattr("evsched_dist.search.teams.ISLANDS_A_BOUND", 1)
+    monkeypatch.setattr("evsched_dist.bounds.effort.ISLANDS_A_BOUND", 1)
     changes = {"generations": 45, "islands": 3, "island": [{}]}
     assert len(Job(CROWDED, inline(**changes), 1).crew) == 3
     test_hosts_that_run_ahead_and_fail_give_the_inline_result(CROWDED, changes, monkeypatch)
@@ -129,7 +139,7 @@ def test_a_crew_on_hosts_that_run_ahead_and_fail_gives_the_inline_result(monkeyp
 
 def test_a_run_that_stopped_behind_its_hosts_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
-    monkeypatch.setattr("evsched_dist.archipelago.inline.Inline", lambda job: Scattered(job, 2))
+    monkeypatch.setattr("evsched_dist.executors.inline.Inline", lambda job: Scattered(job, 2))
     start = Checkpoint(Job(DAY, inline(gap=0.15, checkpoint_every=0), 1))
     assert solver.carry_on(start, Watcher(), saved.append).generations < 95
     assert saved[-1].snapshot.generation < saved[-1].progress.generation

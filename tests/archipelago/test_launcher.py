@@ -12,15 +12,15 @@ from clusters import free_port
 from support import ROOT
 
 from evsched_dist import InputError, RunError
-from evsched_dist.archipelago.ray_backend import internals
-from evsched_dist.archipelago.ray_backend.launcher import (
+from evsched_dist.compiled import jit
+from evsched_dist.executors.ray_backend import internals
+from evsched_dist.executors.ray_backend.launcher import (
     LOOPBACK,
     connect,
     environment,
     private_environment,
 )
 from evsched_dist.scratch import OWNER, scratch_folder
-from evsched_dist.search.core import jit
 
 
 def test_the_environment_of_a_private_ray(tmp_path, monkeypatch):
@@ -110,7 +110,7 @@ def test_a_listener_that_is_not_ray_is_refused(answer, monkeypatch):
         with server.accept()[0] as link:
             link.sendall(answer)
 
-    monkeypatch.setattr("evsched_dist.archipelago.ray_backend.launcher.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("evsched_dist.executors.ray_backend.launcher.CONNECT_SECONDS", 0.5)
     with socket.create_server(("127.0.0.1", 0)) as server:
         if answer is not None:
             threading.Thread(target=reply, daemon=True).start()

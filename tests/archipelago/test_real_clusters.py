@@ -14,9 +14,9 @@ from clusters import Cluster, actors, command, finish, free_port, kill_tree, sta
 from support import DAY, LIMITS, write_day
 
 from evsched_dist import Settings, solve
-from evsched_dist.archipelago.ray_backend.launcher import private_environment
 from evsched_dist.archipelago.stored.runs import read_run
-from evsched_dist.study.batch import solve_job
+from evsched_dist.executors.ray_backend.launcher import private_environment
+from evsched_dist.experiments.batch import solve_job
 
 pytestmark = pytest.mark.ray
 PLAN = """

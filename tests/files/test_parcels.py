@@ -6,7 +6,7 @@ import pytest
 
 from evsched_dist import RunError
 from evsched_dist.files.transfer.changes import Changes
-from evsched_dist.files.transfer.parcels import LAST, Receiver, Sender
+from evsched_dist.files.transfer.payloads import LAST, Receiver, Sender
 from evsched_dist.packing import pack
 
 

@@ -11,8 +11,8 @@ from support import ROOT
 from evsched_dist import read_settings
 from evsched_dist.archipelago import settings
 from evsched_dist.archipelago.checkpoint import load_checkpoint
-from evsched_dist.archipelago.host import Host
 from evsched_dist.archipelago.stored import config
+from evsched_dist.archipelago.worker import Host
 
 
 @pytest.fixture(autouse=True)

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 from support import SHARED
 
 from evsched_dist import InputError
+from evsched_dist.experiments.generator import generate_stays
 from evsched_dist.live import Allocator, Car, Limit, Supply, read_visits
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.live.site import USUAL, Cap, Conditions
 from evsched_dist.model.stay import WEEK, Stay
-from evsched_dist.study.generator import generate_stays
 
 BAYS = {f"b{number}": 1 + number % 3 for number in range(12)}
 VISITS = generate_stays(BAYS, 10, 28, 1)

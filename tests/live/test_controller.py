@@ -10,14 +10,15 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from evsched_dist import TFN, RunError, Vehicle
-from evsched_dist.live import Controller, Limit, Parked, Site, market, planner
-from evsched_dist.live.choice import choose
+from evsched_dist.experiments.generator import generate_visits
+from evsched_dist.live import Controller, Limit, Parked, Site
 from evsched_dist.live.guard import fault_in
+from evsched_dist.live.on_off import look_ahead, planner
+from evsched_dist.live.on_off.choice import choose
+from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.live.rules import RULES, by_rule
 from evsched_dist.live.site import PAUSES, USUAL, Cap, Conditions, room_at
 from evsched_dist.model.visit import Visit
-from evsched_dist.study.generator import generate_visits
 
 small = st.integers(1, 3)
 
@@ -213,10 +214,10 @@ def test_a_simple_rule_stands_in_and_it_is_logged(trouble, monkeypatch, caplog):
 def test_a_decision_that_runs_short_of_time_is_cut_short_and_not_given_up(monkeypatch):
     controller, climbs = Controller(Site(1, 1)), []
     seconds = itertools.chain([0], itertools.repeat(5))
-    monkeypatch.setattr("evsched_dist.live.controller.time.monotonic", lambda: next(seconds))
-    monkeypatch.setattr(market, "climb", lambda *_: climbs.append(1))
+    monkeypatch.setattr("evsched_dist.live.on_off.controller.time.monotonic", lambda: next(seconds))
+    monkeypatch.setattr(look_ahead, "climb", lambda *_: climbs.append(1))
     assert len(controller.decide(5, [car("b", 1, arrival=5), car("a", 1)])[0]) == 1
-    assert len(climbs) == market.STEPS < market.FIRST_STEPS and not controller.failures
+    assert len(climbs) == look_ahead.STEPS < look_ahead.FIRST_STEPS and not controller.failures
 
 
 def test_a_replay_stops_at_a_foul_and_at_an_endless_wait():

@@ -8,12 +8,12 @@ import pytest
 from support import ROOT, SHARED
 
 from evsched_dist import TFN, InputError, Vehicle
+from evsched_dist.advice.hindsight import hindsight_hours
 from evsched_dist.files.days import past_of, read_day
 from evsched_dist.live import Controller, Limit, Site, read_history, read_site
+from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.live.rules import RULES, by_rule
 from evsched_dist.model.visit import Visit
-from evsched_dist.study.hindsight import hindsight_hours
 
 SITE = ("--max-difference", "1", "--backend", "inline", "--out", "r")
 

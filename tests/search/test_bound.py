@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from support import DAY, exhaustive_hours, inline, instances
 
 from evsched_dist import Instance, Vehicle, solve
+from evsched_dist.bounds.grid import day_of
+from evsched_dist.bounds.lagrangian import ascent
+from evsched_dist.bounds.lagrangian.dual import Multipliers, dual
+from evsched_dist.bounds.solver import BoundSolver
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.search.bound import by_vehicle
-from evsched_dist.search.bound.grid import day_of
-from evsched_dist.search.bound.lagrangian import Multipliers, dual
-from evsched_dist.search.bound.solver import BoundSolver
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
-from evsched_dist.study.generator import generate_day
 
 TINY = instances(most=3, scales=(1,), span=1, longest=2)
 
@@ -37,7 +37,7 @@ def test_no_schedule_at_all_is_below_the_bound(instance):
 @given(instances(), st.integers(0, 999), st.booleans())
 def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
     problem, rng = to_problem(instance), np.random.default_rng(seed)
-    solver = by_vehicle.VehicleAscent(problem, day_of(problem), has_corners)
+    solver = ascent.VehicleAscent(problem, day_of(problem), has_corners)
     for _ in range(100):
         solver.ascend()
     prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)
@@ -65,7 +65,7 @@ def test_sublines_prove_what_single_vehicles_cannot():
 
 
 def test_a_large_day_gets_the_bound_by_subline_too(monkeypatch):
-    monkeypatch.setattr("evsched_dist.search.bound.by_subline.SMALL_DAY", 30)
+    monkeypatch.setattr("evsched_dist.bounds.dantzig_wolfe.ascent.SMALL_DAY", 30)
     solver = solver_after(Instance(generate_day(1, 60), 5, 1), 250)
     best = solve(Instance(generate_day(1, 60), 5, 1), inline(generations=20, bound=False))
     assert solver.quick.splits.any()
@@ -73,7 +73,7 @@ def test_a_large_day_gets_the_bound_by_subline_too(monkeypatch):
 
 
 def test_steps_on_a_sample_of_the_day_claim_no_bound(monkeypatch):
-    monkeypatch.setattr(by_vehicle, "SAMPLE", 10)
+    monkeypatch.setattr(ascent, "SAMPLE", 10)
     quick = solver_after(DAY, 0).quick
     costs = [quick.ascend()[0] for _ in range(200)]
     assert np.flatnonzero(costs).tolist() == [49, 99, 149, 199]

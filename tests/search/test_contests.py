@@ -3,10 +3,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from evsched_dist.bounds.branch_and_price import tree
+from evsched_dist.bounds.branch_and_price.tasks import Outcome
+from evsched_dist.bounds.branch_and_price.tree import Tree
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.proof import tree
-from evsched_dist.search.proof.orders import Outcome
-from evsched_dist.search.proof.tree import Tree
 
 VEHICLES, ROOT, CUTOFF = 4, 10.0, 100.0
 SPLITS = [(1 / (1 + vehicle), 0, vehicle, 5) for vehicle in range(VEHICLES)]

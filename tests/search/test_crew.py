@@ -6,17 +6,17 @@ from hypothesis import strategies as st
 from support import CROWDED, DAY, inline, instances
 
 from evsched_dist import Settings
-from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.epochs import Leg
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.legs import Leg
 from evsched_dist.archipelago.upgrade import upgraded
-from evsched_dist.search.bound.by_vehicle import Share, VehicleAscent
-from evsched_dist.search.bound.crew import CrewMember
-from evsched_dist.search.bound.grid import day_of
-from evsched_dist.search.bound.solver import BoundSolver
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.bounds.effort import CREW_ROUND
+from evsched_dist.bounds.grid import day_of
+from evsched_dist.bounds.lagrangian.ascent import Share, VehicleAscent
+from evsched_dist.bounds.lagrangian.parallel import CrewMember
+from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.search.core.problem import to_problem
 from evsched_dist.search.messages import SHARES
-from evsched_dist.search.teams import CREW_ROUND
 
 
 def meet(solver, crew):
@@ -78,7 +78,7 @@ def test_a_crew_raises_the_bound_in_fewer_generations_than_one_resident():
 def test_a_run_that_was_stored_without_a_crew_goes_on_with_one(monkeypatch):
     job = Job(CROWDED, inline(islands=2, island=[{}]), 1)
     before = Host(job, range(job.residents), None).travel(Leg(9, 0, snapshot=True))
-    monkeypatch.setattr("evsched_dist.search.teams.ISLANDS_A_BOUND", 1)
+    monkeypatch.setattr("evsched_dist.bounds.effort.ISLANDS_A_BOUND", 1)
     stored = upgraded({"job": job.to_data(), "snapshot": (9, before.snapshots)}, 4)
     host = Host(job, range(job.residents), stored["snapshot"][1])
     solver, *crew = list(host.residents.values())[2:]

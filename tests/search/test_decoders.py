@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from support import FIGURE_ONE, inline, instances
 
 from evsched_dist import TFN, Instance, Vehicle, solve, verify
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.chains.nodes import load_chains, new_chains
 from evsched_dist.search.core.problem import (
@@ -20,7 +21,6 @@ from evsched_dist.search.core.problem import (
 )
 from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS
-from evsched_dist.study.generator import generate_day
 
 SERIAL = st.sampled_from(["paper", "idle", "hold"])
 

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from support import DAY, EVERY_KIND, inline
 
 from evsched_dist import read_settings, solve
+from evsched_dist.archipelago.agents import new_resident
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.residents import new_resident
+from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import HOLD, ORDER, PLAN_ROWS, START, to_problem
-from evsched_dist.search.core.rng import new_stream
 from evsched_dist.search.messages import MIGRANTS
 from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_plan
 

@@ -2,8 +2,8 @@ import numba
 import numpy as np
 import pytest
 
+from evsched_dist.compiled.simd import WIDTH
 from evsched_dist.search.core import profile as steps
-from evsched_dist.search.core.lanes import WIDTH
 
 
 @numba.njit

@@ -9,19 +9,19 @@ from hypothesis import given, settings
 from support import HARD, exhaustive_hours, instances
 
 from evsched_dist import TFN, Instance, Settings, Vehicle, solve
-from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago.epochs import Leg
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.legs import Leg
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.bounds.branch_and_price import tree
+from evsched_dist.bounds.branch_and_price.column_generation import Relaxation
+from evsched_dist.bounds.branch_and_price.node import Heritage, Region
+from evsched_dist.bounds.branch_and_price.scheduler import TREES, Foreman
+from evsched_dist.bounds.branch_and_price.tasks import Orders, Task
+from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
+from evsched_dist.bounds.grid import day_of
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.bound.grid import day_of
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
-from evsched_dist.search.proof import tree
-from evsched_dist.search.proof.foreman import TREES, Foreman
-from evsched_dist.search.proof.node import Heritage, Region
-from evsched_dist.search.proof.orders import Orders, Task
-from evsched_dist.search.proof.relaxation import Relaxation
-from evsched_dist.search.proof.windows import WindowRelaxation
-from evsched_dist.study.generator import generate_day
 
 CHAINS = {"backend": "inline", "islands": 2}
 
@@ -152,7 +152,7 @@ def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
     day, enough = Instance(generate_day(4, 36, seed=1), 2, 1), Settings(**CHAINS, generations=200)
     result = solve(day, enough)
     assert result.stop_reason == "optimal" and result.gap < 2e-4
-    monkeypatch.setattr("evsched_dist.archipelago.ring.MOST_VEHICLES", 0)
+    monkeypatch.setattr("evsched_dist.archipelago.topology.MOST_VEHICLES", 0)
     assert solve(day, enough).gap > 1e-3
 
 

@@ -5,20 +5,20 @@ from hypothesis import strategies as st
 from support import CROWDED, DAY, inline
 
 from evsched_dist import Instance, Settings, solve
-from evsched_dist.archipelago import ring
-from evsched_dist.archipelago.host import Host
+from evsched_dist.archipelago import topology
+from evsched_dist.archipelago.epochs import Leg
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.legs import Leg
 from evsched_dist.archipelago.upgrade import upgraded
+from evsched_dist.archipelago.worker import Host
+from evsched_dist.compiled.rng import new_stream
+from evsched_dist.experiments.generator import generate_day
 from evsched_dist.packing import pack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.nodes import load_chains, new_chains
 from evsched_dist.search.core.problem import ORDER, START, SUBLINE, to_problem
 from evsched_dist.search.core.profile import LEVEL
-from evsched_dist.search.core.rng import new_stream
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.settings import IslandSettings
-from evsched_dist.study.generator import generate_day
 
 
 @given(st.integers(0, 999), st.integers(2, 4), st.integers(8, 12), st.booleans())
@@ -57,7 +57,7 @@ def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
     ],
 )
 def test_chain_islands_form_teams_on_a_large_day(day, changes, sizes):
-    teams = set(ring.teams(Job(day, Settings(**changes), 1)).values())
+    teams = set(topology.teams(Job(day, Settings(**changes), 1)).values())
     assert sorted(map(len, teams)) == sizes
 
 
@@ -83,7 +83,7 @@ def test_islands_that_were_stored_alone_go_on_as_a_team():
 def test_a_team_that_was_stored_goes_on_as_islands_alone(monkeypatch):
     job = Job(CROWDED, inline(island=[{}]), 1)
     before = Host(job, range(5), None).travel(Leg(9, 10**18, snapshot=True))
-    monkeypatch.setattr("evsched_dist.search.teams.SMALLEST_DAY", 1000)
+    monkeypatch.setattr("evsched_dist.search.decomposition.SMALLEST_DAY", 1000)
     stored = upgraded({"job": job.to_data(), "snapshot": (9, before.snapshots)}, 3)
     host = Host(job, range(5), stored["snapshot"][1])
     for island in host.islands.values():

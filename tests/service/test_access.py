@@ -13,7 +13,7 @@ from websockets.exceptions import InvalidStatus
 
 from evsched_dist.errors import InputError
 from evsched_dist.service.server import Options
-from evsched_dist.service.web import chargers, fence
+from evsched_dist.service.web import chargers, middleware
 
 pytestmark = pytest.mark.anyio
 
@@ -135,9 +135,9 @@ async def test_size_and_rate_have_limits(park, monkeypatch):
     a, b = await park.with_posts(site_with())
     assert await a.call("DataTransfer", vendorId="v", data="x" * chargers.MOST_BYTES) == "closed"
     assert "currentTime" in await b.call("Heartbeat")
-    assert (await park.http("/api/limit", "PUT", {"x": "x" * fence.MOST_BYTES}))[0] == 413
+    assert (await park.http("/api/limit", "PUT", {"x": "x" * middleware.MOST_BYTES}))[0] == 413
     await park.close()
-    for module in (fence, chargers):
+    for module in (middleware, chargers):
         monkeypatch.setattr(module, "RATE", 0.01)
         monkeypatch.setattr(module, "BURST", 2)
     await park.open(site_with())

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from posts import Post, Post201, amperes
 
-from evsched_dist.live.site_file import Bay, SiteFile
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live.supply import Supply
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.samples import reading_of

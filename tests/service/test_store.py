@@ -13,8 +13,8 @@ from support import ROOT
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.days import read_days
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.live import Controller
-from evsched_dist.live.site_file import read_site_file
 from evsched_dist.service.simulated.trial import trial
 
 pytestmark = pytest.mark.anyio
@@ -99,7 +99,7 @@ async def test_yesterdays_sessions_are_the_controllers_history(park, monkeypatch
     await a.stop()
     seen = []
     monkeypatch.setattr(
-        "evsched_dist.service.park.in_places.Controller",
+        "evsched_dist.service.park.on_off.Controller",
         lambda site, days, **rest: seen.extend(days) or Controller(site, days, **rest),
     )
     park.clock.moment = MORNING + 86400

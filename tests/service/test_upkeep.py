@@ -6,8 +6,8 @@ import pytest
 from car_park import MORNING, Park, one_charges_and_one_waits, site_with, supply_with
 from posts import PASSWORD, Post, Post201
 
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.visits import read_visits
-from evsched_dist.live.site_file import read_site_file
 from evsched_dist.service.park.backup import back_up
 
 pytestmark = pytest.mark.anyio

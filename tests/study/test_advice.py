@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
+from evsched_dist.experiments.generator import generate_stays
 from evsched_dist.files.visits import visits_csv
 from evsched_dist.model.stay import DAY, Stay
-from evsched_dist.study.generator import generate_stays
 
 SUPPLY = ("--difference-a", 20, "--limit-a")
 INLINE = ("--backend", "inline")

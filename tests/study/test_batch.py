@@ -5,9 +5,9 @@ import pytest
 
 from evsched_dist.archipelago.stored.runs import write_run
 from evsched_dist.atomic import write_files
+from evsched_dist.experiments.batch import MANIFEST, estimate_seconds, solve_job
+from evsched_dist.experiments.plan import read_plan
 from evsched_dist.files.stored.records import to_json
-from evsched_dist.study.batch import MANIFEST, estimate_seconds, solve_job
-from evsched_dist.study.plan import read_plan
 
 PLAN = """
 seeds = 4

@@ -6,11 +6,11 @@ from itertools import product
 import numpy as np
 import pytest
 
+from evsched_dist.advice.clashes import clashes_of
+from evsched_dist.advice.moves import PRICE, useful_moves
+from evsched_dist.advice.rewiring import best_moves
 from evsched_dist.live import Supply
 from evsched_dist.model.stay import DAY, Stay
-from evsched_dist.study.clashes import clashes_of
-from evsched_dist.study.moves import PRICE, useful_moves
-from evsched_dist.study.rewiring import best_moves
 
 
 def daily(bay, arrival, minutes, kwh):

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from support import DAY, inline, instances
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve
+from evsched_dist.experiments.dispatch import dispatch
+from evsched_dist.experiments.simulation import queues_of, sample_charges, simulate
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.study.dispatch import dispatch
-from evsched_dist.study.simulation import queues_of, sample_charges, simulate
 
 
 @given(instances(), st.integers(0, 99))

@@ -7,10 +7,9 @@ from datetime import date
 
 import numpy as np
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_number
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.search.settings import check_number
 
 log = logging.getLogger(__name__)
 FIT_QUANTILES = (0.1, 0.5, 0.9)

@@ -4,11 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from evsched_dist.errors import InputError, check_keys, located
+from evsched_dist.errors import InputError, check_choice, check_keys, located
 from evsched_dist.files.logs.roles import roles
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.zones import stated
-from evsched_dist.search.settings import check_choice
 
 KWH_IN = {"kWh": 1.0, "Wh": 0.001}
 DURATION_UNITS = ("h", "min", "s", "ms", "ns")

@@ -19,6 +19,7 @@ from evsched_dist.files.tables.text import Hints
 HEADER_WITHIN = 50  # rows
 MAX_ROWS = 1_000_000
 RUN = 128  # cells
+Rows = tuple[list[str], list[list[str]]]  # a header and rows, ready to show
 Tell = Callable[[str, float], None]  # what is being done, and the share of it that is done
 _STRUCK_THROUGH = str.maketrans("łŁøØ", "lLoO")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")

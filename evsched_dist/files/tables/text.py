@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from evsched_dist.errors import InputError
-from evsched_dist.search.settings import check_choice
+from evsched_dist.errors import InputError, check_choice
 
 log = logging.getLogger(__name__)
 MAX_BYTES = 100_000_000

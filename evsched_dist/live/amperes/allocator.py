@@ -9,21 +9,20 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from filelock import FileLock
 
-from evsched_dist.errors import InputError
+from evsched_dist.compiled.cache import cache_folder
+from evsched_dist.errors import InputError, check_seed
 from evsched_dist.live.amperes.habits import Past, said_by
 from evsched_dist.live.amperes.leads import Leads
 from evsched_dist.live.amperes.offers import URGENT, Claims, best_offers
-from evsched_dist.live.amperes.outlook import Outlook, group_of, remembered
+from evsched_dist.live.amperes.rollout import LINE
+from evsched_dist.live.amperes.sampling import TAKES, WEIGHT
+from evsched_dist.live.amperes.scenarios import Outlook, group_of, remembered
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
 from evsched_dist.live.site import USUAL, Conditions, room_at
 from evsched_dist.live.supply import Car, Offers, Supply
 from evsched_dist.model.instance import LINES
 from evsched_dist.model.stay import LEAST_A, Stay, kwh_a_minute
-from evsched_dist.search.amperes.futures import TAKES, WEIGHT
-from evsched_dist.search.amperes.rollout import LINE
-from evsched_dist.search.core.cache import cache_folder
-from evsched_dist.search.settings import check_number
 
 log = logging.getLogger(__name__)
 KEPT_FAILURES = 1000
@@ -45,7 +44,7 @@ class Allocator:
     """
 
     def __init__(self, supply: Supply, history: Iterable[Stay] = (), seed: int = 1) -> None:
-        check_number("seed", seed, int, 0, 2**63 - 1)
+        check_seed(seed)
         self.supply, self._stand_in = supply, LoadManager(supply)
         self._currents = self._stand_in.currents
         self._outlook = Outlook(supply, map(remembered, history), seed)

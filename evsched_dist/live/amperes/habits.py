@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evsched_dist.compiled import Floats
 from evsched_dist.live.supply import Car
 from evsched_dist.model.stay import DAY, LEAST_A, WEEK
-from evsched_dist.search.core.problem import Floats
 
 COMPARED = 4000  # the latest visits, among which a car's likes are sought
 OUTCOMES = 64  # the most alike of them

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evsched_dist.compiled import Floats
 from evsched_dist.live.supply import Car, Offers
 from evsched_dist.model.stay import kwh_a_minute
-from evsched_dist.search.core.problem import Floats
 
 
 class _Share(NamedTuple):

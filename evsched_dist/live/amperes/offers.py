@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.live.amperes.knapsack import choose_loads, fill_groups, read_offers
+from evsched_dist.live.amperes.rollout import WIDE
 from evsched_dist.live.site import Loads
-from evsched_dist.search.amperes.knapsack import choose_loads, fill_groups, read_offers
-from evsched_dist.search.amperes.rollout import WIDE
-from evsched_dist.search.core.problem import Floats, Ints
 
 # All are in amperes that would certainly be lost otherwise. They were tuned on weeks not scored.
 # Every ampere has this worth in itself, falling as the offer rises. With no evidence

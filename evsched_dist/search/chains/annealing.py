@@ -11,7 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.bound.grid import paid_by
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.compiled.prices import paid_by
+from evsched_dist.compiled.rng import exponential, pick
 from evsched_dist.search.chains.moves import Draft, commit, new_draft, propose
 from evsched_dist.search.chains.nodes import (
     BEGIN,
@@ -21,10 +24,8 @@ from evsched_dist.search.chains.nodes import (
     new_chains,
     save_chains,
 )
-from evsched_dist.search.core.jit import helper, inline, kernel
-from evsched_dist.search.core.problem import Floats, Ints, Problem
+from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.profile import Profile, add_load, excess, one_vehicle, step_at
-from evsched_dist.search.core.rng import exponential, pick
 from evsched_dist.search.messages import Tolls
 
 ZONES = 128  # stretches of the day that have a price of their own

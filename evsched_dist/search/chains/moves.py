@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, inline, whole
+from evsched_dist.compiled.rng import any_scale, pick, unit
 from evsched_dist.search.chains.nodes import (
     AFTER,
     BEFORE,
@@ -18,10 +21,8 @@ from evsched_dist.search.chains.nodes import (
     head_of,
     time_vehicle,
 )
-from evsched_dist.search.core.jit import helper, inline, whole
-from evsched_dist.search.core.problem import Ints, Problem
+from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.profile import step_at
-from evsched_dist.search.core.rng import any_scale, pick, unit
 from evsched_dist.search.core.starts import corners_of
 
 KEEP = -1  # as a hold: the one the vehicle has

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.core.jit import helper, inline, kernel
-from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corners, Ints, Problem
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
     Profile,
     add_load,

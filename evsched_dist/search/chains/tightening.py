@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, kernel
 from evsched_dist.search.chains.nodes import BEGIN, COLUMNS, LATE, NONE, time_vehicle
-from evsched_dist.search.core.jit import helper, kernel
 from evsched_dist.search.core.problem import (
     HOLD,
     NEVER,
     ORDER,
     START,
     SUBLINE,
-    Ints,
     Problem,
     given_loads,
 )

@@ -1,1 +1,1 @@
-"""What all kernels stand on: the problem in ticks, the load profile, compiling and randomness."""
+"""What the search's kernels stand on: the problem in ticks, its cost and the load profile."""

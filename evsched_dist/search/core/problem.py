@@ -5,14 +5,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from evsched_dist.compiled import Ints
 from evsched_dist.model.fuzzy import TFN, crisp, total
 from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.model.schedule import Placement, Schedule
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
 Corners = tuple[int, int, int]
 Start = tuple[tuple[int, ...], ...]  # a timetable that can be compared and stored
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.core.jit import inline
-from evsched_dist.search.core.lanes import (
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import inline
+from evsched_dist.compiled.simd import (
     PADDING,
     WIDTH,
     bit_length,
@@ -20,7 +21,7 @@ from evsched_dist.search.core.lanes import (
     natural,
     shift_up,
 )
-from evsched_dist.search.core.problem import NEVER, Ints, Problem, given_loads
+from evsched_dist.search.core.problem import NEVER, Problem, given_loads
 
 LONG = 8 * WIDTH  # steps; from here on, the C library moves them faster than our lanes
 BIAS = 0x4000

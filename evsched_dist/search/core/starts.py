@@ -1,7 +1,8 @@
 """Fuzzy starts and tardiness, in ticks."""
 
-from evsched_dist.search.core.jit import inline
-from evsched_dist.search.core.problem import Corners, Ints, Problem
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import inline
+from evsched_dist.search.core.problem import Corners, Problem
 
 
 @inline

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.rng import draw
 from evsched_dist.search.chains.annealing import (
     FIRST_PRICE,
     MOVES,
@@ -12,8 +14,7 @@ from evsched_dist.search.chains.annealing import (
 )
 from evsched_dist.search.chains.nodes import load_chains
 from evsched_dist.search.chains.tightening import new_events, tighten
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Ints, Problem
-from evsched_dist.search.core.rng import draw
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Problem
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import Tolls
 from evsched_dist.search.serial.decoder import decode

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import NEVER, PLAN_ROWS, START, SUBLINE, Ints, Problem
-from evsched_dist.search.core.rng import new_stream
+from evsched_dist.search.core.problem import NEVER, PLAN_ROWS, START, SUBLINE, Problem
 from evsched_dist.search.messages import GUIDES, Guide, Letter
 from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS, IslandSettings

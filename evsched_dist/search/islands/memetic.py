@@ -8,8 +8,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Ints, Problem
-from evsched_dist.search.core.rng import draw
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.rng import draw
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Problem
 from evsched_dist.search.islands.island import Island
 from evsched_dist.search.messages import GUIDES, Letter
 from evsched_dist.search.serial.decoder import decode

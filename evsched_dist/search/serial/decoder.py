@@ -4,18 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.core.jit import helper, inline, kernel, whole
-from evsched_dist.search.core.lanes import PADDING, WIDTH, copy, count_below, natural, sink
-from evsched_dist.search.core.problem import (
-    HOLD,
-    NEVER,
-    ORDER,
-    START,
-    SUBLINE,
-    Corners,
-    Ints,
-    Problem,
-)
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, inline, kernel, whole
+from evsched_dist.compiled.simd import PADDING, WIDTH, copy, count_below, natural, sink
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
     Profile,
     add_charge,

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
-from evsched_dist.search.core.jit import inline, kernel
-from evsched_dist.search.core.lanes import copy
-from evsched_dist.search.core.problem import START, Ints, Problem
-from evsched_dist.search.core.rng import pick, shuffle, unit
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import inline, kernel
+from evsched_dist.compiled.rng import pick, shuffle, unit
+from evsched_dist.compiled.simd import copy
+from evsched_dist.search.core.problem import START, Problem
 from evsched_dist.search.serial.decoder import Station, decode
 from evsched_dist.search.serial.operators import crossover, mutate, seed_plan
 

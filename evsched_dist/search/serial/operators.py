@@ -1,8 +1,9 @@
 """Seeding rules, crossover and mutation, as chosen in docs/model.md."""
 
-from evsched_dist.search.core.jit import helper, kernel
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Ints, Problem
-from evsched_dist.search.core.rng import pick, shuffle
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, kernel
+from evsched_dist.compiled.rng import pick, shuffle
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Problem
 
 RANDOM, DDR, EST = range(3)
 POSITION_BITS = 14  # a tournament packs key and position into one word, to take a minimum

@@ -8,19 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.search.core.jit import helper, inline, kernel
-from evsched_dist.search.core.lanes import copy, move
-from evsched_dist.search.core.problem import (
-    HOLD,
-    NEVER,
-    ORDER,
-    PLAN_ROWS,
-    START,
-    SUBLINE,
-    Ints,
-    Problem,
-)
-from evsched_dist.search.core.rng import any_scale, exponential, pick, unit
+from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.compiled.rng import any_scale, exponential, pick, unit
+from evsched_dist.compiled.simd import copy, move
+from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, SUBLINE, Problem
 from evsched_dist.search.serial.decoder import (
     Station,
     copy_station,

@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live.site import Loads
-from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.model.instance import LINES
 from evsched_dist.model.stay import LEAST_A, MOST_A
 from evsched_dist.service.park.sessions import Session

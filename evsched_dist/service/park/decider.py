@@ -7,12 +7,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from evsched_dist.files.site_file import SiteFile
 from evsched_dist.live.site import Cap, Conditions, Loads
-from evsched_dist.live.site_file import SiteFile
 from evsched_dist.model.stay import DAY
+from evsched_dist.service.park.available import AHEAD
 from evsched_dist.service.park.bays import VACANT, BayState, drawn_amperes, taken, totals
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.room import AHEAD
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.turns import in_turns
 

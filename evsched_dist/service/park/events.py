@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError
-from evsched_dist.live.site_file import SiteFile
+from evsched_dist.files.site_file import SiteFile
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
+from evsched_dist.service.park.available import Room
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
     CHARGING,
@@ -22,7 +23,6 @@ from evsched_dist.service.park.bays import (
     Order,
 )
 from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
-from evsched_dist.service.park.room import Room
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Store
 

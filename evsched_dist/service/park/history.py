@@ -5,8 +5,8 @@ from datetime import date, datetime
 from statistics import median
 from zoneinfo import ZoneInfo
 
+from evsched_dist.files.site_file import SiteFile
 from evsched_dist.live.amperes.habits import USUAL_A
-from evsched_dist.live.site_file import SiteFile
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import LINES, MAX_MINUTES, Vehicle
 from evsched_dist.model.stay import DAY, MOST_A, MOST_KWH, Stay, kwh_a_minute

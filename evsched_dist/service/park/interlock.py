@@ -6,8 +6,8 @@ may draw with the service gone must fit the lowest limit that the site can have.
 
 from collections.abc import Sequence
 
+from evsched_dist.service.park.available import Room
 from evsched_dist.service.park.bays import NEVER, BayState, Order
-from evsched_dist.service.park.room import Room
 
 RENEW = 120  # seconds before an order would fall back, in which it is given again
 

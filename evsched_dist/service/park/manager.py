@@ -8,8 +8,8 @@ from evsched_dist.service.park import cars
 from evsched_dist.service.park.bays import DISOBEYING, BayState
 from evsched_dist.service.park.curve import Curve
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.handler import Steward
 from evsched_dist.service.park.interlock import Interlock
-from evsched_dist.service.park.steward import Steward
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.turns import in_turns
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.handler import Abilities, Profile, Steward
 from evsched_dist.service.park.readings import Reading
-from evsched_dist.service.park.steward import Abilities, Profile, Steward
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.protocol.clocks import TheirClock
 from evsched_dist.service.protocol.fields import Fields, folded, number_in

@@ -10,8 +10,8 @@ from evsched_dist.service.park.bays import (
     BayState,
 )
 from evsched_dist.service.park.events import CarPark, Start
+from evsched_dist.service.park.handler import Abilities, Profile
 from evsched_dist.service.park.sessions import Session
-from evsched_dist.service.park.steward import Abilities, Profile
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
 from evsched_dist.service.protocol.rpc import Payload, Socket

@@ -13,7 +13,7 @@ from typing import Any
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
-from evsched_dist.live.site_file import Bay, SiteFile
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.protocol.faults import CALL, RESULT
 from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload

@@ -7,15 +7,15 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Limit, Supply
-from evsched_dist.live.meter import Meter
-from evsched_dist.live.site_file import Bay, SiteFile
+from evsched_dist.model.meter import Meter
 from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
 from evsched_dist.service.simulated.charger import Charger, Habits
 from evsched_dist.service.simulated.fleet import drawn_now, drive
-from evsched_dist.study.generator import generate_stays
 
 SPEED, OPENS, CARS, PAST_DAYS = 120, 6.5 * 3600, 15, 21
 METER_EVERY = 10  # seconds

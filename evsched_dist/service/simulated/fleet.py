@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
-from evsched_dist.live.site_file import SiteFile
+from evsched_dist.files.site_file import SiteFile
 from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.park.history import local

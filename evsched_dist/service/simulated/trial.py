@@ -15,11 +15,11 @@ from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import NamedTuple
 
+from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Controller, Limit, Site, Supply
-from evsched_dist.live.meter import Meter
 from evsched_dist.live.site import PAUSES
-from evsched_dist.live.site_file import Bay, SiteFile
 from evsched_dist.model.instance import LINES
+from evsched_dist.model.meter import Meter
 from evsched_dist.model.stay import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import Archive

@@ -15,7 +15,7 @@ from evsched_dist.service.park.manager import Manager
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.web.chargers import charger_routes
 from evsched_dist.service.web.drivers import PAGES, driver_routes
-from evsched_dist.service.web.fence import Fence, is_same
+from evsched_dist.service.web.middleware import Fence, is_same
 from evsched_dist.service.web.operator import operator_routes
 from evsched_dist.version import VERSION
 

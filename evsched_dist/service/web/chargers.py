@@ -13,7 +13,7 @@ from evsched_dist.service.protocol.fields import folded
 from evsched_dist.service.protocol.link import OcppLink
 from evsched_dist.service.protocol.v16 import Ocpp16
 from evsched_dist.service.protocol.v201 import Ocpp201
-from evsched_dist.service.web.fence import Bucket, is_foreign, is_same
+from evsched_dist.service.web.middleware import Bucket, is_foreign, is_same
 
 log = logging.getLogger(__name__)
 MOST_BYTES = 256 * 1024  # in a message; a longer one closes the link

@@ -1,0 +1,69 @@
+"""What could have been done with a day, had all of it been known in advance."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.errors import RunError
+from evsched_dist.live.site import Site
+from evsched_dist.model.fuzzy import crisp
+from evsched_dist.model.instance import LINES, MIN_CHARGE, Instance
+from evsched_dist.model.visit import Visits
+from evsched_dist.solver import solve
+
+EFFORT = Settings(backend="inline", islands=2, generations=400)
+MOST_CELLS = 40_000  # vehicles times stretches; longer stretches only loosen the bound
+
+
+def hindsight_hours(site: Site, day: Visits, seed: int) -> float | None:
+    """Hours late or unmet. None where neither method fits the day and the site."""
+    if not any(visit.waits for visit in day):
+        return _least_unmet(site, day) if day else 0.0
+    is_plain = len(set(site.max_active)) == 1 and not site.limits
+    if not is_plain or not all(visit.waits and not visit.is_three_phase for visit in day):
+        return None
+    vehicles = [
+        replace(v.vehicle, charge=crisp(max(v.actual, MIN_CHARGE)), charging_since=None)
+        for v in day
+    ]
+    most = site.max_active[0]
+    instance = Instance(vehicles, most, Fraction(min(site.max_difference, most), most))
+    return solve(instance, EFFORT, seed=seed).expected_tardiness_hours
+
+
+def _least_unmet(site: Site, day: Visits) -> float:
+    """A linear programme: the minutes that each vehicle charges in each stretch between events."""
+    arrival, leaves, need = np.array([(v.vehicle.arrival, v.leaves, v.actual) for v in day]).T
+    events = np.union1d(arrival, leaves)
+    edges = [*events[:: math.ceil(len(events) * len(day) / MOST_CELLS)], events[-1]]
+    time = edges[0]
+    while (time := site.next_change(time)) < events[-1]:
+        edges.append(time)
+    begin, end = np.unique(edges)[:-1], np.unique(edges)[1:]
+    present = np.minimum(leaves[:, None], end) - np.maximum(arrival[:, None], begin)
+    who, when = np.nonzero(present > 0)
+    if not len(who):
+        return need.sum() / 60
+
+    def sums(groups: np.ndarray, counts: np.ndarray, size: int) -> sparse.csr_array:
+        return sparse.csr_array((counts * 1.0, (groups, np.arange(len(who)))), (size, len(who)))
+
+    lines = np.array([visit.line for visit in day])[who]
+    loads = [sums(when, (lines == line) | (lines == 0), len(begin)) for line in LINES]
+    leads = [a - b for a in loads for b in loads if a is not b]
+    room = np.array([site.limits_at(middle) for middle in (begin + end) / 2]).T
+    limits = np.vstack([room, np.full((len(leads), len(begin)), site.max_difference)])
+    answer = linprog(
+        -np.ones(len(who)),
+        sparse.vstack([sums(who, np.ones(len(who)), len(day)), *loads, *leads]),
+        np.concatenate([need, (limits * (end - begin)).ravel()]),
+        bounds=np.column_stack([np.zeros(len(who)), present[who, when]]),
+    )
+    if not answer.success:
+        raise RunError(f"the linear programme of hindsight failed: {answer.message}")
+    return max(0.0, need.sum() + answer.fun) / 60

@@ -1,0 +1,104 @@
+"""Which bays to move to which line, the most useful first, and what that gains on unseen weeks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.advice.clashes import clashes_of
+from evsched_dist.advice.moves import useful_moves
+from evsched_dist.compiled import Floats
+from evsched_dist.live.amperes.sharing import LoadManager
+from evsched_dist.live.replay import play_weeks
+from evsched_dist.live.supply import Supply
+from evsched_dist.model.stay import DAY, WEEK, Stay, rewired
+
+# The gain is measured on this share of the time, at its end. A few weeks can flatter any wiring by
+# a tenth or more, so it takes many. They go in blocks, each with moves learnt from before it.
+TESTED_SHARE, MOST_TESTED_WEEKS, BLOCK_WEEKS = 0.6, 12, 2
+PAYS_FROM = 0.002  # of the energy needed: a smaller gain is not worth an electrician
+LUCK_ERRORS = 2  # standard errors: luck goes further about one time in twenty
+SHOWN_MOVES = (3, 5, 10, 20, 40, 80)
+
+
+class Move(NamedTuple):
+    bay: str
+    old: int
+    new: int
+
+
+class Advice(NamedTuple):
+    moves: list[Move]  # learnt from all the visits; none if rewiring will not pay
+    tested_weeks: int
+    needed_kwh: float  # in those
+    unmet_kwh: dict[int, float]  # in those, after so many moves that were learnt without them
+    luck_kwh: float  # how far the gain of all those moves may be off, either way
+
+    @property
+    def gain_kwh(self) -> float:
+        return self.unmet_kwh[0] - self.unmet_kwh[max(self.unmet_kwh)]
+
+    @property
+    def may_pay(self) -> bool:
+        return self.gain_kwh + self.luck_kwh > PAYS_FROM * self.needed_kwh
+
+    @property
+    def pays(self) -> bool:
+        """By more than luck could bring."""
+        return bool(self.moves) and self.gain_kwh - self.luck_kwh > PAYS_FROM * self.needed_kwh
+
+
+def advise(
+    supply: Supply, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
+) -> Advice:
+    first, last = visits[0].arrival, visits[-1].arrival
+    weeks = min(MOST_TESTED_WEEKS, max(1, math.floor(TESTED_SHARE * round((last - first) / WEEK))))
+    cuts = [last - WEEK * back for back in range(weeks, 0, -BLOCK_WEEKS)]
+    blocks = [
+        (
+            best_moves(supply, [one for one in visits if one.arrival < begin], wiring, most),
+            [one for one in visits if begin <= one.arrival < end],
+        )
+        for begin, end in pairwise([*cuts, math.inf])
+    ]
+    longest, daily = max(len(moves) for moves, _ in blocks), {}
+    for count in sorted({0, longest, *(count for count in SHOWN_MOVES if count < longest)}):
+        wired = [v for moves, some in blocks for v in rewired(some, moved(wiring, moves[:count]))]
+        daily[count] = _unmet_by_day(supply, wired, cuts[0], weeks * WEEK // DAY)
+    gains = daily[0] - daily[longest]
+    advice = Advice(
+        moves=[],
+        tested_weeks=weeks,
+        needed_kwh=math.fsum(visit.kwh for visit in wired),
+        unmet_kwh={count: math.fsum(unmet) for count, unmet in daily.items()},
+        luck_kwh=LUCK_ERRORS * float(gains.std(ddof=1)) * math.sqrt(len(gains)),
+    )
+    if not advice.may_pay:
+        return advice
+    return advice._replace(moves=best_moves(supply, visits, wiring, most))
+
+
+def _unmet_by_day(supply: Supply, visits: Sequence[Stay], begin: float, days: int) -> Floats:
+    """Under equal share, in kWh, by the day of arrival."""
+    day_of = {visit.id: min(days - 1, int((visit.arrival - begin) // DAY)) for visit in visits}
+    unmet = np.zeros(days)
+    for served in play_weeks(supply, visits, LoadManager(supply))[0].served:
+        unmet[day_of[served.id]] += served.unmet
+    return unmet
+
+
+def moved(wiring: Mapping[str, int], moves: Sequence[Move]) -> dict[str, int]:
+    return {**wiring, **{move.bay: move.new for move in moves}}
+
+
+def best_moves(
+    supply: Supply, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
+) -> list[Move]:
+    """From today's wiring, in the order of their gains."""
+    if not (bays := list(dict.fromkeys(visit.bay for visit in visits))):
+        return []
+    today = np.array([wiring[bay] - 1 for bay in bays])
+    moves = useful_moves(clashes_of(visits, bays), supply.limit_a, today, most)
+    return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]

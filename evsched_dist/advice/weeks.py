@@ -1,0 +1,92 @@
+"""Replays weeks of visits in amperes: as wired, rewired, and with lines chosen."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from evsched_dist.advice.amperes_summary import CHOSEN, EQUAL, FIRST, REWIRED
+from evsched_dist.advice.on_off_summary import OURS, places_of
+from evsched_dist.advice.rewiring import best_moves, moved
+from evsched_dist.files.visits import visits_csv
+from evsched_dist.live.amperes.allocator import Allocator
+from evsched_dist.live.amperes.sharing import LoadManager
+from evsched_dist.live.replay import Manager, Played, play_weeks
+from evsched_dist.live.supply import Supply
+from evsched_dist.model.stay import WEEK, Stay, rewired
+from evsched_dist.version import versions
+
+PLAYED_SHARE, MOST_PLAYED_WEEKS = 0.3, 8  # of a log, at its end; the rest is learnt from
+
+
+class WeeksMatch(NamedTuple):
+    """Some weeks on one supply, with one kind of wiring."""
+
+    supply: Supply
+    remedy: str
+    past: list[Stay]
+    visits: list[Stay]
+    wiring: dict[str, int]
+    seed: int
+
+    @property
+    def path(self) -> Path:
+        return Path("plays", f"A{places_of(self.supply.limit_a)}", f"{self.remedy}.json")
+
+    @property
+    def effort(self) -> float:
+        return len(self.visits)
+
+    def fingerprint(self, digest_of: Callable[[Any, Callable[[Any], str]], str]) -> str:
+        digests = [digest_of(visits, visits_csv) for visits in (self.past, self.visits)]
+        return hashlib.sha256(repr((asdict(self.supply), digests, self.seed)).encode()).hexdigest()
+
+
+def split(visits: list[Stay]) -> tuple[list[Stay], list[Stay]]:
+    """The weeks to learn from, and the whole weeks to play. Under two weeks are all played."""
+    weeks = (visits[-1].arrival - visits[0].arrival) / WEEK
+    played = min(MOST_PLAYED_WEEKS, max(1, round(PLAYED_SHARE * weeks)))
+    cut = visits[-1].arrival - played * WEEK if weeks >= 2 else -math.inf
+    return [v for v in visits if v.arrival < cut], [v for v in visits if v.arrival >= cut]
+
+
+def play_supply(match: WeeksMatch) -> dict[str, Any]:
+    supply, remedy, past, visits, wiring, seed = match
+    moves = best_moves(supply, past, wiring, None) if remedy == REWIRED else []
+    if moves:
+        past, visits = (rewired(some, moved(wiring, moves)) for some in (past, visits))
+    allocator = Allocator(supply, past, seed)
+    managers: dict[str, Manager] = {
+        OURS: allocator,
+        EQUAL: LoadManager(supply),
+        FIRST: LoadManager(supply, is_equal=False),
+    }
+    return {
+        "supply": asdict(supply),
+        "remedy": remedy,
+        "visits": len(visits),
+        "weeks": (visits[-1].arrival - visits[0].arrival) / WEEK,
+        "past_visits": len(past),
+        "needed_kwh": math.fsum(visit.kwh for visit in visits),
+        "moves": len(moves),
+        "scores": {
+            name: _score(*play_weeks(supply, visits, manager, remedy == CHOSEN))
+            for name, manager in managers.items()
+        },
+        "failures": list(allocator.failures),
+        "seed": seed,
+        "versions": versions(),
+    }
+
+
+def _score(played: Played, changes: int) -> dict[str, float]:
+    served = played.served
+    return {
+        "unmet_kwh": math.fsum(one.unmet for one in served),
+        "under_half": sum(one.unmet > one.needed / 2 for one in served),
+        "pauses_a_visit": sum(one.pauses for one in served) / len(served),
+        "changes_a_visit": changes / len(served),
+        "imbalance_minutes": played.imbalance_minutes,
+    }

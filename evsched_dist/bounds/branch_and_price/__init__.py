@@ -1,0 +1,1 @@
+"""The branch-and-bound trees that close the gap, and who works on their nodes."""

@@ -1,0 +1,86 @@
+"""The loads of a mix of chains, and the limits of balance that it breaks."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.bounds.branch_and_price.node import ABSENT, NO_LIMITS, Chains
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.search.core.problem import Problem
+
+NOISE = 1e-6  # of a share, as the linear programme gives it
+# A comb has this many teeth, or up to twice as many. With one, vehicles slip between the limits;
+# with many, each limit says little and pricing is slow.
+FEWEST_TEETH = 16
+FINEST_SHARE = 256  # of the mean charging time: a shorter stretch gets one tooth
+
+
+class Mix(NamedTuple):
+    """The master's solution: each start that a vehicle has, and its share of that vehicle."""
+
+    vehicle: Ints
+    start: Ints
+    share: Floats
+    times: Ints  # at which the loads change
+    loads: Floats  # (3, times - 1)
+
+    def mean_starts(self) -> Floats:
+        shares = np.maximum(np.bincount(self.vehicle, self.share), NOISE)
+        return np.bincount(self.vehicle, self.share * self.start) / shares
+
+
+class Stretch(NamedTuple):
+    """A time through which one line leads another by too much."""
+
+    area: float  # the excess, times ticks
+    begin: int
+    end: int
+    more: int
+    less: int
+
+
+def mix_of(problem: Problem, chains: Chains, shares: Floats) -> Mix:
+    used = np.flatnonzero(shares > NOISE)
+    chain, vehicle = np.nonzero(chains.starts[used] != ABSENT)
+    start, share = chains.starts[used[chain], vehicle], shares[used[chain]]
+    events = np.concatenate([start, start + problem.length[vehicle]])
+    times, places = np.unique(events, return_inverse=True)
+    changes = np.zeros((3, len(times)))
+    np.add.at(changes, (np.tile(problem.line[vehicle], 2), places), np.concatenate([share, -share]))
+    return Mix(vehicle, start, share, times, changes.cumsum(axis=1)[:, :-1])
+
+
+def imbalances(problem: Problem, mix: Mix) -> list[Stretch]:
+    found, spans, times = [], np.diff(mix.times), mix.times.tolist()
+    for more, less in PAIRS:
+        excess = mix.loads[more] - mix.loads[less] - problem.max_difference
+        if (is_over := excess > 100 * NOISE).any():
+            areas = [0.0, *(excess * spans).cumsum().tolist()]
+            edges = np.flatnonzero(np.diff(is_over, prepend=False, append=False))
+            found += [
+                Stretch(areas[stop] - areas[first], times[first], times[stop], more, less)
+                for first, stop in edges.reshape(-1, 2).tolist()
+            ]
+    return found
+
+
+def limits_against(problem: Problem, stretches: list[Stretch]) -> Ints:
+    """A limit for each stretch, with all its teeth inside it."""
+    rows = []
+    for _, begin, end, more, less in stretches:
+        first, spacing, teeth = _comb(problem, begin, end)
+        signs = [(line == more) - (line == less) for line in range(3)]
+        rows.append([first, *signs, problem.max_difference, spacing, teeth])
+    return np.array(rows) if rows else NO_LIMITS
+
+
+def _comb(problem: Problem, begin: int, end: int) -> tuple[int, int, int]:
+    """Teeth lie a tick before round times, so that limits share them and starts are round."""
+    finest, span = problem.mean_length // FINEST_SHARE, end - begin
+    grains = int(max(span / FEWEST_TEETH, min(span, finest))) // problem.grain
+    if not grains:
+        return (begin + end) // 2, 1, 1
+    spacing = problem.grain << grains.bit_length() - 1
+    first = (begin // spacing + 1) * spacing - 1
+    return first, spacing, (end - 1 - first) // spacing + 1

@@ -1,0 +1,166 @@
+"""What each start of each vehicle of a line costs at given prices, and what can follow it at best.
+
+Balance is priced at instants, so a vehicle's fare is a step function of its expected start.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.search.core.problem import NEVER, Corners
+
+BUCKETS = 512  # of the outlook, which only prunes: more are slower to fill than they save
+
+
+class Line(NamedTuple):
+    """The vehicles of one line, as a node of the tree restricts them. Times are ticks."""
+
+    arrival: Ints
+    due: Ints
+    charge: Ints  # (vehicles, 3)
+    length: Ints
+    earliest: Ints  # expected start
+    latest: Ints
+    banned: Ints  # (vehicles + 1, vehicles): which may not follow which; the last row is nobody
+    is_freer: Ints  # (vehicles + 1, vehicles + 1): whether all that may follow b may follow a
+    bit: Ints  # that stands for the vehicle in a label's memory, or 0
+    keeps: Ints  # the bits that a chain still remembers after the vehicle
+
+
+class Prices(NamedTuple):
+    rewards: Floats  # for each vehicle
+    instants: Ints  # in order
+    tolls: Floats  # for charging at each instant; negative where the line holds up another
+
+
+class Fares(NamedTuple):
+    begins: Ints  # (vehicles, steps + 1): the first start of each step; NEVER ends the list
+    fare: Floats  # the tolls less the reward, on that step
+    cheaper: Ints  # the next step with a lower fare
+    passed: Floats  # room for the search: the cheapest label that has waited for the step...
+    passed_memory: Ints  # ... and what it remembers
+    steps: Ints  # how many each vehicle has
+    grid: Ints  # where the outlook's buckets begin, and their width
+    ahead: Floats  # for each bucket: no vehicles that start from then on cost less together
+    through: Floats  # (vehicles, buckets + 1): the same, if that vehicle is the first of them
+
+
+def new_fares(vehicles: int, instants: int) -> Fares:
+    shape = (vehicles, 2 * instants + 2)
+    return Fares(
+        begins=np.empty(shape, np.int64),
+        fare=np.empty(shape),
+        cheaper=np.empty(shape, np.int64),
+        passed=np.empty(shape),
+        passed_memory=np.empty(shape, np.int64),
+        steps=np.empty(vehicles, np.int64),
+        grid=np.empty(2, np.int64),
+        ahead=np.empty(BUCKETS + 1),
+        through=np.empty((vehicles, BUCKETS + 1)),
+    )
+
+
+@inline
+def tardiness(line: Line, vehicle: int, start: Corners) -> int:
+    """Four times the expected tardiness."""
+    due = line.due[vehicle]
+    low = max(0, start[0] + line.charge[vehicle, 0] - due)
+    likely = max(0, start[1] + line.charge[vehicle, 1] - due)
+    return low + 2 * likely + max(0, start[2] + line.charge[vehicle, 2] - due)
+
+
+@inline
+def bucket_of(fares: Fares, time: int) -> int:
+    return min(BUCKETS, max(0, time - fares.grid[0]) // fares.grid[1])
+
+
+@helper
+def _lay_steps(line: Line, prices: Prices, fares: Fares, vehicle: int) -> None:
+    """A start pays the toll of an instant from `instant - length + 1` up to `instant`."""
+    instants, count = prices.instants, len(prices.instants)
+    time, fare = line.earliest[vehicle], -prices.rewards[vehicle]
+    entered = left = steps = 0
+    while time <= line.latest[vehicle]:
+        while entered < count and instants[entered] - line.length[vehicle] < time:
+            fare, entered = fare + prices.tolls[entered], entered + 1
+        while left < count and instants[left] < time:
+            fare, left = fare - prices.tolls[left], left + 1
+        fares.begins[vehicle, steps], fares.fare[vehicle, steps] = time, fare
+        steps += 1
+        if left == count:
+            break
+        time = instants[left] + 1
+        if entered < count:
+            time = min(time, instants[entered] - line.length[vehicle] + 1)
+    fares.begins[vehicle, steps], fares.steps[vehicle] = NEVER, steps
+    for step in range(steps - 1, -1, -1):
+        later = step + 1
+        while later < steps and fares.fare[vehicle, later] >= fares.fare[vehicle, step]:
+            later = fares.cheaper[vehicle, later]
+        fares.cheaper[vehicle, step] = later
+
+
+@helper
+def _lay_grid(line: Line, fares: Fares) -> None:
+    """The buckets end where no start costs less than nothing any more."""
+    first, last = NEVER, 0
+    for vehicle in range(len(line.due)):
+        step = fares.steps[vehicle] - 1
+        if step >= 0:
+            all_late = line.due[vehicle] - line.charge[vehicle, 0]
+            pays_until = all_late + int(min(1e15, max(0.0, -fares.fare[vehicle, step] / 4))) + 1
+            pays_until = max(pays_until, fares.begins[vehicle, step])
+            first = min(first, line.earliest[vehicle])
+            last = max(last, min(pays_until, line.latest[vehicle] + 1))
+    fares.grid[0], fares.grid[1] = min(first, last), max(0, last - first) // BUCKETS + 1
+
+
+@helper
+def _least_own_costs(line: Line, fares: Fares, vehicle: int) -> None:
+    """Fill `through` with the least that the vehicle alone costs if it starts in each bucket."""
+    own = fares.through[vehicle]
+    for bucket in range(BUCKETS):
+        own[bucket] = np.inf
+    own[BUCKETS] = 0.0
+    for step in range(fares.steps[vehicle]):
+        time = fares.begins[vehicle, step]
+        last = min(fares.begins[vehicle, step + 1] - 1, line.latest[vehicle])
+        for bucket in range(bucket_of(fares, time), min(BUCKETS, bucket_of(fares, last) + 1)):
+            cost = fares.fare[vehicle, step] + tardiness(line, vehicle, (time, time, time))
+            own[bucket] = min(own[bucket], cost)
+            time = fares.grid[0] + (bucket + 1) * fares.grid[1]
+
+
+@kernel
+def lay_fares(line: Line, prices: Prices, fares: Fares, spans: Ints) -> None:
+    """Fill `fares`. The outlook has crisp starts, which are cheapest, and lets vehicles repeat.
+
+    A vehicle shorter than a bucket could repeat for ever, so it counts once, and takes no time.
+    """
+    count, through, ahead = len(line.due), fares.through, fares.ahead
+    for vehicle in range(count):
+        _lay_steps(line, prices, fares, vehicle)
+    _lay_grid(line, fares)
+    for vehicle in range(count):
+        _least_own_costs(line, fares, vehicle)
+        spans[vehicle] = line.length[vehicle] // fares.grid[1]
+    ahead[BUCKETS] = 0.0
+    for bucket in range(BUCKETS - 1, -1, -1):
+        least = ahead[bucket + 1]
+        for vehicle in range(count):
+            if spans[vehicle]:
+                after = ahead[min(BUCKETS, bucket + spans[vehicle])]
+                least = min(least, through[vehicle, bucket] + after)
+        ahead[bucket] = least
+    for vehicle in range(count):
+        if not spans[vehicle]:
+            least = 0.0
+            for bucket in range(BUCKETS - 1, -1, -1):
+                least = min(least, through[vehicle, bucket])
+                ahead[bucket] += least
+    for vehicle in range(count):
+        for bucket in range(BUCKETS - 1, -1, -1):
+            cost = through[vehicle, bucket] + ahead[min(BUCKETS, bucket + spans[vehicle])]
+            through[vehicle, bucket] = min(cost, through[vehicle, bucket + 1])

@@ -1,0 +1,40 @@
+"""Between chains and plans: an island's sublines for the master, and its solution for an island."""
+
+import numpy as np
+
+from evsched_dist.bounds.branch_and_price.cuts import NOISE
+from evsched_dist.bounds.branch_and_price.node import ABSENT, Chains
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.search.core.problem import (
+    HOLD,
+    ORDER,
+    PLAN_ROWS,
+    QUARTERS,
+    START,
+    SUBLINE,
+    Problem,
+)
+
+
+def chains_of(problem: Problem, timetable: Ints) -> Chains:
+    corners, vehicles = timetable[:, 1:], np.arange(len(timetable))
+    chain = np.unique(3 * timetable[:, 0] + problem.line, return_inverse=True)[1]
+    starts, costs = np.full((chain.max() + 1, len(vehicles)), ABSENT), np.zeros_like(vehicles)
+    starts[chain, vehicles] = corners @ QUARTERS // 4
+    np.add.at(
+        costs, chain, np.maximum(0, corners + problem.charge - problem.due[:, None]) @ QUARTERS
+    )
+    return Chains(starts, costs[: len(starts)])
+
+
+def plan_of(problem: Problem, chains: Chains, shares: Floats) -> Ints | None:
+    """Take the chains with the greatest shares that do not overlap, if they hold every vehicle."""
+    plan, used = np.full((PLAN_ROWS, len(problem.line)), ABSENT), [0, 0, 0]
+    for chain in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > NOISE)]:
+        mine = np.flatnonzero(chains.starts[chain] != ABSENT)
+        line = problem.line[mine[0]]
+        if (plan[START, mine] == ABSENT).all() and used[line] < problem.sublines:
+            plan[START, mine], plan[SUBLINE, mine] = chains.starts[chain, mine], used[line]
+            used[line] += 1
+    plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
+    return None if (plan[START] == ABSENT).any() else plan

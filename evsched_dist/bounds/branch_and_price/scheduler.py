@@ -1,0 +1,168 @@
+"""Deals the trees' nodes to the provers, and shares the work between the trees and the plan.
+
+Each tree is a whole proof. The tree of chains wins where sublines are scarce, and the tree of
+windows where the balance binds, so each gets work by how much it promises.
+"""
+
+import math
+from typing import Any
+
+from evsched_dist.bounds.branch_and_price.node import Chains
+from evsched_dist.bounds.branch_and_price.tasks import (
+    BY_CHAINS,
+    BY_WINDOWS,
+    News,
+    Orders,
+    Outcome,
+    Standing,
+    Task,
+    tolerance,
+)
+from evsched_dist.bounds.branch_and_price.tree import Tree
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import NEVER, Problem
+
+TREES = (BY_CHAINS, BY_WINDOWS)
+QUEUE = 3  # tasks that a prover holds, so that it need not wait for letters
+ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
+# The proof's work, for each island's. It is doubled or halved at each review, within these.
+LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
+WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
+PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
+# Islands' work that one prover may do in a generation, while all others wait for it. A few islands
+# often share cores, so that little is lost; many are meant for a cluster, whose cores would idle.
+FASTEST_OF_FEW, FASTEST_OF_MANY, FEW_ISLANDS = 8, 2, 16
+DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for, after a long node
+FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
+
+
+class Foreman:
+    STATE = ("best", "best_cost", "effort", "review", "works", "arrears")
+
+    def __init__(self, problem: Problem, provers: list[int]) -> None:
+        self.provers = provers
+        self.trees = [Tree(len(problem.line), len(provers)) for _ in TREES]
+        self.best, self.best_cost = Chains.none(problem).to_data(), NEVER
+        self.effort = FIRST_EFFORT
+        self.review = [FIRST_REVIEW, NEVER]  # when, and the plan's cost at the last
+        self.works = [[0.0 for _ in TREES] for _ in provers]
+        self.arrears = 0.0  # the provers that the lesser tree is owed for a round
+
+    @property
+    def bound(self) -> float:
+        return max(tree.bound for tree in self.trees)
+
+    @property
+    def cutoff(self) -> float:
+        """A little inside the tolerance, so that a better plan does not reopen what is closed."""
+        return self.best_cost - 0.9 * tolerance(self.best_cost)
+
+    @property
+    def totals(self) -> list[float]:
+        return [sum(works[which] for works in self.works) for which in TREES]
+
+    def standing(self) -> Standing:
+        return Standing(
+            sum(tree.open_nodes for tree in self.trees),
+            sum(tree.solved for tree in self.trees),
+            any(tree.is_full for tree in self.trees),
+        )
+
+    def read(self, letters: list[bytes | None]) -> None:
+        for place, letter in enumerate(letters):
+            if letter is None:  # a checkpoint of an earlier format has none on its way
+                continue
+            news = News(*unpack(letter))
+            self.works[place] = news.works
+            cost = int(Chains.from_data(news.best).costs.sum()) if news.best else NEVER
+            if cost < self.best_cost:
+                self.best, self.best_cost = news.best, cost
+            rival, tree = sorted(self.trees, key=lambda one: len(one.given[place]))  # it has one
+            room = len(self.provers) - rival.busy
+            for outcome in news.outcomes:
+                tree.absorb(place, Outcome(*outcome), self.cutoff, room)
+            if news.so_far:
+                tree.given[place][0] = tree.given[place][0]._replace(bound=news.so_far[1])
+
+    def write(self, generation: int, islands: int, proven: float) -> bytes:
+        for tree in self.trees:
+            tree.prune(self.cutoff)
+        promises = self._promises(proven)
+        self._move_effort(generation, max(promises))
+        weights = [
+            _weight(promise) * (tree.open_nodes > 0)
+            for tree, promise in zip(self.trees, promises, strict=True)
+        ]
+        tasks = self._deal(weights) if self.best_cost < NEVER and any(weights) else []
+        return pack(Orders(tasks, self._paces(weights, islands), self.cutoff, self.best_cost))
+
+    def _paces(self, weights: list[float], islands: int) -> list[float]:
+        """For each tree, the work that each of its provers does in a generation."""
+        busy, work = [tree.busy for tree in self.trees], self.effort * islands
+        total = sum(weight for weight, count in zip(weights, busy, strict=True) if count)
+        fastest = FASTEST_OF_FEW if islands <= FEW_ISLANDS else FASTEST_OF_MANY
+        return [
+            ISLAND_WORK * min(fastest, work * weight / (total * count or math.inf))
+            for weight, count in zip(weights, busy, strict=True)
+        ]
+
+    def _promises(self, proven: float) -> list[float]:
+        """The share of the gap that each tree may close with some more work."""
+        gap = max(1.0, self.best_cost - proven)
+        return [
+            min(1.0, (tree.prospect(work) - proven) / gap)
+            for tree, work in zip(self.trees, self.totals, strict=True)
+        ]
+
+    def _deal(self, weights: list[float]) -> list[tuple[int, bytes]]:
+        """The best nodes go out, one to each prover before any gets a second."""
+        lesser, greater = sorted(TREES, key=weights.__getitem__)
+        count, tasks = len(self.provers), []
+        owed = self.arrears + count * weights[lesser] / sum(weights)
+        quota = min(max(0, int(owed)), self.trees[lesser].open_nodes)
+        quotas = {lesser: quota, greater: count - quota}
+        for held in range(QUEUE):
+            for which, other in ((lesser, greater), (greater, lesser)):
+                tree, rival = self.trees[which], self.trees[other]
+                for place in _spread(count):
+                    if not tree.waiting or rival.given[place] or len(tree.given[place]) != held:
+                        continue
+                    if tree.busy + (not held) > quotas[which]:
+                        break
+                    node, best = tree.give(place), self.best if which == BY_CHAINS else None
+                    what = (node.number, node.bound, node.decisions, node.heritage)
+                    tasks.append((self.provers[place], pack(Task(which, *what, self.cutoff, best))))
+        self.arrears = min(1.0, max(-DEEPEST_DEBT, owed - self.trees[lesser].busy))
+        return tasks
+
+    def _move_effort(self, generation: int, promise: float) -> None:
+        """Towards the plan or the proof, whichever promises more."""
+        due, cost = self.review
+        if generation >= due:
+            gain = PLAN_FORESIGHT * (cost - self.best_cost) / max(1.0, self.best_cost - self.bound)
+            if max(promise, gain) > WORTHWHILE:
+                factor = 2.0 if promise > min(gain, 1 - WORTHWHILE) else 0.5
+            else:
+                factor = 0.5 if self.effort > FIRST_EFFORT / 2 else 1.0
+            self.effort = min(max(factor * self.effort, LEAST_EFFORT), MOST_EFFORT)
+            self.review = [int(REVIEW_GROWTH * generation), self.best_cost]
+
+    def state(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in self.STATE}
+        return own | {"trees": [tree.state() for tree in self.trees]}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name in self.STATE:
+            setattr(self, name, state[name])
+        for tree, values in zip(self.trees, state["trees"], strict=True):
+            tree.restore(values)
+
+
+def _weight(promise: float) -> float:
+    """A tree that promises nothing still gets a little, and the less the further it is behind."""
+    return max(promise, WORTHWHILE / (1 - min(0.0, promise)) ** 2)
+
+
+def _spread(count: int) -> list[int]:
+    """0, count / 2, count / 4...: neighbours share a worker, so a few tasks go far apart."""
+    return sorted(range(count), key=lambda place: f"{place:08b}"[::-1])

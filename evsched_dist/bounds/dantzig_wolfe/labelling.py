@@ -1,0 +1,257 @@
+"""Finds the cheapest subline of one line, and a network of the nearly cheapest ones.
+
+A label is a way to have reached some time: the corners of the last end, and the cost so far. The
+buckets are swept in order. From each label a vehicle may start within the bucket, or the subline
+waits for the next. Time is in buckets, and a vehicle's cost is its tardiness, plus the price of
+its expected interval, less its reward.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.compiled.prices import paid_by
+
+Triple = tuple[float, float, float]
+NONE = -1
+TIE = 1e-9
+COST, BEGIN, LATE, SLOPE, OWN = range(3, 8)  # the columns of an offer, after its three corners
+SOURCE, TARGET, VEHICLE, NEXT = range(4)  # and of its links
+BACK = 4  # of a label, after its corners and cost: the least cost from it to the end
+
+
+class Line(NamedTuple):
+    """The vehicles of one line that last a bucket or more, in the order of their arrival."""
+
+    arrival: Floats
+    slack: Floats  # (vehicles, 3): the last start at which each corner is on time
+    charge: Floats  # (vehicles, 3)
+    length: Floats
+
+
+class Margins(NamedTuple):
+    ceiling: float  # sublines that must cost more are not followed
+    band: float  # the network holds the sublines this near the cheapest
+    tie: float  # a beaten label stays if it costs less than this much more...
+    alike: float  # ... and ends more than this much later
+
+
+class Labels(NamedTuple):
+    """Room to work in. An offer is a label not yet compared; those kept become the arcs."""
+
+    offers: Floats
+    links: Ints
+    labels: Floats
+    arcs: Ints  # offers, in the order of their targets
+    buckets: Ints  # the last offer made to each
+    ahead: Floats  # for each bucket, no way on from it costs less
+    through: Floats  # (buckets, vehicles): the same, if that vehicle starts there
+    counts: Ints  # of offers, labels, arcs and comparisons
+
+
+OFFERS, LABELS, ARCS, COMPARISONS = range(4)
+
+
+def new_labels(room: int, buckets: int, vehicles: int) -> Labels:
+    return Labels(
+        np.empty((room, 8)),
+        np.empty((room, 4), np.int64),
+        np.empty((room, 5)),
+        np.empty(room, np.int64),
+        np.empty(buckets + 1, np.int64),
+        np.empty(buckets + 1),
+        np.empty((buckets, vehicles)),
+        np.zeros(4, np.int64),
+    )
+
+
+@inline
+def best_begin(paid: Floats, length: float, first: float, slope: float) -> tuple[float, float]:
+    """The least of price and `slope` from `first` to the end of its bucket, and where it is."""
+    bucket = np.floor(first)
+    least, where = paid_by(paid, first + length) - paid_by(paid, first), first
+    for begin in (np.ceil(bucket + length) - length, bucket + 1):
+        cost = slope * (begin - first) + paid_by(paid, begin + length) - paid_by(paid, begin)
+        if begin > first and cost < least:
+            least, where = cost, begin
+    return least, where
+
+
+@inline
+def _lateness(line: Line, vehicle: int, start: Triple) -> tuple[float, float]:
+    """The expected tardiness, and its rate as the start waits, which lifts the lowest corners."""
+    low, likely = start[0] - line.slack[vehicle, 0], start[1] - line.slack[vehicle, 1]
+    high = start[2] - line.slack[vehicle, 2]
+    late = 0.25 * max(0.0, low) + 0.5 * max(0.0, likely) + 0.25 * max(0.0, high)
+    if low >= 0:
+        return late, 1.0
+    if start[2] <= start[0] + TIE:
+        return late, 0.5 * (likely >= 0) + 0.25 * (high >= 0)
+    return late, 2 / 3 * (start[1] <= start[0] + TIE and likely >= 0)
+
+
+@helper
+def _look_ahead(line: Line, rewards: Floats, paid: Floats, space: Labels, band: float) -> None:
+    """Cost the rest of the day from each bucket with crisp starts, which are cheapest."""
+    last = len(space.ahead) - 1
+    space.ahead[last] = 0.0
+    for bucket in range(last - 1, -1, -1):
+        least = space.ahead[bucket + 1]
+        for vehicle in range(len(line.arrival)):
+            begin, length = max(line.arrival[vehicle], float(bucket)), line.length[vehicle]
+            if begin >= bucket + 1:
+                break
+            late, slope = _lateness(line, vehicle, (begin, begin, begin))
+            own = late + best_begin(paid, length, begin, slope)[0] - rewards[vehicle]
+            cost = own + space.ahead[min(last, int(begin + length))] if own < band else np.inf
+            space.through[bucket, vehicle], least = cost, min(least, cost)
+        space.ahead[bucket] = least
+
+
+@inline
+def _offer(space: Labels, bucket: int, source: int, vehicle: int, end: Triple, own: float) -> int:
+    row, last = space.counts[OFFERS], len(space.buckets) - 1
+    space.counts[OFFERS] += 1
+    for corner in range(3):  # past the horizon, all labels are one
+        space.offers[row, corner] = end[corner] if bucket < last else bucket
+    space.offers[row, COST], space.offers[row, OWN] = space.labels[source, COST] + own, own
+    space.links[row, SOURCE], space.links[row, VEHICLE] = source, vehicle
+    space.links[row, NEXT], space.buckets[bucket] = space.buckets[bucket], row
+    return row
+
+
+@helper
+def _extend(
+    line: Line, rewards: Floats, paid: Floats, space: Labels, bucket: int, label: int, at: Margins
+) -> None:
+    """Offer each start within the bucket. Its end is as early, and its cost as low, as any."""
+    labels, last = space.labels, len(space.ahead) - 1
+    allowed = at.ceiling - labels[label, COST]
+    for vehicle in range(len(line.arrival)):
+        arrival = line.arrival[vehicle]
+        if arrival >= bucket + 1:
+            break
+        if space.through[bucket, vehicle] > allowed:
+            continue
+        low, likely = max(labels[label, 0], arrival), max(labels[label, 1], arrival)
+        high = max(labels[label, 2], arrival)
+        begin = max(0.25 * (low + 2 * likely + high), float(bucket))
+        if begin >= bucket + 1:
+            continue  # the label that waits will offer it
+        late, slope = _lateness(line, vehicle, (low, likely, high))
+        own = late + best_begin(paid, line.length[vehicle], begin, slope)[0] - rewards[vehicle]
+        target = min(last, int(begin + line.length[vehicle]))
+        if own < at.band and own + space.ahead[target] <= allowed:
+            charge = line.charge[vehicle]
+            end = (low + charge[0], likely + charge[1], high + charge[2])
+            row = _offer(space, target, label, vehicle, end, own)
+            space.offers[row, BEGIN], space.offers[row, LATE] = begin, late
+            space.offers[row, SLOPE] = slope
+
+
+@inline
+def _wait(space: Labels, bucket: int, label: int) -> None:
+    time = bucket + 1.0
+    high = max(space.labels[label, 2], time)
+    likely = max(space.labels[label, 1], (4 * time - high) / 3)
+    _offer(space, bucket + 1, label, NONE, (4 * time - 2 * likely - high, likely, high), 0.0)
+
+
+@helper
+def _sort_offers(space: Labels, bucket: int) -> int:
+    """Put the bucket's offers after the arcs, cheapest first, by Shell's method. Counts them."""
+    queue, count, row = space.arcs[space.counts[ARCS] :], 0, space.buckets[bucket]
+    while row != NONE:
+        queue[count], count, row = row, count + 1, space.links[row, NEXT]
+    for gap in (301, 57, 10, 4, 1):
+        for first in range(gap, count):
+            row, place = queue[first], first
+            while place >= gap and space.offers[queue[place - gap], COST] > space.offers[row, COST]:
+                queue[place], place = queue[place - gap], place - gap
+            queue[place] = row
+    return count
+
+
+@inline
+def _label_for(space: Labels, row: int, first: int, at: Margins) -> int:
+    """The label that stands for an offer: the nearest that beats it, a new one, or NONE.
+
+    A label beats an offer if it costs no more, and no tail sum of its corners is greater.
+    """
+    labels, offer, count = space.labels, space.offers[row], space.counts[LABELS]
+    chosen, nearest = count, np.inf
+    space.counts[COMPARISONS] += count - first
+    for label in range(first, count):
+        one = offer[2] - labels[label, 2]
+        two = one + 2 * (offer[1] - labels[label, 1])
+        three = two + offer[0] - labels[label, 0]
+        if min(one, two, three) >= -TIE:
+            dearer, later = offer[COST] - labels[label, COST], max(one, two, three)
+            if dearer >= at.band:
+                return NONE
+            if later < nearest and (later <= at.alike or dearer >= at.tie):
+                chosen, nearest = label, later
+    if chosen == count:
+        space.counts[LABELS] += 1
+        for column in range(COST + 1):
+            labels[count, column] = offer[column]
+    return chosen
+
+
+@helper
+def _compare(space: Labels, bucket: int, at: Margins) -> None:
+    first, queued = space.counts[LABELS], space.counts[ARCS]
+    for place in range(queued, queued + _sort_offers(space, bucket)):
+        row = space.arcs[place]
+        space.links[row, TARGET] = _label_for(space, row, first, at)
+        if space.links[row, TARGET] != NONE:
+            space.arcs[space.counts[ARCS]] = row
+            space.counts[ARCS] += 1
+
+
+@helper
+def _prune(space: Labels, limit: float) -> None:
+    """Keep the arcs of the sublines that cost at most `limit`."""
+    labels, count, kept = space.labels, space.counts[ARCS], 0
+    for label in range(space.counts[LABELS]):
+        labels[label, BACK] = np.inf if label < space.counts[LABELS] - 1 else 0.0
+    for place in range(count - 1, -1, -1):
+        row = space.arcs[place]
+        source = space.links[row, SOURCE]
+        back = space.offers[row, OWN] + labels[space.links[row, TARGET], BACK]
+        labels[source, BACK] = min(labels[source, BACK], back)
+        if labels[source, COST] + back > limit:
+            space.arcs[place] = NONE
+    for place in range(count):
+        if space.arcs[place] != NONE:
+            space.arcs[kept], kept = space.arcs[place], kept + 1
+    space.counts[ARCS] = kept
+
+
+@kernel
+def label_line(
+    line: Line, rewards: Floats, paid: Floats, space: Labels, at: Margins, patience: int
+) -> float:
+    """No subline costs less than the value returned, which is -inf if room or patience ran out."""
+    last, labels, counts = len(space.buckets) - 1, space.labels, space.counts
+    _look_ahead(line, rewards, paid, space, at.band)
+    for bucket in range(last + 1):
+        space.buckets[bucket] = NONE
+    for column in range(COST + 1):
+        labels[0, column] = 0.0
+    counts[OFFERS], counts[LABELS], counts[ARCS], counts[COMPARISONS] = 0, 1, 0, 0
+    first = 0
+    for bucket in range(last):
+        for label in range(first, counts[LABELS]):
+            full = counts[OFFERS] + len(line.arrival) + 2 > len(space.arcs)
+            if full or counts[COMPARISONS] > patience:
+                return -np.inf
+            if label == first or labels[label, COST] + space.ahead[bucket + 1] <= at.ceiling:
+                _wait(space, bucket, label)
+            _extend(line, rewards, paid, space, bucket, label, at)
+        first = counts[LABELS]
+        _compare(space, bucket + 1, at)
+    _prune(space, labels[first, COST] + at.band)
+    return min(labels[first, COST], at.ceiling)

@@ -1,0 +1,1 @@
+"""The Lagrangian bound, in which each vehicle chooses its start alone."""

@@ -1,0 +1,260 @@
+"""The dual in which each vehicle chooses alone, and its gradient.
+
+Each vehicle has four copies, or layers: its three corners and its expected interval. Given prices
+that are constant on each bucket of time, every copy picks its cheapest start alone. Time is in
+buckets here, counted from the first arrival. The corners may be left out, which saves most of the
+work and loses nothing where only the balance binds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.bounds.grid import WEIGHTS
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import helper, inline, kernel, whole
+from evsched_dist.compiled.prices import PAIRS, REACH, deposit, least_of, paid_by, soft_weight
+
+LAYERS = 4
+EXPECTED = 3
+ROWS = 3 * LAYERS + len(PAIRS)  # of prices: capacity by layer and line, then imbalance by pair
+KINKS = 5  # starts off the grid: where each corner turns late, and the first and the last allowed
+
+
+_Corners = tuple[float, float, float]
+_Grids = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
+
+
+class Relaxation(NamedTuple):
+    line: Ints
+    earliest: Floats
+    latest: Floats  # infinite, unless the corners are left out
+    slack: Floats  # (vehicles, 3): the last start at which each corner is on time
+    length: Floats  # (vehicles, 4)
+    limits: Floats  # (ROWS, buckets): N or K, less what charges under way take
+    first_layer: int  # EXPECTED leaves the corners out, with their prices and the splits
+
+
+class Multipliers(NamedTuple):
+    prices: Floats  # (ROWS, buckets), none negative
+    splits: (
+        Floats  # (2, vehicles), in [0, 1]: the corners' share of tardiness, and their late slope
+    )
+
+
+class DualSpace(NamedTuple):
+    paid: Floats  # (LAYERS, 3, 2 * buckets + 2): the integral of a line's price up to each edge
+    used: Floats  # the same shape: differences of the load
+    costs: Floats  # (3, buckets + KINKS): of starting on an edge, ending on one, and the kinks
+    starts: Floats  # (2, vehicles): the means of each relaxed expected start, and of its square
+
+
+def new_dual_space(vehicles: int, buckets: int) -> DualSpace:
+    paid, used = np.zeros((2, LAYERS, 3, 2 * buckets + 2))
+    return DualSpace(paid, used, np.zeros((3, buckets + KINKS)), np.zeros((2, vehicles)))
+
+
+class _Copy(NamedTuple):
+    """One layer of one vehicle. It pays `slope * start + sum(rates * max(0, start - slack))`."""
+
+    earliest: float
+    latest: float
+    length: float
+    slope: float
+    slack: _Corners
+    rates: _Corners
+
+
+@inline
+def _copy_of(
+    relaxation: Relaxation,
+    vehicle: int,
+    layer: int,
+    slope: float,
+    rates: _Corners,
+) -> _Copy:
+    earliest, latest = relaxation.earliest[vehicle], relaxation.latest[vehicle]
+    length, slack = relaxation.length[vehicle, layer], relaxation.slack[vehicle]
+    return _Copy(earliest, latest, length, slope, (slack[0], slack[1], slack[2]), rates)
+
+
+@inline
+def _late(copy: _Copy, rates: _Corners, start: float) -> float:
+    first = rates[0] * max(0.0, start - copy.slack[0])
+    second = rates[1] * max(0.0, start - copy.slack[1])
+    return first + second + rates[2] * max(0.0, start - copy.slack[2])
+
+
+@inline
+def _own_cost(copy: _Copy, start: float) -> float:
+    return copy.slope * start + _late(copy, copy.rates, start)
+
+
+@helper
+def _grid_costs(copy: _Copy, paid: Floats, costs: Floats, offset: float) -> tuple[float, int]:
+    """Price each start `edge - offset`. Returns the first such start, and how many there are."""
+    buckets = len(paid) // 2 - 1
+    edge = np.ceil(copy.earliest + offset)
+    first, count = edge - offset, max(0, int(min(buckets, copy.latest + offset) + 1 - edge))
+    if count == 0:
+        return first, 0
+    end = min(first + copy.length, buckets + 0.0)
+    begins, ends = paid[int(first) :], paid[int(end) :]
+    begin_part, end_part = first - int(first), end - int(end)
+    for i in range(count):
+        before = begins[i] + begin_part * (begins[i + 1] - begins[i])
+        after = ends[i] + end_part * (ends[i + 1] - ends[i])
+        costs[i] = after - before + _own_cost(copy, first + np.int32(i))
+    return first, count
+
+
+@inline
+def _kink(copy: _Copy, index: int) -> float:
+    if index < 3:
+        return min(copy.latest, max(copy.earliest, copy.slack[index]))
+    return copy.latest if index == 3 and copy.latest < np.inf else copy.earliest
+
+
+@inline
+def _price_starts(copy: _Copy, paid: Floats, costs: Floats) -> tuple[float, _Grids]:
+    """The copy's least cost, and each row's first start and count.
+
+    The cost is piecewise linear in the start, so its least value is at one of the starts tried.
+    """
+    grids = (
+        _grid_costs(copy, paid, costs[0], np.float64(0)),
+        _grid_costs(copy, paid, costs[1], copy.length),
+        (0.0, whole(KINKS)),
+    )
+    for index in range(KINKS):
+        start = _kink(copy, index)
+        price = paid_by(paid, start + copy.length) - paid_by(paid, start)
+        costs[2, index] = price + _own_cost(copy, start)
+    least = np.inf
+    for row in range(3):
+        least = least_of(costs[row], grids[row][1], least)
+    return least, grids
+
+
+@helper
+def _respond(
+    copy: _Copy,
+    paid: Floats,
+    used: Floats,
+    costs: Floats,
+    softness: float,
+    shares: _Corners,
+) -> tuple[float, float, float, float]:
+    """The least cost; then the mean start, its square and tardiness, over the nearly cheapest."""
+    least, grids = _price_starts(copy, paid, costs)
+    total, mean, square, late = 0.0, 0.0, 0.0, 0.0
+    dearest, sharpness = least + REACH * softness, 1 / (REACH * softness)
+    for row in range(3):
+        for index in range(grids[row][1]):
+            if costs[row, index] < dearest:
+                total += soft_weight(costs[row, index] - least, sharpness)
+    for row in range(3):
+        for index in range(grids[row][1]):
+            if costs[row, index] < dearest:
+                weight = soft_weight(costs[row, index] - least, sharpness) / total
+                start = _kink(copy, index) if row == 2 else grids[row][0] + index
+                deposit(used, start, weight)
+                deposit(used, start + copy.length, -weight)
+                mean, late = mean + weight * start, late + weight * _late(copy, shares, start)
+                square += weight * start * start
+    return least, mean, square, late
+
+
+@inline
+def _integrate(prices: Floats, space: DualSpace, first_layer: int) -> None:
+    buckets = prices.shape[1]
+    for layer in range(first_layer, LAYERS):
+        for line in range(3):
+            paid, running = space.paid[layer, line], 0.0
+            for edge in range(len(paid)):
+                paid[edge], space.used[layer, line, edge] = running, 0.0
+                if edge < buckets:
+                    running += prices[3 * layer + line, edge]
+                    for pair in range(len(PAIRS) if layer == EXPECTED else 0):
+                        sign = (PAIRS[pair][0] == line) - (PAIRS[pair][1] == line)
+                        running += sign * prices[3 * LAYERS + pair, edge]
+
+
+@inline
+def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Floats) -> float:
+    """Fill `slopes` with how far each limit is passed. Returns the worth of all the limits."""
+    worth = 0.0
+    for row in range(3 * relaxation.first_layer, 3 * LAYERS):
+        load, running = used[row // 3, row % 3], 0.0
+        for bucket in range(prices.shape[1]):
+            running += load[bucket]
+            slopes[row, bucket] = running
+    for pair in range(len(PAIRS)):
+        row, more, less = (
+            3 * LAYERS + pair,
+            3 * EXPECTED + PAIRS[pair][0],
+            3 * EXPECTED + PAIRS[pair][1],
+        )
+        for bucket in range(prices.shape[1]):
+            slopes[row, bucket] = slopes[more, bucket] - slopes[less, bucket]
+    for row in range(3 * relaxation.first_layer, ROWS):
+        for bucket in range(prices.shape[1]):
+            slopes[row, bucket] -= relaxation.limits[row, bucket]
+            worth += prices[row, bucket] * relaxation.limits[row, bucket]
+    return worth
+
+
+@kernel
+def dual(
+    relaxation: Relaxation, at: Multipliers, slopes: Multipliers, space: DualSpace, softness: float
+) -> float:
+    """The exact dual value `at` these multipliers, and the `slopes` of a smoothed dual there."""
+    _integrate(at.prices, space, relaxation.first_layer)
+    value = 0.0
+    for vehicle in range(len(relaxation.line)):
+        line = relaxation.line[vehicle]
+        share, link = at.splits[0, vehicle], at.splits[1, vehicle] - at.splits[0, vehicle]
+        if relaxation.first_layer:
+            share = link = 0.0
+        by_share = by_link = 0.0
+        for layer in range(relaxation.first_layer, LAYERS):
+            if layer == EXPECTED:
+                shares, sign, part = WEIGHTS, -1.0, 1 - share
+                weight = 1.0
+            else:
+                weight, sign, part = WEIGHTS[layer], 1.0, share
+                shares = (weight * (layer == 0), weight * (layer == 1), weight * (layer == 2))
+            rates = (part * shares[0], part * shares[1], part * shares[2])
+            copy = _copy_of(relaxation, vehicle, layer, sign * weight * link, rates)
+            paid, used = space.paid[layer, line], space.used[layer, line]
+            least, start, square, late = _respond(
+                copy, paid, used, space.costs, softness * weight, shares
+            )
+            value += least
+            by_share, by_link = by_share + sign * late, by_link + sign * weight * start
+            space.starts[0, vehicle], space.starts[1, vehicle] = start, square
+        slopes.splits[0, vehicle], slopes.splits[1, vehicle] = by_share - by_link, by_link
+    return value - _overuse(relaxation, at.prices, space.used, slopes.prices)
+
+
+@kernel
+def narrow(relaxation: Relaxation, space: DualSpace, allowance: float) -> None:
+    """Drop the first and last starts that cost `allowance` more than their vehicle's cheapest.
+
+    The prices are those of the last `dual`, which left the corners out. Up to the horizon, the
+    starts tried are at most a bucket apart, and the cost is linear between them.
+    """
+    horizon = relaxation.limits.shape[1]
+    for vehicle in range(len(relaxation.line)):
+        copy = _copy_of(relaxation, vehicle, EXPECTED, 0.0, WEIGHTS)
+        paid = space.paid[EXPECTED, relaxation.line[vehicle]]
+        least, grids = _price_starts(copy, paid, space.costs)
+        first, last = horizon + 0.0, 0.0
+        for row in range(3):
+            for index in range(grids[row][1]):
+                if space.costs[row, index] <= least + allowance:
+                    start = _kink(copy, index) if row == 2 else grids[row][0] + index
+                    first, last = min(first, start), max(last, start)
+        relaxation.earliest[vehicle] = max(copy.earliest, first - 1)
+        if last + 1 < horizon:
+            relaxation.latest[vehicle] = min(copy.latest, last + 1)

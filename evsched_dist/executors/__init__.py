@@ -1,0 +1,1 @@
+"""Where islands and plain tasks run: in this process, or on Ray."""

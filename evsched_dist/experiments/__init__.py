@@ -1,0 +1,1 @@
+"""Generated days, batches, their statistics, and simulation."""

@@ -1,0 +1,144 @@
+"""Carries out a plan, storing each run as it ends and skipping those already stored."""
+
+import logging
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
+from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
+from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError
+from evsched_dist.executors.ray_backend.launcher import connect
+from evsched_dist.experiments.plan import Plan, Run
+from evsched_dist.files.stored.records import stored_json, to_json
+from evsched_dist.solver import solve, with_effort_of
+
+log = logging.getLogger(__name__)
+MANIFEST = "batch.json"
+_DECIDING = (*SEARCH_KEYS, *STOP_KEYS)
+
+# Rough costs on one core, for the estimate only.
+GENERATION_SECONDS = 0.0045
+PLACEMENT_SECONDS = 1.6e-7
+GENERATIONS_PER_STALL = 16
+
+
+def failure_path(folder: Path, run: Run) -> Path:
+    return (folder / run.path).with_suffix(".failed.json")
+
+
+def is_done(folder: Path, run: Run) -> bool:
+    return (folder / run.path / RESULT).exists()
+
+
+def stored_plan(folder: Path) -> Plan:
+    with stored_json(folder / MANIFEST) as data:
+        return Plan.from_data(data)
+
+
+def as_begun(plan: Plan, folder: Path) -> Plan:
+    """The plan, with the settings that the batch in `folder` began with, if there is one."""
+    kept = plan.as_begun(stored_plan(folder)) if (folder / MANIFEST).exists() else plan
+    for name in plan.configs:
+        run = next(run for run in kept.runs if run.config == name)
+        if difference := plan.job(run).difference(kept.job(run), _DECIDING):
+            log.info("%s keeps the settings that it began with, although %s.", name, difference)
+    return kept
+
+
+def missing_runs(plan: Plan, folder: Path) -> list[Run]:
+    """The runs still to do. Refuses a folder whose stored runs mean something else."""
+    if not (folder / MANIFEST).exists() and any(folder.glob("[!.]*")):
+        raise InputError(f"{folder}: not empty, and not a batch's folder; choose another --out")
+    missing, checked = [], set()
+    for run in plan.runs:
+        if not is_done(folder, run):
+            missing.append(run)
+        elif (run.case, run.config) not in checked:
+            checked.add((run.case, run.config))
+            if difference := plan.job(run).difference(read_job(folder / run.path), _DECIDING):
+                raise InputError(
+                    f"{folder / run.path} is from another plan: {difference}. "
+                    "Give the changed day or config a new name, or choose another --out"
+                )
+    return missing
+
+
+def estimate_seconds(job: Job) -> float:
+    settings, island = job.settings, job.settings.of_island(0)
+    pace = job.residents * GENERATION_SECONDS
+    if island.kind == "genetic":
+        pace = job.residents * island.population * len(job.instance.vehicles) * PLACEMENT_SECONDS
+    stall = PAPER.stall if settings.equal_effort else settings.stall
+    counts = (settings.generations, stall and stall * GENERATIONS_PER_STALL)
+    limits = [settings.seconds, *(count * pace for count in counts if count is not None)]
+    return min((limit for limit in limits if limit is not None), default=60.0) + 0.01
+
+
+def solve_job(job: Job) -> Result:
+    return solve(job.instance, job.settings, seed=job.seed)
+
+
+def carry_out(
+    plan: Plan,
+    runs: list[Run],
+    folder: Path,
+    place: Settings,
+    is_interrupted: Callable[[], bool],
+) -> Iterator[tuple[Run, str | None]]:
+    """Do `runs` on the Ray of `place`. Yields each once stored, with its cause if it failed."""
+    write_files({folder / MANIFEST: to_json(plan.to_data(), indent=None)})
+    if not runs:
+        return
+    # Controls go last, when the runs whose effort they match are stored; otherwise longest first.
+    runs = sorted(
+        runs, key=lambda r: (plan.configs[r.config].equal_effort, -estimate_seconds(plan.job(r)))
+    )
+    with connect(place.address, place.workers) as most:
+        from evsched_dist.executors.ray_backend.pool import Pool
+        from evsched_dist.executors.ray_backend.tasks import Call, Failure, farm
+
+        def prepare(run: Run) -> Call:
+            job = _with_known_effort(plan, run, folder)
+            return Call(solve_job, (job,), plan.run_timeout + (job.settings.seconds or 0))
+
+        pool = Pool(most or len(runs), place.wait, is_interrupted)
+        for run, outcome in farm(runs, prepare, pool):
+            cause = outcome.cause if isinstance(outcome, Failure) else None
+            if cause:
+                record: dict[str, Any] = {"cause": cause, "time": time.strftime("%FT%T%z")}
+                write_files({failure_path(folder, run): to_json(record)})
+            else:
+                _store(folder, run, plan.job(run), outcome)
+            yield run, cause
+
+
+def _with_known_effort(plan: Plan, run: Run, folder: Path) -> Job:
+    """A control would run the paper's GA to count its generations; a stored run spares that."""
+    job = plan.job(run)
+    for name in plan.configs:
+        twin = run._replace(config=name)
+        is_paper = job.settings.equal_effort and not plan.job(twin).difference(
+            replace(job, settings=PAPER), _DECIDING
+        )
+        if is_paper and is_done(folder, twin):
+            generations = read_result(folder / twin.path, with_schedule=False).generations
+            return replace(job, settings=with_effort_of(job.settings, generations))
+    return job
+
+
+def _store(folder: Path, run: Run, job: Job, result: Result) -> None:
+    staging = folder / ".staging"
+    for path in (staging, folder / run.path):  # what a killed or half-copied batch left unfinished
+        shutil.rmtree(path, ignore_errors=True)
+    write_run(staging, job, result)
+    (folder / run.path).parent.mkdir(parents=True, exist_ok=True)
+    os.replace(staging, folder / run.path)
+    failure_path(folder, run).unlink(missing_ok=True)

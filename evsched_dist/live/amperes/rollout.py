@@ -1,0 +1,199 @@
+"""Plays one possible future under equal share, and says what one more ampere-minute is worth.
+
+Currents are fluid and time goes in steps. Charge is in ampere-minutes on each of a car's phases.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import helper, inline, kernel
+
+WIDE, ANY = 3, 4  # in place of a line: all three, or the emptiest as the car arrives
+ARRIVAL, LEAVES, NEED, GOT, MOST, LINE = range(6)  # the columns of a car; NEED is what is left
+COLUMNS = 6
+FULL = 1e-6
+
+
+class Grid(NamedTuple):
+    edges: Floats  # of the steps
+    room: Floats  # (steps, 3): amperes on each line
+    difference: float
+
+
+class Rollout(NamedTuple):
+    """Room to work in, and what a play leaves for `worths`."""
+
+    left: Floats  # what each car still needs
+    group: Ints  # its line, or WIDE
+    wish: Floats  # the current that it could take in this step
+    ended: Ints  # the step in which it became full, or -1
+    present: Ints
+    sums: Floats  # (3, 4): for each group, the wishes, the number of cars and the level
+    held_back: Ints  # the cars that got less than their wish, step after step
+    held_until: Ints  # where each step's end in that list
+    lightest: Ints  # for each step, the line whose low load held others back, or -1
+    is_balancing: Ints  # (steps, 3): whether the line was held back by it
+    prices: Floats  # (steps, 4): the worth of an ampere-minute more for each group
+
+
+def new_rollout(cars: int, steps: int) -> Rollout:
+    return Rollout(
+        left=np.empty(cars),
+        group=np.empty(cars, np.int64),
+        wish=np.empty(cars),
+        ended=np.empty(cars, np.int64),
+        present=np.empty(cars, np.int64),
+        sums=np.empty((3, 4)),
+        held_back=np.empty(cars * steps, np.int64),
+        held_until=np.zeros(steps + 1, np.int64),
+        lightest=np.empty(steps, np.int64),
+        is_balancing=np.empty((steps, 3), np.int64),
+        prices=np.empty((steps, 4)),
+    )
+
+
+WISHES, CARS, LEVEL = range(3)
+
+
+@helper
+def _level(space: Rollout, count: int, line: int, with_wide: bool, room: float) -> float:
+    """The equal share at which these cars together take `room`."""
+    wishes = space.sums[WISHES, line] + with_wide * space.sums[WISHES, WIDE]
+    if wishes <= room:
+        return np.inf
+    level = room / (space.sums[CARS, line] + with_wide * space.sums[CARS, WIDE])
+    for _ in range(4):  # each pass hands out what the slowest cars leave; few are needed
+        taken, keen = 0.0, 0
+        for place in range(count):
+            car = space.present[place]
+            if space.group[car] == line or (with_wide and space.group[car] == WIDE):
+                taken += min(level, space.wish[car])
+                keen += space.wish[car] > level
+        if room - taken < 0.05 or not keen:
+            break
+        level += (room - taken) / keen
+    return level
+
+
+@helper
+def _share(grid: Grid, space: Rollout, count: int, step: int) -> None:
+    """Set each group's level, and note what held it back."""
+    sums, wide = space.sums, 0.0
+    if sums[CARS, WIDE]:
+        sums[LEVEL, WIDE] = np.inf
+        for line in range(3):
+            level = _level(space, count, line, sums[CARS, WIDE] > 0, grid.room[step, line])
+            sums[LEVEL, WIDE] = min(sums[LEVEL, WIDE], level)
+        for place in range(count):
+            if space.group[space.present[place]] == WIDE:
+                wide += min(sums[LEVEL, WIDE], space.wish[space.present[place]])
+    least, space.lightest[step] = np.inf, -1
+    for line in range(3):
+        room = max(0.0, grid.room[step, line] - wide)
+        if min(room, sums[WISHES, line]) < least:
+            least = min(room, sums[WISHES, line])
+            space.lightest[step] = line if sums[WISHES, line] < room else -1
+    for line in range(3):
+        room = max(0.0, grid.room[step, line] - wide)
+        space.is_balancing[step, line] = least + grid.difference < room
+        sums[LEVEL, line] = _level(space, count, line, step < 0, min(room, least + grid.difference))
+
+
+@inline
+def _emptiest(space: Rollout, count: int) -> int:
+    one = two = three = 0
+    for place in range(count):
+        group = space.group[space.present[place]]
+        one, two, three = one + (group == 0), two + (group == 1), three + (group == 2)
+    return 0 if one <= min(two, three) else 1 if two <= three else 2
+
+
+@kernel
+def play_out(cars: Floats, grid: Grid, space: Rollout) -> float:
+    """Returns the ampere-minutes that are not delivered. `cars` are in the order of arrival."""
+    count = arrived = noted = 0
+    for car in range(len(cars)):
+        space.left[car], space.ended[car], space.group[car] = cars[car, NEED], -1, cars[car, LINE]
+    for step in range(len(grid.room)):
+        begin, end = grid.edges[step], grid.edges[step + 1]
+        while arrived < len(cars) and cars[arrived, ARRIVAL] < end:
+            if space.group[arrived] == ANY:
+                space.group[arrived] = _emptiest(space, count)
+            space.present[count], count, arrived = arrived, count + 1, arrived + 1
+        for group in range(4):
+            space.sums[WISHES, group] = space.sums[CARS, group] = 0.0
+        for place in range(count):
+            car = space.present[place]
+            minutes = min(end, cars[car, LEAVES]) - max(begin, cars[car, ARRIVAL])
+            space.wish[car] = min(space.left[car], max(0.0, minutes) * cars[car, MOST]) / (
+                end - begin
+            )
+            space.sums[WISHES, space.group[car]] += space.wish[car]
+            space.sums[CARS, space.group[car]] += 1
+        _share(grid, space, count, step)
+        staying = 0
+        for place in range(count):
+            car = space.present[place]
+            level = space.sums[LEVEL, space.group[car]]
+            space.left[car] -= min(level, space.wish[car]) * (end - begin)
+            if level < space.wish[car]:
+                space.held_back[noted], noted = car, noted + 1
+            if space.left[car] < FULL:
+                space.ended[car] = step
+            elif cars[car, LEAVES] > end:
+                space.present[staying], staying = car, staying + 1
+        count, space.held_until[step + 1] = staying, noted
+    unmet = 0.0
+    for car in range(arrived):
+        unmet += _lacking(cars, grid, space, car) * (3 if space.group[car] == WIDE else 1)
+    return unmet
+
+
+@inline
+def _lacking(cars: Floats, grid: Grid, space: Rollout, car: int) -> float:
+    """A car that stays beyond the last step is taken to get half its current from then on."""
+    later = max(0.0, cars[car, LEAVES] - grid.edges[-1]) * cars[car, MOST] / 2
+    return max(0.0, space.left[car] - later)
+
+
+@kernel
+def add_worths(
+    cars: Floats, grid: Grid, space: Rollout, fairness: float, own: Floats, worths: Floats
+) -> None:
+    """After `play_out`, add to `worths` what an ampere-minute now would save, for the first cars.
+
+    A car that leaves short keeps it, and `fairness` more if it has less than half its need. Any
+    other is full that much sooner: a gain to those it held back, or a loss to those it balanced.
+    """
+    for car in range(len(cars)):
+        is_short = space.ended[car] < 0 and _lacking(cars, grid, space, car) > 0
+        lacks = space.left[car] / (cars[car, NEED] + cars[car, GOT] + FULL)
+        own[car] = (
+            is_short * (1 + fairness * min(1.0, 2 * lacks)) * (3 if cars[car, LINE] == WIDE else 1)
+        )
+    for step in range(len(grid.room) - 1, -1, -1):
+        prices, counts = space.prices[step], space.sums[CARS]
+        for group in range(4):
+            prices[group] = counts[group] = 0.0
+        for place in range(space.held_until[step], space.held_until[step + 1]):
+            car = space.held_back[place]
+            ended = space.ended[car]
+            prices[space.group[car]] += (
+                own[car] if ended < 0 else space.prices[ended, space.group[car]]
+            )
+            counts[space.group[car]] += 1
+        support = 0.0
+        for line in range(3):
+            prices[line] /= max(1.0, counts[line])
+            support += prices[line] * space.is_balancing[step, line]
+        if space.lightest[step] >= 0:
+            prices[space.lightest[step]] = -support
+        if counts[WIDE]:
+            prices[WIDE] /= counts[WIDE]
+        else:
+            prices[WIDE] = prices[0] + prices[1] + prices[2]
+    for car in range(len(worths)):
+        ended = space.ended[car]
+        worths[car] += own[car] if ended < 0 else space.prices[ended, space.group[car]]

@@ -1,0 +1,1 @@
+"""On/off control: decides which vehicles charge, each at one fixed current."""

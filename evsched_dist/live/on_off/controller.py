@@ -1,0 +1,92 @@
+"""Decides who charges now. Every decision passes the guard, and a simple rule stands by."""
+
+import functools
+import logging
+import time
+from collections.abc import Mapping, Sequence
+
+from filelock import FileLock
+
+from evsched_dist.compiled.cache import cache_folder
+from evsched_dist.errors import check_seed
+from evsched_dist.live.guard import fault_in
+from evsched_dist.live.on_off.planner import Planner
+from evsched_dist.live.on_off.queue import expected_starts
+from evsched_dist.live.on_off.rules import Decision, by_rule
+from evsched_dist.live.site import USUAL, Conditions, Parked, Site, room_at
+from evsched_dist.model.visit import Visits
+
+log = logging.getLogger(__name__)
+RECENT = 30  # days of the history are used
+HURRY_FROM = 0.6  # of the time allowed is left when the prices are taken as they stand
+STAND_IN = "first_come"  # it starves nobody, and relies on nothing that drivers say
+
+
+class Controller:
+    """One day's controller. `history` holds earlier days, the oldest first.
+
+    The same seed and events give the same decisions, unless one comes near to `max_seconds`.
+    At a site that `is_endless`, tomorrow's arrivals are expected too.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        history: Sequence[Visits] = (),
+        seed: int = 1,
+        *,
+        max_seconds: float = 10.0,
+        is_endless: bool = False,
+    ) -> None:
+        check_seed(seed)
+        _warm_up()
+        self.site, self.max_seconds = site, max_seconds
+        self.failures: list[tuple[float, str]] = []  # when the simple rule decided, and why
+        self._planner = Planner(site, history[-RECENT:], seed, is_endless)
+
+    def expected_starts(
+        self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
+    ) -> dict[str, float]:
+        """By id, for the vehicles that the decision for `ids` leaves waiting."""
+        room = room_at(self.site, conditions, now)
+        return expected_starts(now, parked, set(ids), self._planner.starts, room)
+
+    def recall(self, lines: Mapping[str, int]) -> None:
+        """Learn of today's earlier arrivals, by id, when taking over in the middle of a day."""
+        self._planner.lines |= lines
+
+    def decide(
+        self, now: float, parked: Sequence[Parked], conditions: Conditions = USUAL
+    ) -> Decision:
+        """The ids that charge from minute `now` on, and the minute at which to ask again, if any.
+
+        Also ask whenever a vehicle arrives, is full or leaves.
+        """
+        deadline = time.monotonic() + self.max_seconds
+
+        def must_hurry() -> bool:
+            if (left := deadline - time.monotonic()) < 0:
+                raise TimeoutError(f"no decision in {self.max_seconds:g} s")
+            return left < HURRY_FROM * self.max_seconds
+
+        try:
+            ids, again = self._planner.decide(now, parked, conditions, must_hurry)
+            if not (fault := fault_in(ids, self.site, conditions, now, parked)):
+                return ids, again
+        except Exception as error:  # whatever it is, the cars must go on charging
+            fault = repr(error)
+        self.failures.append((now, fault))
+        log.warning("Minute %.1f: a simple rule decides, as the controller failed: %s", now, fault)
+        ids, again = by_rule(STAND_IN, self.site, now, parked, conditions)
+        if fault := fault_in(ids, self.site, conditions, now, parked):
+            log.error("Minute %.1f: nobody charges, as the simple rule failed too: %s", now, fault)
+            return [], now + 1
+        return ids, again
+
+
+@functools.cache
+def _warm_up() -> None:
+    """Compile or load the kernels, so that no decision waits for that."""
+    with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
+        parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
+        Planner(Site(1, 1), [], 0, False).decide(0, parked, USUAL, bool)

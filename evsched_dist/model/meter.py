@@ -1,0 +1,57 @@
+"""The `[meter]` table of a site file: the building's meter, and what holds without it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from evsched_dist.errors import InputError, check_choice, check_number
+from evsched_dist.live.site import Loads, per_line
+
+REGISTER_TYPES = ("float32", "int16", "uint16", "int32", "uint32")
+
+
+@dataclass(frozen=True)
+class Meter:
+    """With a `host` it is read by Modbus TCP. Otherwise its readings come by HTTP."""
+
+    safe_a: Loads  # for the cars, while the meter cannot be believed
+    limit_a: Loads  # for all that the meter measures
+    margin_a: float = 3
+    includes_chargers: bool = True
+    hold_minutes: float = 15  # for which an order outlives the service
+    host: str | None = None
+    port: int = 502
+    device: int = 1
+    registers: tuple[int, ...] = ()  # of the three currents, counted from 0
+    table: str = "input"
+    type: str = "float32"
+    word_order: str = "big"
+    scale: float = 1
+
+    @classmethod
+    def from_table(cls, table: dict[str, Any], site_limit: Loads) -> "Meter":
+        values: dict[str, Any] = {"limit_a": site_limit} | table
+        values |= {name: per_line(values[name], name, float) for name in ("safe_a", "limit_a")}
+        if "host" in table or "registers" in table:
+            registers, host = table.get("registers"), table.get("host")
+            if not (isinstance(host, str) and host):
+                raise InputError("host must be the meter's name or address, in quotation marks")
+            if not (isinstance(registers, list) and len(registers) == 3):
+                raise InputError("registers must be three addresses, like [6, 8, 10]")
+            values["registers"] = tuple(registers)
+        return cls(**values)
+
+    def __post_init__(self) -> None:
+        check_number("margin_a", self.margin_a, float, 0, min(self.limit_a))
+        check_number("hold_minutes", self.hold_minutes, float, 5, 1440)
+        check_number("port", self.port, int, 1, 65535)
+        check_number("device", self.device, int, 0, 255)
+        check_number("scale", self.scale, float, 1e-6, 1e6)
+        for register in self.registers:
+            check_number("a register", register, int, 0, 65534)
+        check_choice("table", self.table, ("input", "holding"))
+        check_choice("type", self.type, REGISTER_TYPES)
+        check_choice("word_order", self.word_order, ("big", "little"))
+        if not isinstance(self.includes_chargers, bool):
+            raise InputError("includes_chargers must be true or false")
+        if any(safe > limit for safe, limit in zip(self.safe_a, self.limit_a, strict=True)):
+            raise InputError("safe_a must not be above limit_a")

@@ -1,1 +1,0 @@
-"""The lower bound. docs/bound.md has the proofs."""

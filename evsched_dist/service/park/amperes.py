@@ -1,0 +1,162 @@
+"""Decides for a site in amperes, and chooses lines. The allocator learns as each car leaves."""
+
+import asyncio
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+
+from evsched_dist.files.site_file import SiteFile
+from evsched_dist.live.amperes.allocator import Allocator
+from evsched_dist.live.amperes.currents import UNUSED_A
+from evsched_dist.live.amperes.habits import USUAL_A
+from evsched_dist.live.replay import TICK
+from evsched_dist.live.site import USUAL, Conditions
+from evsched_dist.live.supply import Car, Supply
+from evsched_dist.model.instance import LINES
+from evsched_dist.model.stay import LEAST_A, WEEK, Stay
+from evsched_dist.service.park import history
+from evsched_dist.service.park.bays import totals
+from evsched_dist.service.park.cars import LADDER_A
+from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Guest, Wishes
+from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.sessions import Session
+from evsched_dist.service.park.store import Archive
+from evsched_dist.service.turns import in_turns
+
+RETRY_A = LADDER_A[-1]  # the most that a car which seems full is offered
+
+
+class InAmperes(Decider):
+    def __init__(self, park: CarPark, reviewed: asyncio.Event, earlier: Sequence[Stay]) -> None:
+        super().__init__(park, reviewed)
+        self.earlier = earlier
+        self.seen: dict[str, Car] = {}  # each parked car as it was last shown
+        self.expected: list[Car] = []  # the hungry ones, on the lines that they are believed on
+        self.conditions, self.advice = USUAL, dict[tuple[int, ...], int]()
+
+    async def prepare(self) -> None:
+        if (site := self.park.site) is not self.site:
+            self.site, now = site, self.park.clock.now()
+            self.allocator = await asyncio.to_thread(self._new_allocator, site, now)
+
+    def _new_allocator(self, site: SiteFile, now: float) -> Allocator:
+        """An earlier history is moved by whole weeks, to end where the store's begins."""
+        with closing(Archive(self.park.store.folder)) as archive:
+            own = history.visits_of(site, archive, now - 86400 * REMEMBERED_DAYS, is_named=True)
+        begins = own[0].arrival if own else self.minute(now)
+        shift = (begins - self.earlier[-1].arrival) // WEEK * WEEK if self.earlier else 0
+        moved = [
+            replace(
+                v, arrival=v.arrival + shift, leaves=v.leaves + shift, due=v.due and v.due + shift
+            )
+            for v in self.earlier
+        ]
+        assert isinstance(site.site, Supply)
+        return Allocator(site.site, moved + own)
+
+    def minute(self, moment: float) -> float:
+        return history.week_minute(self.park.site, moment)
+
+    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
+        """Only with current that nobody else wants."""
+        if not resting or not all(guest.state.wanted for guest in hungry):
+            return []
+        wanted, room = (
+            totals((g.state.lines, g.state.wanted) for g in hungry),
+            self.park.room.at(now),
+        )
+        spare = [limit - load for limit, load in zip(room, wanted, strict=True)]
+        return [g for g in resting if all(spare[line - 1] >= RETRY_A for line in g.state.lines)][:1]
+
+    def news_of(self, guest: Guest, now: float) -> object:
+        state, drawn = guest.state, self._drawn(guest, now)
+        leaves_some = round(drawn) if drawn < state.wanted - UNUSED_A else None
+        session = guest.session
+        shown = (session.is_woken, session.rests, round(session.most_drawn_a), leaves_some)
+        return state.least, state.awaits_phase, shown
+
+    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes:
+        minute, allocator = self.minute(now), self.allocator
+        self._learn(minute)
+        self.conditions = conditions = conditions._replace(
+            least=tuple((g.id, g.state.least) for g in guests if g.state.least > LEAST_A),
+            waking=tuple(guest.id for guest in guests if not guest.session.is_woken),
+        )
+        cars = [self._as_car(guest, now, minute) async for guest in in_turns(guests)]
+        pairs = list(zip(guests, cars, strict=True))
+        self.expected = [_as_expected(*pair) for pair in pairs if not pair[0].state.awaits_phase]
+        for place, (guest, car) in enumerate(pairs):
+            if guest.state.awaits_phase:
+                await self._choose_phase(guest, car._replace(lines=(guest.state.bay.line,)), minute)
+                cars[place] = car._replace(lines=guest.state.lines)
+        offers = await asyncio.to_thread(allocator.decide, minute, cars, conditions)
+        self.seen |= {car.id: car for car in cars}
+        self.advice, has_failed = {}, bool(allocator.failures)
+        allocator.failures.clear()
+        return Wishes(offers, now + 60 * (TICK - minute % TICK), {}, has_failed)
+
+    async def _choose_phase(self, guest: Guest, car: Car, minute: float) -> None:
+        line = await self._line_for(car, LINES, minute)
+        if guest.state.session is guest.session and guest.state.awaits_phase:
+            guest.session.phase = guest.state.bay.phase_lines.index(line) + 1
+            guest.session.line, guest.session.phases = line, 0
+            self.expected.append(car._replace(lines=(line,)))
+            self.park.save(guest.state)
+
+    async def _line_for(self, car: Car, lines: Sequence[int], minute: float) -> int:
+        choose = self.allocator.choose_line
+        return await asyncio.to_thread(choose, minute, car, self.expected, lines, self.conditions)
+
+    async def best_line(self, lines: Sequence[int]) -> int:
+        async with self.turn:
+            if (choice := tuple(lines)) not in self.advice:
+                minute = self.minute(self.park.clock.now())
+                anyone = Car("", "", "", choice[:1], USUAL_A, minute, None, None, 0, 0, 0)
+                self.advice[choice] = await self._line_for(anyone, lines, minute)
+            return self.advice[choice]
+
+    def _learn(self, minute: float) -> None:
+        while self.park.left:
+            session = self.park.left.popleft()
+            if car := self.seen.pop(str(session.id), None):
+                taken = history.kwh_taken(self.park.site, session)
+                ended = min(minute, max(car.arrival, self.minute(session.ended or 0)))
+                self.allocator.left(ended, car._replace(charged_kwh=taken, drawn_a=math.nan))
+
+    def _drawn(self, guest: Guest, now: float) -> float:
+        """A car that takes nothing is asleep or full, which says nothing of what it can take."""
+        state = guest.state
+        is_telling = state.order.units == state.wanted and state.drawing_since is not None
+        return (state.settled_a(now) if is_telling else None) or math.nan
+
+    def _as_car(self, guest: Guest, now: float, minute: float) -> Car:
+        state, session = guest
+        state.count_time(now)
+        earlier = self.seen.get(guest.id)
+        arrival = earlier.arrival if earlier else minute - max(0, now - session.started) / 60
+        due, asked = _stated(session, arrival)
+        return Car(
+            id=guest.id,
+            driver=session.tag,
+            bay=session.bay,
+            lines=state.lines,
+            bay_a=min(state.most, RETRY_A) if session.rests else state.most,
+            arrival=arrival,
+            due=due,
+            asked_kwh=asked,
+            charged_kwh=history.kwh_taken(self.park.site, session),
+            offered_a=state.wanted,
+            drawn_a=self._drawn(guest, now),
+        )
+
+
+def _stated(session: Session, arrival: float) -> tuple[float | None, float | None]:
+    if not session.is_stated:
+        return None, None
+    return arrival + (session.due - session.started) / 60, session.kwh
+
+
+def _as_expected(guest: Guest, car: Car) -> Car:
+    is_pending = guest.session.phase and not guest.session.phases
+    return car._replace(lines=(guest.session.line,)) if is_pending else car

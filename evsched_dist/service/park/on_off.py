@@ -1,0 +1,74 @@
+"""Decides for a site in places, with a new controller each day."""
+
+import asyncio
+import math
+from collections.abc import Mapping
+from contextlib import closing
+
+from evsched_dist.files.days import past_of
+from evsched_dist.files.site_file import SiteFile
+from evsched_dist.live.on_off.controller import Controller
+from evsched_dist.live.site import Conditions, Parked, Site
+from evsched_dist.model.fuzzy import crisp
+from evsched_dist.model.visit import ALL_LINES, Visits
+from evsched_dist.service.park import history
+from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Guest, Wishes
+from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.store import Archive
+from evsched_dist.service.turns import in_turns
+
+
+class InPlaces(Decider):
+    def __init__(
+        self, park: CarPark, reviewed: asyncio.Event, earlier: Mapping[str, Visits]
+    ) -> None:
+        super().__init__(park, reviewed)
+        self.earlier, self.date = earlier, ""
+
+    async def prepare(self) -> None:
+        site, now = self.park.site, self.park.clock.now()
+        if (date := history.local(site, now)[0]) != self.date or site is not self.site:
+            self.site, self.date, self.told = site, date, object()
+            self.controller = await asyncio.to_thread(self._new_controller, site, now)
+
+    def _new_controller(self, site: SiteFile, now: float) -> Controller:
+        with closing(Archive(self.park.store.folder)) as archive:
+            own = history.days_of(site, archive, now - 86400 * REMEMBERED_DAYS)
+        assert isinstance(site.site, Site)
+        past = past_of(self.date, {**self.earlier, **own})
+        controller = Controller(site.site, past, is_endless=True)
+        controller.recall({visit.vehicle.id: visit.line for visit in own.get(self.date, ())})
+        return controller
+
+    def minute(self, moment: float) -> float:
+        return history.local(self.park.site, moment)[1]
+
+    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
+        return resting if all(guest.state.wanted for guest in hungry) else []
+
+    def news_of(self, guest: Guest, now: float) -> object:
+        return None
+
+    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes:
+        controller, minute = self.controller, self.minute(now)
+        parked = [self._as_parked(guest, now, minute) async for guest in in_turns(guests)]
+        ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
+        starts = await asyncio.to_thread(
+            controller.expected_starts, minute, parked, ids, conditions
+        )
+        has_failed = bool(controller.failures)
+        controller.failures.clear()
+        return Wishes(
+            dict.fromkeys(ids, 1),
+            math.inf if again is None else now + 60 * (again - minute),
+            {name: now + 60 * (start - minute) for name, start in starts.items()},
+            has_failed,
+        )
+
+    def _as_parked(self, guest: Guest, now: float, minute: float) -> Parked:
+        state, session = guest
+        arrival, due = (minute + (moment - now) / 60 for moment in (session.started, session.due))
+        charge = crisp(history.minutes_for(self.park.site, session.kwh, state.phases))
+        line = state.lines[0] if state.phases == 1 else ALL_LINES
+        charged = state.seconds_drawn(now) / 60
+        return Parked(guest.id, line, arrival, due, charge, charged, bool(state.wanted))

@@ -1,0 +1,151 @@
+"""Wires a job to a backend and the coordinator."""
+
+import logging
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from evsched_dist.archipelago.checkpoint import Checkpoint
+from evsched_dist.archipelago.coordinator import Backend, Coordinator, Watcher
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.progress import Progress, Status
+from evsched_dist.archipelago.result import Result, build_result
+from evsched_dist.archipelago.saver import Saver
+from evsched_dist.archipelago.settings import PAPER, Settings
+from evsched_dist.archipelago.stopping import stop_reason
+from evsched_dist.compiled.cache import compiled_marker
+from evsched_dist.errors import InputError, RunError
+from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
+from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.verifier import verify
+from evsched_dist.search.core.problem import (
+    COST_PER_HOUR,
+    Start,
+    settled_cost,
+    to_schedule,
+    to_start,
+)
+
+log = logging.getLogger(__name__)
+
+
+class SearchFailed(RunError):
+    """The search broke off, but had a verified plan by then."""
+
+    def __init__(self, message: str, result: Result) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class _Callback(Watcher):
+    def __init__(self, callback: Callable[[Status], bool | None]) -> None:
+        self.callback, self.has_asked = callback, False
+
+    def show(self, progress: Progress) -> None:
+        self.has_asked |= bool(self.callback(progress.status()))
+
+    def is_interrupted(self) -> bool:
+        return self.has_asked
+
+
+def solve(
+    instance: Instance,
+    settings: Settings | None = None,
+    *,
+    seed: int = 1,
+    start: Schedule | None = None,
+    on_progress: Callable[[Status], bool | None] | None = None,
+) -> Result:
+    """Find a schedule for `instance`. The same seed and generations give the same schedule.
+
+    The search begins from `start`, which may lack vehicles or break rules; if it does neither, the
+    result is no worse. `on_progress` is called as the run goes, and stops it by returning True.
+    """
+    begin = None if start is None else starting_plan(instance, start)
+    job = Job(instance, settings or Settings(), seed, begin)
+    return carry_on(Checkpoint(job), _Callback(on_progress) if on_progress else Watcher())
+
+
+def starting_plan(instance: Instance, schedule: Schedule) -> Start:
+    ids = {vehicle.id for vehicle in instance.vehicles}
+    known = tuple(placement for placement in schedule if placement.id in ids)
+    if ids and not known:
+        raise InputError("the starting schedule has none of this day's vehicles")
+    for name, _, _, start in known:
+        if not all(math.isfinite(t) and 0 <= t <= MAX_MINUTES + MAX_TOTAL_CHARGE for t in start):
+            raise InputError(f"the starting schedule starts {name!r} at {tuple(start)} min")
+    if violations := verify(instance, known).violations:
+        log.warning("The starting schedule is only a hint, as it fails on %s.", violations[0])
+    return to_start(instance, known)
+
+
+def _first_progress(job: Job) -> Progress:
+    floor = job.instance.unavoidable_tardiness.expected / 60 * COST_PER_HOUR
+    settled = settled_cost(job.instance)
+    progress = Progress.start(job.settings.islands, max(0.0, floor - settled), settled)
+    if not job.instance.waiting:
+        progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
+    elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
+        timetable = np.array(job.start)
+        verdict = verify(job.instance, to_schedule(job.instance, timetable))
+        if verdict.feasible:
+            cost = round(verdict.expected_tardiness_hours * COST_PER_HOUR)
+            progress.best_cost = max(0, cost - settled)
+            progress.timetable = timetable
+    return progress
+
+
+def carry_on(
+    start: Checkpoint, watcher: Watcher, save: Callable[[Checkpoint], None] | None = None
+) -> Result:
+    """Search from `start` to the end, handing checkpoints to `save`."""
+    job, progress = start.job, start.progress or _first_progress(start.job)
+    if job.settings.equal_effort and job.instance.waiting:
+        log.info("Running the paper's GA, to learn how many generations it takes.")
+        paper = solve(job.instance, replace(PAPER, backend="inline"), seed=job.seed)
+        job = replace(job, settings=with_effort_of(job.settings, paper.generations))
+    with closing(Saver(save)) as saver:
+        if reason := stop_reason(job.settings, progress):
+            if not start.progress:
+                saver.save(Checkpoint(job, progress))
+            return build_result(job, progress, reason)
+        with _open_backend(job, watcher) as backend:
+            if not start.progress:
+                saver.save(Checkpoint(job))
+            now = Checkpoint(job, progress, start.snapshot)
+            coordinator = Coordinator(now, backend, watcher, saver.offer)
+            try:
+                reason = coordinator.run()
+            except RunError as error:
+                if progress.generation < 0:
+                    raise
+                saver.save(coordinator.checkpoint)
+                raise SearchFailed(str(error), build_result(job, progress, "failed")) from error
+            saver.save(coordinator.checkpoint)
+    return build_result(job, progress, reason)
+
+
+def with_effort_of(settings: Settings, generations: int) -> Settings:
+    """Turn `equal_effort` into the number of generations that the paper's GA took."""
+    if settings.generations is not None:
+        generations = min(generations, settings.generations)
+    return replace(settings, equal_effort=False, generations=generations)
+
+
+@contextmanager
+def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
+    if not job.settings.address and not all(compiled_marker(kind).exists() for kind in job.kinds):
+        log.info("Compiling the kernels. This happens once, and takes up to a minute.")
+    # Imported late: the inline backend must not load Ray, and the Ray coordinator needs no Numba.
+    if job.settings.backend == "inline":
+        from evsched_dist.executors.inline import Inline
+
+        yield Inline(job)
+    else:
+        from evsched_dist.executors.ray_backend.islands import open_islands
+
+        with open_islands(job, watcher.is_interrupted) as backend:
+            yield backend

@@ -1,1 +1,0 @@
-"""Generated days, batches, their tables, and simulation."""
