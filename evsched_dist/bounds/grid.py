@@ -8,8 +8,6 @@ from evsched_dist.search.core.problem import ORDER, PLAN_ROWS, Problem
 from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS
 
-WEIGHTS = (0.25, 0.5, 0.25)  # of the corners
-
 
 class Day(NamedTuple):
     origin: int

@@ -5,7 +5,8 @@ import numpy as np
 from evsched_dist.bounds.branch_and_price.cuts import NOISE, Mix
 from evsched_dist.bounds.branch_and_price.master import Master
 from evsched_dist.bounds.branch_and_price.node import SUCCESSOR, WINDOW, Split
-from evsched_dist.search.core.problem import QUARTERS, Problem
+from evsched_dist.search.core.cost import expected_costs
+from evsched_dist.search.core.problem import Problem
 
 OFFERED = 12  # splits; the tree picks one, by what splitting each vehicle has gained before
 CLEAR = 1e-4  # a share this far from 0 and 1 is no rounding
@@ -16,8 +17,8 @@ IDLE_WORTH = 1e-3  # of a vehicle whose place has no price, in mean charging tim
 
 def splits_of(problem: Problem, master: Master, mix: Mix) -> list[Split]:
     """The best first. A vehicle counts by how far it is spread, and by the price of its place."""
-    unavoidable = np.maximum(0, (problem.arrival - problem.due)[:, None] + problem.charge)
-    worths = np.abs(master.duals.rewards - unavoidable @ QUARTERS)
+    unavoidable = 4 * expected_costs(problem.arrival[:, None], problem.latest_starts)
+    worths = np.abs(master.duals.rewards - unavoidable)
     worths = np.sqrt(worths / (4 * problem.mean_length) + IDLE_WORTH)
     found = [*_windows(problem, mix), *_successors(problem, master)]
     scored = [one._replace(score=one.score * float(worths[one.vehicle])) for one in found]

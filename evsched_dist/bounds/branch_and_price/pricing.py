@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.branch_and_price.reduced_costs import Fares, Line, bucket_of, tardiness
+from evsched_dist.bounds.branch_and_price.reduced_costs import Fares, Line, bucket_of
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.simd import natural
+from evsched_dist.search.core.cost import cost_in_ticks
 from evsched_dist.search.core.problem import NEVER, TICKS, Corners
 from evsched_dist.search.core.starts import at_least, corners_of, store
 
@@ -189,7 +190,7 @@ def _extend(
             if ready[2] <= time and cost <= passed:
                 fares.passed[vehicle, step], fares.passed_memory[vehicle, step] = cost, memory
         start = _start_at(ready, time)
-        late = tardiness(line, vehicle, start)
+        late = cost_in_ticks(line, vehicle, start)
         own = late + fares.fare[vehicle, step]
         ahead = fares.ahead[bucket_of(fares, time + line.length[vehicle] - 1)]
         following = fares.begins[vehicle, fares.cheaper[vehicle, step]]

@@ -9,7 +9,8 @@ import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
-from evsched_dist.search.core.problem import NEVER, Corners
+from evsched_dist.search.core.cost import cost_in_ticks
+from evsched_dist.search.core.problem import NEVER
 
 BUCKETS = 512  # of the outlook, which only prunes: more are slower to fill than they save
 
@@ -60,15 +61,6 @@ def new_fares(vehicles: int, instants: int) -> Fares:
         ahead=np.empty(BUCKETS + 1),
         through=np.empty((vehicles, BUCKETS + 1)),
     )
-
-
-@inline
-def tardiness(line: Line, vehicle: int, start: Corners) -> int:
-    """Four times the expected tardiness."""
-    due = line.due[vehicle]
-    low = max(0, start[0] + line.charge[vehicle, 0] - due)
-    likely = max(0, start[1] + line.charge[vehicle, 1] - due)
-    return low + 2 * likely + max(0, start[2] + line.charge[vehicle, 2] - due)
 
 
 @inline
@@ -128,7 +120,7 @@ def _least_own_costs(line: Line, fares: Fares, vehicle: int) -> None:
         time = fares.begins[vehicle, step]
         last = min(fares.begins[vehicle, step + 1] - 1, line.latest[vehicle])
         for bucket in range(bucket_of(fares, time), min(BUCKETS, bucket_of(fares, last) + 1)):
-            cost = fares.fare[vehicle, step] + tardiness(line, vehicle, (time, time, time))
+            cost = fares.fare[vehicle, step] + cost_in_ticks(line, vehicle, (time, time, time))
             own[bucket] = min(own[bucket], cost)
             time = fares.grid[0] + (bucket + 1) * fares.grid[1]
 

@@ -5,6 +5,7 @@ import numpy as np
 from evsched_dist.bounds.branch_and_price.cuts import NOISE
 from evsched_dist.bounds.branch_and_price.node import ABSENT, Chains
 from evsched_dist.compiled import Floats, Ints
+from evsched_dist.search.core.cost import expected_costs
 from evsched_dist.search.core.problem import (
     HOLD,
     ORDER,
@@ -21,9 +22,7 @@ def chains_of(problem: Problem, timetable: Ints) -> Chains:
     chain = np.unique(3 * timetable[:, 0] + problem.line, return_inverse=True)[1]
     starts, costs = np.full((chain.max() + 1, len(vehicles)), ABSENT), np.zeros_like(vehicles)
     starts[chain, vehicles] = corners @ QUARTERS // 4
-    np.add.at(
-        costs, chain, np.maximum(0, corners + problem.charge - problem.due[:, None]) @ QUARTERS
-    )
+    np.add.at(costs, chain, (4 * expected_costs(corners, problem.latest_starts)).astype(np.int64))
     return Chains(starts, costs[: len(starts)])
 
 

@@ -18,12 +18,13 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     new_labels,
 )
 from evsched_dist.bounds.dantzig_wolfe.network import Network, Use, flow, network_of
-from evsched_dist.bounds.grid import WEIGHTS, Day
+from evsched_dist.bounds.grid import Day
 from evsched_dist.bounds.lagrangian.ascent import VehicleAscent
 from evsched_dist.bounds.lagrangian.dual import LAYERS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import FREE, PRICE, Stage, climb
 from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.search.core.cost import expected_costs
 from evsched_dist.search.core.problem import Problem
 
 
@@ -85,7 +86,7 @@ class SublineAscent:
         self.width = width = self.day.span / self.prices.shape[1]
         self.all = Line(
             (problem.arrival - origin) / width,
-            (problem.due[:, None] - problem.charge - origin) / width,
+            (problem.latest_starts - origin) / width,
             problem.charge / width,
             problem.length / width,
         )
@@ -115,8 +116,7 @@ class SublineAscent:
 
     def _tardiness(self, begins: Floats) -> Floats:
         """Of crisp starts, one for each vehicle along the last axis."""
-        late = np.maximum(0, begins[..., None] - self.all.slack) * WEIGHTS
-        return late[..., 0] + late[..., 1] + late[..., 2]
+        return expected_costs(begins[..., None], self.all.slack)
 
     def _paid(self) -> Floats:
         paid = np.zeros((3, self.prices.shape[1] + 2))

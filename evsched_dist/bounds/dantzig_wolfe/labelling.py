@@ -13,6 +13,7 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.prices import paid_by
+from evsched_dist.search.core.cost import CORNER_WEIGHTS, start_cost
 
 Triple = tuple[float, float, float]
 NONE = -1
@@ -84,7 +85,7 @@ def _lateness(line: Line, vehicle: int, start: Triple) -> tuple[float, float]:
     """The expected tardiness, and its rate as the start waits, which lifts the lowest corners."""
     low, likely = start[0] - line.slack[vehicle, 0], start[1] - line.slack[vehicle, 1]
     high = start[2] - line.slack[vehicle, 2]
-    late = 0.25 * max(0.0, low) + 0.5 * max(0.0, likely) + 0.25 * max(0.0, high)
+    late = start_cost(start, line.slack[vehicle], CORNER_WEIGHTS)
     if low >= 0:
         return late, 1.0
     if start[2] <= start[0] + TIE:

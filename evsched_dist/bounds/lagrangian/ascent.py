@@ -109,7 +109,7 @@ class VehicleAscent:
             problem.line[chosen],
             (problem.arrival[chosen] - origin) / self.width,
             np.full(len(chosen), np.inf),
-            (problem.due[chosen, None] - problem.charge[chosen] - origin) / self.width,
+            (problem.latest_starts[chosen] - origin) / self.width,
             np.column_stack([problem.charge, problem.length])[chosen] / self.width,
             self.limits / among,
             self.first_layer,

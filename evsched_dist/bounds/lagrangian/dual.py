@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.grid import WEIGHTS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel, whole
 from evsched_dist.compiled.prices import PAIRS, REACH, deposit, least_of, paid_by, soft_weight
+from evsched_dist.search.core.cost import CORNER_WEIGHTS, start_cost
 
 LAYERS = 4
 EXPECTED = 3
@@ -79,15 +79,8 @@ def _copy_of(
 
 
 @inline
-def _late(copy: _Copy, rates: _Corners, start: float) -> float:
-    first = rates[0] * max(0.0, start - copy.slack[0])
-    second = rates[1] * max(0.0, start - copy.slack[1])
-    return first + second + rates[2] * max(0.0, start - copy.slack[2])
-
-
-@inline
 def _own_cost(copy: _Copy, start: float) -> float:
-    return copy.slope * start + _late(copy, copy.rates, start)
+    return copy.slope * start + start_cost((start, start, start), copy.slack, copy.rates)
 
 
 @helper
@@ -160,7 +153,8 @@ def _respond(
                 start = _kink(copy, index) if row == 2 else grids[row][0] + index
                 deposit(used, start, weight)
                 deposit(used, start + copy.length, -weight)
-                mean, late = mean + weight * start, late + weight * _late(copy, shares, start)
+                mean += weight * start
+                late += weight * start_cost((start, start, start), copy.slack, shares)
                 square += weight * start * start
     return least, mean, square, late
 
@@ -219,10 +213,10 @@ def dual(
         by_share = by_link = 0.0
         for layer in range(relaxation.first_layer, LAYERS):
             if layer == EXPECTED:
-                shares, sign, part = WEIGHTS, -1.0, 1 - share
+                shares, sign, part = CORNER_WEIGHTS, -1.0, 1 - share
                 weight = 1.0
             else:
-                weight, sign, part = WEIGHTS[layer], 1.0, share
+                weight, sign, part = CORNER_WEIGHTS[layer], 1.0, share
                 shares = (weight * (layer == 0), weight * (layer == 1), weight * (layer == 2))
             rates = (part * shares[0], part * shares[1], part * shares[2])
             copy = _copy_of(relaxation, vehicle, layer, sign * weight * link, rates)
@@ -246,7 +240,7 @@ def narrow(relaxation: Relaxation, space: DualSpace, allowance: float) -> None:
     """
     horizon = relaxation.limits.shape[1]
     for vehicle in range(len(relaxation.line)):
-        copy = _copy_of(relaxation, vehicle, EXPECTED, 0.0, WEIGHTS)
+        copy = _copy_of(relaxation, vehicle, EXPECTED, 0.0, CORNER_WEIGHTS)
         paid = space.paid[EXPECTED, relaxation.line[vehicle]]
         least, grids = _price_starts(copy, paid, space.costs)
         first, last = horizon + 0.0, 0.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.search.core.cost import cost_in_ticks
 from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
     Profile,
@@ -21,15 +22,7 @@ from evsched_dist.search.core.profile import (
     one_vehicle,
     opening_profile,
 )
-from evsched_dist.search.core.starts import (
-    at_least,
-    corners_of,
-    end_of,
-    expected,
-    lateness,
-    levelled,
-    store,
-)
+from evsched_dist.search.core.starts import at_least, corners_of, end_of, expected, levelled, store
 
 NONE = -1
 # The columns of a node. The first three are the corners of its end.
@@ -68,9 +61,8 @@ def time_vehicle(
     ready = at_least(free, problem.arrival[vehicle])
     begin = max(expected(ready), hold)
     start = levelled(ready, begin)
-    end = end_of(problem, vehicle, start)
-    store(table, row, end)
-    table[row, BEGIN], table[row, LATE] = begin, lateness(problem, vehicle, end)
+    store(table, row, end_of(problem, vehicle, start))
+    table[row, BEGIN], table[row, LATE] = begin, cost_in_ticks(problem, vehicle, start)
     table[row, WAIT] = hold if hold > expected(ready) else 0
     return start
 

@@ -46,6 +46,11 @@ class Problem(NamedTuple):
     busy: Ints  # (3, sublines, 3): the corners of the time until which each is taken, in order
 
     @property
+    def latest_starts(self) -> Ints:
+        """(vehicles, 3): the last start at which each corner is on time."""
+        return self.due[:, None] - self.charge
+
+    @property
     def scale(self) -> float:
         """About how much dearer a move is than on a day of the benchmark's size."""
         return math.sqrt(max(1, len(self.line) / 180))

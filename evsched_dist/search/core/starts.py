@@ -1,4 +1,4 @@
-"""Fuzzy starts and tardiness, in ticks."""
+"""Fuzzy starts, in ticks."""
 
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import inline
@@ -54,10 +54,3 @@ def levelled(ready: Corners, start: int) -> Corners:
 def end_of(problem: Problem, vehicle: int, start: Corners) -> Corners:
     low, likely, high = corners_of(problem.charge, vehicle)
     return start[0] + low, start[1] + likely, start[2] + high
-
-
-@inline
-def lateness(problem: Problem, vehicle: int, end: Corners) -> int:
-    """Four times the expected tardiness."""
-    due = problem.due[vehicle]
-    return max(0, end[0] - due) + 2 * max(0, end[1] - due) + max(0, end[2] - due)

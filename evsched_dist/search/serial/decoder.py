@@ -7,6 +7,7 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, inline, kernel, whole
 from evsched_dist.compiled.simd import PADDING, WIDTH, copy, count_below, natural, sink
+from evsched_dist.search.core.cost import cost_in_ticks
 from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
     Profile,
@@ -22,7 +23,6 @@ from evsched_dist.search.core.starts import (
     corners_of,
     end_of,
     expected,
-    lateness,
     levelled,
     proposition_one,
     store,
@@ -122,12 +122,11 @@ def place(problem: Problem, station: Station, plan: Ints, vehicle: int, traits: 
     rank = natural(_choose(queue, free, arrival, start, traits))
     subline, ready = queue[rank] & ID_MASK, _ready(free, queue[rank], arrival)
     fuzzy = levelled(ready, start) if traits & PREFER_IDLE else proposition_one(ready, start)
-    end = end_of(problem, vehicle, fuzzy)
-    store(free, subline, end)
+    store(free, subline, end_of(problem, vehicle, fuzzy))
     store(station.starts, vehicle, fuzzy)
     _requeue(queue, rank, start + length)
     plan[START, vehicle], plan[SUBLINE, vehicle] = start, subline
-    return lateness(problem, vehicle, end)
+    return cost_in_ticks(problem, vehicle, fuzzy)
 
 
 @helper
