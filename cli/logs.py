@@ -14,7 +14,8 @@ from evsched_dist.files.logs.visits import VisitImporter
 from evsched_dist.files.logs.wiring import Wiring, line_of, read_wiring
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.visits import Weeks, is_visits_file, read_weeks
-from evsched_dist.model.stay import DAY, rewired
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import rewired
 
 from .console import tell
 from .views.import_summary import progress_shown, summarise, tell_columns

@@ -1,15 +1,17 @@
-"""The sites and supplies that the flags of `replay` and `wire` describe."""
+"""The sites that the flags of `replay` and `wire` describe."""
 
 import math
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.site_file import read_site_file
-from evsched_dist.live.site import Site
-from evsched_dist.live.supply import Supply
 from evsched_dist.model.instance import parse_imbalance
+from evsched_dist.model.site import Capacity, SiteModel
+from evsched_dist.model.site_forms import Site, Supply
+from evsched_dist.model.units import per_line
 
 MOST_SIZES = 200
 
@@ -25,13 +27,17 @@ def sizes_in(flag: str, text: str) -> list[int]:
     return sizes
 
 
-def rules_in(path: Path | None) -> Site | Supply | None:
-    return read_site_file(path).site if path else None
+def site_in(path: Path | None) -> SiteModel | None:
+    return read_site_file(path) if path else None
 
 
-def sites_of(
-    given: Site | None, sizes: str | None, most: int | None, share: str | None, pause: str | None
-) -> list[Site]:
+def on_off_sites(
+    given: SiteModel | None,
+    sizes: str | None,
+    most: int | None,
+    share: str | None,
+    pause: str | None,
+) -> list[SiteModel]:
     if most is not None and share:
         raise InputError("give --max-difference or --imbalance, not both")
     if not given and not (sizes and (share or most is not None)):
@@ -39,29 +45,26 @@ def sites_of(
             "give the site: --limit-a A --difference-a D, --max-active N --max-difference K, or "
             "--site FILE"
         )
-    base = given or Site(1, 1)
-    sites = (
-        [replace(base, max_active=(n,) * 3) for n in sizes_in("--max-active", sizes)]
-        if sizes
-        else [base]
-    )
+    sites = _resized(given or Site(1, 1).model, "max_active", sizes)
 
-    def difference(site: Site) -> int:
+    def difference(site: SiteModel) -> int:
         if share:
-            return max(1, math.floor(parse_imbalance(share) * max(site.max_active)))
-        return site.max_difference if most is None else most
+            return max(1, math.floor(parse_imbalance(share) * max(site.usual)))
+        return site.difference if most is None else most
 
-    return [replace(s, max_difference=difference(s), pause=pause or s.pause) for s in sites]
+    return [replace(s, difference=difference(s), pause=pause or s.pause) for s in sites]
 
 
-def supplies_of(
-    given: Site | Supply | None, sizes: str | None, difference: float | None
-) -> list[Supply]:
-    if isinstance(given, Site):
+def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -> list[SiteModel]:
+    if given and not given.is_in_amperes:
         raise InputError("the site file is in places, with max_active; amperes need limit_a")
     if given is None and (not sizes or difference is None):
         raise InputError("give the supply: --limit-a A --difference-a D, or --site FILE")
-    base = given or Supply(16, 16)
-    limits = sizes_in("--limit-a", sizes) if sizes else [base.limit_a]
-    difference = base.difference_a if difference is None else difference
-    return [Supply(limit, difference, base.limits, base.voltage) for limit in limits]
+    site = given or Supply(16, 16).model
+    site = site if difference is None else replace(site, difference=difference)
+    return _resized(site, "limit_a", sizes)
+
+
+def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
+    numbers = sizes_in(f"--{key.replace('_', '-')}", sizes) if sizes else []
+    return [replace(site, capacity=Capacity(**{key: per_line(n, key)})) for n in numbers] or [site]

@@ -9,9 +9,8 @@ from dataclasses import replace
 
 from posts import PASSWORD, Post
 
-from evsched_dist.files.site_file import Bay, SiteFile
-from evsched_dist.live.site import Site
-from evsched_dist.live.supply import Supply
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.site_forms import Site, Supply
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.server import Options, serving
@@ -23,13 +22,15 @@ TOKEN = "the-operators-own-token"
 def site_with(lines="11", max_active=1, phases=1, pause="balance", limits=(), **details):
     """Bays A, B and so on, on these lines. The balance never binds."""
     bays = [Bay("ABCDEF"[n], int(line), 1, PASSWORD, phases) for n, line in enumerate(lines)]
-    return SiteFile(Site(max_active, 9, pause, limits), tuple(bays), **details)
+    return replace(Site(max_active, 9, pause, limits).model, bays=tuple(bays), **details)
 
 
 def supply_with(lines="11", limit_a=20, phases=1, limits=(), max_a=32, **details):
     bays = site_with(lines, phases=phases).bays
-    return SiteFile(
-        Supply(limit_a, 200, limits), tuple(replace(b, max_a=max_a) for b in bays), **details
+    return replace(
+        Supply(limit_a, 200, limits).model,
+        bays=tuple(replace(b, max_a=max_a) for b in bays),
+        **details,
     )
 
 

@@ -21,7 +21,8 @@ from evsched_dist.files.visits import wiring_of
 from evsched_dist.live import Allocator, Car, Supply
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.model.stay import WEEK, Stay, rewired
+from evsched_dist.model.units import WEEK
+from evsched_dist.model.visits import Stay, rewired
 
 SHUFFLES = 30
 LIAR_SHARE = 0.1  # of visits, whose drivers ask for thrice their need and say they stay an hour
@@ -39,7 +40,7 @@ class Row(NamedTuple):
     def open(self) -> tuple[Any, Supply, list[Stay], list[dict[str, Any]]]:
         referee = module_at(self.referee)
         past, visits = referee.read_visits(self.path)
-        supply = Supply(self.known["limit_a"], self.known["difference_a"])
+        supply = Supply(self.known["limit_a"], self.known["difference_a"]).model
         return referee, supply, [_stay(row) for row in past], visits
 
 
@@ -51,7 +52,7 @@ def ours(row: Row, has_history: bool = True, chooses: bool = False) -> dict[str,
     referee, supply, past, visits = row.open()
     allocator, began = Allocator(supply, past if has_history else ()), time.process_time()
     hooks = (allocator.decide, allocator.left, allocator.choose_line if chooses else None)
-    score = referee.play(visits, supply.limit_a[0], supply.difference_a, *hooks)
+    score = referee.play(visits, supply.usual[0], supply.difference, *hooks)
     assert not allocator.failures
     return score | {"seconds": time.process_time() - began}
 
@@ -94,7 +95,7 @@ def rewiring(row: Row) -> list[float]:
     wiring = wiring_of(past)
     moves, limits = (
         advise(supply, past, wiring, None).moves,
-        (supply.limit_a[0], supply.difference_a),
+        (supply.usual[0], supply.difference),
     )
     unmet = []
     for count in (0, 3, 5, len(moves)):
@@ -178,7 +179,7 @@ def liars(pool: Any, rows: list[Row]) -> bool:
 def cost() -> bool:
     """On generated weeks."""
     bays = {f"b{n}": 1 + n % 3 for n in range(1000)}
-    past, supply = generate_stays(bays, 1000, 14, 1), Supply(2500, 500)
+    past, supply = generate_stays(bays, 1000, 14, 1), Supply(2500, 500).model
     now, seconds = 2 * WEEK + 600, []
     told = [
         (v.id, v.driver, v.bay, v.lines, v.bay_a, now - 60, None, None, 1, 0, 0)
@@ -192,7 +193,7 @@ def cost() -> bool:
     met = check(
         f"1,000 cars: {seconds[0]:.2f} s at first, then {seconds[-1]:.2f} s", max(seconds) < 1
     )
-    few, supply, spent = dict(list(bays.items())[:15]), Supply(40, 20), {}
+    few, supply, spent = dict(list(bays.items())[:15]), Supply(40, 20).model, {}
     past = generate_stays(few, 12, 84, 2)
     for weeks in (4, 16):
         visits, began = generate_stays(few, 12, 7 * weeks, 3), time.process_time()

@@ -16,8 +16,8 @@ from evsched_dist.files.days import day_csv, read_day
 from evsched_dist.live import Controller, Site, read_history
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.live.site import PAUSES
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import PAUSES
+from evsched_dist.model.visits import Visits
 
 LIMITS = ((1, 20, 4), (1, 20, 16), (1, 30, 6), (2, 20, 16), (2, 30, 18), (2, 40, 24))
 TARGETS = {"balance": 0.78, "never": 0.72}
@@ -35,7 +35,7 @@ class Case(NamedTuple):
 def reference(path: Path) -> Iterator[Case]:
     history = cache(read_history)
     for row in csv.DictReader(path.read_text().splitlines()):
-        site = Site(int(row["max_active"]), int(row["max_difference"]), row["pause"])
+        site = Site(int(row["max_active"]), int(row["max_difference"]), row["pause"]).model
         own, is_real = row["history"], row["measure"] == "unmet_hours"
         other = () if is_real else history(path.with_name(own.translate({49: 50, 50: 49})))
         days = read_day(path.with_name(row["file"])), history(path.with_name(own)), other
@@ -47,7 +47,7 @@ def fresh(rounds: int) -> Iterator[Case]:
     for seed, (kind, n, k) in enumerate(LIMITS * rounds, 70_000):
         day = generate_visits(kind, 180, seed)
         for pause in PAUSES:
-            yield Case("generated", Site(n, k, pause), day, history[kind], history[3 - kind])
+            yield Case("generated", Site(n, k, pause).model, day, history[kind], history[3 - kind])
 
 
 def score(referee: Any, case: Case, decide: Any) -> tuple[float, float, float]:
@@ -60,7 +60,7 @@ def score(referee: Any, case: Case, decide: Any) -> tuple[float, float, float]:
     with scratch() as folder:
         (folder / "day.csv").write_text(day_csv(case.day))
         day = referee.read_day(folder / "day.csv")
-    got = referee.play(day, site.max_active[0], site.max_difference, site.pause, decide)
+    got = referee.play(day, site.usual[0], site.difference, site.pause, decide)
     return got["late_hours"] + got["unmet_hours"], got["imbalance_minutes"], got["pauses"] / count
 
 
@@ -88,7 +88,7 @@ def main() -> bool:
         assert not controller.failures
         rule = min(score(referee, case, partial(by_rule, name, site)) for name in RULES)
         if (best := case.hindsight) is None:
-            best = hindsight(Site(site.max_active, site.max_difference), case.day, 1)
+            best = hindsight(Site(site.usual, site.difference).model, case.day, 1)
         groups[case.group, site.pause].append((ours[0], rule[0], best, ours[1], rule[1], ours[2]))
 
     show("days", "pause", "rows", "ours", "best rule", "hindsight", "closed", "imbalance", "rule's")

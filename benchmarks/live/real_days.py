@@ -15,7 +15,7 @@ from benchmarks.live.places import Case, score
 from evsched_dist.files.days import past_of, read_days
 from evsched_dist.live import Controller, Site
 from evsched_dist.live.on_off.rules import RULES, by_rule
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.visits import Visits
 
 FEWEST_PAST_DAYS = 20
 SHORT_BY = 0.12  # of the need: a site has the fewest places with which first come leaves less unmet
@@ -24,7 +24,7 @@ SHORT_BY = 0.12  # of the need: a site has the fewest places with which first co
 def site_for(days: list[Visits], pause: str) -> Site:
     need = sum(visit.actual for day in days for visit in day) / 60
     for places in range(1, 100):
-        site = Site(places, 2, pause)
+        site = Site(places, 2, pause).model
         rule = partial(by_rule, "first_come", site)
         unmet = sum(score(None, Case("", site, day, ()), rule)[0] for day in days)
         if unmet < SHORT_BY * need or places > 2 + max(map(len, days)) / 15:
@@ -59,7 +59,7 @@ def main() -> bool:
             found = list(pool.map(partial(hours_of, flags.referee), cases))
         totals = {name: sum(hours[name] for hours in found) for name in found[0]}
         best = min(RULES, key=totals.__getitem__)
-        show(folder.name, len(names), site.max_active[0], totals["ours"], best, totals[best])
+        show(folder.name, len(names), site.usual[0], totals["ours"], best, totals[best])
         met.append(totals["ours"] <= totals[best])
     return check("no worse than the best rule on each site", all(met))
 

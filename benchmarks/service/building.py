@@ -9,14 +9,15 @@ import random
 import socket
 import statistics
 import sys
+from dataclasses import replace
 
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
 from benchmarks.common import check, parser, scratch
-from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Supply
+from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
@@ -36,7 +37,9 @@ async def steps(count: int) -> list[float]:
     await server.serve_forever(background=True)
     table = {"safe_a": 100, "host": "127.0.0.1", "port": port, "registers": [0, 2, 4]}
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1, max_a=32) for n in range(CARS))
-    site = SiteFile(Supply(LIMIT_A, LIMIT_A), bays, meter=Meter.from_table(table, (LIMIT_A,) * 3))
+    site = replace(
+        Supply(LIMIT_A, LIMIT_A).model, bays=bays, meter=Meter.from_table(table, (LIMIT_A,) * 3)
+    )
     chargers = [
         Charger(site, bay, Clock(), Habits(is_201=n % 2 == 1)) for n, bay in enumerate(bays)
     ]

@@ -7,6 +7,7 @@ import logging
 import sys
 import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -67,16 +68,16 @@ async def bare(*_) -> None:
 
 async def ours(count: int, folder: str, clock: list[float], is_in_places: bool = False) -> None:
     from evsched_dist.experiments.generator import WORKPLACE, generate_stays, generate_visits
-    from evsched_dist.files.site_file import Bay, SiteFile
     from evsched_dist.live import Site, Supply
+    from evsched_dist.model.bay import Bay
     from evsched_dist.service.server import Options, favour_answers, serving
 
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
     if is_in_places:
-        site = SiteFile(Site(count // 9, count // 45 + 1), bays)
+        site = replace(Site(count // 9, count // 45 + 1).model, bays=bays)
         past = {"history": {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}}
     else:
-        site = SiteFile(Supply(16 * (count // 9), 16 * (count // 45 + 1)), bays)
+        site = replace(Supply(16 * (count // 9), 16 * (count // 45 + 1)).model, bays=bays)
         past = {"visits": generate_stays({bay.name: bay.line for bay in bays}, count, 30, 1)}
     options = Options(site, Path(folder), port=0, clock=PatientClock(*clock), **past)
     async with serving(options) as service:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from benchmarks.common import check, parser, scratch, show, skip
 from evsched_dist.experiments.generator import generate_stays
-from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Supply, read_visits
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.model.stay import WEEK, Stay
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.units import WEEK
+from evsched_dist.model.visits import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
 from evsched_dist.service.simulated.charger import Charger, Habits
@@ -56,7 +57,10 @@ async def served(
 ) -> list:
     """The kWh delivered, the seconds above a limit, and a charger's orders for each visit."""
     bays = {v.bay: Bay(v.bay, v.lines[0], phases=1, max_a=v.bay_a) for v in week}
-    site, clock = SiteFile(supply, tuple(bays.values())), JumpingClock(speed, MONDAY, time.time())
+    site, clock = (
+        replace(supply, bays=tuple(bays.values())),
+        JumpingClock(speed, MONDAY, time.time()),
+    )
     chargers = [
         Charger(site, bay, clock, Habits(lag, sample_every=300, is_201=number % 2 == 1))
         for number, bay in enumerate(site.bays)
@@ -101,7 +105,7 @@ def main() -> bool:
     else:
         skip("a real week", "--visits")
         visits = generate_stays({f"b{n}": 1 + n % 3 for n in range(15)}, 10, 7 * flags.week, 1)
-    supply, begins = Supply(flags.limit_a, 20), (flags.week - 1) * WEEK
+    supply, begins = Supply(flags.limit_a, 20).model, (flags.week - 1) * WEEK
     past = [visit for visit in visits if visit.arrival < begins]
     week = [visit for visit in visits if begins <= visit.arrival < begins + WEEK]
     replayed = play_weeks(supply, week, Allocator(supply, past))[0].served

@@ -18,19 +18,19 @@ from evsched_dist.files.logs.importer import Importer, Recipe
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import REPORT, to_json
 from evsched_dist.files.visits import read_weeks
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.visits import Visits
 
 from .. import options as o
 from ..console import say, say_table, tell
 from ..logs import LogFlags, day_range, minutes_of
 from ..options import option
+from ..sites import amperes_sites, on_off_sites, site_in
 from ..views.import_summary import summarise, tell_columns
 from ..views.tally import work_through
 
 if TYPE_CHECKING:
     from evsched_dist.advice.replays import Match
-    from evsched_dist.live.site import Site
-    from evsched_dist.live.supply import Supply
 
 SUPPLY, PLACES = "The supply", "Or places, which are on or off"
 
@@ -85,22 +85,18 @@ def replay(
     """Play a site's past live, beside ordinary load managers, and say what would serve it best."""
     flags = LogFlags.among(locals())
     from evsched_dist.advice.replays import carry_out, missing_matches
-    from evsched_dist.live.supply import Supply
     from evsched_dist.report.replay_page import replay_page
 
-    from ..sites import rules_in, sites_of, supplies_of
-
     check_seed(seed)
-    rules = rules_in(site)
-    if is_in_amperes := bool(limit_a or difference_a or isinstance(rules, Supply)):
+    rules = site_in(site)
+    if is_in_amperes := bool(limit_a or difference_a or (rules and rules.is_in_amperes)):
         if max_active or max_difference or imbalance or pause:
             raise InputError("give the site in amperes or in places, not in both")
         matches = _weeks(
-            source, supplies_of(rules, limit_a, difference_a), flags, history, day, seed
+            source, amperes_sites(rules, limit_a, difference_a), flags, history, day, seed
         )
     else:
-        assert not isinstance(rules, Supply)
-        sites = sites_of(rules, max_active, max_difference, imbalance, pause)
+        sites = on_off_sites(rules, max_active, max_difference, imbalance, pause)
         days = _days_in(source, flags, spread, as_requested)
         matches = _days(source[0], days, sites, flags, history, day, seed)
 
@@ -126,7 +122,7 @@ def replay(
 
 def _weeks(
     source: list[Path],
-    supplies: list["Supply"],
+    supplies: list[SiteModel],
     flags: LogFlags,
     history: Path | None,
     days: str | None,
@@ -159,7 +155,7 @@ def _weeks(
 def _days(
     source: Path,
     days: dict[str, Visits],
-    sites: list["Site"],
+    sites: list[SiteModel],
     flags: LogFlags,
     history: Path | None,
     chosen: str | None,

@@ -15,13 +15,14 @@ import typer
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.days import day_csv, read_days
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.visits import read_visits, visits_csv
+from evsched_dist.model.site import SiteModel
 
 from ..console import refuse_to_overwrite, say, tell
 from ..options import Overwrite, option
 
 if TYPE_CHECKING:
-    from evsched_dist.files.site_file import SiteFile
     from evsched_dist.service.server import Options, Service
 
 NEEDED = ("fastapi", "ocpp", "prometheus_client", "pymodbus", "segno", "uvicorn", "websockets")
@@ -54,7 +55,6 @@ def serve(
             f"serve needs {', '.join(lacking)}. Install the extra: in a clone of evsched-dist, "
             'pip install ".[serve]"'
         )
-    from evsched_dist.files.site_file import read_site_file
     from evsched_dist.service.park.backup import back_up
     from evsched_dist.service.server import Options
 
@@ -118,7 +118,7 @@ async def _reload_when_told(service: "Service", requests: asyncio.Queue[None]) -
             await service.reload()
 
 
-def _export(site: "SiteFile", state: Path, folder: Path, overwrite: bool) -> None:
+def _export(site: SiteModel, state: Path, folder: Path, overwrite: bool) -> None:
     from evsched_dist.service.park import history
     from evsched_dist.service.park.store import Archive
 

@@ -9,12 +9,13 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.files.stored.records import to_json
 from evsched_dist.files.tables.table import to_csv
-from evsched_dist.model.stay import WEEK
+from evsched_dist.model.units import WEEK
 
 from .. import options as o
 from ..console import refuse_to_overwrite, say, say_table
 from ..logs import LogFlags, minutes_of
 from ..options import option
+from ..sites import amperes_sites, site_in
 
 if TYPE_CHECKING:
     from evsched_dist.advice.rewiring import Advice
@@ -53,11 +54,9 @@ def wire(
     flags = LogFlags.among(locals())
     from evsched_dist.advice.rewiring import advise, moved
 
-    from ..sites import rules_in, supplies_of
-
     if moves is not None:
         check_number("moves", moves, int, 1, 10**6)
-    supply, *others = supplies_of(rules_in(site), limit_a, difference_a)
+    supply, *others = amperes_sites(site_in(site), limit_a, difference_a)
     if others:
         raise InputError(f"--limit-a {limit_a}: wire takes one size")
     for name in (WIRING, MOVES, ADVICE):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.model.stay import DAY, LEAST_A, WEEK, Stay, kwh_a_minute
+from evsched_dist.model.units import DAY, LEAST_A, WEEK, kwh_a_minute
+from evsched_dist.model.visits import Stay
 
 STEP = 30  # minutes
 STEPS_A_DAY, STEPS_A_WEEK, WORKDAYS = DAY // STEP, WEEK // STEP, 5

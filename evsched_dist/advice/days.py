@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 from evsched_dist.advice.hindsight import hindsight_hours
 from evsched_dist.advice.on_off_summary import OURS, WORST, places_of
 from evsched_dist.files.days import day_csv
+from evsched_dist.live.inputs import Parked
 from evsched_dist.live.on_off.controller import RECENT, Controller
 from evsched_dist.live.on_off.rules import RULES, Decision, by_rule
 from evsched_dist.live.replay import Played, play
-from evsched_dist.live.site import Parked, Site
 from evsched_dist.model.instance import SLACK
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site_forms import form_of
+from evsched_dist.model.visits import Visits
 from evsched_dist.version import versions
 
 
@@ -26,14 +28,14 @@ class DayMatch(NamedTuple):
     """One day on one site."""
 
     name: str
-    site: Site
+    site: SiteModel
     day: Visits
     history: Sequence[Visits]
     seed: int
 
     @property
     def path(self) -> Path:
-        return Path("plays", f"N{places_of(self.site.max_active)}", f"{self.name}.json")
+        return Path("plays", f"N{places_of(self.site.usual)}", f"{self.name}.json")
 
     @property
     def effort(self) -> float:
@@ -41,7 +43,9 @@ class DayMatch(NamedTuple):
 
     def fingerprint(self, digest_of: Callable[[Any, Callable[[Any], str]], str]) -> str:
         days = [digest_of(day, day_csv) for day in (self.day, *self.history[-RECENT:])]
-        return hashlib.sha256(repr((asdict(self.site), days, self.seed)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((asdict(form_of(self.site)), days, self.seed)).encode()
+        ).hexdigest()
 
 
 def _score(played: Played) -> dict[str, Any]:
@@ -53,7 +57,11 @@ def _score(played: Played) -> dict[str, Any]:
         "drivers_short": sum(one.late + one.unmet > SLACK for one in served),
         "pauses": sum(one.pauses for one in served),
         "imbalance_minutes": played.imbalance_minutes,
-        "worst": [one._asdict() for one in worst if one.late + one.unmet > SLACK],
+        "worst": [
+            dict(id=one.id, needed=one.need, late=one.late, unmet=one.unmet, pauses=one.pauses)
+            for one in worst
+            if one.late + one.unmet > SLACK
+        ],
     }
 
 
@@ -72,7 +80,7 @@ def play_day(match: DayMatch) -> dict[str, Any]:
     plays |= {name: play(site, day, partial(by_rule, name, site)) for name in RULES}
     return {
         "day": match.name,
-        "site": asdict(site),
+        "site": asdict(form_of(site)),
         "vehicles": len(day),
         "needed_hours": math.fsum(visit.actual for visit in day) / 60,
         "history_days": len(match.history[-RECENT:]),

@@ -2,41 +2,42 @@
 
 import math
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.errors import RunError
-from evsched_dist.live.site import Site
+from evsched_dist.errors import InputError, RunError
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import LINES, MIN_CHARGE, Instance
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.instance import MIN_CHARGE, Instance, paper_limits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LINES
+from evsched_dist.model.visits import Visits
 from evsched_dist.solver import solve
 
 EFFORT = Settings(backend="inline", islands=2, generations=400)
 MOST_CELLS = 40_000  # vehicles times stretches; longer stretches only loosen the bound
 
 
-def hindsight_hours(site: Site, day: Visits, seed: int) -> float | None:
+def hindsight_hours(site: SiteModel, day: Visits, seed: int) -> float | None:
     """Hours late or unmet. None where neither method fits the day and the site."""
     if not any(visit.waits for visit in day):
         return _least_unmet(site, day) if day else 0.0
-    is_plain = len(set(site.max_active)) == 1 and not site.limits
-    if not is_plain or not all(visit.waits and not visit.is_three_phase for visit in day):
+    try:
+        limits = paper_limits(site)
+    except InputError:
+        return None
+    if not all(visit.waits and not visit.is_three_phase for visit in day):
         return None
     vehicles = [
         replace(v.vehicle, charge=crisp(max(v.actual, MIN_CHARGE)), charging_since=None)
         for v in day
     ]
-    most = site.max_active[0]
-    instance = Instance(vehicles, most, Fraction(min(site.max_difference, most), most))
-    return solve(instance, EFFORT, seed=seed).expected_tardiness_hours
+    return solve(Instance(vehicles, *limits), EFFORT, seed=seed).expected_tardiness_hours
 
 
-def _least_unmet(site: Site, day: Visits) -> float:
+def _least_unmet(site: SiteModel, day: Visits) -> float:
     """A linear programme: the minutes that each vehicle charges in each stretch between events."""
     arrival, leaves, need = np.array([(v.vehicle.arrival, v.leaves, v.actual) for v in day]).T
     events = np.union1d(arrival, leaves)
@@ -57,7 +58,7 @@ def _least_unmet(site: Site, day: Visits) -> float:
     loads = [sums(when, (lines == line) | (lines == 0), len(begin)) for line in LINES]
     leads = [a - b for a in loads for b in loads if a is not b]
     room = np.array([site.limits_at(middle) for middle in (begin + end) / 2]).T
-    limits = np.vstack([room, np.full((len(leads), len(begin)), site.max_difference)])
+    limits = np.vstack([room, np.full((len(leads), len(begin)), site.difference)])
     answer = linprog(
         -np.ones(len(who)),
         sparse.vstack([sums(who, np.ones(len(who)), len(day)), *loads, *leads]),

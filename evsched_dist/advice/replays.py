@@ -7,7 +7,7 @@ from typing import Any
 
 from evsched_dist.advice.days import DayMatch, play_day
 from evsched_dist.advice.on_off_summary import MANIFEST
-from evsched_dist.advice.weeks import WeeksMatch, play_supply
+from evsched_dist.advice.weeks import WeeksMatch, play_in_amperes
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, RunError
@@ -31,7 +31,7 @@ def fingerprints(matches: Sequence[Match]) -> dict[Path, str]:
 
 
 def play_match(match: Match) -> dict[str, Any]:
-    return play_day(match) if isinstance(match, DayMatch) else play_supply(match)
+    return play_day(match) if isinstance(match, DayMatch) else play_in_amperes(match)
 
 
 def missing_matches(matches: Sequence[Match], folder: Path, overwrite: bool) -> list[Match]:

@@ -12,8 +12,9 @@ from evsched_dist.advice.moves import useful_moves
 from evsched_dist.compiled import Floats
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.live.supply import Supply
-from evsched_dist.model.stay import DAY, WEEK, Stay, rewired
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import DAY, WEEK
+from evsched_dist.model.visits import Stay, rewired
 
 # The gain is measured on this share of the time, at its end. A few weeks can flatter any wiring by
 # a tenth or more, so it takes many. They go in blocks, each with moves learnt from before it.
@@ -51,14 +52,14 @@ class Advice(NamedTuple):
 
 
 def advise(
-    supply: Supply, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
+    site: SiteModel, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
 ) -> Advice:
     first, last = visits[0].arrival, visits[-1].arrival
     weeks = min(MOST_TESTED_WEEKS, max(1, math.floor(TESTED_SHARE * round((last - first) / WEEK))))
     cuts = [last - WEEK * back for back in range(weeks, 0, -BLOCK_WEEKS)]
     blocks = [
         (
-            best_moves(supply, [one for one in visits if one.arrival < begin], wiring, most),
+            best_moves(site, [one for one in visits if one.arrival < begin], wiring, most),
             [one for one in visits if begin <= one.arrival < end],
         )
         for begin, end in pairwise([*cuts, math.inf])
@@ -66,7 +67,7 @@ def advise(
     longest, daily = max(len(moves) for moves, _ in blocks), {}
     for count in sorted({0, longest, *(count for count in SHOWN_MOVES if count < longest)}):
         wired = [v for moves, some in blocks for v in rewired(some, moved(wiring, moves[:count]))]
-        daily[count] = _unmet_by_day(supply, wired, cuts[0], weeks * WEEK // DAY)
+        daily[count] = _unmet_by_day(site, wired, cuts[0], weeks * WEEK // DAY)
     gains = daily[0] - daily[longest]
     advice = Advice(
         moves=[],
@@ -77,14 +78,14 @@ def advise(
     )
     if not advice.may_pay:
         return advice
-    return advice._replace(moves=best_moves(supply, visits, wiring, most))
+    return advice._replace(moves=best_moves(site, visits, wiring, most))
 
 
-def _unmet_by_day(supply: Supply, visits: Sequence[Stay], begin: float, days: int) -> Floats:
+def _unmet_by_day(site: SiteModel, visits: Sequence[Stay], begin: float, days: int) -> Floats:
     """Under equal share, in kWh, by the day of arrival."""
     day_of = {visit.id: min(days - 1, int((visit.arrival - begin) // DAY)) for visit in visits}
     unmet = np.zeros(days)
-    for served in play_weeks(supply, visits, LoadManager(supply))[0].served:
+    for served in play_weeks(site, visits, LoadManager(site))[0].served:
         unmet[day_of[served.id]] += served.unmet
     return unmet
 
@@ -94,11 +95,11 @@ def moved(wiring: Mapping[str, int], moves: Sequence[Move]) -> dict[str, int]:
 
 
 def best_moves(
-    supply: Supply, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
+    site: SiteModel, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
 ) -> list[Move]:
     """From today's wiring, in the order of their gains."""
     if not (bays := list(dict.fromkeys(visit.bay for visit in visits))):
         return []
     today = np.array([wiring[bay] - 1 for bay in bays])
-    moves = useful_moves(clashes_of(visits, bays), supply.limit_a, today, most)
+    moves = useful_moves(clashes_of(visits, bays), site.usual, today, most)
     return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]

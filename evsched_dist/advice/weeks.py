@@ -14,17 +14,19 @@ from evsched_dist.files.visits import visits_csv
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import Manager, Played, play_weeks
-from evsched_dist.live.supply import Supply
-from evsched_dist.model.stay import WEEK, Stay, rewired
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site_forms import form_of
+from evsched_dist.model.units import WEEK
+from evsched_dist.model.visits import Stay, rewired
 from evsched_dist.version import versions
 
 PLAYED_SHARE, MOST_PLAYED_WEEKS = 0.3, 8  # of a log, at its end; the rest is learnt from
 
 
 class WeeksMatch(NamedTuple):
-    """Some weeks on one supply, with one kind of wiring."""
+    """Some weeks on one site, with one kind of wiring."""
 
-    supply: Supply
+    site: SiteModel
     remedy: str
     past: list[Stay]
     visits: list[Stay]
@@ -33,7 +35,7 @@ class WeeksMatch(NamedTuple):
 
     @property
     def path(self) -> Path:
-        return Path("plays", f"A{places_of(self.supply.limit_a)}", f"{self.remedy}.json")
+        return Path("plays", f"A{places_of(self.site.usual)}", f"{self.remedy}.json")
 
     @property
     def effort(self) -> float:
@@ -41,7 +43,9 @@ class WeeksMatch(NamedTuple):
 
     def fingerprint(self, digest_of: Callable[[Any, Callable[[Any], str]], str]) -> str:
         digests = [digest_of(visits, visits_csv) for visits in (self.past, self.visits)]
-        return hashlib.sha256(repr((asdict(self.supply), digests, self.seed)).encode()).hexdigest()
+        return hashlib.sha256(
+            repr((asdict(form_of(self.site)), digests, self.seed)).encode()
+        ).hexdigest()
 
 
 def split(visits: list[Stay]) -> tuple[list[Stay], list[Stay]]:
@@ -52,19 +56,19 @@ def split(visits: list[Stay]) -> tuple[list[Stay], list[Stay]]:
     return [v for v in visits if v.arrival < cut], [v for v in visits if v.arrival >= cut]
 
 
-def play_supply(match: WeeksMatch) -> dict[str, Any]:
-    supply, remedy, past, visits, wiring, seed = match
-    moves = best_moves(supply, past, wiring, None) if remedy == REWIRED else []
+def play_in_amperes(match: WeeksMatch) -> dict[str, Any]:
+    site, remedy, past, visits, wiring, seed = match
+    moves = best_moves(site, past, wiring, None) if remedy == REWIRED else []
     if moves:
         past, visits = (rewired(some, moved(wiring, moves)) for some in (past, visits))
-    allocator = Allocator(supply, past, seed)
+    allocator = Allocator(site, past, seed)
     managers: dict[str, Manager] = {
         OURS: allocator,
-        EQUAL: LoadManager(supply),
-        FIRST: LoadManager(supply, is_equal=False),
+        EQUAL: LoadManager(site),
+        FIRST: LoadManager(site, is_equal=False),
     }
     return {
-        "supply": asdict(supply),
+        "supply": asdict(form_of(site)),
         "remedy": remedy,
         "visits": len(visits),
         "weeks": (visits[-1].arrival - visits[0].arrival) / WEEK,
@@ -72,7 +76,7 @@ def play_supply(match: WeeksMatch) -> dict[str, Any]:
         "needed_kwh": math.fsum(visit.kwh for visit in visits),
         "moves": len(moves),
         "scores": {
-            name: _score(*play_weeks(supply, visits, manager, remedy == CHOSEN))
+            name: _score(*play_weeks(site, visits, manager, remedy == CHOSEN))
             for name, manager in managers.items()
         },
         "failures": list(allocator.failures),
@@ -85,7 +89,7 @@ def _score(played: Played, changes: int) -> dict[str, float]:
     served = played.served
     return {
         "unmet_kwh": math.fsum(one.unmet for one in served),
-        "under_half": sum(one.unmet > one.needed / 2 for one in served),
+        "under_half": sum(one.unmet > one.visit.kwh / 2 for one in served),
         "pauses_a_visit": sum(one.pauses for one in served) / len(served),
         "changes_a_visit": changes / len(served),
         "imbalance_minutes": played.imbalance_minutes,

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
-from evsched_dist.model.instance import LINES, MAX_VEHICLES, Vehicle
-from evsched_dist.model.stay import DAY, Stay, kwh_a_minute
-from evsched_dist.model.visit import Visit, Visits
+from evsched_dist.model.instance import MAX_VEHICLES, Vehicle
+from evsched_dist.model.units import DAY, LINES, kwh_a_minute
+from evsched_dist.model.visits import Stay, Visit, Visits
 
 Mixture = tuple[tuple[float, float, float], ...]  # (weight, mean, standard deviation)
 

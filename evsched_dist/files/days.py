@@ -13,7 +13,7 @@ from evsched_dist.files.tables.numbers import is_missing
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import HEADER, VehiclesFile, read_file, read_minutes
-from evsched_dist.model.visit import Visit, Visits
+from evsched_dist.model.visits import Visit, Visits
 
 log = logging.getLogger(__name__)
 ACTUAL, LEAVES, PHASES = "actual_charge", "leaves", "phases"

@@ -15,8 +15,8 @@ from evsched_dist.files.tables.stamps import is_date_time
 from evsched_dist.files.tables.table import Table, to_csv, unescape, words
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import read_dated, read_minutes
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import DAY, Stay
+from evsched_dist.model.units import DAY, LINES
+from evsched_dist.model.visits import Stay
 
 FORMAT_VERSION = 1
 HEADER = tuple(field.name for field in fields(Stay))

@@ -6,8 +6,8 @@ here. In places, each offer is 1.
 
 from collections.abc import Collection, Mapping, Sequence
 
-from evsched_dist.live.site import Conditions, Limit, Parked, Site
-from evsched_dist.live.supply import Car, Supply
+from evsched_dist.live.inputs import Car, Conditions, Parked
+from evsched_dist.model.site import SiteModel
 
 LINES = (1, 2, 3)
 LEAST_A = 6
@@ -15,13 +15,13 @@ LEAST_A = 6
 
 def fault_in_offers(
     offers: Mapping[str, int],
-    supply: Supply,
+    site: SiteModel,
     conditions: Conditions,
     now: float,
     cars: Sequence[Car],
 ) -> str | None:
     """Why `offers` may not hold from `now` on, or None if they may."""
-    free = _free(supply.limit_a, supply.limits, conditions, now)
+    free = _free(site, conditions, now)
     if fault := _overload(offers, {car.id: car.lines for car in cars}, free):
         return fault
     least = dict(conditions.least)
@@ -35,16 +35,20 @@ def fault_in_offers(
             ours[car.lines[0]] += offer
             load[car.lines[0]] += offer
     for line in LINES:
-        if ours[line] and (lead := load[line] - min(load.values())) > supply.difference_a:
-            return f"line {line} would lead by {lead:g} A, and may by {supply.difference_a}"
+        if ours[line] and (lead := load[line] - min(load.values())) > site.difference:
+            return f"line {line} would lead by {lead:g} A, and may by {site.difference}"
     return None
 
 
 def fault_in(
-    ids: Collection[str], site: Site, conditions: Conditions, now: float, parked: Sequence[Parked]
+    ids: Collection[str],
+    site: SiteModel,
+    conditions: Conditions,
+    now: float,
+    parked: Sequence[Parked],
 ) -> str | None:
     """Why `ids` may not have a place from `now` on, or None if they may."""
-    wanted, free = dict.fromkeys(ids, 1), _free(site.max_active, site.limits, conditions, now)
+    wanted, free = dict.fromkeys(ids, 1), _free(site, conditions, now)
     lines = {vehicle.id: (vehicle.line,) if vehicle.line else LINES for vehicle in parked}
     if fault := _overload(wanted, lines, free):
         return fault
@@ -58,10 +62,10 @@ def fault_in(
         return "a three-phase charge is paused without need"
     for line in LINES:
         taken, lead = after[0] + after[line], load[line] - min(load.values())
-        if lead > site.max_difference and (started if site.pause == "never" else after)[line]:
-            return f"line {line} would lead by {lead}, and may by {site.max_difference}"
+        if lead > site.difference and (started if site.pause == "never" else after)[line]:
+            return f"line {line} would lead by {lead}, and may by {site.difference}"
         is_forced = line in over and taken == free[line]
-        is_forced |= site.pause == "balance" and lead >= site.max_difference
+        is_forced |= site.pause == "balance" and lead >= site.difference
         if site.pause != "freely" and paused[line] and (started[line] or not is_forced):
             return f"a charge on line {line} is paused without need"
     return None
@@ -85,14 +89,12 @@ def _count(vehicles: list[Parked]) -> list[int]:
     return [lines.count(line) for line in range(4)]
 
 
-def _free(
-    usual: Sequence[int], timed: Sequence[Limit], conditions: Conditions, now: float
-) -> dict[int, int]:
-    limits, clock = [usual], now % 1440
-    for limit in timed:
+def _free(site: SiteModel, conditions: Conditions, now: float) -> dict[int, int]:
+    limits, clock = [site.usual], now % 1440
+    for limit in site.limits:
         overnight = limit.end < limit.start and (clock >= limit.start or clock < limit.end)
         if overnight or limit.start <= clock < limit.end:
-            limits.append(limit.max_active)
-    limits += [cap.max_active for cap in conditions.caps if cap.until > now]
+            limits.append(limit.capacity.per_line)
+    limits += [cap.per_line for cap in conditions.caps if cap.until > now]
     lowest = {line: min(limit[line - 1] for limit in limits) for line in LINES}
     return {line: max(0, lowest[line] - conditions.held[line - 1]) for line in LINES}

@@ -10,12 +10,12 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from evsched_dist.errors import RunError
 from evsched_dist.live.guard import fault_in, fault_in_offers
+from evsched_dist.live.inputs import USUAL, Car, Offers, Parked
 from evsched_dist.live.on_off.rules import Decision
-from evsched_dist.live.site import USUAL, Parked, Site
-from evsched_dist.live.supply import Car, Offers, Supply
-from evsched_dist.model.instance import LINES, MAX_TOTAL_CHARGE, SLACK
-from evsched_dist.model.stay import LATEST, Stay, kwh_a_minute
-from evsched_dist.model.visit import Visit, Visits
+from evsched_dist.model.instance import MAX_TOTAL_CHARGE, SLACK
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LINES, kwh_a_minute
+from evsched_dist.model.visits import LATEST, Stay, Visit, Visits
 
 Source = TypeVar("Source", Visit, Stay)
 SOONEST = 1 / 60  # minutes before a decider may ask to be asked again
@@ -38,24 +38,24 @@ class Plugged(Generic[Source]):
     pauses: int = 0
     changes: int = 0
     full_at: float = math.inf
+    due: float = math.inf  # of a driver who waits; one who leaves is not late, but may lack charge
+    unit: float = 1.0  # of `unmet`, for each of `need`: minutes on/off, and kWh in amperes
 
     @property
     def drawn(self) -> float:
         return min(self.offered, self.most)
 
+    @property
+    def unmet(self) -> float:
+        return (self.need - self.got) * self.unit if self.need - self.got > SLACK else 0.0
 
-class Served(NamedTuple):
-    """How one driver fared: in minutes for places, and `needed` and `unmet` in kWh for amperes."""
-
-    id: str
-    needed: float
-    late: float  # a driver who leaves is not late, but may lack charge
-    unmet: float
-    pauses: int
+    @property
+    def late(self) -> float:
+        return max(0.0, self.full_at - self.due) if self.due < math.inf else 0.0
 
 
 class Played(NamedTuple):
-    served: list[Served]
+    served: list[Plugged]
     loads: list[tuple[float, ...]]  # a minute, and what each line draws from then on
     imbalance_minutes: float
 
@@ -68,7 +68,9 @@ class Manager(Protocol):
     def left(self, now: float, car: Car) -> None: ...
 
 
-def play(site: Site, day: Visits, decide: Callable[[float, Sequence[Parked]], Decision]) -> Played:
+def play(
+    site: SiteModel, day: Visits, decide: Callable[[float, Sequence[Parked]], Decision]
+) -> Played:
     """A day in places. Raises RunError if the guard refuses a decision, or a car waits for ever."""
 
     def ask(now: float, cars: list[Plugged[Visit]]) -> tuple[Offers, float]:
@@ -79,34 +81,24 @@ def play(site: Site, day: Visits, decide: Callable[[float, Sequence[Parked]], De
             site.next_change(now), math.inf if again is None else again
         )
 
-    cars = [
-        Plugged(
-            v,
-            v.vehicle.id,
-            (v.line,) if v.line else LINES,
-            v.vehicle.arrival,
-            v.leaves,
-            v.actual,
-            1,
-        )
-        for v in day
-    ]
-    loads, imbalance = _run(cars, site.max_difference, ask)
-    served = [
-        Served(car.id, car.need, _lateness(car), _lacks(car), car.pauses)
-        for car in sorted(cars, key=lambda car: min(car.full_at, car.leaves))
-    ]
-    return Played(served, loads, imbalance)
+    def plugged(visit: Visit) -> Plugged[Visit]:
+        one, lines = visit.vehicle, (visit.line,) if visit.line else LINES
+        due = one.due if visit.waits else math.inf
+        return Plugged(visit, one.id, lines, one.arrival, visit.leaves, visit.actual, 1, due=due)
+
+    cars = list(map(plugged, day))
+    loads, imbalance = _run(cars, site.difference, ask)
+    return Played(sorted(cars, key=lambda car: min(car.full_at, car.leaves)), loads, imbalance)
 
 
 def play_weeks(
-    supply: Supply, visits: Sequence[Stay], manager: Manager, chooses_lines: bool = False
+    site: SiteModel, visits: Sequence[Stay], manager: Manager, chooses_lines: bool = False
 ) -> tuple[Played, int]:
     """Visits in amperes, across midnights. Also returns how often an offer was changed."""
     started: set[str] = set()
 
     def seen(car: Plugged[Stay]) -> Car:
-        one, kwh = car.visit, car.got * kwh_a_minute(1, len(car.lines), supply.voltage)
+        one, kwh = car.visit, car.got * car.unit
         told = (one.bay_a, one.arrival, one.due, one.asked_kwh)
         return Car(car.id, one.driver, one.bay, car.lines, *told, kwh, car.offered, car.drawn)
 
@@ -115,30 +107,24 @@ def play_weeks(
             return {}, math.inf
         shown = [seen(car) for car in cars]
         offers = manager.decide(now, shown)
-        _refuse(now, fault_in_offers(offers, supply, USUAL, now, shown))
+        _refuse(now, fault_in_offers(offers, site, USUAL, now, shown))
         first_reading = now + FIRST_READING if offers.keys() - started else math.inf
         started.update(offers)
-        return offers, min((now // TICK + 1) * TICK, first_reading, supply.next_change(now))
+        return offers, min((now // TICK + 1) * TICK, first_reading, site.next_change(now))
 
     def arrive(now: float, car: Plugged[Stay], others: list[Plugged[Stay]]) -> None:
         if chooses_lines and len(car.lines) == 1:
             car.lines = (manager.choose_line(now, seen(car), [seen(one) for one in others]),)
 
-    def per_ampere(visit: Stay) -> float:
-        return kwh_a_minute(1, len(visit.lines), supply.voltage)
+    def plugged(v: Stay) -> Plugged[Stay]:
+        unit = kwh_a_minute(1, len(v.lines), site.voltage)
+        return Plugged(v, v.id, v.lines, v.arrival, v.leaves, v.kwh / unit, v.car_a, unit=unit)
 
-    cars = [
-        Plugged(v, v.id, v.lines, v.arrival, v.leaves, v.kwh / per_ampere(v), v.car_a)
-        for v in visits
-    ]
+    cars = list(map(plugged, visits))
     loads, imbalance = _run(
-        cars, supply.difference_a, ask, arrive, lambda now, car: manager.left(now, seen(car))
+        cars, site.difference, ask, arrive, lambda now, car: manager.left(now, seen(car))
     )
-    served = [
-        Served(car.id, car.visit.kwh, 0.0, _lacks(car) * per_ampere(car.visit), car.pauses)
-        for car in cars
-    ]
-    return Played(served, loads, imbalance), sum(car.changes for car in cars)
+    return Played(cars, loads, imbalance), sum(car.changes for car in cars)
 
 
 def _run(
@@ -174,10 +160,10 @@ def _run(
         imbalance += (following - now) * (max(load) - min(load) > difference + SLACK)
         for car in hungry:
             car.got += car.drawn * (following - now)
-            if not _lacks(car):
+            if not car.unmet:
                 car.full_at = following
                 full += [car] if leave else []
-        now, hungry = following, [car for car in hungry if _lacks(car)]
+        now, hungry = following, [car for car in hungry if car.unmet]
         for car in hungry + full:
             if leave and car.leaves <= now + SLACK:
                 leave(now, car)
@@ -195,14 +181,6 @@ def _take_up(offers: Mapping[str, int], cars: list[Plugged[Source]]) -> tuple[fl
         car.pauses += bool(car.offered and not offer)
         car.offered = offer
     return tuple(sum(car.drawn for car in cars if line in car.lines) for line in LINES)
-
-
-def _lacks(car: Plugged[Source]) -> float:
-    return car.need - car.got if car.need - car.got > SLACK else 0.0
-
-
-def _lateness(car: Plugged[Visit]) -> float:
-    return max(0.0, car.full_at - car.visit.vehicle.due) if car.visit.waits else 0.0
 
 
 def _refuse(now: float, fault: str | None) -> None:

@@ -5,18 +5,19 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.fuzzy import TFN, crisp, total
+from evsched_dist.model.site import Capacity, SiteModel
+from evsched_dist.model.units import LINES, MAX_ACTIVE
 
-LINES = (1, 2, 3)
 SLACK = 1e-6  # minutes; times closer than this are the same time
 
 # These limits keep every sum that the search forms inside 64-bit integers.
 MAX_VEHICLES = 10_000
-MAX_ACTIVE = 4_000
 MAX_MINUTES = 1_000_000
 MAX_TOTAL_CHARGE = 10_000_000
 MIN_CHARGE = 0.001
@@ -101,6 +102,15 @@ def check_limits(max_active: int, imbalance: Fraction) -> None:
         )
 
 
+def paper_limits(site: SiteModel) -> tuple[int, Fraction]:
+    """N and Δ of a site. Raises InputError if it has a rule that a plan cannot keep."""
+    if site.is_in_amperes:
+        raise InputError("a plan counts vehicles, so it needs max_active in place of limit_a")
+    if site.limits or len(set(site.usual)) > 1:
+        raise InputError("a plan cannot keep a [[limit]], or a max_active that differs by line")
+    return site.usual[0], min(Fraction(1), Fraction(site.difference, site.usual[0]))
+
+
 @dataclass(frozen=True, init=False)
 class Instance:
     """Vehicles, N (`max_active`) and Δ (`imbalance`). `origin` is the clock time of minute 0.
@@ -164,6 +174,10 @@ class Instance:
     def max_difference(self) -> int:
         """K: how far the active counts of two lines may differ."""
         return math.floor(self.imbalance * self.max_active)
+
+    @cached_property
+    def site(self) -> SiteModel:
+        return SiteModel(Capacity((self.max_active,) * 3), self.max_difference, pause="never")
 
     @property
     def unavoidable_tardiness(self) -> TFN:

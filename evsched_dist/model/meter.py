@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evsched_dist.errors import InputError, check_choice, check_number
-from evsched_dist.live.site import Loads, per_line
+from evsched_dist.model.units import Loads, per_line
 
 REGISTER_TYPES = ("float32", "int16", "uint16", "int32", "uint32")
 

@@ -12,8 +12,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from evsched_dist.model.fuzzy import CORNERS, TFN, total
-from evsched_dist.model.instance import LINES, SLACK, Instance, Vehicle
+from evsched_dist.model.instance import SLACK, Instance, Vehicle
 from evsched_dist.model.schedule import Placement, Schedule, tardiness_by_id
+from evsched_dist.model.units import LINES
 
 
 class Violation(NamedTuple):
@@ -63,7 +64,7 @@ def verify(instance: Instance, schedule: Schedule) -> Verdict:
         *_roll_call(instance, schedule),
         *(found for charge in charges for found in _alone(charge, instance)),
         *_overlaps(timed),
-        *_imbalances(timed, instance.max_difference),
+        *_imbalances(timed, instance.site.difference),
     )
     return Verdict(violations, total(tardiness_by_id(instance, schedule).values()).hours())
 
@@ -82,7 +83,7 @@ def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
 
 def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
     vehicle, (name, line, subline, start), _ = charge
-    max_active, since = instance.max_active, vehicle.charging_since
+    max_active, since = instance.site.usual[vehicle.line - 1], vehicle.charging_since
     if since is None:
         is_timely = not instance.now or start.low >= instance.now - SLACK
         timing = f"nothing may start before {instance.now:.10g}"

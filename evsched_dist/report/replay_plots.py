@@ -6,7 +6,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from evsched_dist.advice.amperes_summary import EQUAL, FIRST, MANAGERS, REMEDIES, WIRED, Savings
 from evsched_dist.advice.on_off_summary import NAMES, OURS, Play, Scores, missed
-from evsched_dist.live.site import Limit, Site
+from evsched_dist.model.site_forms import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
 
 SHOWN = ((OURS, BLUE), ("first_come", ORANGE))

@@ -10,8 +10,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
-from evsched_dist.model.instance import LINES, Instance
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.units import LINES
 from evsched_dist.report.drawing import BLUE, GREY, ORANGE, PALETTE, RED, new_figure, tidy
 
 LABELLED = 120  # vehicles; with more, the ids would not fit

@@ -13,10 +13,10 @@ from pathlib import Path
 import uvicorn
 
 from evsched_dist.errors import InputError, RunError, check_number, located
-from evsched_dist.files.site_file import SiteFile, read_site_file
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.model.stay import Stay
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.visits import Stay, Visits
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.amperes import InAmperes
@@ -36,7 +36,7 @@ ALARMS_EVERY = 5  # real seconds
 
 @dataclass(frozen=True)
 class Options:
-    site: SiteFile
+    site: SiteModel
     state: Path
     host: str = "127.0.0.1"
     port: int = 8931  # 0 for any that is free

@@ -13,9 +13,10 @@ from evsched_dist.experiments.generator import generate_stays
 from evsched_dist.live import Allocator, Car, Limit, Supply, read_visits
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
+from evsched_dist.live.inputs import USUAL, Cap, Conditions
 from evsched_dist.live.replay import play_weeks
-from evsched_dist.live.site import USUAL, Cap, Conditions
-from evsched_dist.model.stay import WEEK, Stay
+from evsched_dist.model.units import WEEK
+from evsched_dist.model.visits import Stay
 
 BAYS = {f"b{number}": 1 + number % 3 for number in range(12)}
 VISITS = generate_stays(BAYS, 10, 28, 1)
@@ -37,7 +38,9 @@ def unmet(supply, manager, chooses=False):
 @st.composite
 def supplies(draw):
     limits = [Limit(490, 520, draw(st.integers(0, 30)))] * draw(st.booleans())
-    return Supply(draw(st.tuples(*[st.integers(6, 70)] * 3)), draw(st.integers(6, 40)), limits)
+    return Supply(
+        draw(st.tuples(*[st.integers(6, 70)] * 3)), draw(st.integers(6, 40)), limits
+    ).model
 
 
 @given(
@@ -70,11 +73,11 @@ def test_any_state_gets_offers_that_the_guard_accepts(supply, kinds, data):
 )
 def test_the_guard_names_each_fault(offers, fault):
     cars = [car("a"), car("b", (2,), bay_a=16), car("wide", (1, 2, 3))]
-    assert fault in fault_in_offers(offers, Supply(32, 20), USUAL, 0, cars)
+    assert fault in fault_in_offers(offers, Supply(32, 20).model, USUAL, 0, cars)
 
 
 def test_it_beats_equal_share_with_few_orders_and_a_seed_repeats():
-    supply = Supply(63, 20)
+    supply = Supply(63, 20).model
     (played, changes), again = (
         play_weeks(supply, WEEKS, Allocator(supply, PAST)) for _ in range(2)
     )
@@ -84,7 +87,7 @@ def test_it_beats_equal_share_with_few_orders_and_a_seed_repeats():
 
 
 def test_choosing_lines_delivers_more():
-    supply = Supply(40, 20)
+    supply = Supply(40, 20).model
     assert unmet(supply, Allocator(supply, PAST), True) < 0.8 * unmet(
         supply, Allocator(supply, PAST)
     )
@@ -125,7 +128,7 @@ def test_it_learns_that_a_driver_leaves_early():
 def test_a_driver_who_overstates_starves_nobody():
     honest = Stay("honest", "", "a", (1,), 32, 480, 960, 20, 32, 960, 20)
     liar = Stay("liar", "", "b", (1,), 32, 480, 500, 200, 32, 960, 60)
-    supply = Supply(20, 99)
+    supply = Supply(20, 99).model
     served = play_weeks(supply, [liar, honest], Allocator(supply, PAST))[0].served
     assert served[1].unmet < honest.kwh / 2
 
@@ -141,7 +144,7 @@ def test_equal_share_stands_in_and_it_is_logged(monkeypatch, caplog):
 def test_an_independent_referee_sees_no_foul_and_the_same_scores():
     spec = importlib.util.spec_from_file_location("amps_referee", SHARED / "amps_referee.py")
     spec.loader.exec_module(referee := importlib.util.module_from_spec(spec))
-    path, supply = SHARED / "amps" / "office.csv", Supply(32, 20)
+    path, supply = SHARED / "amps" / "office.csv", Supply(32, 20).model
     rows, visits = referee.read_visits(path)[0][:80], read_visits(path)[:80]
     allocator, equal = Allocator(supply), LoadManager(supply)
     assert referee.play(rows, 32, 20, allocator.decide, allocator.left)["imbalance_minutes"] < 60

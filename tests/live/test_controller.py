@@ -13,12 +13,13 @@ from evsched_dist import TFN, RunError, Vehicle
 from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Controller, Limit, Parked, Site
 from evsched_dist.live.guard import fault_in
+from evsched_dist.live.inputs import USUAL, Cap, Conditions, room_at
 from evsched_dist.live.on_off import look_ahead, planner
 from evsched_dist.live.on_off.choice import choose
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.live.site import PAUSES, USUAL, Cap, Conditions, room_at
-from evsched_dist.model.visit import Visit
+from evsched_dist.model.site import PAUSES
+from evsched_dist.model.visits import Visit
 
 small = st.integers(1, 3)
 
@@ -37,7 +38,7 @@ def sites(draw):
     ]
     return Site(
         draw(st.tuples(small, small, small)), draw(small), draw(st.sampled_from(PAUSES)), limits
-    )
+    ).model
 
 
 @st.composite
@@ -102,15 +103,15 @@ def test_any_state_has_a_choice_that_the_guard_accepts(site, data):
 @pytest.mark.parametrize(
     ("site", "parked", "ids", "fault"),
     [
-        (Site(2, 2), [car("a", 1)], "b", "not parked"),
-        (Site([1, 2, 2], 2), [car("a", 1), car("b", 0)], "ab", "2 would charge on line 1"),
-        (Site(2, 2, limits=[Limit(1400, 20, [2, 0, 2])]), [car("a", 2)], "a", "room for 0"),
-        (Site(2, 1, "freely"), [car("a", 1, True), car("b", 1, True)], "ab", "lead by 2"),
-        (Site(2, 1, "never"), [car("a", 1, True), car("b", 1)], "ab", "lead by 2"),
-        (Site(2, 1, "never"), [car("a", 1, True), car("b", 1, True)], "a", "without need"),
-        (Site(2, 1), [car("a", 1, True), car("b", 1, True)], "", "without need"),
-        (Site(2, 1), [car("a", 1, True), car("b", 1)], "b", "without need"),
-        (Site(2, 1), [car("a", 0, True)], "", "three-phase"),
+        (Site(2, 2).model, [car("a", 1)], "b", "not parked"),
+        (Site([1, 2, 2], 2).model, [car("a", 1), car("b", 0)], "ab", "2 would charge on line 1"),
+        (Site(2, 2, limits=[Limit(1400, 20, [2, 0, 2])]).model, [car("a", 2)], "a", "room for 0"),
+        (Site(2, 1, "freely").model, [car("a", 1, True), car("b", 1, True)], "ab", "lead by 2"),
+        (Site(2, 1, "never").model, [car("a", 1, True), car("b", 1)], "ab", "lead by 2"),
+        (Site(2, 1, "never").model, [car("a", 1, True), car("b", 1, True)], "a", "without need"),
+        (Site(2, 1).model, [car("a", 1, True), car("b", 1, True)], "", "without need"),
+        (Site(2, 1).model, [car("a", 1, True), car("b", 1)], "b", "without need"),
+        (Site(2, 1).model, [car("a", 0, True)], "", "three-phase"),
     ],
 )
 def test_the_guard_names_each_fault(site, parked, ids, fault):
@@ -120,12 +121,12 @@ def test_the_guard_names_each_fault(site, parked, ids, fault):
 def test_the_guard_imports_only_the_site():
     source = (ROOT / "evsched_dist/live/guard.py").read_text("utf-8")
     assert re.findall("from evsched_dist.*", source) == [
-        "from evsched_dist.live.site import Conditions, Limit, Parked, Site",
-        "from evsched_dist.live.supply import Car, Supply",
+        "from evsched_dist.live.inputs import Car, Conditions, Parked",
+        "from evsched_dist.model.site import SiteModel",
     ]
 
 
-@pytest.mark.parametrize(("kind", "site"), [(2, Site(6, 4)), (3, Site(4, 2, "freely"))])
+@pytest.mark.parametrize(("kind", "site"), [(2, Site(6, 4).model), (3, Site(4, 2, "freely").model)])
 def test_history_beats_every_rule_and_a_seed_repeats(kind, site):
     day, *history = (generate_visits(kind, 60, seed) for seed in range(11))
     played, again = (play(site, day, Controller(site, history).decide) for _ in range(2))
@@ -152,7 +153,7 @@ def leaving_day(seed, miss):
 
 @pytest.mark.parametrize("miss", [0, 300])
 def test_a_sure_charge_counts_only_where_drivers_miss_their_times(miss, monkeypatch):
-    site, history = Site(2, 1), [leaving_day(seed, miss) for seed in range(10)]
+    site, history = Site(2, 1).model, [leaving_day(seed, miss) for seed in range(10)]
     queue = [Parked(str(n), 1 + n % 3, 380, 1400, (120, 120, 120), 0, False) for n in range(6)]
 
     def places_taken():
@@ -175,7 +176,7 @@ def test_nobody_is_promised_a_start_before_a_place_is_free():
 def test_a_rush_that_never_comes_holds_nobody_for_ever():
     rush = tuple(Visit(Vehicle(str(n), 1, 100, 400, TFN(300, 300, 300)), 300) for n in range(20))
     lone = (Visit(Vehicle("lone", 1, 0, 900_000, TFN(3000, 3000, 3000)), 3000),)
-    site = Site(1, 1)
+    site = Site(1, 1).model
     played = play(site, lone, Controller(site, [rush] * 3, is_endless=True).decide)
     assert 100 < played.loads[-2][0] <= planner.HOLD_AT_MOST + planner.REVIEW
 
@@ -188,7 +189,7 @@ def test_a_long_charge_is_not_overtaken_for_ever(is_wide):
         )
 
     stream = [visit(f"v{n}", 1 + n % 2, 150 * n, 301) for n in range(40)]
-    site = Site(1, 1, "never")
+    site = Site(1, 1, "never").model
     played = play(site, (*stream, visit("long", 1, 200, 9000, is_wide)), Controller(site).decide)
     (late,) = (one.late for one in played.served if one.id == "long")
     assert late - 9000 < planner.OVERTAKEN_AT_MOST + 500
@@ -223,6 +224,6 @@ def test_a_decision_that_runs_short_of_time_is_cut_short_and_not_given_up(monkey
 def test_a_replay_stops_at_a_foul_and_at_an_endless_wait():
     day = generate_visits(1, 9, 1)
     with pytest.raises(RunError, match="would"):
-        play(Site(1, 1), day, lambda now, parked: ([v.id for v in parked], None))
+        play(Site(1, 1).model, day, lambda now, parked: ([v.id for v in parked], None))
     with pytest.raises(RunError, match="for ever"):
-        play(Site(1, 1), day, lambda now, parked: ([], None))
+        play(Site(1, 1).model, day, lambda now, parked: ([], None))

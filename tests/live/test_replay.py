@@ -13,7 +13,7 @@ from evsched_dist.files.days import past_of, read_day
 from evsched_dist.live import Controller, Limit, Site, read_history, read_site
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.model.visit import Visit
+from evsched_dist.model.visits import Visit
 
 SITE = ("--max-difference", "1", "--backend", "inline", "--out", "r")
 
@@ -92,11 +92,13 @@ def test_hindsight_knows_when_drivers_leave():
         vehicle = Vehicle(name, 1, 0, leaves, TFN(10, 20, 300))
         return Visit(vehicle, 60) if waits else Visit(vehicle, 60, leaves)
 
-    assert hindsight_hours(Site(1, 1), (visit("a", 60), visit("b", 90)), 1) == pytest.approx(0.5)
-    closed = Site(1, 1, limits=[Limit(30, 60, 0)])
+    assert hindsight_hours(Site(1, 1).model, (visit("a", 60), visit("b", 90)), 1) == pytest.approx(
+        0.5
+    )
+    closed = Site(1, 1, limits=[Limit(30, 60, 0)]).model
     assert hindsight_hours(closed, (visit("a", 60), visit("b", 90)), 1) == pytest.approx(1)
     waiting = (visit("a", 60, waits=True), visit("b", 90, waits=True))
-    assert hindsight_hours(Site(1, 1), waiting, 1) == pytest.approx(0.5)
+    assert hindsight_hours(Site(1, 1).model, waiting, 1) == pytest.approx(0.5)
 
 
 def test_a_day_may_have_dates_gaps_and_phases(tmp_path):
@@ -142,7 +144,7 @@ def test_a_bad_site_file_says_why(text, cause, tmp_path):
 def test_an_independent_referee_sees_no_foul_and_the_same_scores(pause):
     spec = importlib.util.spec_from_file_location("referee", SHARED / "referee.py")
     spec.loader.exec_module(referee := importlib.util.module_from_spec(spec))
-    path, site = SHARED / "live/jpl-2019-12-17.csv", Site(4, 2, pause)
+    path, site = SHARED / "live/jpl-2019-12-17.csv", Site(4, 2, pause).model
     history = read_history(SHARED / "live/jpl-history")[:3]
     pairs = [(Controller(site, history).decide, Controller(site, history).decide)]
     pairs += [

@@ -8,7 +8,7 @@ import pytest
 from car_park import MORNING, one_charges_and_one_waits, site_with
 from posts import amperes
 
-from evsched_dist.live.site import Limit
+from evsched_dist.model.site_forms import Limit
 from evsched_dist.service.protocol import rpc, v16
 
 pytestmark = pytest.mark.anyio

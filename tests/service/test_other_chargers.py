@@ -10,7 +10,7 @@ import pytest
 from car_park import site_with, supply_with
 from posts import PASSWORD
 
-from evsched_dist.live.site import Limit
+from evsched_dist.model.site_forms import Limit
 from evsched_dist.service.clock import Clock
 
 HERE = Path(__file__).parent

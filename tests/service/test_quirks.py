@@ -4,6 +4,7 @@ import asyncio
 import copy
 import json
 import logging
+from dataclasses import replace
 
 import pytest
 from car_park import Park, supply_with
@@ -11,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from posts import Post, Post201, amperes
 
-from evsched_dist.files.site_file import Bay, SiteFile
-from evsched_dist.live.supply import Supply
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.site_forms import Supply
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.samples import reading_of
 
@@ -129,7 +130,7 @@ QUIRKS = {
 async def test_every_kind_has_a_whole_session_and_none_is_misread(park):
     """All at once, each on a bay of its own."""
     bays = [Bay(f"c{number}", 1 + number % 3, phases=1) for number in range(len(QUIRKS))]
-    await park.open(SiteFile(Supply(1000, 1000), tuple(bays)))
+    await park.open(replace(Supply(1000, 1000).model, bays=tuple(bays)))
     posts = {kind: park.post(bay.charger) for kind, bay in zip(QUIRKS, bays, strict=True)}
     park.posts = []  # one wait will do for all
     for kind, post in posts.items():

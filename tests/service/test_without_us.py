@@ -10,8 +10,8 @@ from posts import Post, Post201, amperes
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from evsched_dist.live.site import Limit
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.site_forms import Limit
 
 pytestmark = pytest.mark.anyio
 HOUR = 3600

@@ -10,7 +10,8 @@ from support import ROOT
 
 from evsched_dist.experiments.generator import generate_stays
 from evsched_dist.files.visits import visits_csv
-from evsched_dist.model.stay import DAY, Stay
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import Stay
 
 SUPPLY = ("--difference-a", 20, "--limit-a")
 INLINE = ("--backend", "inline")

@@ -10,7 +10,8 @@ from evsched_dist.advice.clashes import clashes_of
 from evsched_dist.advice.moves import PRICE, useful_moves
 from evsched_dist.advice.rewiring import best_moves
 from evsched_dist.live import Supply
-from evsched_dist.model.stay import DAY, Stay
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import Stay
 
 
 def daily(bay, arrival, minutes, kwh):
@@ -79,6 +80,6 @@ def test_hurried_cars_clash_more_than_their_currents_say():
 @pytest.mark.parametrize("change", [{"lines": (1, 2, 3)}, {"kwh": 0}])
 def test_cars_that_no_wiring_helps_move_no_bay(change):
     visits = [v for pair in zip(*(daily(b, 480, 60, 3) for b in "ab"), strict=True) for v in pair]
-    supply, wiring = Supply(16, 16), {"a": 1, "b": 1}
+    supply, wiring = Supply(16, 16).model, {"a": 1, "b": 1}
     assert len(best_moves(supply, visits, wiring, None)) == 1
     assert best_moves(supply, [replace(visit, **change) for visit in visits], wiring, None) == []

@@ -10,7 +10,7 @@ from evsched_dist.files.logs.charges import is_plug_in_time
 from evsched_dist.files.logs.sessions import ChargingLog, Session
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.table import words
-from evsched_dist.model.stay import LEAST_A, MOST_A, VOLTS
+from evsched_dist.model.units import LEAST_A, MOST_A, VOLTS
 
 USUAL_KW = (3.68, 7.36, 11.04, 22.08)  # 16 A and 32 A, on one phase and on three
 MARGIN = 1.08  # on a power: high voltage, and rounded times

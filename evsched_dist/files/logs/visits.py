@@ -9,8 +9,8 @@ from evsched_dist.files.logs.selection import Selection
 from evsched_dist.files.logs.sessions import ChargingLog, Session
 from evsched_dist.files.logs.wiring import Wiring
 from evsched_dist.files.visits import Weeks
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import LEAST_A, MOST_A, MOST_KWH, Stay
+from evsched_dist.model.units import LEAST_A, LINES, MOST_A
+from evsched_dist.model.visits import MOST_KWH, Stay
 
 USUAL_BAY_A = 32.0
 

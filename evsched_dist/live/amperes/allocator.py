@@ -19,10 +19,11 @@ from evsched_dist.live.amperes.sampling import TAKES, WEIGHT
 from evsched_dist.live.amperes.scenarios import Outlook, group_of, remembered
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
-from evsched_dist.live.site import USUAL, Conditions, room_at
-from evsched_dist.live.supply import Car, Offers, Supply
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import LEAST_A, Stay, kwh_a_minute
+from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, room_at
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site_forms import Supply, model_of
+from evsched_dist.model.units import LEAST_A, LINES, kwh_a_minute
+from evsched_dist.model.visits import Stay
 
 log = logging.getLogger(__name__)
 KEPT_FAILURES = 1000
@@ -43,14 +44,17 @@ class Allocator:
     The same seed and events give the same decisions.
     """
 
-    def __init__(self, supply: Supply, history: Iterable[Stay] = (), seed: int = 1) -> None:
+    def __init__(
+        self, supply: Supply | SiteModel, history: Iterable[Stay] = (), seed: int = 1
+    ) -> None:
         check_seed(seed)
-        self.supply, self._stand_in = supply, LoadManager(supply)
+        self.supply, self._site = supply, model_of(supply)
+        self._stand_in = LoadManager(self._site)
         self._currents = self._stand_in.currents
-        self._outlook = Outlook(supply, map(remembered, history), seed)
+        self._outlook = Outlook(self._site, map(remembered, history), seed)
         self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
         self._last_served: dict[str, float] = {}
-        self._leads = Leads(supply.voltage)
+        self._leads = Leads(self._site.voltage)
         # When equal share decided in its place, and why.
         self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
         _warm_up()
@@ -62,14 +66,14 @@ class Allocator:
         """
         try:
             offers = self._plan(now, cars, conditions) if cars else {}
-            fault = fault_in_offers(offers, self.supply, conditions, now, cars)
+            fault = fault_in_offers(offers, self._site, conditions, now, cars)
         except Exception as error:  # whatever it is, the cars must go on charging
             fault = repr(error)
         if fault:
             self.failures.append((now, fault))
             log.warning("Minute %.1f: equal share decides, as the allocator failed: %s", now, fault)
             offers = self._stand_in.decide(now, cars, conditions)
-            if fault := fault_in_offers(offers, self.supply, conditions, now, cars):
+            if fault := fault_in_offers(offers, self._site, conditions, now, cars):
                 log.error("Minute %.1f: nobody charges, as equal share failed too: %s", now, fault)
                 offers = {}
         self._last_seen = {car.id: (now, car, offers.get(car.id, 0)) for car in cars}
@@ -124,7 +128,7 @@ class Allocator:
         if car.id not in self._last_seen:
             return car.charged_kwh
         then, before, offer = self._last_seen.pop(car.id)
-        per_ampere = kwh_a_minute(1, len(car.lines), self.supply.voltage)
+        per_ampere = kwh_a_minute(1, len(car.lines), self._site.voltage)
         expected = (now - then) * per_ampere * car.drawn_a
         if offer and car.charged_kwh - before.charged_kwh < STOPPED_BELOW * expected:
             return car.charged_kwh
@@ -164,8 +168,8 @@ class Allocator:
             waited=np.array([now - self._last_served.get(c.id, c.arrival) for c in cars]) / 60,
             is_waking=np.array([car.id in conditions.waking for car in cars]),
         )
-        room = room_at(self.supply, conditions, now)
-        offers = best_offers(claims, room, conditions.drawing, self.supply.difference_a)
+        room = room_at(self._site, conditions, now)
+        offers = best_offers(claims, room, conditions.drawing, self._site.difference)
         return {car.id: offer for car, offer in zip(cars, offers.tolist(), strict=True) if offer}
 
     def _favour(self, car: Car, conditions: Conditions) -> float:
@@ -186,7 +190,7 @@ class Allocator:
 def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
-        outlook = Outlook(Supply(16, 16), [], 0)
+        outlook = Outlook(Supply(16, 16).model, [], 0)
         car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
         worths = outlook.play(0.0, outlook.futures(0.0, [car], [16]), USUAL)[1]
         whole, amperes = np.zeros(1, np.int64), np.zeros(1)

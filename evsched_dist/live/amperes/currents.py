@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from evsched_dist.live.supply import Car
-from evsched_dist.model.stay import LEAST_A
+from evsched_dist.live.inputs import Car
+from evsched_dist.model.units import LEAST_A
 
 UNUSED_A = 0.9  # a car that draws this much less than its offer wants no more; less is meter noise
 # Few cars stop below this, so such a reading is of one that is waking, warming or nearly full. It

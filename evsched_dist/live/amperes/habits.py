@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats
-from evsched_dist.live.supply import Car
-from evsched_dist.model.stay import DAY, LEAST_A, WEEK
+from evsched_dist.live.inputs import Car
+from evsched_dist.model.units import DAY, LEAST_A, WEEK
 
 COMPARED = 4000  # the latest visits, among which a car's likes are sought
 OUTCOMES = 64  # the most alike of them

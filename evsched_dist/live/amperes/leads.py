@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.live.supply import Car, Offers
-from evsched_dist.model.stay import kwh_a_minute
+from evsched_dist.live.inputs import Car, Offers
+from evsched_dist.model.units import kwh_a_minute
 
 
 class _Share(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.live.amperes.knapsack import choose_loads, fill_groups, read_offers
 from evsched_dist.live.amperes.rollout import WIDE
-from evsched_dist.live.site import Loads
+from evsched_dist.model.units import Loads
 
 # All are in amperes that would certainly be lost otherwise. They were tuned on weeks not scored.
 # Every ampere has this worth in itself, falling as the offer rises. With no evidence

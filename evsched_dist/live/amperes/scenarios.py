@@ -9,9 +9,10 @@ from evsched_dist.compiled import Floats
 from evsched_dist.live.amperes.habits import OUTCOMES, Habits, Past, said_by
 from evsched_dist.live.amperes.rollout import ANY, ARRIVAL, COLUMNS, LINE, WIDE, Grid, new_rollout
 from evsched_dist.live.amperes.sampling import TAKES, Futures, play_futures
-from evsched_dist.live.site import Conditions, room_at
-from evsched_dist.live.supply import Car, Supply
-from evsched_dist.model.stay import DAY, WEEK, Stay, kwh_a_minute
+from evsched_dist.live.inputs import Car, Conditions, room_at
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import DAY, WEEK, kwh_a_minute
+from evsched_dist.model.visits import Stay
 
 FUTURES = 48
 STEPS = np.cumsum([0] + [10] * 12 + [20] * 12 + [40] * 21).astype(float)  # minutes; 20 hours in all
@@ -34,8 +35,8 @@ def remembered(visit: Stay) -> Past:
 
 
 class Outlook:
-    def __init__(self, supply: Supply, history: Iterable[Past], seed: int) -> None:
-        self.supply, self.seed = supply, seed
+    def __init__(self, site: SiteModel, history: Iterable[Past], seed: int) -> None:
+        self.site, self.seed = site, seed
         self.visits = list(history)  # `_learn` puts them in order
         self.unlearnt, self.has_begun = 0, False
         self.are_lines_chosen = False  # for the cars to come, as they have been for these
@@ -66,7 +67,7 @@ class Outlook:
         self.past = np.array([self._as_car(visit) for visit in recent]).reshape(-1, COLUMNS)
 
     def _as_car(self, visit: Past) -> tuple[float, ...]:
-        need = visit.kwh / kwh_a_minute(1, 3 if visit.line == WIDE else 1, self.supply.voltage)
+        need = visit.kwh / kwh_a_minute(1, 3 if visit.line == WIDE else 1, self.site.voltage)
         most = visit.car_a if visit.car_a > 0 else self.habits.currents(visit.driver)[0]
         return visit.arrival, visit.arrival + visit.stay, need, 0.0, most, visit.line
 
@@ -75,7 +76,7 @@ class Outlook:
         told = (car.arrival, car.due, car.asked_kwh, len(car.lines))
         if car.id not in self.cars or self.cars[car.id][0] != told:
             outcomes = self.habits.outcomes(car)
-            outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.supply.voltage)
+            outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.site.voltage)
             name = zlib.crc32(str(car.id).encode(errors="replace"))
             shares = (np.random.default_rng([self.seed, name]).permutation(FUTURES) + 0.5) / FUTURES
             self.cars[car.id] = told, outcomes, shares
@@ -84,7 +85,7 @@ class Outlook:
     def futures(self, now: float, cars: Sequence[Car], currents: Sequence[float]) -> Futures:
         """`currents` is what each car is likely to take."""
         outcomes, shares = zip(*map(self._known, cars), strict=True)
-        volts = self.supply.voltage
+        volts = self.site.voltage
         parked = [
             (
                 c.arrival,
@@ -118,10 +119,10 @@ class Outlook:
 
     def play(self, now: float, futures: Futures, conditions: Conditions) -> tuple[float, Floats]:
         """What equal share would fail to deliver, and what an ampere now is worth to each car."""
-        supply, edges = self.supply, now + STEPS
-        times = (edges[:-1] + edges[1:]) / 2 if supply.limits or conditions.caps else [now]
-        room = np.resize([room_at(supply, conditions, time) for time in times], (len(edges) - 1, 3))
-        grid = Grid(edges, room.astype(float), float(supply.difference_a))
+        site, edges = self.site, now + STEPS
+        times = (edges[:-1] + edges[1:]) / 2 if site.limits or conditions.caps else [now]
+        room = np.resize([room_at(site, conditions, time) for time in times], (len(edges) - 1, 3))
+        grid = Grid(edges, room.astype(float), float(site.difference))
         worths = np.empty(len(futures.parked))
         space = new_rollout(len(futures.cars), len(room))
         return play_futures(futures, grid, space, FAIRNESS, worths), worths

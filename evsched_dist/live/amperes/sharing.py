@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from evsched_dist.live.amperes.currents import Currents
-from evsched_dist.live.site import USUAL, Conditions, Loads, room_at
-from evsched_dist.live.supply import Car, Offers, Supply
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import LEAST_A
+from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, room_at
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LEAST_A, LINES, Loads
 
 
 class _Claim(NamedTuple):
@@ -21,8 +20,8 @@ class LoadManager:
     """Serves cars in the order of arrival: with the least each and then equal shares of the rest,
     or else each in full. It takes back what is not used, and trims the heavier lines."""
 
-    def __init__(self, supply: Supply, is_equal: bool = True) -> None:
-        self.supply, self.is_equal, self.currents = supply, is_equal, Currents()
+    def __init__(self, site: SiteModel, is_equal: bool = True) -> None:
+        self.site, self.is_equal, self.currents = site, is_equal, Currents()
         self._last: tuple[object, Offers] = (None, {})  # most decisions repeat the one before
 
     def decide(self, now: float, cars: Sequence[Car], conditions: Conditions = USUAL) -> Offers:
@@ -31,7 +30,7 @@ class LoadManager:
         for car in sorted(cars, key=lambda car: (car.id not in ahead, car.arrival)):
             least = leasts.get(car.id, LEAST_A)
             queue.append(_Claim(car.id, tuple(car.lines), least, self.currents.top(car, least)))
-        question = (queue, room_at(self.supply, conditions, now), conditions.drawing)
+        question = (queue, room_at(self.site, conditions, now), conditions.drawing)
         if question != self._last[0]:
             self._last = question, self._balanced(*question)
         return dict(self._last[1])
@@ -42,7 +41,7 @@ class LoadManager:
             offers = self._fill(queue, list(room), list(tops))
             ours = [sum(offers.get(c.id, 0) for c in queue if c.lines == (n,)) for n in LINES]
             floor = min(own + other for own, other in zip(ours, others, strict=True))
-            allowed = [max(0, floor + self.supply.difference_a - other) for other in others]
+            allowed = [max(0, floor + self.site.difference - other) for other in others]
             if all(own <= most for own, most in zip(ours, allowed, strict=True)):
                 return offers
             tops = [min(pair) for pair in zip(tops, allowed, strict=True)]

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.live.site import Loads, Parked, Site
-from evsched_dist.model.visit import ALL_LINES
+from evsched_dist.live.inputs import Parked
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import Loads
+from evsched_dist.model.visits import ALL_LINES
 
 
 class _Queue:
@@ -22,7 +24,7 @@ class _Queue:
 
 
 def choose(
-    site: Site,
+    site: SiteModel,
     room: Loads,
     drawing: Loads,
     parked: Sequence[Parked],
@@ -49,19 +51,19 @@ def choose(
 
 
 def _fill(
-    site: Site, room: Ints, drawing: Ints, queues: list[_Queue], imbalance_cost: float
+    site: SiteModel, room: Ints, drawing: Ints, queues: list[_Queue], imbalance_cost: float
 ) -> tuple[float, Ints]:
     claims, keen, size = np.array([(q.claims, q.keen, len(q.ids)) for q in queues]).T
     top = np.minimum(size, room)
     kept = np.minimum(claims, top)
     floors = np.arange((kept + drawing).min(), (top + drawing).min() + 1)[:, None, None]
-    most = np.clip(floors + site.max_difference - drawing, kept * (site.pause == "never"), top)
+    most = np.clip(floors + site.difference - drawing, kept * (site.pause == "never"), top)
     least = np.maximum(floors - drawing, np.minimum(kept, most))
     # Each line in turn is held at the floor, so that no line pauses more than it must.
     counts = np.where(np.eye(3, dtype=bool), least, np.clip(keen, least, most))
     is_true = ((counts + drawing).min(axis=2) == floors[:, 0]).ravel()
     counts = counts.reshape(-1, 3)[is_true]
     gains = sum(queue.gains[counts[:, line]] for line, queue in enumerate(queues))
-    excess = np.ptp(counts + drawing, axis=1) - site.max_difference
+    excess = np.ptp(counts + drawing, axis=1) - site.difference
     best = int(np.argmax(gains := gains - imbalance_cost * np.maximum(0, excess)))
     return gains[best], counts[best]

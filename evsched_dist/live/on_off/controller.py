@@ -10,11 +10,13 @@ from filelock import FileLock
 from evsched_dist.compiled.cache import cache_folder
 from evsched_dist.errors import check_seed
 from evsched_dist.live.guard import fault_in
+from evsched_dist.live.inputs import USUAL, Conditions, Parked, room_at
 from evsched_dist.live.on_off.planner import Planner
 from evsched_dist.live.on_off.queue import expected_starts
 from evsched_dist.live.on_off.rules import Decision, by_rule
-from evsched_dist.live.site import USUAL, Conditions, Parked, Site, room_at
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site_forms import Site, model_of
+from evsched_dist.model.visits import Visits
 
 log = logging.getLogger(__name__)
 RECENT = 30  # days of the history are used
@@ -31,7 +33,7 @@ class Controller:
 
     def __init__(
         self,
-        site: Site,
+        site: Site | SiteModel,
         history: Sequence[Visits] = (),
         seed: int = 1,
         *,
@@ -42,13 +44,14 @@ class Controller:
         _warm_up()
         self.site, self.max_seconds = site, max_seconds
         self.failures: list[tuple[float, str]] = []  # when the simple rule decided, and why
-        self._planner = Planner(site, history[-RECENT:], seed, is_endless)
+        self._site = model_of(site)
+        self._planner = Planner(self._site, history[-RECENT:], seed, is_endless)
 
     def expected_starts(
         self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
     ) -> dict[str, float]:
         """By id, for the vehicles that the decision for `ids` leaves waiting."""
-        room = room_at(self.site, conditions, now)
+        room = room_at(self._site, conditions, now)
         return expected_starts(now, parked, set(ids), self._planner.starts, room)
 
     def recall(self, lines: Mapping[str, int]) -> None:
@@ -71,14 +74,14 @@ class Controller:
 
         try:
             ids, again = self._planner.decide(now, parked, conditions, must_hurry)
-            if not (fault := fault_in(ids, self.site, conditions, now, parked)):
+            if not (fault := fault_in(ids, self._site, conditions, now, parked)):
                 return ids, again
         except Exception as error:  # whatever it is, the cars must go on charging
             fault = repr(error)
         self.failures.append((now, fault))
         log.warning("Minute %.1f: a simple rule decides, as the controller failed: %s", now, fault)
-        ids, again = by_rule(STAND_IN, self.site, now, parked, conditions)
-        if fault := fault_in(ids, self.site, conditions, now, parked):
+        ids, again = by_rule(STAND_IN, self._site, now, parked, conditions)
+        if fault := fault_in(ids, self._site, conditions, now, parked):
             log.error("Minute %.1f: nobody charges, as the simple rule failed too: %s", now, fault)
             return [], now + 1
         return ids, again
@@ -89,4 +92,4 @@ def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
         parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
-        Planner(Site(1, 1), [], 0, False).decide(0, parked, USUAL, bool)
+        Planner(Site(1, 1).model, [], 0, False).decide(0, parked, USUAL, bool)

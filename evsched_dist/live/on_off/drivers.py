@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.live.site import DAY, Parked
+from evsched_dist.live.inputs import Parked
 from evsched_dist.model.fuzzy import TFN, triangular
 from evsched_dist.model.instance import SLACK
-from evsched_dist.model.visit import Visit
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import Visit
 
 QUANTILES = (np.arange(64) + 0.5) / 64
 NEIGHBOURS = 60

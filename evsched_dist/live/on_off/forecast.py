@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.live.on_off.subproblems import WIDE
-from evsched_dist.live.site import DAY
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import Visits
 
 FUTURES = 7  # each is the mean of a few days
 MOST = 4000  # past vehicles; of more, a sample stands for all

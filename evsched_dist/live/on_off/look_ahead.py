@@ -16,7 +16,7 @@ from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.live.on_off import subproblems
 from evsched_dist.live.on_off.forecast import Coming
 from evsched_dist.live.on_off.subproblems import LATER, NOW, ROWS, START, WIDE, Demand
-from evsched_dist.live.site import Loads
+from evsched_dist.model.units import Loads
 
 BUCKETS = 192
 STEPS = 12  # of ascent for a decision; their mean prices are used

@@ -6,13 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from evsched_dist.compiled import Floats
+from evsched_dist.live.inputs import Conditions, Parked, room_at
 from evsched_dist.live.on_off.choice import choose
 from evsched_dist.live.on_off.drivers import Drivers, Outlook, beyond
 from evsched_dist.live.on_off.forecast import Forecast, row_of
 from evsched_dist.live.on_off.look_ahead import Advice, Here, Market, span_of
 from evsched_dist.live.on_off.rules import Decision, ask_again
-from evsched_dist.live.site import DAY, Conditions, Parked, Site, room_at
-from evsched_dist.model.visit import Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import DAY
+from evsched_dist.model.visits import Visits
 
 REVIEW = 10.0  # minutes between two looks at vehicles that could charge and do not
 # For each vehicle: if drivers wait, if they may leave, and if they miss their stated departures.
@@ -33,7 +35,9 @@ MORE_CHARGE, MORE_STAY, OVERRUN = 5, 30, 0.1
 
 
 class Planner:
-    def __init__(self, site: Site, days: Sequence[Visits], seed: int, is_endless: bool) -> None:
+    def __init__(
+        self, site: SiteModel, days: Sequence[Visits], seed: int, is_endless: bool
+    ) -> None:
         self.site, self.drivers = site, Drivers([visit for day in days for visit in day])
         self.forecast = Forecast(days, seed, is_endless)
         self.market = Market(self.forecast.futures)
@@ -84,11 +88,11 @@ class Planner:
     ) -> Advice:
         site, here = self.site, self._here(now, parked)
         coming = self.forecast.coming(now, self.lines.values())
-        span = span_of(here, coming, self.forecast.futures, site.max_active, site.max_difference)
+        span = span_of(here, coming, self.forecast.futures, site.usual, site.difference)
         middles = self.market.move_to(now, span)
         times = middles if site.limits or conditions.caps else [now]
         room = np.array([room_at(site, conditions, time) for time in times], float).T
-        limits = room, site.max_difference, conditions.drawing
+        limits = room, site.difference, conditions.drawing
         return self.market.advise(here, coming, limits, must_hurry)
 
     def _here(self, now: float, parked: Sequence[Parked]) -> Here:

@@ -3,9 +3,9 @@
 import heapq
 from collections.abc import Collection, Mapping, Sequence
 
-from evsched_dist.live.site import Loads, Parked
+from evsched_dist.live.inputs import Parked
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import LINES
+from evsched_dist.model.units import LINES, Loads
 
 
 def expected_starts(

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from evsched_dist.live.inputs import USUAL, Conditions, Parked, room_at
 from evsched_dist.live.on_off.choice import choose
-from evsched_dist.live.site import USUAL, Conditions, Parked, Site, room_at
 from evsched_dist.model.fuzzy import TFN
+from evsched_dist.model.site import SiteModel
 
 Decision = tuple[list[str], float | None]  # who charges from now on, and when to ask again
 REVIEW = 15.0  # minutes between two looks at the order, where any charge may be paused
@@ -27,7 +28,7 @@ RULES: dict[str, Callable[[Parked, float], float]] = {
 
 
 def by_rule(
-    name: str, site: Site, now: float, parked: Sequence[Parked], conditions: Conditions = USUAL
+    name: str, site: SiteModel, now: float, parked: Sequence[Parked], conditions: Conditions = USUAL
 ) -> Decision:
     keys = [(vehicle.id not in conditions.first, RULES[name](vehicle, now)) for vehicle in parked]
     worths = np.zeros(len(parked))
@@ -37,7 +38,7 @@ def by_rule(
     return ids, ask_again(site, conditions, now, REVIEW if site.pause == "freely" else np.inf)
 
 
-def ask_again(site: Site, conditions: Conditions, now: float, within: float) -> float | None:
+def ask_again(site: SiteModel, conditions: Conditions, now: float, within: float) -> float | None:
     ends = [cap.until for cap in conditions.caps if cap.until > now]
     time = min(now + within, site.next_change(now), *ends)
     return time if time < np.inf else None

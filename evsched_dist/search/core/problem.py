@@ -62,7 +62,7 @@ def _ticks(minutes: list[tuple[float, ...]], columns: int) -> Ints:
 
 def _sublines(instance: Instance) -> int:
     counts = np.bincount([vehicle.line for vehicle in instance.vehicles], minlength=1)
-    return max(1, min(instance.max_active, int(counts.max())))
+    return max(1, min(*instance.site.usual, int(counts.max())))
 
 
 def _end(vehicle: Vehicle) -> TFN:
@@ -99,7 +99,7 @@ def to_problem(instance: Instance) -> Problem:
         by_line=np.argsort(line, kind="stable"),
         line_starts=np.concatenate([[0], np.cumsum(counts)]),
         sublines=busy.shape[1],
-        max_difference=instance.max_difference,
+        max_difference=instance.site.difference,
         grain=max(int(np.gcd.reduce(ticks, axis=None)) // 4, TICKS // 240),
         mean_length=int(length.sum()) // max(1, len(vehicles)),
         busy=busy,

@@ -6,15 +6,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from evsched_dist.files.site_file import SiteFile
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.currents import UNUSED_A
 from evsched_dist.live.amperes.habits import USUAL_A
+from evsched_dist.live.inputs import USUAL, Car, Conditions
 from evsched_dist.live.replay import TICK
-from evsched_dist.live.site import USUAL, Conditions
-from evsched_dist.live.supply import Car, Supply
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import LEAST_A, WEEK, Stay
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LEAST_A, LINES, WEEK
+from evsched_dist.model.visits import Stay
 from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import totals
 from evsched_dist.service.park.cars import LADDER_A
@@ -40,7 +39,7 @@ class InAmperes(Decider):
             self.site, now = site, self.park.clock.now()
             self.allocator = await asyncio.to_thread(self._new_allocator, site, now)
 
-    def _new_allocator(self, site: SiteFile, now: float) -> Allocator:
+    def _new_allocator(self, site: SiteModel, now: float) -> Allocator:
         """An earlier history is moved by whole weeks, to end where the store's begins."""
         with closing(Archive(self.park.store.folder)) as archive:
             own = history.visits_of(site, archive, now - 86400 * REMEMBERED_DAYS, is_named=True)
@@ -52,8 +51,7 @@ class InAmperes(Decider):
             )
             for v in self.earlier
         ]
-        assert isinstance(site.site, Supply)
-        return Allocator(site.site, moved + own)
+        return Allocator(site, moved + own)
 
     def minute(self, moment: float) -> float:
         return history.week_minute(self.park.site, moment)

@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 
-from evsched_dist.files.site_file import SiteFile
-from evsched_dist.live.site import Loads
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import NEVER, SETTLE, Order
 from evsched_dist.service.park.building import Building
 from evsched_dist.service.park.history import local
@@ -15,7 +15,7 @@ FORESEEN_DAYS = 4  # so that an order on the first still sees two limits begin
 
 
 class Room:
-    def __init__(self, site: SiteFile, store: Store, before: "Room | None" = None) -> None:
+    def __init__(self, site: SiteModel, store: Store, before: "Room | None" = None) -> None:
         self.site, self.store, self.lowest = site, store, site.lowest
         self.building = Building(site.meter) if site.meter else None
         if before and before.site.meter == site.meter:
@@ -59,7 +59,7 @@ class Room:
         self._place_of(now)
         if not self.site.meter:
             changes = zip(self._times, self._limits, strict=True)
-            usual = (time for time, limits in changes if limits == self.site.site.usual)
+            usual = (time for time, limits in changes if limits == self.site.usual)
             back = next((time for time in usual if time > max(now, order.until)), NEVER)
             if back < (drop := self._next_drop(back)) < NEVER:
                 periods += [(back, order.units), (drop, order.lasting)]
@@ -75,9 +75,9 @@ class Room:
         """The limits are read off the site's clocks minute by minute, which follows summer time."""
         if not (self._times and self._times[0] <= now < self._times[0] + DAY):
             self._times, self._limits, first = [], [], int(now // 60 * 60)
-            span = FORESEEN_DAYS * DAY if self.site.site.limits else 1
+            span = FORESEEN_DAYS * DAY if self.site.limits else 1
             for moment in range(first, first + span, 60):
-                limits = self.site.site.limits_at(local(self.site, moment)[1])
+                limits = self.site.limits_at(local(self.site, moment)[1])
                 if self._limits[-1:] != [limits]:
                     self._times.append(moment)
                     self._limits.append(limits)

@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from evsched_dist.errors import InputError
-from evsched_dist.model.stay import MOST_A
+from evsched_dist.model.units import MOST_A
 from evsched_dist.service.park.bays import NEVER
 from evsched_dist.service.park.store import FORMAT_VERSION, KEY, LOST_IDS, STORE, Archive
 

@@ -10,10 +10,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from evsched_dist.files.site_file import Bay, SiteFile
-from evsched_dist.live.site import Loads
-from evsched_dist.model.instance import LINES
-from evsched_dist.model.stay import LEAST_A, MOST_A
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LEAST_A, LINES, MOST_A, Loads
 from evsched_dist.service.park.sessions import Session
 
 CHARGING, CAR_WAITS, WITHHELD = "charging", "car waits", "withheld"
@@ -42,7 +41,7 @@ class Order(NamedTuple):
 @dataclass
 class BayState:
     bay: Bay
-    site: SiteFile
+    site: SiteModel
     session: Session | None = None
     order: Order = Order()
     reserved: int = 0

@@ -4,8 +4,8 @@ import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 
-from evsched_dist.live.site import Loads
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import BayState, totals
 
 SILENT = 60  # seconds without a reading

@@ -7,9 +7,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from evsched_dist.files.site_file import SiteFile
-from evsched_dist.live.site import Cap, Conditions, Loads
-from evsched_dist.model.stay import DAY
+from evsched_dist.live.inputs import Cap, Conditions
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import DAY, Loads
 from evsched_dist.service.park.available import AHEAD
 from evsched_dist.service.park.bays import VACANT, BayState, drawn_amperes, taken, totals
 from evsched_dist.service.park.events import CarPark
@@ -41,7 +41,7 @@ class Decider(ABC):
 
     def __init__(self, park: CarPark, reviewed: asyncio.Event) -> None:
         self.park, self.reviewed, self.turn = park, reviewed, asyncio.Lock()
-        self.site: SiteFile | None = None  # that was last prepared for
+        self.site: SiteModel | None = None  # that was last prepared for
         self.again, self.told = math.inf, object()
         self.decisions = self.failures = 0
         self.failed_at = -math.inf

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.site_file import SiteFile
+from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
 from evsched_dist.service.park.available import Room
@@ -47,7 +47,7 @@ class Start(NamedTuple):
 
 
 class CarPark:
-    def __init__(self, site: SiteFile, store: Store, clock: Clock) -> None:
+    def __init__(self, site: SiteModel, store: Store, clock: Clock) -> None:
         self.site, self.store, self.clock = site, store, clock
         self.changed, self.room = asyncio.Event(), Room(site, store)
         self.bays: dict[str, BayState] = {}
@@ -56,7 +56,7 @@ class CarPark:
         self.refusal: str | None = None  # why the last site file was not adopted
         self.adopt(site)
 
-    def adopt(self, site: SiteFile) -> None:
+    def adopt(self, site: SiteModel) -> None:
         """Go on with this site file. Bays keep their sessions, and all orders are given anew."""
         if site.is_in_amperes != self.site.is_in_amperes or site.unit_a != self.site.unit_a:
             raise InputError(

@@ -5,12 +5,12 @@ from datetime import date, datetime
 from statistics import median
 from zoneinfo import ZoneInfo
 
-from evsched_dist.files.site_file import SiteFile
 from evsched_dist.live.amperes.habits import USUAL_A
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import LINES, MAX_MINUTES, Vehicle
-from evsched_dist.model.stay import DAY, MOST_A, MOST_KWH, Stay, kwh_a_minute
-from evsched_dist.model.visit import Visit, Visits
+from evsched_dist.model.instance import MAX_MINUTES, Vehicle
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import DAY, LINES, MOST_A, kwh_a_minute
+from evsched_dist.model.visits import MOST_KWH, Stay, Visit, Visits
 from evsched_dist.service.park.bays import TOLERANCE_A
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
@@ -22,35 +22,35 @@ MONDAY = datetime(1969, 12, 29)  # the allocator's minute 0, on the site's clock
 FINISHED = "started >= ? AND ended NOT NULL ORDER BY started"
 
 
-def local(site: SiteFile, moment: float) -> tuple[str, float]:
+def local(site: SiteModel, moment: float) -> tuple[str, float]:
     """The date at the site, and the minute of the day on its clocks."""
     wall = datetime.fromtimestamp(moment, ZoneInfo(site.timezone))
     return str(wall.date()), 60 * wall.hour + wall.minute + moment % 60 / 60
 
 
-def week_minute(site: SiteFile, moment: float) -> float:
+def week_minute(site: SiteModel, moment: float) -> float:
     day, minute = local(site, moment)
     return DAY * (date.fromisoformat(day) - MONDAY.date()).days + minute
 
 
-def minutes_for(site: SiteFile, kwh: float, phases: int, amperes: float = 0) -> float:
+def minutes_for(site: SiteModel, kwh: float, phases: int, amperes: float = 0) -> float:
     return max(0.01, kwh / kwh_a_minute(amperes or site.current_a, max(1, phases), site.voltage))
 
 
-def kwh_taken(site: SiteFile, session: Session) -> float:
+def kwh_taken(site: SiteModel, session: Session) -> float:
     """By the meter; but some meters stand still, and then by the time for which it drew."""
     ampere_minutes = (session.ampere_seconds or session.seconds * site.current_a) / 60
     by_time = kwh_a_minute(ampere_minutes, max(1, session.phases), site.voltage)
     return session.metered / 1000 or by_time
 
 
-def kwh_needed(site: SiteFile, session: Session) -> float:
+def kwh_needed(site: SiteModel, session: Session) -> float:
     """A car that left before it was full needed at least what it was thought to."""
     taken = kwh_taken(site, session)
     return taken if session.rests else max(taken, session.kwh)
 
 
-def foresee(site: SiteFile, archive: Archive, session: Session) -> None:
+def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
     """From its tag's last sessions: the stay, the need, and what its car is like."""
     query = f"tag = ? AND ended > started + {SHORTEST} ORDER BY started DESC LIMIT {REMEMBERED}"
     stay, kwh = 3600 * site.default_stay_hours, site.default_energy_kwh
@@ -62,7 +62,7 @@ def foresee(site: SiteFile, archive: Archive, session: Session) -> None:
         session.due, session.kwh = session.started + stay, kwh
 
 
-def days_of(site: SiteFile, archive: Archive, since: float = 0) -> dict[str, Visits]:
+def days_of(site: SiteModel, archive: Archive, since: float = 0) -> dict[str, Visits]:
     days = defaultdict(list)
     for session in _finished(archive, since):
         name, arrival = local(site, session.started)
@@ -81,7 +81,7 @@ def days_of(site: SiteFile, archive: Archive, since: float = 0) -> dict[str, Vis
 
 
 def visits_of(
-    site: SiteFile, archive: Archive, since: float = 0, is_named: bool = False
+    site: SiteModel, archive: Archive, since: float = 0, is_named: bool = False
 ) -> list[Stay]:
     """Drivers are numbered, or named by their tags' hashes.
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from contextlib import closing
 
 from evsched_dist.files.days import past_of
-from evsched_dist.files.site_file import SiteFile
+from evsched_dist.live.inputs import Conditions, Parked
 from evsched_dist.live.on_off.controller import Controller
-from evsched_dist.live.site import Conditions, Parked, Site
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.visit import ALL_LINES, Visits
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.visits import ALL_LINES, Visits
 from evsched_dist.service.park import history
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Guest, Wishes
 from evsched_dist.service.park.events import CarPark
@@ -31,12 +31,11 @@ class InPlaces(Decider):
             self.site, self.date, self.told = site, date, object()
             self.controller = await asyncio.to_thread(self._new_controller, site, now)
 
-    def _new_controller(self, site: SiteFile, now: float) -> Controller:
+    def _new_controller(self, site: SiteModel, now: float) -> Controller:
         with closing(Archive(self.park.store.folder)) as archive:
             own = history.days_of(site, archive, now - 86400 * REMEMBERED_DAYS)
-        assert isinstance(site.site, Site)
         past = past_of(self.date, {**self.earlier, **own})
-        controller = Controller(site.site, past, is_endless=True)
+        controller = Controller(site, past, is_endless=True)
         controller.recall({visit.vehicle.id: visit.line for visit in own.get(self.date, ())})
         return controller
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from evsched_dist.model.stay import LEAST_A
+from evsched_dist.model.units import LEAST_A
 
 
 @dataclass

@@ -13,7 +13,8 @@ from typing import Any
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
 
-from evsched_dist.files.site_file import Bay, SiteFile
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.protocol.faults import CALL, RESULT
 from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload
@@ -39,7 +40,7 @@ class Habits:
 
 class Charger:
     def __init__(
-        self, site: SiteFile, bay: Bay, clock: Clock, habits: Habits, seed: int = 0
+        self, site: SiteModel, bay: Bay, clock: Clock, habits: Habits, seed: int = 0
     ) -> None:
         self.site, self.bay, self.clock, self.habits = site, bay, clock, habits
         self.rng, most_a = random.Random(f"{bay.name} {seed}"), site.most_of(bay) * site.unit_a

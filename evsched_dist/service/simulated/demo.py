@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from evsched_dist.experiments.generator import generate_stays
-from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Limit, Supply
+from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
-from evsched_dist.model.stay import Stay
+from evsched_dist.model.visits import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
 from evsched_dist.service.simulated.charger import Charger, Habits
@@ -25,7 +25,7 @@ BAYS = tuple(
     for line, row in enumerate("ABC", 1)
     for number in range(1, 6)
 )
-SITE = SiteFile(SUPPLY, BAYS, meter=Meter(safe_a=(20, 20, 20), limit_a=(80, 80, 80)))
+SITE = replace(SUPPLY.model, bays=BAYS, meter=Meter(safe_a=(20, 20, 20), limit_a=(80, 80, 80)))
 
 
 def _visits(days: int, seed: int) -> list[Stay]:

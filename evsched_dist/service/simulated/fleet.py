@@ -7,8 +7,8 @@ from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import pairwise
 
-from evsched_dist.files.site_file import SiteFile
-from evsched_dist.model.stay import Stay
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.visits import Stay
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.park.history import local
 from evsched_dist.service.simulated.charger import Charger
@@ -86,7 +86,7 @@ def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[
 
 
 def seconds_over(
-    site: SiteFile,
+    site: SiteModel,
     chargers: Iterable[Charger],
     lower: Iterable[tuple[float, float, Sequence[int]]] = (),
 ) -> float:
@@ -96,7 +96,7 @@ def seconds_over(
         flows = [flow._replace(amperes=1) for flow in flows]
     for start, end, loads in loads_over_time(flows):
         moments = [start, end - ROUNDING, *range(int(start) + 1, int(end), 60)]
-        limits: list[Sequence[int]] = [site.site.limits_at(local(site, at)[1]) for at in moments]
+        limits: list[Sequence[int]] = [site.limits_at(local(site, at)[1]) for at in moments]
         limits += [most for begin, until, most in lower if max(begin, start) < min(until, end)]
         pairs = (pair for most in limits for pair in zip(loads, most, strict=True))
         over += (end - start) * any(load > limit + ROUNDING for load, limit in pairs)

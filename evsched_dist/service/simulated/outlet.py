@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from evsched_dist.model.stay import LEAST_A
+from evsched_dist.model.units import LEAST_A
 
 
 @dataclass

@@ -12,15 +12,16 @@ import sys
 import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from evsched_dist.files.site_file import Bay, SiteFile
 from evsched_dist.live import Allocator, Controller, Limit, Site, Supply
-from evsched_dist.live.site import PAUSES
-from evsched_dist.model.instance import LINES
+from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
-from evsched_dist.model.stay import Stay
+from evsched_dist.model.site import PAUSES, SiteModel
+from evsched_dist.model.units import LINES
+from evsched_dist.model.visits import Stay
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
@@ -47,7 +48,7 @@ class Outcome(NamedTuple):
     left_open: int
 
 
-def site_of(seed: int) -> SiteFile:
+def site_of(seed: int) -> SiteModel:
     """A quarter are in places. Of the rest, a third have a meter."""
     rng = random.Random(seed)
     bays = tuple(
@@ -62,13 +63,13 @@ def site_of(seed: int) -> SiteFile:
     window = (8 * 60 + LIMIT_FROM, 8 * 60 + LIMIT_UNTIL)
     if seed % 4 == 0:
         site = Site(rng.choice((2, 3)), rng.randint(1, 2), rng.choice(PAUSES), [Limit(*window, 1)])
-        return SiteFile(site, bays)
+        return replace(site.model, bays=bays)
     supply = Supply(rng.choice((40, 50, 63)), 20, [Limit(*window, rng.choice((16, 25)))])
     meter = Meter((20, 20, 20), (63, 63, 63), hold_minutes=HOLD_MINUTES) if seed % 4 == 1 else None
-    return SiteFile(supply, bays, meter=meter)
+    return replace(supply.model, bays=bays, meter=meter)
 
 
-def _chargers(site: SiteFile, clock: Clock, seed: int) -> list[Charger]:
+def _chargers(site: SiteModel, clock: Clock, seed: int) -> list[Charger]:
     rng, chargers = random.Random(f"chargers {seed}"), []
     for bay in site.bays:
         habits = Habits(rng.choice((0, 5, LONGEST_LAG)), in_watts=rng.random() < 0.3, away=240)
@@ -175,7 +176,7 @@ async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) 
 
 
 def _outcome(
-    site: SiteFile,
+    site: SiteModel,
     chargers: list[Charger],
     folder: Path,
     over: float,

@@ -11,7 +11,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field, StrictFloat
 
 from evsched_dist.errors import InputError
-from evsched_dist.live.site import per_line
+from evsched_dist.model.units import per_line
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.manager import Manager
 from evsched_dist.service.web import views

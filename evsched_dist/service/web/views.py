@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
-from evsched_dist.model.instance import LINES
+from evsched_dist.model.units import LINES
 from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import BayState, drawn_amperes, taken, totals
 from evsched_dist.service.park.curve import point_of

@@ -1,25 +1,21 @@
-"""A visit in amperes and kWh, as known afterwards. Times are minutes from a Monday's start."""
+"""What became of a vehicle, as known afterwards: in amperes and kWh, or in charging time."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from evsched_dist.errors import InputError
-from evsched_dist.model.instance import LINES
+from evsched_dist.model.instance import MAX_MINUTES, Vehicle
+from evsched_dist.model.units import LEAST_A, LINES, MOST_A
 
-LEAST_A, MOST_A = 6, 80  # no car charges below the first, and no AC charger offers above the second
-VOLTS = 230.0
 MOST_KWH = 1000
 LATEST = 10**9  # minutes
-DAY, WEEK = 1440, 7 * 1440
-
-
-def kwh_a_minute(amperes: float, phases: int, voltage: float = VOLTS) -> float:
-    return amperes * phases * voltage / 60_000
+ALL_LINES = 0  # the line of a car that draws on three phases
 
 
 @dataclass(frozen=True)
 class Stay:
-    """One row of a visits file. `due` and `asked_kwh` are what the driver said, if anything."""
+    """A row of a visits file, in minutes from a Monday. The driver said `due` and `asked_kwh`."""
 
     id: str
     driver: str  # empty if unknown
@@ -61,3 +57,34 @@ def rewired(visits: Iterable[Stay], wiring: Mapping[str, int]) -> list[Stay]:
         else visit
         for visit in visits
     ]
+
+
+@dataclass(frozen=True)
+class Visit:
+    """`actual` is the charge it needed. A driver who never `leaves` waits for all of it."""
+
+    vehicle: Vehicle
+    actual: float
+    leaves: float = math.inf
+    is_three_phase: bool = False
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.actual <= MAX_MINUTES:
+            raise InputError(
+                f"actual_charge is {self.actual:g}; the limits are 0 and {MAX_MINUTES:,} min"
+            )
+        if not self.leaves >= self.vehicle.arrival:
+            raise InputError(
+                f"leaves ({self.leaves:g} min) is before arrival ({self.vehicle.arrival:g} min)"
+            )
+
+    @property
+    def line(self) -> int:
+        return ALL_LINES if self.is_three_phase else self.vehicle.line
+
+    @property
+    def waits(self) -> bool:
+        return self.leaves == math.inf
+
+
+Visits = tuple[Visit, ...]  # a day

@@ -1,0 +1,68 @@
+"""What a live decision is made from: the parked cars, and the conditions of the moment."""
+
+from typing import NamedTuple
+
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import Loads
+
+NONE: Loads = (0, 0, 0)
+Offers = dict[str, int]  # whole amperes by id; a car that is left out gets none
+
+
+class Car(NamedTuple):
+    """A car that is plugged in and not yet full. Any object with these fields will do.
+
+    Times are minutes from a Monday's midnight.
+    """
+
+    id: str
+    driver: str  # empty if unknown
+    bay: str
+    lines: tuple[int, ...]  # one line, or all three
+    bay_a: float  # the most that its bay can offer
+    arrival: float
+    due: float | None  # as the driver said, if they did
+    asked_kwh: float | None
+    charged_kwh: float
+    offered_a: float
+    drawn_a: float  # NaN while that is not known
+
+
+class Parked(NamedTuple):
+    """A vehicle that is plugged in and not yet full. Any object with these fields will do."""
+
+    id: str
+    line: int  # 1, 2 or 3; or 0 if it draws on three phases
+    arrival: float
+    due: float
+    charge: tuple[float, float, float]  # low, likely and high, as told on arrival
+    charged: float
+    charging: bool
+
+
+class Cap(NamedTuple):
+    """A lower limit, from now `until` a minute."""
+
+    until: float
+    per_line: Loads
+
+
+class Conditions(NamedTuple):
+    """What a running site adds to its file. Loads are in places or amperes, as its limits are."""
+
+    caps: tuple[Cap, ...] = ()
+    held: Loads = NONE  # places taken by chargers that may draw, whatever they are told
+    drawing: Loads = NONE  # those of them that are believed to draw, and so count for the balance
+    first: tuple[str, ...] = ()  # vehicles that the operator has put first
+    least: tuple[tuple[str, int], ...] = ()  # cars that need more than 6 A to charge at all
+    waking: tuple[str, ...] = ()  # cars that must have some current now, or might fall asleep
+
+
+USUAL = Conditions()
+
+
+def room_at(site: SiteModel, conditions: Conditions, now: float) -> Loads:
+    """What can be given out on each line."""
+    caps = [cap.per_line for cap in conditions.caps if now < cap.until]
+    limits = map(min, zip(site.limits_at(now), *caps, strict=True))
+    return tuple(max(0, limit - held) for limit, held in zip(limits, conditions.held, strict=True))

@@ -1,0 +1,89 @@
+"""The public ways to build a site's model from its limits alone. Replays store sites like this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+from evsched_dist.model.site import Capacity, Hours, SiteModel, TimedLimit
+from evsched_dist.model.units import VOLTS, Loads, per_line
+
+
+@dataclass(frozen=True, init=False)
+class Limit(Hours):
+    """A lower limit at some hours. In a Supply, its `max_active` stands for amperes."""
+
+    max_active: Loads
+
+    def __init__(self, start: float, end: float, max_active: int | Sequence[int]) -> None:
+        super().__init__(start, end)
+        object.__setattr__(self, "max_active", per_line(max_active))
+
+
+class SiteForm:
+    model: SiteModel
+
+    @property
+    def usual(self) -> Loads:
+        return self.model.usual
+
+    def limits_at(self, now: float) -> Loads:
+        return self.model.limits_at(now)
+
+    def next_change(self, now: float) -> float:
+        return self.model.next_change(now)
+
+
+@dataclass(frozen=True, init=False)
+class Site(SiteForm):
+    """How many may charge on each line, how far the lines may differ, and when to pause."""
+
+    max_active: Loads
+    max_difference: int
+    pause: str
+    limits: tuple[Limit, ...]
+
+    def __init__(
+        self,
+        max_active: int | Sequence[int],
+        max_difference: int,
+        pause: str = "balance",
+        limits: Sequence[Limit] = (),
+    ) -> None:
+        timed = [TimedLimit(one.start, one.end, Capacity(one.max_active)) for one in limits]
+        model = SiteModel(Capacity(per_line(max_active)), max_difference, tuple(timed), pause)
+        vars(self).update(model=model, max_active=model.usual, max_difference=max_difference)
+        vars(self).update(pause=pause, limits=tuple(limits))
+
+
+@dataclass(frozen=True, init=False)
+class Supply(SiteForm):
+    """The amperes that may be offered on each line, and how far what is drawn may differ."""
+
+    limit_a: Loads
+    difference_a: int
+    limits: tuple[Limit, ...]
+    voltage: float
+
+    def __init__(
+        self,
+        limit_a: float | Sequence[float],
+        difference_a: float,
+        limits: Sequence[Limit] = (),
+        voltage: float = VOLTS,
+    ) -> None:
+        timed = [TimedLimit(one.start, one.end, Capacity(limit_a=one.max_active)) for one in limits]
+        capacity = Capacity(limit_a=per_line(limit_a, "limit_a", float))
+        model = SiteModel(capacity, cast(int, difference_a), tuple(timed), voltage=voltage)
+        vars(self).update(model=model, limit_a=model.usual, difference_a=model.difference)
+        vars(self).update(limits=tuple(limits), voltage=voltage)
+
+
+def model_of(site: SiteForm | SiteModel) -> SiteModel:
+    return site.model if isinstance(site, SiteForm) else site
+
+
+def form_of(site: SiteModel) -> Site | Supply:
+    limits = [Limit(one.start, one.end, one.capacity.per_line) for one in site.limits]
+    if site.is_in_amperes:
+        return Supply(site.usual, site.difference, limits, site.voltage)
+    return Site(site.usual, site.difference, site.pause, limits)
