@@ -1,11 +1,11 @@
 """How `import`, `replay` and `wire` open a log or a visits file, from the flags that they share."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.logs.options import LogOptions, Vocabulary, read_vocabulary
@@ -18,34 +18,30 @@ from evsched_dist.model.units import DAY
 from evsched_dist.model.visits import rewired
 
 from .console import tell
+from .options import FILE, LOG, FileFlags, option
 from .views.import_summary import progress_shown, summarise, tell_columns
 
 
 @dataclass(frozen=True)
-class LogFlags:
-    power_kw: float | None
-    bay_a: float | None
-    wiring: Path | None
-    where: list[str] | None
-    column: list[str] | None
-    vocabulary: Path | None
-    energy_unit: str | None
-    duration_unit: str | None
-    swap_day_month: bool
-    encoding: str | None
-    decimal: str | None
-    date_order: str | None
-    timezone: str | None
-    sheet: str | None
-
-    @classmethod
-    def among(cls, arguments: Mapping[str, Any]) -> "LogFlags":
-        """From all the arguments of a command."""
-        return cls(**{field.name: arguments[field.name] for field in fields(cls)})
-
-    @property
-    def hints(self) -> Hints:
-        return Hints(self.encoding, self.decimal, self.date_order, self.timezone, self.sheet)
+class LogFlags(FileFlags):
+    power_kw: Annotated[
+        float | None, option("Charging power; for visits, only where the log tells no better.", LOG)
+    ] = None
+    bay_a: Annotated[float | None, option("The most that a bay offers; by default 32.", LOG)] = None
+    wiring: Annotated[Path | None, option("A table of station, connector and line.", LOG)] = None
+    where: Annotated[
+        list[str] | None, option("Keep only such rows, as one site's.", LOG, metavar="COLUMN=VALUE")
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        option("Choose a role's column; ROLE= drops it.", LOG, metavar="ROLE=NAME"),
+    ] = None
+    vocabulary: Annotated[Path | None, option("A TOML file of your headers and zones.", LOG)] = None
+    energy_unit: Annotated[str | None, option("kwh or wh.", FILE)] = None
+    duration_unit: Annotated[str | None, option("h, min, s, ms or ns.", FILE)] = None
+    swap_day_month: Annotated[
+        bool, option("Undo a spreadsheet's swap of day and month.", FILE, "--swap-day-month")
+    ] = False
 
     def lines(self) -> Wiring | None:
         return read_wiring(self.wiring, Hints(self.encoding)) if self.wiring else None

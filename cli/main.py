@@ -10,6 +10,7 @@ import typer
 from evsched_dist.version import VERSION
 
 from .console import exit_code_of
+from .options import with_flag_groups
 
 # Each command's function, in a module of the same name.
 COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "submit")}
@@ -50,7 +51,7 @@ def new_app(words: Sequence[str] = ()) -> typer.Typer:
     named = [word for word in words[:1] if word in COMMANDS and word != "submit"]  # it needs others
     for name in named or COMMANDS:
         module = import_module(f".commands.{COMMANDS[name]}", __package__)
-        app.command(name)(getattr(module, COMMANDS[name]))
+        app.command(name)(with_flag_groups(getattr(module, COMMANDS[name])))
     return app
 
 

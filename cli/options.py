@@ -1,16 +1,21 @@
 """Options that several commands share."""
 
-from pathlib import Path
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import typer
+
+from evsched_dist.files.tables.text import Hints
 
 
 def option(help: str, panel: str | None = None, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=help, rich_help_panel=panel, metavar=metavar)
 
 
-_FILE = "When a file is ambiguous"
+FILE, LOG = "When a file is ambiguous", "From a charging log"
 MaxActive = Annotated[int | None, option("Most vehicles charging on a line.", metavar="N")]
 Imbalance = Annotated[
     str | None, option("Lines may differ by this share of N, as 0.2 or 2/3.", metavar="DELTA")
@@ -26,36 +31,43 @@ Address = Annotated[str | None, option("A Ray cluster's HOST:PORT, or auto.", "W
 Wait = Annotated[
     float | None, option("Seconds to wait for a free CPU; by default 600.", "Where to run")
 ]
-Encoding = Annotated[str | None, option("Code page, such as cp1250.", _FILE)]
-Decimal = Annotated[str | None, option("The decimal mark: point or comma.", _FILE)]
-DateOrder = Annotated[str | None, option("dmy, mdy or ymd.", _FILE)]
-Timezone = Annotated[str | None, option("The site's time zone, such as Europe/Oslo.", _FILE)]
-Sheet = Annotated[str | None, option("The sheet of a workbook.", _FILE)]
-
-_LOG = "From a charging log"
-PowerKw = Annotated[
-    float | None, option("Charging power; for visits, only where the log tells no better.", _LOG)
-]
-BayA = Annotated[float | None, option("The most that a bay offers; by default 32.", _LOG)]
-Wiring = Annotated[Path | None, option("A table of station, perhaps connector, and line.", _LOG)]
-Where = Annotated[
-    list[str] | None, option("Keep only such rows, as one site's.", _LOG, metavar="COLUMN=VALUE")
-]
-Column = Annotated[
-    list[str] | None, option("Choose a role's column; ROLE= drops it.", _LOG, metavar="ROLE=NAME")
-]
-Vocabulary = Annotated[Path | None, option("A TOML file of your own headers and zones.", _LOG)]
+Backend = Annotated[str | None, option("ray, or inline for one process.", "Where to run")]
 Spread = Annotated[
-    str, option("Shares BELOW,ABOVE the likely time, or `fit` to learn them from the log.", _LOG)
+    str, option("Shares BELOW,ABOVE the likely time, or `fit` to learn them from the log.", LOG)
 ]
 AsRequested = Annotated[
-    bool, option("Plan for what drivers asked for, not what they did.", _LOG, "--as-requested")
-]
-EnergyUnit = Annotated[str | None, option("kwh or wh.", _FILE)]
-DurationUnit = Annotated[str | None, option("h, min, s, ms or ns.", _FILE)]
-SwapDayMonth = Annotated[
-    bool, option("Undo a spreadsheet's swap of day and month.", _FILE, "--swap-day-month")
+    bool, option("Plan for what drivers asked for, not what they did.", LOG, "--as-requested")
 ]
 DifferenceA = Annotated[
     float | None, option("Amperes by which lines may differ.", "The supply", metavar="D")
 ]
+
+
+@dataclass(frozen=True)
+class FileFlags:
+    encoding: Annotated[str | None, option("Code page, such as cp1250.", FILE)] = None
+    decimal: Annotated[str | None, option("The decimal mark: point or comma.", FILE)] = None
+    date_order: Annotated[str | None, option("dmy, mdy or ymd.", FILE)] = None
+    timezone: Annotated[str | None, option("The site's time zone, as Europe/Oslo.", FILE)] = None
+    sheet: Annotated[str | None, option("The sheet of a workbook.", FILE)] = None
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.encoding, self.decimal, self.date_order, self.timezone, self.sheet)
+
+
+def with_flag_groups(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Typer sees each field of the command's dataclass `flags` as an option of its own."""
+    parameters = dict(inspect.signature(command).parameters)
+    if "flags" not in parameters:
+        return command
+    group = parameters.pop("flags").annotation
+    own = inspect.signature(group).parameters
+
+    @functools.wraps(command)
+    def call(**arguments: Any) -> Any:
+        flags = group(**{name: arguments.pop(name) for name in own})
+        return command(flags=flags, **arguments)
+
+    vars(call)["__signature__"] = inspect.Signature([*parameters.values(), *own.values()])
+    return call

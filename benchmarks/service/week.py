@@ -109,7 +109,7 @@ def main() -> bool:
     past = [visit for visit in visits if visit.arrival < begins]
     week = [visit for visit in visits if begins <= visit.arrival < begins + WEEK]
     replayed = play_weeks(supply, week, Allocator(supply, past))[0].served
-    needed, kwh = (sum(one.needed - part * one.unmet for one in replayed) for part in (0, 1))
+    needed, kwh = (sum(one.visit.kwh - part * one.unmet for one in replayed) for part in (0, 1))
     show(
         "lag", "visits", "needed kWh", "replay's", "service's", "s above a limit", "orders a visit"
     )

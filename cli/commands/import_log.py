@@ -21,6 +21,7 @@ from ..views.import_summary import progress_shown, summarise, tell_columns
 
 
 def import_log(
+    flags: LogFlags,
     logs: Annotated[list[Path], typer.Argument(help="Charging logs: CSV, xlsx or JSON.")],
     day: Annotated[
         str | None,
@@ -35,25 +36,10 @@ def import_log(
     overwrite: o.Overwrite = False,
     spread: o.Spread = "0.1,0.2",
     as_requested: o.AsRequested = False,
-    power_kw: o.PowerKw = None,
-    bay_a: o.BayA = None,
-    wiring: o.Wiring = None,
-    where: o.Where = None,
-    column: o.Column = None,
-    vocabulary: o.Vocabulary = None,
-    energy_unit: o.EnergyUnit = None,
-    duration_unit: o.DurationUnit = None,
-    swap_day_month: o.SwapDayMonth = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    timezone: o.Timezone = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Turn days of charging logs into vehicles files, or weeks of them into a visits file."""
-    flags = LogFlags.among(locals())
     first, last, is_range = day_range(day) if day else (date.min, date.max, False)
-    inputs = [path for path in (*logs, wiring, vocabulary) if path]
+    inputs = [path for path in (*logs, flags.wiring, flags.vocabulary) if path]
     if is_range and not visits and (out is None or out.is_file()):
         raise InputError(f"--day {day} makes a file for each day, so --out must name a folder")
     if out and (visits or not is_range):
@@ -70,7 +56,7 @@ def import_log(
         tell("These are the busiest days. Choose one with --day.")
         return tell_columns(sources)
     try:
-        recipe = Recipe(power_kw, spread, lines, as_requested, is_range or as_requested)
+        recipe = Recipe(flags.power_kw, spread, lines, as_requested, is_range or as_requested)
         importer, texts = Importer(sources, first, last, recipe), list[str]()
         paths = [out / f"{one}.csv" if is_range else out for one in importer.days] if out else []
         for path in paths:

@@ -36,6 +36,7 @@ SUPPLY, PLACES = "The supply", "Or places, which are on or off"
 
 
 def replay(
+    flags: LogFlags,
     source: Annotated[
         list[Path], typer.Argument(help="Logs or a visits file; for places, a day or a folder too.")
     ],
@@ -61,29 +62,12 @@ def replay(
     pause: Annotated[str | None, option("never, balance (the default) or freely.", PLACES)] = None,
     spread: o.Spread = "0.1,0.2",
     as_requested: o.AsRequested = False,
-    power_kw: o.PowerKw = None,
-    bay_a: o.BayA = None,
-    wiring: o.Wiring = None,
-    where: o.Where = None,
-    column: o.Column = None,
-    vocabulary: o.Vocabulary = None,
-    energy_unit: o.EnergyUnit = None,
-    duration_unit: o.DurationUnit = None,
-    swap_day_month: o.SwapDayMonth = False,
-    backend: Annotated[
-        str | None, option("ray, or inline for one process.", "Where to run")
-    ] = None,
+    backend: o.Backend = None,
     workers: o.Workers = None,
     address: o.Address = None,
     wait: o.Wait = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    timezone: o.Timezone = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Play a site's past live, beside ordinary load managers, and say what would serve it best."""
-    flags = LogFlags.among(locals())
     from evsched_dist.advice.replays import carry_out, missing_matches
     from evsched_dist.report.replay_page import replay_page
 

@@ -78,6 +78,7 @@ class RunRequest:
 
 
 def run(
+    flags: o.FileFlags,
     context: typer.Context,
     vehicles: Annotated[
         Path | None, typer.Argument(help="A vehicles file. Without one, a built-in day.")
@@ -107,32 +108,24 @@ def run(
     stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
     target: Annotated[float | None, option("An E[T] that is good enough, in hours.", STOP)] = None,
     gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None,
-    backend: Annotated[
-        str | None, option("ray, or inline for one process.", "Where to run")
-    ] = None,
+    backend: o.Backend = None,
     workers: o.Workers = None,
     address: o.Address = None,
     wait: o.Wait = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    timezone: o.Timezone = None,
-    sheet: o.Sheet = None,
 ) -> RunRequest:
     """Plan a day's charging."""
     if resume and (out is None or overwrite):
         raise InputError("--resume needs --out, the run's folder, and cannot go with --overwrite")
     stored = _stored(out, may_start=vehicles is not None) if out and resume else None
-    flags = {
+    changes = {
         name: value
         for name, value in context.params.items()
         if name in Settings.__dataclass_fields__ and value is not None
     }
-    hints = Hints(encoding, decimal, date_order, timezone, sheet)
-    instance = _instance(vehicles, max_active, imbalance, now, hints, stored)
+    instance = _instance(vehicles, max_active, imbalance, now, flags.hints, stored)
     job = Job(
         instance,
-        _settings(config, flags, stored),
+        _settings(config, changes, stored),
         seed if seed is not None else stored.job.seed if stored else 1,
         _start(instance, start_from) if start_from else stored.job.start if stored else None,
     )

@@ -8,7 +8,6 @@ import typer
 from evsched_dist.archipelago.stored.runs import faults_of, read_job, read_result
 from evsched_dist.errors import InputError
 from evsched_dist.files.stored.schedules import read_schedule
-from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model import verifier
 from evsched_dist.model.instance import Instance
@@ -18,16 +17,12 @@ from ..console import FAILED, say
 
 
 def verify(
+    flags: o.FileFlags,
     source: Annotated[Path, typer.Argument(help="A run's folder, or a vehicles file.")],
     schedule: Annotated[Path | None, typer.Argument(help="The vehicles file's schedule.")] = None,
     max_active: o.MaxActive = None,
     imbalance: o.Imbalance = None,
     now: o.Now = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    timezone: o.Timezone = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Check a schedule against every rule, and name each that it breaks."""
     if schedule is None and not source.is_file():
@@ -40,7 +35,7 @@ def verify(
             "give a run's folder, or VEHICLES SCHEDULE --max-active N --imbalance DELTA"
         )
     else:
-        hints = Hints(encoding, decimal, date_order, timezone, sheet)
+        hints = flags.hints
         vehicles, origin = read_vehicles(source, hints)
         instance = Instance(vehicles, max_active, imbalance, origin, minute_of(now or "0", origin))
         verdict = verifier.verify(instance, read_schedule(schedule, hints))

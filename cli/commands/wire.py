@@ -26,6 +26,7 @@ FEWEST_WEEKS = 2  # one to learn from, and one to measure the gain on
 
 
 def wire(
+    flags: LogFlags,
     source: Annotated[list[Path], typer.Argument(help="Charging logs, or a visits file.")],
     out: Annotated[Path, option("Folder for the wiring and the moves.")],
     moves: Annotated[int | None, option("Move at most so many bays.", metavar="M")] = None,
@@ -35,23 +36,8 @@ def wire(
     site: Annotated[Path | None, option("A site file. The flags below override it.", SITE)] = None,
     limit_a: Annotated[str | None, option("Amperes on a line.", SITE, metavar="A")] = None,
     difference_a: o.DifferenceA = None,
-    power_kw: o.PowerKw = None,
-    bay_a: o.BayA = None,
-    wiring: o.Wiring = None,
-    where: o.Where = None,
-    column: o.Column = None,
-    vocabulary: o.Vocabulary = None,
-    energy_unit: o.EnergyUnit = None,
-    duration_unit: o.DurationUnit = None,
-    swap_day_month: o.SwapDayMonth = False,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_order: o.DateOrder = None,
-    timezone: o.Timezone = None,
-    sheet: o.Sheet = None,
 ) -> None:
     """Say which bays to move to which line, the most useful first, and what that would gain."""
-    flags = LogFlags.among(locals())
     from evsched_dist.advice.rewiring import advise, moved
 
     if moves is not None:
