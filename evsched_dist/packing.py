@@ -31,3 +31,19 @@ def pack(value: Any) -> bytes:
 
 def unpack(data: bytes) -> Any:
     return msgpack.unpackb(data, ext_hook=_decode)
+
+
+class Stateful:
+    """A checkpoint holds the attributes that `STATE` names."""
+
+    STATE: tuple[str, ...] = ()
+    STORED_AS: dict[str, str] = {}  # where the format's key is not the attribute's name
+
+    def state(self) -> dict[str, Any]:
+        return {self.STORED_AS.get(name, name): getattr(self, name) for name in self.STATE}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """What an earlier format did not store stays as it is in a new object."""
+        for name in self.STATE:
+            if (key := self.STORED_AS.get(name, name)) in state:
+                setattr(self, name, state[key])

@@ -18,6 +18,7 @@ from evsched_dist.archipelago.settings import PAPER, Settings
 from evsched_dist.archipelago.stopping import stop_reason
 from evsched_dist.compiled.cache import compiled_marker
 from evsched_dist.errors import InputError, RunError
+from evsched_dist.executors.ray_backend.launcher import connect
 from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.verifier import verify
@@ -144,8 +145,13 @@ def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
         from evsched_dist.executors.inline import Inline
 
         yield Inline(job)
-    else:
-        from evsched_dist.executors.ray_backend.islands import open_islands
+        return
+    with connect(job.settings.address, job.settings.workers) as most:
+        from evsched_dist.executors.ray_backend.backend import RayHosts
+        from evsched_dist.executors.ray_backend.pool import Pool
 
-        with open_islands(job, watcher.is_interrupted) as backend:
-            yield backend
+        # A node that joins late compiles its kernels before the search is moved onto it.
+        compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
+        wanted = min(job.residents, most or job.residents)
+        with closing(Pool(wanted, job.settings.wait, watcher.is_interrupted, compiling)) as pool:
+            yield RayHosts(job, pool)

@@ -10,8 +10,8 @@ from evsched_dist.advice.on_off_summary import MANIFEST
 from evsched_dist.advice.weeks import WeeksMatch, play_in_amperes
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError, RunError
-from evsched_dist.executors.ray_backend.launcher import connect
+from evsched_dist.errors import InputError
+from evsched_dist.executors.tasks import Call, run_tasks
 from evsched_dist.files.stored.records import stored_json, to_json
 
 HUNG_SECONDS = 6 * 3600
@@ -62,27 +62,11 @@ def carry_out(
     """Yields each of `missing` once it is stored, or with its cause if it failed."""
     prints = {path.as_posix(): value for path, value in fingerprints(matches).items()}
     write_files({folder / MANIFEST: to_json({"plays": prints})})
-    for match, outcome in _outcomes(missing, place, is_interrupted):
-        if not isinstance(outcome, str):
-            data = {"fingerprint": prints[match.path.as_posix()]} | outcome
+    calls = run_tasks(
+        missing, lambda one: Call(play_match, one, HUNG_SECONDS), place, is_interrupted
+    )
+    for match, play, cause in calls:
+        if not cause:
+            data = {"fingerprint": prints[match.path.as_posix()]} | play
             write_files({folder / match.path: to_json(data, indent=None)})
-        yield match, outcome if isinstance(outcome, str) else None
-
-
-def _outcomes(
-    matches: Sequence[Match], place: Settings, is_interrupted: Callable[[], bool]
-) -> Iterator[tuple[Match, dict[str, Any] | str]]:
-    if place.backend == "inline" or not matches:
-        for match in (match for match in matches if not is_interrupted()):
-            try:
-                yield match, play_match(match)
-            except RunError as error:
-                yield match, str(error)
-        return
-    with connect(place.address, place.workers) as most:
-        from evsched_dist.executors.ray_backend.pool import Pool
-        from evsched_dist.executors.ray_backend.tasks import Call, Failure, farm
-
-        pool = Pool(most or len(matches), place.wait, is_interrupted)
-        for match, outcome in farm(matches, lambda m: Call(play_match, (m,), HUNG_SECONDS), pool):
-            yield match, outcome.cause if isinstance(outcome, Failure) else outcome
+        yield match, cause

@@ -19,7 +19,7 @@ from evsched_dist.bounds.grid import day_of
 from evsched_dist.bounds.lagrangian.ascent import VehicleAscent, work_of
 from evsched_dist.bounds.lagrangian.parallel import catch_up, rounds_in
 from evsched_dist.compiled.prices import PAIRS
-from evsched_dist.packing import pack
+from evsched_dist.packing import Stateful, pack
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.messages import SHARES, TASKS, Guide, Letter, Tolls
 
@@ -28,7 +28,7 @@ TURNS = ((QUICK, 4), (TIGHT, 4), (QUICK, 5), (TIGHT, 5), (QUICK, 8))  # who work
 MOST_VEHICLES = 2000  # of the tight bound; beyond this, its labels would take gigabytes
 
 
-class BoundSolver:
+class BoundSolver(Stateful):
     STATE = ("generation", "credit", "costs", "is_resting")
 
     def __init__(
@@ -96,16 +96,12 @@ class BoundSolver:
         return pack(self.guide())
 
     def state(self) -> dict[str, Any]:
-        ascents = [{name: getattr(one, name) for name in one.STATE} for one in self.ascents]
-        own = {name: getattr(self, name) for name in self.STATE}
-        return own | {"ascents": ascents, "proof": self.foreman.state()}
+        ascents = [ascent.state() for ascent in self.ascents]
+        return super().state() | {"ascents": ascents, "proof": self.foreman.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        """What an earlier format did not store stays as a new solver has it."""
-        for name in state.keys() & self.STATE:
-            setattr(self, name, state[name])
+        super().restore(state)
         if "proof" in state:
             self.foreman.restore(state["proof"])
         for ascent, values in zip(self.ascents, state["ascents"], strict=True):
-            vars(ascent).update(values)
-            ascent.lay_grid()
+            ascent.restore(values)

@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
@@ -15,7 +14,7 @@ from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Set
 from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.executors.ray_backend.launcher import connect
+from evsched_dist.executors.tasks import Call, run_tasks
 from evsched_dist.experiments.plan import Plan, Run
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.solver import solve, with_effort_of
@@ -95,29 +94,22 @@ def carry_out(
 ) -> Iterator[tuple[Run, str | None]]:
     """Do `runs` on the Ray of `place`. Yields each once stored, with its cause if it failed."""
     write_files({folder / MANIFEST: to_json(plan.to_data(), indent=None)})
-    if not runs:
-        return
     # Controls go last, when the runs whose effort they match are stored; otherwise longest first.
     runs = sorted(
         runs, key=lambda r: (plan.configs[r.config].equal_effort, -estimate_seconds(plan.job(r)))
     )
-    with connect(place.address, place.workers) as most:
-        from evsched_dist.executors.ray_backend.pool import Pool
-        from evsched_dist.executors.ray_backend.tasks import Call, Failure, farm
 
-        def prepare(run: Run) -> Call:
-            job = _with_known_effort(plan, run, folder)
-            return Call(solve_job, (job,), plan.run_timeout + (job.settings.seconds or 0))
+    def prepare(run: Run) -> Call:
+        job = _with_known_effort(plan, run, folder)
+        return Call(solve_job, job, plan.run_timeout + (job.settings.seconds or 0))
 
-        pool = Pool(most or len(runs), place.wait, is_interrupted)
-        for run, outcome in farm(runs, prepare, pool):
-            cause = outcome.cause if isinstance(outcome, Failure) else None
-            if cause:
-                record: dict[str, Any] = {"cause": cause, "time": time.strftime("%FT%T%z")}
-                write_files({failure_path(folder, run): to_json(record)})
-            else:
-                _store(folder, run, plan.job(run), outcome)
-            yield run, cause
+    for run, result, cause in run_tasks(runs, prepare, place, is_interrupted):
+        if cause:
+            record = {"cause": cause, "time": time.strftime("%FT%T%z")}
+            write_files({failure_path(folder, run): to_json(record)})
+        else:
+            _store(folder, run, plan.job(run), result)
+        yield run, cause
 
 
 def _with_known_effort(plan: Plan, run: Run, folder: Path) -> Job:

@@ -13,7 +13,7 @@ from evsched_dist.bounds.branch_and_price.rounding import chains_of
 from evsched_dist.bounds.branch_and_price.tasks import BY_CHAINS, News, Orders, Outcome, Task
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation, Windows
 from evsched_dist.bounds.grid import day_of
-from evsched_dist.packing import pack, unpack
+from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import NEVER
 from evsched_dist.search.islands.memetic import MemeticIsland
@@ -25,19 +25,12 @@ LONGEST_TASK = 2e6
 CLOSING_WORK = 1500.0  # microseconds, to branch, round and pack
 
 
-class Prover:
+class Prover(Stateful):
     """One resident: an island, and its share of the proof."""
 
     STATE = (
-        "generation",
-        "tasks",
-        "steps",
-        "credit",
-        "paces",
-        "cutoff",
-        "known",
-        "outcomes",
-        "works",
+        *("generation", "tasks", "steps", "credit", "paces"),
+        *("cutoff", "known", "outcomes", "works"),
     )
 
     def __init__(self, island: MemeticIsland, index: int) -> None:
@@ -134,13 +127,12 @@ class Prover:
         return pack(News(outcomes, so_far, best, self.works))
 
     def state(self) -> dict[str, Any]:
-        return self.island.state() | {"prover": {name: getattr(self, name) for name in self.STATE}}
+        return self.island.state() | {"prover": super().state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.island.restore(state)
         self.generation = state["generation"]
-        for name, value in state.get("prover", {}).items():  # earlier formats have none
-            setattr(self, name, value)
+        super().restore(state.get("prover", {}))  # earlier formats have none
         self.tasks = [Task(*task) for task in self.tasks]
         if self.steps:
             self._begin()

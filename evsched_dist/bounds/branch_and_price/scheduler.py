@@ -19,7 +19,7 @@ from evsched_dist.bounds.branch_and_price.tasks import (
     tolerance,
 )
 from evsched_dist.bounds.branch_and_price.tree import Tree
-from evsched_dist.packing import pack, unpack
+from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.core.problem import NEVER, Problem
 
 TREES = (BY_CHAINS, BY_WINDOWS)
@@ -36,7 +36,7 @@ DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for,
 FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
 
 
-class Foreman:
+class Foreman(Stateful):
     STATE = ("best", "best_cost", "effort", "review", "works", "arrears")
 
     def __init__(self, problem: Problem, provers: list[int]) -> None:
@@ -148,12 +148,10 @@ class Foreman:
             self.review = [int(REVIEW_GROWTH * generation), self.best_cost]
 
     def state(self) -> dict[str, Any]:
-        own = {name: getattr(self, name) for name in self.STATE}
-        return own | {"trees": [tree.state() for tree in self.trees]}
+        return super().state() | {"trees": [tree.state() for tree in self.trees]}
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name in self.STATE:
-            setattr(self, name, state[name])
+        super().restore(state)
         for tree, values in zip(self.trees, state["trees"], strict=True):
             tree.restore(values)
 

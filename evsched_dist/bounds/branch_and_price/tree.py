@@ -16,6 +16,7 @@ import numpy as np
 
 from evsched_dist.bounds.branch_and_price.node import Decision
 from evsched_dist.bounds.branch_and_price.tasks import Outcome
+from evsched_dist.packing import Stateful
 from evsched_dist.search.core.problem import NEVER
 
 MOST_BYTES = 32 << 20  # of open nodes, as they are stored
@@ -55,7 +56,7 @@ class Bounded(NamedTuple):
     value: float
 
 
-class Tree:
+class Tree(Stateful):
     STATE = (
         *("waiting", "given", "entrants", "closed", "made", "solved"),
         *("is_full", "root", "gains", "notes"),
@@ -182,12 +183,8 @@ class Tree:
             self.size, bare[place] = self.size + len(node.heritage or b""), node
         self.waiting = bare
 
-    def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.STATE}
-
     def restore(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            setattr(self, name, value)
+        super().restore(state)
         self.waiting = [Node(*node) for node in self.waiting]
         self.given = [[Node(*node) for node in nodes] for nodes in self.given]
         self.entrants = [Bounded(Node(*node), *rest) for node, *rest in state["entrants"]]

@@ -4,7 +4,7 @@ This is the dual of the Dantzig-Wolfe master whose columns are sublines. A round
 which gives the bound, and then takes Adam's steps on the networks that the labelling leaves.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from evsched_dist.bounds.lagrangian.dual import LAYERS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import FREE, PRICE, Stage, climb
 from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.packing import Stateful
 from evsched_dist.search.core.cost import expected_costs
 from evsched_dist.search.core.problem import Problem
 
@@ -56,7 +57,7 @@ class _Priced(NamedTuple):
     line: Line
 
 
-class SublineAscent:
+class SublineAscent(Stateful):
     STATE = (
         *("stage", "step", "prices", "rewards", "price_moments", "reward_moments"),
         *("cheapest", "alike", "starts"),
@@ -80,6 +81,10 @@ class SublineAscent:
     @property
     def is_done(self) -> bool:
         return self.stage == len(STAGES)
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.lay_grid()
 
     def lay_grid(self) -> None:
         problem, origin = self.problem, self.day.origin

@@ -1,6 +1,6 @@
 """The quick bound: Adam on the dual of `lagrangian`, on ever finer buckets."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from evsched_dist.bounds.lagrangian.dual import (
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import PRICE, SHARE, Stage, climb
 from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.packing import Stateful
 from evsched_dist.search.core.problem import QUARTERS, Problem, given_loads
 
 STAGES = (
@@ -56,7 +57,7 @@ class Share(NamedTuple):
 EVERYONE = Share(0, 1)
 
 
-class VehicleAscent:
+class VehicleAscent(Stateful):
     """Given a share, it bounds only those vehicles, under that share of each limit."""
 
     STATE: tuple[str, ...] = (
@@ -85,6 +86,10 @@ class VehicleAscent:
     @property
     def is_done(self) -> bool:
         return self.stage == len(STAGES)
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.lay_grid()
 
     def lay_grid(self) -> None:
         buckets, (number, among) = self.prices.shape[1], self.share

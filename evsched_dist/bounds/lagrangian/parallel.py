@@ -7,7 +7,7 @@ common, so the values of those steps sum to a bound.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,11 +90,3 @@ class CrewMember(VehicleAscent):
             difference = mean_of([one.slopes for one in rounds]) - self.slopes / self.taken
             self.correction += CORRECTING * (difference - self.correction)
             self.slopes, self.taken = np.zeros_like(self.prices), 0
-
-    def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.STATE}
-
-    def restore(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            setattr(self, name, value)
-        self.lay_grid()

@@ -4,34 +4,22 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import ray
 from ray.exceptions import RayError, RayTaskError
 
 from evsched_dist.errors import Interrupted
 from evsched_dist.executors.ray_backend.pool import Actor, Pool, cause_of
+from evsched_dist.executors.tasks import Call, T
 
-T = TypeVar("T")
 ATTEMPTS = 3  # for a task whose worker is lost; one that raises is not tried again
 
 
-class Call(NamedTuple):
-    function: Callable[..., Any]
-    args: tuple[Any, ...]
-    timeout: float
-
-
-class Failure(NamedTuple):
-    cause: str
-
-
-def farm(
-    tasks: Sequence[T],
-    prepare: Callable[[T], Call],
-    pool: Pool,
-) -> Iterator[tuple[T, Any]]:
-    """Yield each task with its value or its Failure, as it ends. Idle CPUs are given back."""
+def run_on_pool(
+    tasks: Sequence[T], prepare: Callable[[T], Call], pool: Pool
+) -> Iterator[tuple[T, Any, str | None]]:
+    """Yields as `run_tasks` does. Idle CPUs are given back."""
     waiting, attempts = deque(range(len(tasks))), Counter[int]()
     running: dict[Any, tuple[Actor, int, float]] = {}
     most = pool.wanted
@@ -47,20 +35,20 @@ def farm(
                     pool.drop(actor)
                     continue
                 index = waiting.popleft()
-                function, args, timeout = prepare(tasks[index])
-                call = actor.work.remote(function.__module__, function.__name__, *args)
+                function, argument, timeout = prepare(tasks[index])
+                call = actor.work.remote(function.__module__, function.__name__, argument)
                 running[call] = (actor, index, time.monotonic() + timeout)
             ended = ray.wait(list(running), timeout=0.5)[0]
             for call in ended or [c for c in running if running[c][2] < time.monotonic()]:
                 actor, index, _ = running.pop(call)
                 try:
-                    yield tasks[index], ray.get(call, timeout=0.1)
+                    yield tasks[index], ray.get(call, timeout=0.1), None
                 except RayTaskError as error:
-                    yield tasks[index], Failure(cause_of(error))
+                    yield tasks[index], None, cause_of(error)
                 except RayError as error:
                     pool.drop(actor)
                     attempts[index] += 1
                     if attempts[index] < ATTEMPTS:
                         waiting.appendleft(index)
                     else:
-                        yield tasks[index], Failure(cause_of(error))
+                        yield tasks[index], None, cause_of(error)

@@ -11,14 +11,14 @@ import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import new_stream
-from evsched_dist.packing import pack, unpack
+from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.core.problem import NEVER, PLAN_ROWS, START, SUBLINE, Problem
 from evsched_dist.search.messages import GUIDES, Guide, Letter
 from evsched_dist.search.serial.decoder import decode, new_station
 from evsched_dist.search.settings import DECODERS, IslandSettings
 
 
-class Island(ABC):
+class Island(Stateful, ABC):
     STATE: tuple[str, ...] = (
         *("rng", "generation", "evaluations", "plans", "costs", "best", "best_cost"),
         *("guide", "guest", "guest_cost", "admitted"),
@@ -106,12 +106,8 @@ class Island(ABC):
             self.guest, self.guest_cost = plan, claimed
         return self.admit(own, cost)
 
-    def state(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.STATE}
-
     def restore(self, state: dict[str, Any]) -> None:
-        """What an earlier format did not store stays as a new island has it."""
-        vars(self).update({name: state[name] for name in self.STATE if name in state})
+        super().restore(state)
         self.guide = self.guide and Guide.from_data(self.guide)
 
     def seeding_rules(self) -> Ints:

@@ -1,0 +1,38 @@
+"""Runs independent tasks, such as a batch's runs or a replay's plays, here or on Ray."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.errors import RunError
+from evsched_dist.executors.ray_backend.launcher import connect
+
+T = TypeVar("T")
+
+
+class Call(NamedTuple):
+    function: Callable[[Any], Any]
+    argument: Any
+    timeout: float
+
+
+def run_tasks(
+    tasks: Sequence[T],
+    prepare: Callable[[T], Call],
+    where: Settings,
+    is_interrupted: Callable[[], bool],
+) -> Iterator[tuple[T, Any, str | None]]:
+    """Yield each task as it ends: with its value, or else with the cause of its failure."""
+    if where.backend == "ray" and tasks:
+        with connect(where.address, where.workers) as most:
+            from evsched_dist.executors.ray_backend.tasks import Pool, run_on_pool
+
+            pool = Pool(most or len(tasks), where.wait, is_interrupted)
+            yield from run_on_pool(tasks, prepare, pool)
+        return
+    for task in (task for task in tasks if not is_interrupted()):
+        function, argument, _ = prepare(task)
+        try:
+            yield task, function(argument), None
+        except RunError as error:
+            yield task, None, str(error)
