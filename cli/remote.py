@@ -19,11 +19,11 @@ from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.experiments.batch import as_begun, missing_runs
-from evsched_dist.experiments.plan import Plan
+from evsched_dist.experiments.plan import BatchPlan
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.transfer.buckets import Bucket, is_bucket
 from evsched_dist.files.transfer.changes import Changes, results_last, visible_files, write_received
-from evsched_dist.files.transfer.payloads import CHECKPOINT_SECONDS, Sender, send_parcel
+from evsched_dist.files.transfer.payloads import CHECKPOINT_SECONDS, Sender, send_payload
 from evsched_dist.packing import unpack
 from evsched_dist.scratch import scratch_folder
 
@@ -36,7 +36,7 @@ SEND_SECONDS = 1
 
 
 def _batch(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
-    plan = as_begun(Plan.from_data(request["plan"]), folder)
+    plan = as_begun(BatchPlan.from_data(request["plan"]), folder)
     missing_runs(plan, folder)  # refuses a store that holds something else
     new = [name for name in visible_files(seed) if not (folder / name).exists()]
     for name in results_last(new):
@@ -61,7 +61,7 @@ def _run(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]
     return partial(run.execute, start, folder, as_json=False, quiet=True)
 
 
-class _Courier:
+class _Uploader:
     """Passes a folder's changes on: to the bucket first, so that what the user gets is safe."""
 
     def __init__(self, sender: Sender, bucket: Bucket | None, unsaved: Changes) -> None:
@@ -82,7 +82,7 @@ class _Courier:
             self.sender.send_changes()
 
 
-def _work(stack: ExitStack, request: dict[str, Any], couriers: list[_Courier]) -> int:
+def _work(stack: ExitStack, request: dict[str, Any], uploaders: list[_Uploader]) -> int:
     store, seed = request["store"], Path(SEED_FOLDER)
     bucket = Bucket(store) if store and is_bucket(store) else None
     # Never the working directory: Ray shares that between jobs, and may delete it.
@@ -93,25 +93,25 @@ def _work(stack: ExitStack, request: dict[str, Any], couriers: list[_Courier]) -
     known = filecmp.cmpfiles(folder, seed, list(visible_files(seed)), shallow=False)[0]
     seconds = math.inf if store else CHECKPOINT_SECONDS
     sender = Sender(Changes(folder, known), sys.stdout.fileno(), seconds)
-    couriers.append(courier := _Courier(sender, bucket, unsaved))
-    thread = threading.Thread(target=courier.keep_going, daemon=True)
+    uploaders.append(uploader := _Uploader(sender, bucket, unsaved))
+    thread = threading.Thread(target=uploader.keep_going, daemon=True)
     thread.start()
     try:
         return work()
     finally:
-        courier.finished.set()
+        uploader.finished.set()
         thread.join()
-        courier.upload()
+        uploader.upload()
 
 
 def main() -> None:
-    request, couriers = unpack(Path(REQUEST).read_bytes()), list[_Courier]()
+    request, uploaders = unpack(Path(REQUEST).read_bytes()), list[_Uploader]()
     with ExitStack() as stack:
-        code = exit_code_of(lambda: _work(stack, request, couriers))
-        if couriers:
-            couriers[0].sender.send_changes(exit_code=code)
+        code = exit_code_of(lambda: _work(stack, request, uploaders))
+        if uploaders:
+            uploaders[0].sender.send_changes(exit_code=code)
         else:
-            send_parcel(sys.stdout.fileno(), {}, code)
+            send_payload(sys.stdout.fileno(), {}, code)
     raise SystemExit(code)
 
 

@@ -142,16 +142,16 @@ def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
         log.info("Compiling the kernels. This happens once, and takes up to a minute.")
     # Imported late: the inline backend must not load Ray, and the Ray coordinator needs no Numba.
     if job.settings.backend == "inline":
-        from evsched_dist.executors.inline import Inline
+        from evsched_dist.executors.inline import InlineBackend
 
-        yield Inline(job)
+        yield InlineBackend(job)
         return
     with connect(job.settings.address, job.settings.workers) as most:
-        from evsched_dist.executors.ray_backend.backend import RayHosts
+        from evsched_dist.executors.ray_backend.backend import RayBackend
         from evsched_dist.executors.ray_backend.pool import Pool
 
         # A node that joins late compiles its kernels before the search is moved onto it.
         compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
-        wanted = min(job.residents, most or job.residents)
+        wanted = min(job.agents, most or job.agents)
         with closing(Pool(wanted, job.settings.wait, watcher.is_interrupted, compiling)) as pool:
-            yield RayHosts(job, pool)
+            yield RayBackend(job, pool)

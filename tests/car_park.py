@@ -84,10 +84,10 @@ class Park:
         self.posts.append(kind(self, name))
         return self.posts[-1]
 
-    async def with_posts(self, site, kind=Post, **habits):
+    async def with_posts(self, site, kind=Post, **quirks):
         await self.open(site)
         for bay in site.bays:
-            vars(post := self.post(bay.charger, kind)).update(habits)
+            vars(post := self.post(bay.charger, kind)).update(quirks)
             await post.connect()
         await self.settle()
         return self.posts

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.epochs import joined
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.vehicles import vehicles_csv
 
@@ -38,7 +38,7 @@ FIGURE_ONE = Instance(
 )
 DAY = Instance(generate_day(2, 40, seed=5), 4, 0.5)
 HARD = Instance(generate_day(5, 24, seed=4), 3, "2/3")  # its tree stays open for long
-CROWDED = Instance(generate_day(2, 700, seed=5), 70, 0.4)  # large enough for a team
+CROWDED = Instance(generate_day(2, 700, seed=5), 70, 0.4)  # large enough for a group
 EVERY_KIND = (
     {"decoder": "chain", "anneal_length": 3},
     {"decoder": "hold", "anneal_length": 3},
@@ -52,35 +52,39 @@ def inline(**changes):
 
 
 class Scattered:
-    """A backend of several hosts, each in a thread. It fails at the collections in `failing`."""
+    """A backend of several workers, each in a thread. It fails at the collections in `failing`."""
 
-    depth, leg_seconds = 3, 0.3
+    depth, epoch_seconds = 3, 0.3
 
     def __init__(self, job, count, failing=()):
         self.job, self.count, self.failing = job, count, failing
-        self.hosts, self.collected = [], 0
+        self.workers, self.collected = [], 0
 
     def start(self, snapshots):
-        for host in self.hosts:
-            host.mailbox.close()
-        everyone, hosts = range(self.job.residents), []
-        inboxes = [lambda mail, n=n: hosts[n].mailbox.put(mail) for n in range(self.count)]
+        for worker in self.workers:
+            worker.mailbox.close()
+        everyone, workers = range(self.job.agents), []
+        inboxes = [lambda mail, n=n: workers[n].mailbox.put(mail) for n in range(self.count)]
         homes = [index * self.count // len(everyone) for index in everyone]
         for number in range(self.count):
             share = [index for index in everyone if homes[index] == number]
             saved = snapshots and [snapshots[index] for index in share]
-            hosts.append(Host(self.job, share, saved, {i: inboxes[homes[i]] for i in everyone}))
-        self.hosts, self.threads, self.legs = hosts, [ThreadPoolExecutor(1) for _ in hosts], []
+            workers.append(Worker(self.job, share, saved, {i: inboxes[homes[i]] for i in everyone}))
+        self.workers, self.threads, self.epochs = (
+            workers,
+            [ThreadPoolExecutor(1) for _ in workers],
+            [],
+        )
 
-    def grant(self, leg):
-        pairs = zip(self.threads, self.hosts, strict=True)
-        self.legs.append([thread.submit(host.travel, leg) for thread, host in pairs])
+    def grant(self, epoch):
+        pairs = zip(self.threads, self.workers, strict=True)
+        self.epochs.append([thread.submit(worker.run_epoch, epoch) for thread, worker in pairs])
 
     def collect(self):
         self.collected += 1
         if self.collected in self.failing:
             raise WorkerLost("on purpose")
-        return joined([future.result(60) for future in self.legs.pop(0)])
+        return joined([future.result(60) for future in self.epochs.pop(0)])
 
     def can_grow(self):
         return False

@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from support import ROOT
@@ -9,23 +10,45 @@ import evsched_dist
 from evsched_dist import Settings, read_settings
 from evsched_dist.archipelago.settings import PAPER
 
-ABOVE = {
-    "model": "search|archipelago|files|live|study|report|service",
-    "search": "archipelago|files|live|study|report|service|model.verifier",
-    "files": "archipelago|live|study|report|service",
-    "archipelago": "live|study|report|service",
-    "live": "archipelago|study|report|service",
-    "study": "service",
-    "service": "archipelago|report",
+PLANNING = {"model", "compiled", "search", "bounds"}
+MAY_IMPORT = {
+    "model": set(),
+    "compiled": set(),
+    "files": {"model"},
+    "search": {"model", "compiled"},
+    "bounds": PLANNING,
+    "archipelago": PLANNING | {"files"},
+    "executors": PLANNING | {"archipelago"},
+    "experiments": PLANNING | {"files", "archipelago", "executors", "solver"},
+    "live": {"model", "compiled", "files"},
+    "advice": {"model", "compiled", "files", "live", "archipelago", "executors", "solver"},
+    "report": {"model", "files", "archipelago", "experiments", "advice"},
+    "service": {"model", "files", "live", "experiments"},
 }
+TOOLS = {"atomic", "errors", "packing", "scratch", "version"}
 
 
-@pytest.mark.parametrize("layer", ABOVE)
+def sources(folder):
+    return {path: path.read_text("utf-8") for path in (ROOT / folder).rglob("*.py")}
+
+
+def test_every_package_has_its_rule():
+    packages = {path.parent.name for path in (ROOT / "evsched_dist").glob("*/__init__.py")}
+    assert packages == MAY_IMPORT.keys()
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
-    sources = list((ROOT / "evsched_dist" / layer).rglob("*.py"))
-    assert sources
-    for path in sources:
-        assert not re.search(rf"from evsched_dist\.({ABOVE[layer]})", path.read_text("utf-8")), path
+    for path, text in sources(f"evsched_dist/{layer}").items():
+        imported = set(re.findall(r"from evsched_dist\.(\w+)", text))
+        assert imported <= MAY_IMPORT[layer] | TOOLS | {layer}, path
+        assert layer not in ("search", "bounds") or "model.verifier" not in text, path
+
+
+def test_no_class_name_means_two_things():
+    texts = (sources("evsched_dist") | sources("cli")).values()
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^ *class (\w+)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_public_api_is_these_names():

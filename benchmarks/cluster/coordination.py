@@ -31,22 +31,22 @@ class Stopwatch(Watcher):
         self.laps.append((progress.generation, time.monotonic(), time.process_time()))
 
 
-def timed(settings: Settings, stand_ins: bool = False, leg_seconds: float = 0, skip: int = 0):
+def timed(settings: Settings, stand_ins: bool = False, epoch_seconds: float = 0, skip: int = 0):
     """The generations, wall seconds and coordinator's CPU seconds from generation `skip` on."""
     job, watch = Job(Instance(generate_day(), 20, 0.2), settings, 1), Stopwatch()
     here = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).resolve().parents[2]), *sys.path])}
     with environment(here), connect(None, settings.workers), scratch() as folder:
-        from evsched_dist.executors.ray_backend.backend import RayHosts
+        from evsched_dist.executors.ray_backend.backend import RayBackend
         from evsched_dist.executors.ray_backend.pool import Pool
 
-        class Backend(RayHosts):
-            lodger = (STAND_INS, "SleepyLodger") if stand_ins else RayHosts.lodger
+        class Backend(RayBackend):
+            actor_class = (STAND_INS, "SleepyActor") if stand_ins else RayBackend.actor_class
 
             def start(self, snapshots):
                 while len(self.pool.actors) < settings.workers:
                     self.pool.poll(1)
                 super().start(snapshots)
-                self.leg_seconds = leg_seconds or self.leg_seconds
+                self.epoch_seconds = epoch_seconds or self.epoch_seconds
 
         compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
         compiling = [(STAND_INS, "generation_seconds", 0, 1)] if stand_ins else compiling
@@ -71,11 +71,11 @@ def efficiency() -> bool:
 
 
 def cost() -> bool:
-    """With the legs that 1,000 actors would get, and the default checkpoints."""
+    """With the epochs that 1,000 actors would get, and the default checkpoints."""
     from evsched_dist.executors.ray_backend import backend as hosts
 
     settings = Settings(islands=16, workers=16, bound=False, generations=10_000)
-    _, wall, cpu = timed(settings, True, hosts.LEG_PER_ACTOR * CORES, skip=2000)
+    _, wall, cpu = timed(settings, True, hosts.EPOCH_PER_ACTOR * CORES, skip=2000)
     # An idle connection to Ray takes some CPU time too. It is charged to the actors here.
     cores = 16 * wall / cpu
     return check(

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from evsched_dist.archipelago.worker import Host
-from evsched_dist.executors.ray_backend.actor import Lodger
+from evsched_dist.archipelago.worker import Worker
+from evsched_dist.executors.ray_backend.actor import WorkerActor
 
 SECONDS = 0.004  # a generation, on average: about a real one's
 STRETCH = 10  # generations that are equally slow
@@ -35,8 +35,8 @@ class Sleeper:
     def write(self, channel: str) -> bytes:
         return bytes(2 * 4 * 8 * self.vehicles)  # two elites
 
-    def read(self, channel: str, letters: list) -> None:
-        self.admitted += len(letters)
+    def read(self, channel: str, messages: list) -> None:
+        self.admitted += len(messages)
 
     def timetable(self) -> np.ndarray:
         return np.zeros((self.vehicles, 4), np.int64)
@@ -48,10 +48,10 @@ class Sleeper:
         return bytes(10 * 4 * 8 * self.vehicles)  # as many plans as a real island has
 
 
-class SleepyHost(Host):
+class SleepyWorker(Worker):
     def populate(self, indices):
         return {index: Sleeper(index, len(self.job.instance.vehicles)) for index in indices}
 
 
-class SleepyLodger(Lodger):
-    host_class = SleepyHost
+class SleepyActor(WorkerActor):
+    worker_class = SleepyWorker

@@ -16,13 +16,13 @@ from typing import Any, NamedTuple
 
 from benchmarks.common import check, module_at, parser, show, skip
 from evsched_dist.advice.rewiring import advise, best_moves, moved
-from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.files.visits import wiring_of
 from evsched_dist.live import Allocator, Car, Supply
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.units import WEEK
-from evsched_dist.model.visits import Stay, rewired
+from evsched_dist.model.visits import Visit, rewired
 
 SHUFFLES = 30
 LIAR_SHARE = 0.1  # of visits, whose drivers ask for thrice their need and say they stay an hour
@@ -37,15 +37,15 @@ class Row(NamedTuple):
     def name(self) -> str:
         return f"{self.path.stem}, {self.known['limit_a']:g} A"
 
-    def open(self) -> tuple[Any, Supply, list[Stay], list[dict[str, Any]]]:
+    def open(self) -> tuple[Any, Supply, list[Visit], list[dict[str, Any]]]:
         referee = module_at(self.referee)
         past, visits = referee.read_visits(self.path)
         supply = Supply(self.known["limit_a"], self.known["difference_a"]).model
         return referee, supply, [_stay(row) for row in past], visits
 
 
-def _stay(row: dict[str, Any]) -> Stay:
-    return Stay(**{key: value for key, value in row.items() if key != "scored"})
+def _stay(row: dict[str, Any]) -> Visit:
+    return Visit(**{key: value for key, value in row.items() if key != "scored"})
 
 
 def ours(row: Row, has_history: bool = True, chooses: bool = False) -> dict[str, float]:
@@ -179,7 +179,7 @@ def liars(pool: Any, rows: list[Row]) -> bool:
 def cost() -> bool:
     """On generated weeks."""
     bays = {f"b{n}": 1 + n % 3 for n in range(1000)}
-    past, supply = generate_stays(bays, 1000, 14, 1), Supply(2500, 500).model
+    past, supply = generate_visits(bays, 1000, 14, 1), Supply(2500, 500).model
     now, seconds = 2 * WEEK + 600, []
     told = [
         (v.id, v.driver, v.bay, v.lines, v.bay_a, now - 60, None, None, 1, 0, 0)
@@ -194,9 +194,9 @@ def cost() -> bool:
         f"1,000 cars: {seconds[0]:.2f} s at first, then {seconds[-1]:.2f} s", max(seconds) < 1
     )
     few, supply, spent = dict(list(bays.items())[:15]), Supply(40, 20).model, {}
-    past = generate_stays(few, 12, 84, 2)
+    past = generate_visits(few, 12, 84, 2)
     for weeks in (4, 16):
-        visits, began = generate_stays(few, 12, 7 * weeks, 3), time.process_time()
+        visits, began = generate_visits(few, 12, 7 * weeks, 3), time.process_time()
         play_weeks(supply, visits, Allocator(supply, past))
         spent[weeks] = time.process_time() - began
     return met & check(

@@ -11,17 +11,17 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import check, module_at, parser, show
-from benchmarks.live.places import Case, score
+from benchmarks.live.on_off import Case, score
 from evsched_dist.files.days import past_of, read_days
 from evsched_dist.live import Controller, Site
 from evsched_dist.live.on_off.rules import RULES, by_rule
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
 FEWEST_PAST_DAYS = 20
 SHORT_BY = 0.12  # of the need: a site has the fewest places with which first come leaves less unmet
 
 
-def site_for(days: list[Visits], pause: str) -> Site:
+def site_for(days: list[TimedDay], pause: str) -> Site:
     need = sum(visit.actual for day in days for visit in day) / 60
     for places in range(1, 100):
         site = Site(places, 2, pause).model

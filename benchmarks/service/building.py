@@ -22,9 +22,9 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.charger import Charger, Habits
+from evsched_dist.service.simulated.charger import Charger, Quirks
 from evsched_dist.service.simulated.fleet import drawn_now
-from evsched_dist.service.simulated.outlet import Car
+from evsched_dist.service.simulated.outlet import SimulatedCar
 
 LIMIT_A, STEP_A, CARS = 400, 20, 36
 
@@ -41,7 +41,7 @@ async def steps(count: int) -> list[float]:
         Supply(LIMIT_A, LIMIT_A).model, bays=bays, meter=Meter.from_table(table, (LIMIT_A,) * 3)
     )
     chargers = [
-        Charger(site, bay, Clock(), Habits(is_201=n % 2 == 1)) for n, bay in enumerate(bays)
+        Charger(site, bay, Clock(), Quirks(is_201=n % 2 == 1)) for n, bay in enumerate(bays)
     ]
     building, seconds = [50.0], []
 
@@ -62,7 +62,7 @@ async def steps(count: int) -> list[float]:
             ]
             await asyncio.sleep(3)
             for charger in chargers:
-                charger.plug(Car(charger.bay.charger, 1e6))
+                charger.plug(SimulatedCar(charger.bay.charger, 1e6))
             for _ in range(count):
                 await asyncio.sleep(8 + random.random())
                 building[0], began = LIMIT_A - min(drawn_now(chargers)) + STEP_A, Clock().now()

@@ -5,16 +5,16 @@ import logging
 import sys
 
 from benchmarks.common import check, parser, scratch, show
-from evsched_dist.service.simulated.trial import Outcome, trial
+from evsched_dist.service.simulated.trial import TrialResult, trial
 
 AT_ONCE, SPEED, KILLED_EVERY = 5, 200, 7
 
 
-async def run_all(seeds: range) -> list[Outcome]:
-    room = asyncio.Semaphore(AT_ONCE)
+async def run_all(seeds: range) -> list[TrialResult]:
+    available = asyncio.Semaphore(AT_ONCE)
 
-    async def one(seed: int) -> Outcome:
-        async with room:
+    async def one(seed: int) -> TrialResult:
+        async with available:
             with scratch() as folder:
                 outcome = await trial(seed, folder, SPEED, seed % KILLED_EVERY == 0)
         if outcome.seconds_over or outcome.left_open or not outcome.are_stored_once:

@@ -110,7 +110,7 @@ class Post:
 
 
 @asynccontextmanager
-async def loaded(kind: str, count: int, speed: float, *habits: float) -> AsyncIterator[tuple]:
+async def loaded(kind: str, count: int, speed: float, *quirks: float) -> AsyncIterator[tuple]:
     clock, times, tally = Clock(speed, MORNING, time.time()), [], Counter()
     random.seed(1)
     with scratch() as folder:
@@ -123,7 +123,7 @@ async def loaded(kind: str, count: int, speed: float, *habits: float) -> AsyncIt
                     f"ws{url[4:]}/ocpp/c{n}", subprotocols=["ocpp1.6"], proxy=None, compression=None
                 )
                 post = Post(socket, clock, times, tally)
-                tasks += map(asyncio.create_task, (post.listen(), post.talk(*habits)))
+                tasks += map(asyncio.create_task, (post.listen(), post.talk(*quirks)))
             yield times, tally, psutil.Process(server.pid)
             if kind != "bare":
                 text = await asyncio.to_thread(

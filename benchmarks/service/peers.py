@@ -67,7 +67,7 @@ async def bare(*_) -> None:
 
 
 async def ours(count: int, folder: str, clock: list[float], is_in_places: bool = False) -> None:
-    from evsched_dist.experiments.generator import WORKPLACE, generate_stays, generate_visits
+    from evsched_dist.experiments.generator import WORKPLACE, generate_timed_day, generate_visits
     from evsched_dist.live import Site, Supply
     from evsched_dist.model.bay import Bay
     from evsched_dist.service.server import Options, favour_answers, serving
@@ -75,10 +75,10 @@ async def ours(count: int, folder: str, clock: list[float], is_in_places: bool =
     bays = tuple(Bay(f"c{n}", 1 + n % 3, phases=1) for n in range(count))
     if is_in_places:
         site = replace(Site(count // 9, count // 45 + 1).model, bays=bays)
-        past = {"history": {f"day {n}": generate_visits(WORKPLACE, count, n) for n in range(30)}}
+        past = {"history": {f"day {n}": generate_timed_day(WORKPLACE, count, n) for n in range(30)}}
     else:
         site = replace(Supply(16 * (count // 9), 16 * (count // 45 + 1)).model, bays=bays)
-        past = {"visits": generate_stays({bay.name: bay.line for bay in bays}, count, 30, 1)}
+        past = {"visits": generate_visits({bay.name: bay.line for bay in bays}, count, 30, 1)}
     options = Options(site, Path(folder), port=0, clock=PatientClock(*clock), **past)
     async with serving(options) as service:
         favour_answers()

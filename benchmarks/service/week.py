@@ -8,22 +8,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.common import check, parser, scratch, show, skip
-from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Supply, read_visits
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.units import WEEK
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
-from evsched_dist.service.simulated.charger import Charger, Habits
+from evsched_dist.service.simulated.charger import Charger, Quirks
 from evsched_dist.service.simulated.fleet import drive, seconds_over
 
 MONDAY = 86400 * (4 + 7 * 2900)
 CONNECTING = 1.0  # real seconds, before the first car of a stretch comes
 
 
-def stretches(visits: list[Stay]) -> list[list[Stay]]:
+def stretches(visits: list[Visit]) -> list[list[Visit]]:
     """Runs of visits with an empty car park between them. That time is not played."""
     found, empty_from = [], -1.0
     for visit in visits:
@@ -34,7 +34,7 @@ def stretches(visits: list[Stay]) -> list[list[Stay]]:
     return found
 
 
-def in_own_bays(visits: list[Stay]) -> list[Stay]:
+def in_own_bays(visits: list[Visit]) -> list[Visit]:
     """Logs have visits that overlap in one bay. The later one gets a bay beside it."""
     free_at, placed = {}, []
     for visit in visits:
@@ -53,7 +53,7 @@ class JumpingClock(Clock):
 
 
 async def served(
-    supply: Supply, past: list[Stay], week: list[Stay], speed: float, lag: float
+    supply: Supply, past: list[Visit], week: list[Visit], speed: float, lag: float
 ) -> list:
     """The kWh delivered, the seconds above a limit, and a charger's orders for each visit."""
     bays = {v.bay: Bay(v.bay, v.lines[0], phases=1, max_a=v.bay_a) for v in week}
@@ -62,7 +62,7 @@ async def served(
         JumpingClock(speed, MONDAY, time.time()),
     )
     chargers = [
-        Charger(site, bay, clock, Habits(lag, sample_every=300, is_201=number % 2 == 1))
+        Charger(site, bay, clock, Quirks(lag, sample_every=300, is_201=number % 2 == 1))
         for number, bay in enumerate(site.bays)
     ]
     past = [replace(visit, bay=f"{visit.bay}-{visit.lines[0]}-0/1") for visit in past]
@@ -104,7 +104,7 @@ def main() -> bool:
         visits = read_visits(flags.visits)
     else:
         skip("a real week", "--visits")
-        visits = generate_stays({f"b{n}": 1 + n % 3 for n in range(15)}, 10, 7 * flags.week, 1)
+        visits = generate_visits({f"b{n}": 1 + n % 3 for n in range(15)}, 10, 7 * flags.week, 1)
     supply, begins = Supply(flags.limit_a, 20).model, (flags.week - 1) * WEEK
     past = [visit for visit in visits if visit.arrival < begins]
     week = [visit for visit in visits if begins <= visit.arrival < begins + WEEK]

@@ -8,15 +8,15 @@ from benchmarks.common import check, generated, run, scratch
 from benchmarks.solver.speed import decode_seconds
 from evsched_dist import Settings
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 
 
 def search_bytes(row) -> int:
     """What 16 islands and the bound hold, without Python and the libraries."""
     job = Job(row.instance(), Settings(), 1)
-    Host(job, range(job.residents), None)  # loads the kernels
+    Worker(job, range(job.agents), None)  # loads the kernels
     tracemalloc.start()
-    host = Host(job, range(job.residents), None)
+    host = Worker(job, range(job.agents), None)
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     del host

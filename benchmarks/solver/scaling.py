@@ -1,6 +1,6 @@
-"""Does every added core help? The busiest resident's work until a gap, or an E[T], is reached.
+"""Does every added core help? The busiest agent's work until a gap, or an E[T], is reached.
 
-Runs are inline, and each resident's CPU time is counted apart. With a core for each, the busiest
+Runs are inline, and each agent's CPU time is counted apart. With a core for each, the busiest
 would set the pace. The targets are what one island has after parts of its `--seconds`, and after
 all of them or when it ends as optimal.
 """
@@ -21,7 +21,7 @@ from evsched_dist import Instance, Settings, read_instance, solve
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.solver import carry_on
@@ -30,12 +30,12 @@ LIMITS = [(1, 20, 0.2), (2, 30, 0.6), (1, 20, 0.4), (2, 20, 0.2), (2, 30, 0.4), 
 FINISHED = 1500  # generations of the bound's work, after which its guide hardly changes
 DEPTHS = (1 / 16, 1 / 4, 1)  # of one island's run; the last is judged
 LEAST_USE = 1 / 8  # an arm is given up once it cannot be sooner by this share of its islands
-POPULATE = Host.populate
+POPULATE = Worker.populate
 
 
 class Point(NamedTuple):
-    busiest: float  # CPU seconds, of one resident
-    mean: float  # of all residents
+    busiest: float  # CPU seconds, of one agent
+    mean: float  # of all agents
     hours: float
     gap: float
     trees: list[tuple[float, int]]  # each one's bound, and its solved nodes
@@ -44,29 +44,29 @@ class Point(NamedTuple):
 class Figures(NamedTuple):
     to_gap: list[float]  # times sooner than one island at each depth, or 0 if given up
     to_hours: float
-    evenness: float  # the residents' mean work, against the busiest's
+    evenness: float  # the agents' mean work, against the busiest's
     serial: float  # the leading tree's first node, as a share of one island's run
 
 
 class Tracer(Watcher):
-    """Ends a run once both targets are met, or the busiest resident has worked for `most`."""
+    """Ends a run once both targets are met, or the busiest agent has worked for `most`."""
 
     def __init__(self, targets: Point | None, most: float, has_guide: bool) -> None:
         self.targets, self.most, self.has_guide = targets, most, has_guide
         self.spent, self.points = Counter(), []
 
-    def populate(self, host: Host, indices: Any) -> dict[int, Any]:
-        residents = POPULATE(host, indices)
-        self.solver: BoundSolver = residents[host.job.settings.islands]
+    def populate(self, worker: Worker, indices: Any) -> dict[int, Any]:
+        agents = POPULATE(worker, indices)
+        self.solver: BoundSolver = agents[worker.job.settings.islands]
         if self.has_guide:
-            if host.job.crew:
-                raise SystemExit("A finished guide is for runs with no crew.")
+            if worker.job.ascents:
+                raise SystemExit("A finished guide is for runs with no parallel ascents.")
             self.solver.run(FINISHED)
             self.solver.generation, self.solver.is_resting = 0, True
-        for index, resident in residents.items():
+        for index, agent in agents.items():
             for name in ("run", "read", "write"):
-                setattr(resident, name, partial(self.timed, index, getattr(resident, name)))
-        return residents
+                setattr(agent, name, partial(self.timed, index, getattr(agent, name)))
+        return agents
 
     def timed(self, index: int, method: Any, *arguments: Any) -> Any:
         began = time.process_time()
@@ -76,7 +76,7 @@ class Tracer(Watcher):
 
     def show(self, progress: Any) -> None:
         spent = self.spent.values()
-        trees = [(tree.bound, tree.solved) for tree in self.solver.foreman.trees]
+        trees = [(tree.bound, tree.solved) for tree in self.solver.scheduler.trees]
         self.points.append(
             Point(max(spent), fmean(spent), progress.best_hours, progress.gap, trees)
         )
@@ -88,10 +88,10 @@ class Tracer(Watcher):
 
 
 def trace(instance: Instance, islands: int, tracer: Tracer) -> list[Point]:
-    Host.populate = lambda host, indices: tracer.populate(host, indices)
+    Worker.populate = lambda worker, indices: tracer.populate(worker, indices)
     settings = Settings(backend="inline", islands=islands, generations=10**9)
     carry_on(Checkpoint(Job(instance, settings, 1)), tracer)
-    Host.populate = POPULATE
+    Worker.populate = POPULATE
     return tracer.points
 
 

@@ -13,27 +13,30 @@ import numpy as np
 from benchmarks.common import check, parser, reference_rows, run_peer, scratch, show, skip
 from evsched_dist import Instance, Settings, read_settings, solve
 from evsched_dist.compiled.rng import new_stream
-from evsched_dist.search.core.problem import PLAN_ROWS, to_problem
-from evsched_dist.search.serial.decoder import decode, new_station
-from evsched_dist.search.serial.operators import seed_plan
+from evsched_dist.search.core.problem import GENOME_ROWS, to_problem
+from evsched_dist.search.serial.decoder import decode, new_occupancy
+from evsched_dist.search.serial.operators import seed_genome
 
 
 def decode_seconds(instance: Instance, rounds: int = 20) -> float:
     """One full decode, over the paper's initial population."""
     problem, rng = to_problem(instance), new_stream(1, 0)
-    station, plans = new_station(problem), np.zeros((200, PLAN_ROWS, len(problem.line)), np.int64)
-    for member, plan in enumerate(plans):
-        seed_plan(problem, rng, plan, member % 3, 8)
-    _decode_all(problem, station, plans[:1])
+    occupancy, genomes = (
+        new_occupancy(problem),
+        np.zeros((200, GENOME_ROWS, len(problem.line)), np.int64),
+    )
+    for member, genome in enumerate(genomes):
+        seed_genome(problem, rng, genome, member % 3, 8)
+    _decode_all(problem, occupancy, genomes[:1])
     began = time.process_time()
     for _ in range(rounds):
-        _decode_all(problem, station, plans)
-    return (time.process_time() - began) / rounds / len(plans)
+        _decode_all(problem, occupancy, genomes)
+    return (time.process_time() - began) / rounds / len(genomes)
 
 
 @numba.njit
-def _decode_all(problem, station, plans):
-    return sum([decode(problem, station, plan, 0) for plan in plans])
+def _decode_all(problem, occupancy, genomes):
+    return sum([decode(problem, occupancy, genome, 0) for genome in genomes])
 
 
 def timed(instance: Instance, settings: Settings, seed: int):

@@ -13,7 +13,7 @@ from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.experiments.batch import as_begun, carry_out, estimate_seconds, missing_runs
-from evsched_dist.experiments.plan import Plan, Run, read_plan
+from evsched_dist.experiments.plan import BatchPlan, Run, read_plan
 from evsched_dist.experiments.tables import Study
 from evsched_dist.files.stored.ownership import locked
 
@@ -26,7 +26,7 @@ from ..views.tally import work_through
 class BatchRequest:
     """A batch whose input has all been read and checked."""
 
-    plan: Plan
+    plan: BatchPlan
     folder: Path
     place: Settings  # only where to run: address, workers and wait
 
@@ -60,7 +60,7 @@ def batch(
     return BatchRequest(work, out, place)
 
 
-def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
+def _preview(plan: BatchPlan, runs: list[Run], cpus: int) -> None:
     counts, seconds = Counter[tuple[str, str]](), 0.0
     for run in runs:
         counts[run.case.label, run.config] += 1
@@ -74,7 +74,7 @@ def _preview(plan: Plan, runs: list[Run], cpus: int) -> None:
     )
 
 
-def execute(plan: Plan, folder: Path, place: Settings) -> int:
+def execute(plan: BatchPlan, folder: Path, place: Settings) -> int:
     """Do the missing runs, showing progress. Returns the exit code."""
     runs = missing_runs(plan, folder)
     weights = {run.path: estimate_seconds(plan.job(run)) for run in runs}
@@ -82,7 +82,7 @@ def execute(plan: Plan, folder: Path, place: Settings) -> int:
     return work_through(work, weights, len(plan.runs), "runs")
 
 
-def summarise(plan: Plan, folder: Path) -> None:
+def summarise(plan: BatchPlan, folder: Path) -> None:
     from evsched_dist.report.batch_plots import figure_two
     from evsched_dist.report.drawing import png
 

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.experiments.generator import generate_day, generate_visits
+from evsched_dist.experiments.generator import generate_day, generate_timed_day
 from evsched_dist.files.days import day_csv
 from evsched_dist.files.vehicles import vehicles_csv
 
@@ -47,5 +47,7 @@ def _write_days(kind: int, count: int, seeds: range, out: Path | None, overwrite
     paths = {out / f"day-{number:03}.csv": seed for number, seed in enumerate(seeds, 1)}
     for path in paths:
         refuse_to_overwrite(path, overwrite)
-    write_files({path: day_csv(generate_visits(kind, count, seed)) for path, seed in paths.items()})
+    write_files(
+        {path: day_csv(generate_timed_day(kind, count, seed)) for path, seed in paths.items()}
+    )
     tell(f"Wrote {len(paths):,} days of {count:,} vehicles to {out}")

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from evsched_dist.advice.amperes_summary import REMEDIES, REWIRED, Savings
-from evsched_dist.advice.on_off_summary import SUMMARY, Scores
+from evsched_dist.advice.amperes_summary import REMEDIES, REWIRED, AmperesSummary
+from evsched_dist.advice.on_off_summary import SUMMARY, OnOffSummary
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_seed
@@ -19,7 +19,7 @@ from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import REPORT, to_json
 from evsched_dist.files.visits import read_weeks
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
 from .. import options as o
 from ..console import say, say_table, tell
@@ -30,7 +30,7 @@ from ..views.import_summary import summarise, tell_columns
 from ..views.tally import work_through
 
 if TYPE_CHECKING:
-    from evsched_dist.advice.replays import Match
+    from evsched_dist.advice.replays import ReplayTask
 
 SUPPLY, PLACES = "The supply", "Or places, which are on or off"
 
@@ -68,7 +68,7 @@ def replay(
     wait: o.Wait = None,
 ) -> None:
     """Play a site's past live, beside ordinary load managers, and say what would serve it best."""
-    from evsched_dist.advice.replays import carry_out, missing_matches
+    from evsched_dist.advice.replays import carry_out, missing_tasks
     from evsched_dist.report.replay_page import replay_page
 
     check_seed(seed)
@@ -76,23 +76,23 @@ def replay(
     if is_in_amperes := bool(limit_a or difference_a or (rules and rules.is_in_amperes)):
         if max_active or max_difference or imbalance or pause:
             raise InputError("give the site in amperes or in places, not in both")
-        matches = _weeks(
+        tasks = _weeks(
             source, amperes_sites(rules, limit_a, difference_a), flags, history, day, seed
         )
     else:
         sites = on_off_sites(rules, max_active, max_difference, imbalance, pause)
         days = _days_in(source, flags, spread, as_requested)
-        matches = _days(source[0], days, sites, flags, history, day, seed)
+        tasks = _days(source[0], days, sites, flags, history, day, seed)
 
-    is_small = len(matches) == 1 and not (workers or address)
+    is_small = len(tasks) == 1 and not (workers or address)
     place = Settings(backend=backend or ("inline" if is_small else "ray"))
     given = {"workers": workers, "address": address, "wait": wait}
     place = place.overridden({key: value for key, value in given.items() if value is not None})
     with locked(out):
-        missing = missing_matches(matches, out, overwrite)
-        work = partial(carry_out, matches, missing, out, place)
-        code = work_through(work, {one.path: one.effort for one in missing}, len(matches), "plays")
-        scores = Savings(out) if is_in_amperes else Scores(out)
+        missing = missing_tasks(tasks, out, overwrite)
+        work = partial(carry_out, tasks, missing, out, place)
+        code = work_through(work, {one.path: one.effort for one in missing}, len(tasks), "plays")
+        scores = AmperesSummary(out) if is_in_amperes else OnOffSummary(out)
         page = replay_page(out.resolve().name, scores).encode("utf-8", "replace")
         write_files({out / SUMMARY: to_json(scores.to_data()), out / REPORT: page})
     if as_json:
@@ -100,7 +100,7 @@ def replay(
     elif scores.plays:
         say_table(*scores.overview())
         say(scores.verdict())
-        say(f"{scores.stored:,} of {len(matches):,} plays stored. The report is {out / REPORT}")
+        say(f"{scores.stored:,} of {len(tasks):,} plays stored. The report is {out / REPORT}")
     raise typer.Exit(code)
 
 
@@ -111,8 +111,8 @@ def _weeks(
     history: Path | None,
     days: str | None,
     seed: int,
-) -> list["Match"]:
-    from evsched_dist.advice.weeks import WeeksMatch, split
+) -> list["ReplayTask"]:
+    from evsched_dist.advice.weeks import WeeksTask, split
 
     weeks = flags.weeks(source)
     first, last = minutes_of(days, weeks)
@@ -130,7 +130,7 @@ def _weeks(
         tell("There are no earlier weeks to learn a wiring from, so none is played.")
     remedies = [remedy for remedy in REMEDIES if past or remedy != REWIRED]
     return [
-        WeeksMatch(supply, remedy, past, visits, weeks.wiring, seed)
+        WeeksTask(supply, remedy, past, visits, weeks.wiring, seed)
         for supply in supplies
         for remedy in remedies
     ]
@@ -138,34 +138,34 @@ def _weeks(
 
 def _days(
     source: Path,
-    days: dict[str, Visits],
+    days: dict[str, TimedDay],
     sites: list[SiteModel],
     flags: LogFlags,
     history: Path | None,
     chosen: str | None,
     seed: int,
-) -> list["Match"]:
-    from evsched_dist.advice.days import DayMatch
+) -> list["ReplayTask"]:
+    from evsched_dist.advice.days import DayTask
 
-    known, matches = read_days(history, flags.hints) if history else {}, list["Match"]()
+    known, tasks = read_days(history, flags.hints) if history else {}, list["ReplayTask"]()
     if history and history.resolve() in (source.resolve(), source.resolve().parent):
         begins = in_order(next(iter(days), ""))
         known = {name: visits for name, visits in known.items() if in_order(name) < begins}
     first, last, _ = day_range(chosen or "all")
     for name, visits in days.items():
         if chosen in (None, "all") or ((when := date_in(name)) and first <= when <= last):
-            matches += [DayMatch(name, one, visits, past_of(name, known), seed) for one in sites]
+            tasks += [DayTask(name, one, visits, past_of(name, known), seed) for one in sites]
         known[name] = visits
-    if not matches:
+    if not tasks:
         raise InputError(
             f"{source}: there is no day to play{f' named after {chosen}' * bool(chosen)}"
         )
-    return matches
+    return tasks
 
 
 def _days_in(
     source: list[Path], flags: LogFlags, spread: str, as_requested: bool
-) -> dict[str, Visits]:
+) -> dict[str, TimedDay]:
     """A log, which --power-kw marks, is read as `import --day all` would write it, with what
     drivers asked for if it has that."""
     if flags.power_kw is None:

@@ -27,7 +27,7 @@ def report(
     if (folder / MANIFEST).exists():
         page = batch_page(name, Study.read(stored_plan(folder), folder))
     elif (folder / on_off_summary.MANIFEST).exists():
-        page = replay_page(name, on_off_summary.Scores(folder))
+        page = replay_page(name, on_off_summary.OnOffSummary(folder))
     else:
         job, result = read_run(folder)
         page = run_page(name, job, result, read_simulation(folder, result.schedule))

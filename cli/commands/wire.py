@@ -18,7 +18,7 @@ from ..options import option
 from ..sites import amperes_sites, site_in
 
 if TYPE_CHECKING:
-    from evsched_dist.advice.rewiring import Advice
+    from evsched_dist.advice.rewiring import RewiringAdvice
 
 WIRING, MOVES, ADVICE = "wiring.csv", "moves.csv", "advice.json"
 SITE = "The supply"
@@ -75,7 +75,7 @@ def wire(
     _show(advice, out)
 
 
-def _show(advice: "Advice", out: Path) -> None:
+def _show(advice: "RewiringAdvice", out: Path) -> None:
     today, weeks = (
         advice.unmet_kwh[0],
         f"{advice.tested_weeks:.0f} week{'s' * (advice.tested_weeks > 1)}",

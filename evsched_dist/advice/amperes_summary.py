@@ -18,7 +18,7 @@ LITTLE = 0.01  # of the need: a larger supply that adds less is no fair baseline
 TIE = 0.0005  # of the need
 
 
-class Savings:
+class AmperesSummary:
     """The baseline is equal share as wired today, at the largest size that is too small and
     still of use."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from evsched_dist.compiled import Floats
 from evsched_dist.model.units import DAY, LEAST_A, WEEK, kwh_a_minute
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 STEP = 30  # minutes
 STEPS_A_DAY, STEPS_A_WEEK, WORKDAYS = DAY // STEP, WEEK // STEP, 5
@@ -29,26 +29,26 @@ class _Burden(NamedTuple):
     minutes: float
 
 
-def _steady(visit: Stay) -> _Burden:
+def _steady(visit: Visit) -> _Burden:
     """The current that would fill the car just as it leaves."""
     minutes = max(1, visit.leaves - visit.arrival)
     return _Burden(min(visit.kwh / kwh_a_minute(minutes, 1), visit.car_a, visit.bay_a), minutes)
 
 
-def _unfilled(visit: Stay) -> _Burden:
+def _unfilled(visit: Visit) -> _Burden:
     """Until it is full, a car takes one of the equal shares, however little it needs."""
     steady = _steady(visit)
     amperes = min(max(steady.size, USUAL_SHARE_A), visit.car_a, visit.bay_a)
     return _Burden(1, steady.size * steady.minutes / amperes)
 
 
-def _hurried(visit: Stay) -> _Burden:
+def _hurried(visit: Visit) -> _Burden:
     """What the car needs beyond the least share. Such cars lose most by sharing a line."""
     steady = _steady(visit)
     return _Burden(max(0, min(steady.size, SHORT_FROM_A) - LEAST_A), steady.minutes)
 
 
-def clashes_of(visits: Sequence[Stay], bays: Sequence[str]) -> Floats:
+def clashes_of(visits: Sequence[Visit], bays: Sequence[str]) -> Floats:
     """For each two bays, the mean product of their burdens. The three kinds count alike.
 
     Three-phase cars are left out, as they are on every line.
@@ -64,7 +64,7 @@ def clashes_of(visits: Sequence[Stay], bays: Sequence[str]) -> Floats:
 
 
 def _mean_products(
-    visits: Sequence[Stay], bays: Sequence[str], end: float, burden_of: Callable[[Stay], _Burden]
+    visits: Sequence[Visit], bays: Sequence[str], end: float, burden_of: Callable[[Visit], _Burden]
 ) -> Floats:
     first = int(min((visit.arrival for visit in visits), default=end) // WEEK)
     starts = STEP * np.arange(first * STEPS_A_WEEK, (int(end // WEEK) + 1) * STEPS_A_WEEK)
@@ -72,7 +72,7 @@ def _mean_products(
     weights *= starts <= end + DAY
     weights /= weights.sum()
 
-    def loads_of(some: Sequence[Stay], rows: dict[str, int]) -> Floats:
+    def loads_of(some: Sequence[Visit], rows: dict[str, int]) -> Floats:
         loads = np.zeros((len(rows), len(starts)))
         for visit in some:
             size, minutes = burden_of(visit)

@@ -1,4 +1,4 @@
-"""Replays a day in places, beside the simple rules and hindsight."""
+"""Replays a day of on/off control, beside the simple rules and hindsight."""
 
 import hashlib
 import math
@@ -20,17 +20,17 @@ from evsched_dist.live.replay import Played, play
 from evsched_dist.model.instance import SLACK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import form_of
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 from evsched_dist.version import versions
 
 
-class DayMatch(NamedTuple):
+class DayTask(NamedTuple):
     """One day on one site."""
 
     name: str
     site: SiteModel
-    day: Visits
-    history: Sequence[Visits]
+    day: TimedDay
+    history: Sequence[TimedDay]
     seed: int
 
     @property
@@ -65,10 +65,10 @@ def _score(played: Played) -> dict[str, Any]:
     }
 
 
-def play_day(match: DayMatch) -> dict[str, Any]:
+def play_day(task: DayTask) -> dict[str, Any]:
     """There is no time limit on a decision, so that the result is the same on any machine."""
-    site, day, seconds = match.site, match.day, list[float]()
-    controller = Controller(site, match.history, match.seed, max_seconds=math.inf)
+    site, day, seconds = task.site, task.day, list[float]()
+    controller = Controller(site, task.history, task.seed, max_seconds=math.inf)
 
     def decide(now: float, parked: Sequence[Parked]) -> Decision:
         began = time.thread_time()
@@ -79,16 +79,16 @@ def play_day(match: DayMatch) -> dict[str, Any]:
     plays = {OURS: play(site, day, decide)}
     plays |= {name: play(site, day, partial(by_rule, name, site)) for name in RULES}
     return {
-        "day": match.name,
+        "day": task.name,
         "site": asdict(form_of(site)),
         "vehicles": len(day),
         "needed_hours": math.fsum(visit.actual for visit in day) / 60,
-        "history_days": len(match.history[-RECENT:]),
+        "history_days": len(task.history[-RECENT:]),
         "scores": {name: _score(played) for name, played in plays.items()},
-        "hindsight_hours": hindsight_hours(site, day, match.seed),
+        "hindsight_hours": hindsight_hours(site, day, task.seed),
         "loads": {name: plays[name].loads for name in (OURS, "first_come")},
         "decision_seconds": {"median": median(seconds or [0]), "slowest": max(seconds, default=0)},
         "failures": controller.failures,
-        "seed": match.seed,
+        "seed": task.seed,
         "versions": versions(),
     }

@@ -13,14 +13,14 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MIN_CHARGE, Instance, paper_limits
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LINES
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 from evsched_dist.solver import solve
 
 EFFORT = Settings(backend="inline", islands=2, generations=400)
 MOST_CELLS = 40_000  # vehicles times stretches; longer stretches only loosen the bound
 
 
-def hindsight_hours(site: SiteModel, day: Visits, seed: int) -> float | None:
+def hindsight_hours(site: SiteModel, day: TimedDay, seed: int) -> float | None:
     """Hours late or unmet. None where neither method fits the day and the site."""
     if not any(visit.waits for visit in day):
         return _least_unmet(site, day) if day else 0.0
@@ -37,7 +37,7 @@ def hindsight_hours(site: SiteModel, day: Visits, seed: int) -> float | None:
     return solve(Instance(vehicles, *limits), EFFORT, seed=seed).expected_tardiness_hours
 
 
-def _least_unmet(site: SiteModel, day: Visits) -> float:
+def _least_unmet(site: SiteModel, day: TimedDay) -> float:
     """A linear programme: the minutes that each vehicle charges in each stretch between events."""
     arrival, leaves, need = np.array([(v.vehicle.arrival, v.leaves, v.actual) for v in day]).T
     events = np.union1d(arrival, leaves)

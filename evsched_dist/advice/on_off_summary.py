@@ -43,7 +43,7 @@ def stored_plays(folder: Path, use: Callable[[Play], object]) -> tuple[int, list
     return len(prints), plays
 
 
-class Scores:
+class OnOffSummary:
     def __init__(self, folder: Path) -> None:
         self.planned, stored = stored_plays(folder, lambda play: _totals([play]))
         self.stored, self.plays = len(stored), dict[str, list[Play]]()

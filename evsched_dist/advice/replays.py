@@ -1,13 +1,13 @@
-"""Carries out the plays of a replay, in places or in amperes. Each is stored as it ends."""
+"""Carries out the plays of a replay, on/off or in amperes. Each is stored as it ends."""
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.advice.days import DayMatch, play_day
+from evsched_dist.advice.days import DayTask, play_day
 from evsched_dist.advice.on_off_summary import MANIFEST
-from evsched_dist.advice.weeks import WeeksMatch, play_in_amperes
+from evsched_dist.advice.weeks import WeeksTask, play_in_amperes
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
@@ -16,57 +16,57 @@ from evsched_dist.files.stored.records import stored_json, to_json
 
 HUNG_SECONDS = 6 * 3600
 
-Match = DayMatch | WeeksMatch
+ReplayTask = DayTask | WeeksTask
 
 
-def fingerprints(matches: Sequence[Match]) -> dict[Path, str]:
-    digests: dict[int, str] = {}  # many matches share their visits
+def fingerprints(tasks: Sequence[ReplayTask]) -> dict[Path, str]:
+    digests: dict[int, str] = {}  # many tasks share their visits
 
     def digest_of(visits: Any, as_text: Callable[[Any], str]) -> str:
         if id(visits) not in digests:
             digests[id(visits)] = hashlib.sha256(as_text(visits).encode()).hexdigest()
         return digests[id(visits)]
 
-    return {match.path: match.fingerprint(digest_of) for match in matches}
+    return {task.path: task.fingerprint(digest_of) for task in tasks}
 
 
-def play_match(match: Match) -> dict[str, Any]:
-    return play_day(match) if isinstance(match, DayMatch) else play_in_amperes(match)
+def play_task(task: ReplayTask) -> dict[str, Any]:
+    return play_day(task) if isinstance(task, DayTask) else play_in_amperes(task)
 
 
-def missing_matches(matches: Sequence[Match], folder: Path, overwrite: bool) -> list[Match]:
+def missing_tasks(tasks: Sequence[ReplayTask], folder: Path, overwrite: bool) -> list[ReplayTask]:
     """Refuses a folder whose stored plays mean something else, unless they may be replaced."""
     if not (folder / MANIFEST).exists() and any(folder.glob("[!.]*")):
         raise InputError(f"{folder}: not empty, and not a replay's folder; choose another --out")
-    prints, missing = fingerprints(matches), []
-    for match in matches:
-        if (path := folder / match.path).exists() and not overwrite:
+    prints, missing = fingerprints(tasks), []
+    for task in tasks:
+        if (path := folder / task.path).exists() and not overwrite:
             with stored_json(path) as data:
-                if data["fingerprint"] == prints[match.path]:
+                if data["fingerprint"] == prints[task.path]:
                     continue
             raise InputError(
                 f"{path} was played with other visits, history, site or seed; "
                 "pass --overwrite, or choose another --out"
             )
-        missing.append(match)
+        missing.append(task)
     return missing
 
 
 def carry_out(
-    matches: Sequence[Match],
-    missing: Sequence[Match],
+    tasks: Sequence[ReplayTask],
+    missing: Sequence[ReplayTask],
     folder: Path,
     place: Settings,
     is_interrupted: Callable[[], bool],
-) -> Iterator[tuple[Match, str | None]]:
+) -> Iterator[tuple[ReplayTask, str | None]]:
     """Yields each of `missing` once it is stored, or with its cause if it failed."""
-    prints = {path.as_posix(): value for path, value in fingerprints(matches).items()}
+    prints = {path.as_posix(): value for path, value in fingerprints(tasks).items()}
     write_files({folder / MANIFEST: to_json({"plays": prints})})
     calls = run_tasks(
-        missing, lambda one: Call(play_match, one, HUNG_SECONDS), place, is_interrupted
+        missing, lambda one: Call(play_task, one, HUNG_SECONDS), place, is_interrupted
     )
-    for match, play, cause in calls:
+    for task, play, cause in calls:
         if not cause:
-            data = {"fingerprint": prints[match.path.as_posix()]} | play
-            write_files({folder / match.path: to_json(data, indent=None)})
-        yield match, cause
+            data = {"fingerprint": prints[task.path.as_posix()]} | play
+            write_files({folder / task.path: to_json(data, indent=None)})
+        yield task, cause

@@ -14,7 +14,7 @@ from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, WEEK
-from evsched_dist.model.visits import Stay, rewired
+from evsched_dist.model.visits import Visit, rewired
 
 # The gain is measured on this share of the time, at its end. A few weeks can flatter any wiring by
 # a tenth or more, so it takes many. They go in blocks, each with moves learnt from before it.
@@ -30,7 +30,7 @@ class Move(NamedTuple):
     new: int
 
 
-class Advice(NamedTuple):
+class RewiringAdvice(NamedTuple):
     moves: list[Move]  # learnt from all the visits; none if rewiring will not pay
     tested_weeks: int
     needed_kwh: float  # in those
@@ -52,8 +52,8 @@ class Advice(NamedTuple):
 
 
 def advise(
-    site: SiteModel, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
-) -> Advice:
+    site: SiteModel, visits: Sequence[Visit], wiring: Mapping[str, int], most: int | None
+) -> RewiringAdvice:
     first, last = visits[0].arrival, visits[-1].arrival
     weeks = min(MOST_TESTED_WEEKS, max(1, math.floor(TESTED_SHARE * round((last - first) / WEEK))))
     cuts = [last - WEEK * back for back in range(weeks, 0, -BLOCK_WEEKS)]
@@ -69,7 +69,7 @@ def advise(
         wired = [v for moves, some in blocks for v in rewired(some, moved(wiring, moves[:count]))]
         daily[count] = _unmet_by_day(site, wired, cuts[0], weeks * WEEK // DAY)
     gains = daily[0] - daily[longest]
-    advice = Advice(
+    advice = RewiringAdvice(
         moves=[],
         tested_weeks=weeks,
         needed_kwh=math.fsum(visit.kwh for visit in wired),
@@ -81,7 +81,7 @@ def advise(
     return advice._replace(moves=best_moves(site, visits, wiring, most))
 
 
-def _unmet_by_day(site: SiteModel, visits: Sequence[Stay], begin: float, days: int) -> Floats:
+def _unmet_by_day(site: SiteModel, visits: Sequence[Visit], begin: float, days: int) -> Floats:
     """Under equal share, in kWh, by the day of arrival."""
     day_of = {visit.id: min(days - 1, int((visit.arrival - begin) // DAY)) for visit in visits}
     unmet = np.zeros(days)
@@ -95,7 +95,7 @@ def moved(wiring: Mapping[str, int], moves: Sequence[Move]) -> dict[str, int]:
 
 
 def best_moves(
-    site: SiteModel, visits: Sequence[Stay], wiring: Mapping[str, int], most: int | None
+    site: SiteModel, visits: Sequence[Visit], wiring: Mapping[str, int], most: int | None
 ) -> list[Move]:
     """From today's wiring, in the order of their gains."""
     if not (bays := list(dict.fromkeys(visit.bay for visit in visits))):

@@ -13,23 +13,23 @@ from evsched_dist.advice.rewiring import best_moves, moved
 from evsched_dist.files.visits import visits_csv
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.sharing import LoadManager
-from evsched_dist.live.replay import Manager, Played, play_weeks
+from evsched_dist.live.replay import AmperesPolicy, Played, play_weeks
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import form_of
 from evsched_dist.model.units import WEEK
-from evsched_dist.model.visits import Stay, rewired
+from evsched_dist.model.visits import Visit, rewired
 from evsched_dist.version import versions
 
 PLAYED_SHARE, MOST_PLAYED_WEEKS = 0.3, 8  # of a log, at its end; the rest is learnt from
 
 
-class WeeksMatch(NamedTuple):
+class WeeksTask(NamedTuple):
     """Some weeks on one site, with one kind of wiring."""
 
     site: SiteModel
     remedy: str
-    past: list[Stay]
-    visits: list[Stay]
+    past: list[Visit]
+    visits: list[Visit]
     wiring: dict[str, int]
     seed: int
 
@@ -48,7 +48,7 @@ class WeeksMatch(NamedTuple):
         ).hexdigest()
 
 
-def split(visits: list[Stay]) -> tuple[list[Stay], list[Stay]]:
+def split(visits: list[Visit]) -> tuple[list[Visit], list[Visit]]:
     """The weeks to learn from, and the whole weeks to play. Under two weeks are all played."""
     weeks = (visits[-1].arrival - visits[0].arrival) / WEEK
     played = min(MOST_PLAYED_WEEKS, max(1, round(PLAYED_SHARE * weeks)))
@@ -56,13 +56,13 @@ def split(visits: list[Stay]) -> tuple[list[Stay], list[Stay]]:
     return [v for v in visits if v.arrival < cut], [v for v in visits if v.arrival >= cut]
 
 
-def play_in_amperes(match: WeeksMatch) -> dict[str, Any]:
-    site, remedy, past, visits, wiring, seed = match
+def play_in_amperes(task: WeeksTask) -> dict[str, Any]:
+    site, remedy, past, visits, wiring, seed = task
     moves = best_moves(site, past, wiring, None) if remedy == REWIRED else []
     if moves:
         past, visits = (rewired(some, moved(wiring, moves)) for some in (past, visits))
     allocator = Allocator(site, past, seed)
-    managers: dict[str, Manager] = {
+    managers: dict[str, AmperesPolicy] = {
         OURS: allocator,
         EQUAL: LoadManager(site),
         FIRST: LoadManager(site, is_equal=False),

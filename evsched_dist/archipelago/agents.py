@@ -1,4 +1,4 @@
-"""Builds what lives on the workers: the islands, the bound's solver and its crew."""
+"""Builds the agents that workers hold: the islands, the bound's solver and its parallel ascents."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -8,20 +8,20 @@ from filelock import FileLock
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.bounds.branch_and_price.column_generation import Relaxation
-from evsched_dist.bounds.branch_and_price.node import Heritage, Region
-from evsched_dist.bounds.branch_and_price.node_solver import Prover
+from evsched_dist.bounds.branch_and_price.column_generation import ColumnGeneration
+from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
+from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
 from evsched_dist.bounds.lagrangian.ascent import Share
-from evsched_dist.bounds.lagrangian.parallel import CrewMember
+from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.compiled.cache import cache_folder, compiled_marker
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.search.chains.tightening import new_events, tighten
-from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, Problem, to_plan, to_problem
+from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, Problem, to_genome, to_problem
 from evsched_dist.search.islands.chain import ChainIsland
-from evsched_dist.search.islands.decomposition import TeamIsland
+from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
@@ -35,22 +35,22 @@ ISLANDS: dict[str, type[Island]] = {
 _warm: set[str] = set()
 
 
-def new_resident(
-    job: Job, problem: Problem, index: int, team: tuple[int, ...] = (), provers: Sequence[int] = ()
-) -> Island | Prover | BoundSolver | CrewMember:
+def new_agent(
+    job: Job, problem: Problem, index: int, group: tuple[int, ...] = (), solvers: Sequence[int] = ()
+) -> Island | NodeSolver | BoundSolver | ParallelAscent:
     settings = job.settings
-    if index in (crew := job.crew):
-        return CrewMember(problem, Share(crew.index(index), len(crew)))
+    if index in (ascents := job.ascents):
+        return ParallelAscent(problem, Share(ascents.index(index), len(ascents)))
     if job.kind(index) == "bound":
-        return BoundSolver(problem, settings.islands, provers, has_crew=bool(crew))
+        return BoundSolver(problem, settings.islands, solvers, is_parallel=bool(ascents))
     common = (problem, settings.of_island(index), job.seed, index)
-    if team:
-        island: Island = TeamIsland(*common, team, settings.of_island(team[0]))
+    if group:
+        island: Island = DecompositionIsland(*common, group, settings.of_island(group[0]))
     else:
         island = ISLANDS[job.kind(index)](*common)
     island.migrants = settings.migrants * settings.has_ring
-    if index in provers and isinstance(island, MemeticIsland):
-        return Prover(island, index)
+    if index in solvers and isinstance(island, MemeticIsland):
+        return NodeSolver(island, index)
     return island
 
 
@@ -59,24 +59,24 @@ def warm_up(kind: str) -> None:
     if kind in _warm:
         return
     island: Any = {"genetic": {"algorithm": "ga"}, "order": {"decoder": "hold"}}.get(kind, {})
-    quick = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
+    tiny = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
     late = [Vehicle(name, 1, 0, 0, TFN(1, 2, 3)) for name in "ab"]
-    job = Job(Instance(late, 1, 1), Settings(islands=1, island=(island | quick,)), 0)
+    job = Job(Instance(late, 1, 1), Settings(islands=1, island=(island | tiny,)), 0)
     marker, problem = compiled_marker(kind), to_problem(job.instance)
     # Numba's cache has no lock of its own.
     with nullcontext() if marker.exists() else FileLock(cache_folder() / "lock"):
-        resident = new_resident(job, problem, int(kind == "bound"))
-        resident.run(3)
-        if isinstance(resident, BoundSolver):
-            resident.tight.take_over(resident.quick)
-            resident.tight.ascend()
+        agent = new_agent(job, problem, int(kind == "bound"))
+        agent.run(3)
+        if isinstance(agent, BoundSolver):
+            agent.dantzig_wolfe.take_over(agent.lagrangian)
+            agent.dantzig_wolfe.ascend()
             region = Region(problem, [])
-            root = Relaxation(problem, region, Heritage.none(problem), 0, COST_PER_HOUR)
+            root = ColumnGeneration(problem, region, WarmStart.none(problem), 0, COST_PER_HOUR)
             next(root.ascend())
-            list(WindowRelaxation(problem, resident.day, region, None, 0, NEVER).ascend())
-            tighten(problem, new_events(problem), to_plan(((0, 0, 0, 0),) * len(late)))
+            list(WindowRelaxation(problem, agent.day, region, None, 0, NEVER).ascend())
+            tighten(problem, new_events(problem), to_genome(((0, 0, 0, 0),) * len(late)))
         elif kind == "chain":
-            member: Any = new_resident(job, problem, 0, team=(0,))
+            member: Any = new_agent(job, problem, 0, group=(0,))
             member.run(0)
             member.read(PARTS, [member.write(PARTS)])
         marker.touch()

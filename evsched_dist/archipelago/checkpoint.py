@@ -1,4 +1,4 @@
-"""Checkpoints: a job, the coordinator's progress and every resident's state, in one file."""
+"""Checkpoints: a job, the coordinator's progress and every agent's state, in one file."""
 
 import logging
 import os
@@ -21,7 +21,7 @@ NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 class Snapshot(NamedTuple):
     generation: int
-    states: list[bytes]  # of each resident
+    states: list[bytes]  # of each agent
 
 
 class Checkpoint(NamedTuple):

@@ -1,7 +1,7 @@
-"""The main loop: let the hosts run ahead, follow their reports, and decide when to stop.
+"""The main loop: let the workers run ahead, follow their reports, and decide when to stop.
 
-The search is a function of generations alone. So the hosts may be put back to any snapshot, after a
-fault or in a resumed run, and what they then report again is simply passed over.
+The search is a function of generations alone. So the workers may be put back to any snapshot, after
+a fault or in a resumed run, and what they then report again is simply passed over.
 """
 
 import logging
@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from evsched_dist.archipelago.checkpoint import Checkpoint, Snapshot
-from evsched_dist.archipelago.epochs import Leg, Log
+from evsched_dist.archipelago.epochs import Epoch, EpochLog
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.stopping import last_generation, stop_reason
@@ -26,28 +26,28 @@ class WorkerLost(Exception):
 
 
 class Backend(Protocol):
-    """Holds the residents."""
+    """Holds the agents."""
 
-    depth: int  # how many legs to grant ahead
-    leg_seconds: float  # how long each should take
+    depth: int  # how many epochs to grant ahead
+    epoch_seconds: float  # how long each should take
 
     def start(self, snapshots: list[bytes] | None) -> None:
-        """Build the residents anew, and forget all legs."""
+        """Build the agents anew, and forget all epochs."""
 
-    def grant(self, leg: Leg) -> None: ...
+    def grant(self, epoch: Epoch) -> None: ...
 
-    def collect(self) -> Log:
-        """Wait for the oldest leg."""
+    def collect(self) -> EpochLog:
+        """Wait for the oldest epoch."""
 
     def can_grow(self) -> bool:
-        """Whether `start` would now spread the residents over more workers."""
+        """Whether `start` would now spread the agents over more workers."""
 
 
 class Watcher:
     """How a front end follows and steers a run. This one does nothing."""
 
     def show(self, progress: Progress) -> None:
-        """Called after each leg."""
+        """Called after each epoch."""
 
     def is_interrupted(self) -> bool:
         return False
@@ -66,10 +66,12 @@ class Coordinator:
         self.progress: Progress = start.progress
         self.snapshot: Snapshot | None = start.snapshot
         self.backend, self.watcher, self.save = backend, watcher, save
-        self.legs = deque[Leg]()  # granted, and not yet collected
-        self.reached = -1  # by all hosts
+        self.epochs = deque[Epoch]()  # granted, and not yet collected
+        self.reached = -1  # by all workers
         self.pace = float("inf")  # seconds for a generation
-        self.longest = 1  # generations in the next leg; it at most doubles, as the pace is a guess
+        self.longest = (
+            1  # generations in the next epoch; it at most doubles, as the pace is a guess
+        )
         self.save_at = self.progress.seconds + self.job.settings.checkpoint_every
 
     def run(self) -> str:
@@ -78,7 +80,7 @@ class Coordinator:
         while not reason:
             before = self.progress.generation
             try:
-                reason = self._travel()
+                reason = self._run_epochs()
             except Interrupted:
                 if self.progress.generation < 0:
                     raise
@@ -96,72 +98,76 @@ class Coordinator:
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.job, self.progress, self.snapshot)
 
-    def _travel(self) -> str | None:
+    def _run_epochs(self) -> str | None:
         """From the last snapshot on. Returns no reason if the run is to move to more workers."""
         self.backend.start(self.snapshot.states if self.snapshot else None)
-        self.legs.clear()
+        self.epochs.clear()
         self.reached = self.snapshot.generation if self.snapshot else -1
         clock, is_moving = time.monotonic(), False
-        while not is_moving or self.legs:
+        while not is_moving or self.epochs:
             if not is_moving:
                 is_moving = self.reached >= 0 and self.backend.can_grow()
                 self._grant(is_moving)
-            journey, before = self.backend.collect(), clock
+            epoch_log, before = self.backend.collect(), clock
             clock = time.monotonic()
-            if reason := self._follow(self.legs.popleft(), journey, clock - before):
+            if reason := self._follow(self.epochs.popleft(), epoch_log, clock - before):
                 self._take_last_snapshot()
                 return reason
         log.info("More workers have joined. Spreading the islands over them.")
         return None
 
     def _grant(self, is_moving: bool) -> None:
-        """Keep the hosts supplied with legs, but never past where the run may have to stop."""
+        """Keep the workers supplied with epochs, but never past where the run may have to stop."""
         settings, progress = self.job.settings, self.progress
-        granted = self.legs[-1].until if self.legs else self.reached
+        granted = self.epochs[-1].until if self.epochs else self.reached
         if is_moving:
-            return self._send(Leg(granted, progress.best_cost, snapshot=True))
+            return self._send(Epoch(granted, progress.best_cost, snapshot=True))
         limit = max(last_generation(settings, progress, self.pace), self.reached + 1)
-        while len(self.legs) < self.backend.depth and granted < limit:
-            self.longest = max(1, min(2 * self.longest, int(self.backend.leg_seconds / self.pace)))
+        while len(self.epochs) < self.backend.depth and granted < limit:
+            self.longest = max(
+                1, min(2 * self.longest, int(self.backend.epoch_seconds / self.pace))
+            )
             granted = min(limit, granted + self.longest)
             is_due = progress.seconds >= self.save_at and granted > progress.generation
             if is_due:
                 self.save_at = progress.seconds + settings.checkpoint_every
-            self._send(Leg(granted, progress.best_cost, is_due))
+            self._send(Epoch(granted, progress.best_cost, is_due))
 
-    def _send(self, leg: Leg) -> None:
-        self.legs.append(leg)
-        self.backend.grant(leg)
+    def _send(self, epoch: Epoch) -> None:
+        self.epochs.append(epoch)
+        self.backend.grant(epoch)
 
-    def _follow(self, leg: Leg, journey: Log, seconds: float) -> str | None:
+    def _follow(self, epoch: Epoch, epoch_log: EpochLog, seconds: float) -> str | None:
         settings, progress, reason = self.job.settings, self.progress, None
-        if leg.until > max(0, self.reached):
-            pace = max(seconds, 1e-6) / (leg.until - self.reached)
+        if epoch.until > max(0, self.reached):
+            pace = max(seconds, 1e-6) / (epoch.until - self.reached)
             self.pace = pace if self.pace == float("inf") else (self.pace + pace) / 2
-        self.reached = leg.until
-        if leg.until > progress.generation:  # a replay is no search
+        self.reached = epoch.until
+        if epoch.until > progress.generation:  # a replay is no search
             progress.seconds += seconds
-            progress.diversity = journey.diversity
+            progress.diversity = epoch_log.diversity
         was_full = progress.is_tree_full
-        for report in journey.reports:
+        for report in epoch_log.reports:
             if report.generation > progress.generation and not reason:
                 progress.absorb(report, settings)
-                reason = stop_reason(settings, progress, with_clock=report.generation == leg.until)
+                reason = stop_reason(
+                    settings, progress, with_clock=report.generation == epoch.until
+                )
         if progress.is_tree_full and not was_full:
             log.warning(
                 "The proof's tree has filled its memory, and gives up its least promising nodes. "
                 "The bound stays valid, but may stop short of the optimum."
             )
         self.watcher.show(progress)
-        if leg.snapshot and leg.until <= progress.generation:
-            self.snapshot = Snapshot(leg.until, journey.snapshots)
+        if epoch.snapshot and epoch.until <= progress.generation:
+            self.snapshot = Snapshot(epoch.until, epoch_log.snapshots)
             self.save(self.checkpoint)
         return reason or ("interrupted" if self.watcher.is_interrupted() else None)
 
     def _take_last_snapshot(self) -> None:
-        """Only if the hosts stand where the run stopped. Otherwise a resumed run replays."""
-        if not self.legs and self.reached == self.progress.generation:
-            self.backend.grant(Leg(self.reached, 0, snapshot=True))
+        """Only if the workers stand where the run stopped. Otherwise a resumed run replays."""
+        if not self.epochs and self.reached == self.progress.generation:
+            self.backend.grant(Epoch(self.reached, 0, snapshot=True))
             try:
                 self.snapshot = Snapshot(self.reached, self.backend.collect().snapshots)
             except WorkerLost as fault:

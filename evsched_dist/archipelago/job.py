@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
-from evsched_dist.bounds.effort import crew_size
+from evsched_dist.bounds.effort import parallel_ascents
 from evsched_dist.errors import check_seed
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import Start
@@ -21,23 +21,23 @@ class Job:
         check_seed(self.seed)
 
     @property
-    def residents(self) -> int:
-        """How many things live on the workers: the islands, the bound's solver, and its crew."""
-        return self.settings.islands + self.settings.bound + len(self.crew)
+    def agents(self) -> int:
+        """How many there are: the islands, the bound's solver, and its parallel ascents."""
+        return self.settings.islands + self.settings.bound + len(self.ascents)
 
     @property
-    def crew(self) -> range:
+    def ascents(self) -> range:
         first = self.settings.islands + 1
-        size = crew_size(self.instance, self.settings.islands) if self.settings.bound else 0
+        size = parallel_ascents(self.instance, self.settings.islands) if self.settings.bound else 0
         return range(first, first + size)
 
     @property
     def kinds(self) -> list[str]:
-        return sorted({self.kind(index) for index in range(self.residents)})
+        return sorted({self.kind(index) for index in range(self.agents)})
 
-    def kind(self, resident: int) -> str:
-        is_bound = resident >= self.settings.islands
-        return "bound" if is_bound else self.settings.of_island(resident).kind
+    def kind(self, agent: int) -> str:
+        is_bound = agent >= self.settings.islands
+        return "bound" if is_bound else self.settings.of_island(agent).kind
 
     def to_data(self) -> dict[str, Any]:
         parts = {"instance": self.instance.to_data(), "settings": self.settings.to_data()}

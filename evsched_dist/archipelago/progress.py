@@ -73,8 +73,10 @@ class Progress:
         for island, at, cost in report.records:
             if at > self.generation:  # a replay may cut its reports elsewhere
                 self.records[island].append((at, self.hours(cost)))
-        if report.find and report.find.cost < self.best_cost:
-            self.best_cost, self.best_generation, self.best_island, self.timetable = report.find
+        if report.incumbent and report.incumbent.cost < self.best_cost:
+            self.best_cost, self.best_generation, self.best_island, self.timetable = (
+                report.incumbent
+            )
         self.generation = self.best_generation if self.best_cost == 0 else report.generation
         self.evaluations, self.admitted = report.evaluations, report.admitted
         self.migrations = settings.has_ring * (self.generation // settings.migrate_every)

@@ -1,6 +1,6 @@
-"""When to stop, and how far the hosts may run. Pure functions of settings and progress."""
+"""When to stop, and how far the workers may run. Pure functions of settings and progress."""
 
-from evsched_dist.archipelago.epochs import MILESTONE
+from evsched_dist.archipelago.epochs import REPORT_EVERY
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.bounds.branch_and_price.tasks import tolerance
@@ -9,15 +9,17 @@ from evsched_dist.bounds.branch_and_price.tasks import tolerance
 def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True) -> str | None:
     if progress.generation < 0:
         return None
-    milestone = progress.generation % MILESTONE == 0  # where every run reports, however fast
+    is_report_due = progress.generation % REPORT_EVERY == 0  # where every run reports, however fast
     stalled = progress.generation - progress.best_generation
     allowed = tolerance(progress.best_cost + progress.settled)
-    is_proven = milestone and settings.bound and progress.best_cost - progress.bound_cost <= allowed
+    is_proven = (
+        is_report_due and settings.bound and progress.best_cost - progress.bound_cost <= allowed
+    )
     criteria = {
         "zero_tardiness": progress.best_hours == 0,
         "optimal": is_proven or progress.best_cost == 0,
-        "target": milestone and _at_most(progress.best_hours, settings.target),
-        "gap": milestone and _at_most(progress.gap, settings.gap),
+        "target": is_report_due and _at_most(progress.best_hours, settings.target),
+        "gap": is_report_due and _at_most(progress.gap, settings.gap),
         "generations": _at_least(progress.generation, settings.generations),
         "stall": _at_least(stalled, settings.stall),
         "time_limit": with_clock and _at_least(progress.seconds, settings.seconds),

@@ -1,6 +1,6 @@
 """Who writes to whom, and when. All of it is in generations, and follows from the job alone.
 
-A letter is read a fixed number of generations after it was written. So what a resident reads
+A message is read a fixed number of generations after it was written. So what an agent reads
 never depends on speed, and it waits only if the writer has fallen that far behind.
 """
 
@@ -8,45 +8,45 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.bounds.branch_and_price.tasks import MOST_PROVERS, MOST_VEHICLES
-from evsched_dist.bounds.effort import CREW_ROUND
-from evsched_dist.search.decomposition import round_length, teams_of
+from evsched_dist.bounds.branch_and_price.tasks import MOST_SOLVERS, MOST_VEHICLES
+from evsched_dist.bounds.effort import AVERAGING_INTERVAL
+from evsched_dist.search.decomposition import groups_of, round_length
 from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARES, TASKS
 
 FIRST_GUIDE = 16
-FIRST_NEWS = 16  # the tree begins from a plan, which is a fair one by then
-# Generations between the trees' letters. With many provers the foreman could not answer so often,
-# and any longer would leave them without a node.
-SHORT_ROUND, LONG_ROUND, MANY_PROVERS = 2, 4, 16
+FIRST_RESULTS = 16  # the tree begins from a plan, which is a fair one by then
+# Generations between the trees' messages. The scheduler could not answer many node solvers so
+# often, and any longer would leave them without a node.
+SHORT_ROUND, LONG_ROUND, MANY_SOLVERS = 2, 4, 16
 
 
 class Channel(NamedTuple):
     name: str
-    spacing: Callable[[int], int]  # letters go at its multiples; it only ever doubles
-    lag: Callable[[int], int]  # of a letter written then; at most the spacing
+    spacing: Callable[[int], int]  # messages go at its multiples; it only ever doubles
+    lag: Callable[[int], int]  # of a message written then; at most the spacing
     writers: Callable[[int], Sequence[int]]  # of a reader
     readers: Callable[[int], Sequence[int]]  # of a writer
-    first: int  # no letter is written before this generation
+    first: int  # no message is written before this generation
 
     def last_by(self, generation: int) -> int | None:
-        """The latest generation, up to this one, at which letters are written."""
+        """The latest generation, up to this one, at which messages are written."""
         written = generation - generation % self.spacing(max(generation, 0))
         return written if written >= self.first else None
 
     def due_at(self, generation: int) -> int | None:
-        """When the letters were written that are read at this generation."""
+        """When the messages were written that are read at this generation."""
         for written in (self.last_by(generation), self.last_by(generation - 1)):
             if written is not None and written + self.lag(written) == generation:
                 return written
         return None
 
     def in_flight(self, generation: int) -> int | None:
-        """When the letters were written that are still unread after this generation."""
+        """When the messages were written that are still unread after this generation."""
         written = self.last_by(generation)
         return written if written is not None and written + self.lag(written) > generation else None
 
     def next_after(self, generation: int) -> int:
-        """The next generation at which letters are written or read."""
+        """The next generation at which messages are written or read."""
         if (written := self.in_flight(generation)) is not None:
             return written + self.lag(written)
         spacing = self.spacing(max(generation, 0))
@@ -54,7 +54,7 @@ class Channel(NamedTuple):
 
 
 def channels(job: Job) -> list[Channel]:
-    """In the order in which a resident reads them."""
+    """In the order in which an agent reads them."""
     settings, found = job.settings, []
     count, every = settings.islands, settings.migrate_every
     if settings.bound:
@@ -80,59 +80,59 @@ def channels(job: Job) -> list[Channel]:
                 first=every,
             )
         )
-    if working := provers(job):
+    if working := solvers(job):
         found += _proof_channels(working, count)
-    if job.crew:
-        found.append(_crew_channel(job.crew, count))
-    if team_of := teams(job):
+    if job.ascents:
+        found.append(_ascents_channel(job.ascents, count))
+    if group_of := groups(job):
 
         def mates(index: int) -> Sequence[int]:
-            return team_of.get(index, ())
+            return group_of.get(index, ())
 
         found.append(Channel(PARTS, round_length, lambda _: 0, mates, mates, first=0))
     return found
 
 
-def _crew_channel(crew: range, solver: int) -> Channel:
-    readers = [solver, *crew]
+def _ascents_channel(ascents: range, solver: int) -> Channel:
+    readers = [solver, *ascents]
     return Channel(
         SHARES,
-        spacing=lambda _: CREW_ROUND,
+        spacing=lambda _: AVERAGING_INTERVAL,
         lag=lambda _: 0,
-        writers=lambda reader: crew if reader in readers else [],
-        readers=lambda writer: readers if writer in crew else [],
-        first=CREW_ROUND,
+        writers=lambda reader: ascents if reader in readers else [],
+        readers=lambda writer: readers if writer in ascents else [],
+        first=AVERAGING_INTERVAL,
     )
 
 
 def _proof_channels(working: list[int], tree: int) -> list[Channel]:
-    every = LONG_ROUND if len(working) > MANY_PROVERS else SHORT_ROUND
+    every = LONG_ROUND if len(working) > MANY_SOLVERS else SHORT_ROUND
 
-    def provers_of(resident: int) -> list[int]:
-        return working if resident == tree else []
+    def solvers_of(agent: int) -> list[int]:
+        return working if agent == tree else []
 
-    def tree_of(resident: int) -> list[int]:
-        return [tree] if resident in working else []
+    def tree_of(agent: int) -> list[int]:
+        return [tree] if agent in working else []
 
     return [
-        Channel(RESULTS, lambda _: every, lambda _: every, provers_of, tree_of, FIRST_NEWS),
-        Channel(TASKS, lambda _: every, lambda _: every, tree_of, provers_of, FIRST_NEWS),
+        Channel(RESULTS, lambda _: every, lambda _: every, solvers_of, tree_of, FIRST_RESULTS),
+        Channel(TASKS, lambda _: every, lambda _: every, tree_of, solvers_of, FIRST_RESULTS),
     ]
 
 
-def provers(job: Job) -> list[int]:
+def solvers(job: Job) -> list[int]:
     """The islands that also work on the tree. It needs sublines that are alike."""
     instance, settings = job.instance, job.settings
     if not settings.bound or instance.under_way or len(instance.vehicles) > MOST_VEHICLES:
         return []
     able = [index for index in range(settings.islands) if job.kind(index) != "genetic"]
-    count = min(len(able), MOST_PROVERS)
+    count = min(len(able), MOST_SOLVERS)
     return [able[place * len(able) // count] for place in range(count)]
 
 
-def teams(job: Job) -> dict[int, tuple[int, ...]]:
-    """The team of each island that has one. Islands that are kept apart have none."""
+def groups(job: Job) -> dict[int, tuple[int, ...]]:
+    """The group of each island that has one. Islands that are kept apart have none."""
     if not job.settings.has_ring:
         return {}
     chains = [index for index in range(job.settings.islands) if job.kind(index) == "chain"]
-    return {index: team for team in teams_of(job.instance, chains) for index in team}
+    return {index: group for group in groups_of(job.instance, chains) for index in group}

@@ -11,7 +11,7 @@ from evsched_dist.search.core.problem import ORDER, START
 from evsched_dist.search.messages import RESULTS, TASKS
 
 _ASCENT = ("stage", "step", "prices", "splits", "price_moments", "split_moments")
-CORNERS_ROWS = 9  # of the quick bound's prices
+CORNERS_ROWS = 9  # of the Lagrangian bound's prices
 
 
 def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
@@ -21,17 +21,19 @@ def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
     if not state["snapshot"]:
         return state
     job, (generation, stored) = Job.from_data(state["job"]), state["snapshot"]
-    snapshots, teams = [unpack(snapshot) for snapshot in stored], topology.teams(job)
-    for index, (_, resident, letters) in enumerate(snapshots):
-        _drop_trees(resident, letters)
-        if "piece" in resident and index not in teams:
-            # Teams once had smaller days too, and a team's plan is not in order.
-            resident["walker"][ORDER] = np.argsort(resident["walker"][START], kind="stable")
+    snapshots, groups = [unpack(snapshot) for snapshot in stored], topology.groups(job)
+    for index, (_, agent, messages) in enumerate(snapshots):
+        _drop_trees(agent, messages)
+        if "piece" in agent and index not in groups:
+            # Groups once had smaller days too, and a group's plan is not in order.
+            agent["walker"][ORDER] = np.argsort(agent["walker"][START], kind="stable")
     if job.settings.bound:
-        quick = snapshots[-1][1]["ascents"][0]
-        if quick["splits"].any() or quick["prices"][:CORNERS_ROWS].any():
-            quick["first_layer"] = 0
-        snapshots += [(generation, _crew_member(quick, generation), {}) for _ in job.crew]
+        lagrangian = snapshots[-1][1]["ascents"][0]
+        if lagrangian["splits"].any() or lagrangian["prices"][:CORNERS_ROWS].any():
+            lagrangian["first_layer"] = 0
+        snapshots += [
+            (generation, _parallel_ascent(lagrangian, generation), {}) for _ in job.ascents
+        ]
     return state | {"snapshot": (generation, [pack(snapshot) for snapshot in snapshots])}
 
 
@@ -47,26 +49,26 @@ def _from_version_one(state: dict[str, Any]) -> dict[str, Any]:
             del progress[name]
     if not snapshots:
         return state | {"snapshot": None}
-    residents = [unpack(snapshot) | {"guide": None} for snapshot in snapshots]
-    residents[0]["admitted"] = progress["admitted"]  # only the sum was kept
-    generation = residents[0]["generation"]
+    agents = [unpack(snapshot) | {"guide": None} for snapshot in snapshots]
+    agents[0]["admitted"] = progress["admitted"]  # only the sum was kept
+    generation = agents[0]["generation"]
     if state["job"]["settings"]["bound"]:
-        old = residents.pop()
+        old = agents.pop()
         ascents = [{name: old[name] for name in _ASCENT}, {}]
         kept = {name: old[name] for name in ("generation", "credit")}
-        residents.append(kept | {"costs": [old["cost"], 0.0], "ascents": ascents})
-    return state | {"snapshot": (generation, [pack((generation, one, {})) for one in residents])}
+        agents.append(kept | {"costs": [old["cost"], 0.0], "ascents": ascents})
+    return state | {"snapshot": (generation, [pack((generation, one, {})) for one in agents])}
 
 
-def _drop_trees(resident: dict[str, Any], letters: dict[str, Any]) -> None:
+def _drop_trees(agent: dict[str, Any], messages: dict[str, Any]) -> None:
     """They begin at their roots again, and the run keeps its bound."""
     for name in ("tree", "proof", "prover", "is_resting"):
-        resident.pop(name, None)
+        agent.pop(name, None)
     for name in (TASKS, RESULTS):
-        letters.pop(name, None)
+        messages.pop(name, None)
 
 
-def _crew_member(quick: dict[str, Any], generation: int) -> dict[str, Any]:
+def _parallel_ascent(lagrangian: dict[str, Any], generation: int) -> dict[str, Any]:
     """It goes on from where the bound's solver stood alone."""
-    nothing = np.zeros_like(quick["prices"])
-    return quick | {"generation": generation, "slopes": nothing, "correction": nothing}
+    nothing = np.zeros_like(lagrangian["prices"])
+    return lagrangian | {"generation": generation, "slopes": nothing, "correction": nothing}

@@ -1,84 +1,84 @@
-"""The residents of one process. The inline backend has one host; each Ray actor has its own."""
+"""The agents of one process. The inline backend has one worker; each Ray actor has its own."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from evsched_dist.archipelago import topology
-from evsched_dist.archipelago.agents import new_resident, warm_up
-from evsched_dist.archipelago.epochs import Find, Leg, Log, Report, next_milestone
+from evsched_dist.archipelago.agents import new_agent, warm_up
+from evsched_dist.archipelago.epochs import Epoch, EpochLog, Incumbent, Report, next_report
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.mailbox import Abandoned, Address, Mailbox
-from evsched_dist.bounds.branch_and_price.node_solver import Prover
+from evsched_dist.archipelago.mailbox import Abandoned, Mailbox, MessageKey
+from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import NEVER, to_plan, to_problem
-from evsched_dist.search.messages import Letter
+from evsched_dist.search.core.problem import NEVER, to_genome, to_problem
+from evsched_dist.search.messages import Message
 
-Post = Callable[[dict[Address, Letter]], None]
+Send = Callable[[dict[MessageKey, Message]], None]
 
 
-class Host:
-    """`posts` reaches the host of each resident elsewhere that reads the letters of one here."""
+class Worker:
+    """`senders` reaches the worker of each agent elsewhere that reads the messages of one here."""
 
     def __init__(
         self,
         job: Job,
         indices: Sequence[int],
         snapshots: list[bytes] | None,
-        posts: dict[int, Post] | None = None,
+        senders: dict[int, Send] | None = None,
     ) -> None:
         self.job, self.mailbox, self.channels = job, Mailbox(), topology.channels(job)
-        self.residents = self.populate(indices)
+        self.agents = self.populate(indices)
         self.islands = {
-            index: resident.island if isinstance(resident, Prover) else resident
-            for index, resident in self.residents.items()
+            index: agent.island if isinstance(agent, NodeSolver) else agent
+            for index, agent in self.agents.items()
             if index < job.settings.islands
         }
-        post_of = (posts or {}) | dict.fromkeys(indices, self.mailbox.put)
+        send_of = (senders or {}) | dict.fromkeys(indices, self.mailbox.put)
         self.routes = {
-            (channel.name, index): list(dict.fromkeys(post_of[r] for r in channel.readers(index)))
+            (channel.name, index): list(dict.fromkeys(send_of[r] for r in channel.readers(index)))
             for channel in self.channels
             for index in indices
         }
-        # The last letter of each resident on each channel, which a snapshot may need.
-        self.written: dict[int, dict[str, Letter]] = {index: {} for index in indices}
+        # The last message of each agent on each channel, which a snapshot may need.
+        self.written: dict[int, dict[str, Message]] = {index: {} for index in indices}
         self.generation, self.best_cost, self.has_begun = -1, NEVER, False
         for index, snapshot in zip(indices, snapshots or (), strict=False):
             self.generation, state, self.written[index] = unpack(snapshot)
-            self.residents[index].restore(state)
+            self.agents[index].restore(state)
 
     def populate(self, indices: Sequence[int]) -> dict[int, Any]:
-        job, teams, provers = self.job, topology.teams(self.job), topology.provers(self.job)
+        job, groups, solvers = self.job, topology.groups(self.job), topology.solvers(self.job)
         for index in indices:
             warm_up(job.kind(index))
-            if index in provers:
+            if index in solvers:
                 warm_up("bound")
         problem = to_problem(job.instance)
-        return {i: new_resident(job, problem, i, teams.get(i, ()), provers) for i in indices}
+        return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 
-    def travel(self, leg: Leg) -> Log:
-        """Run to the leg's end, with a report at each milestone and at that end."""
-        if not self.has_begun:  # the letters that were on their way when the snapshot was taken
+    def run_epoch(self, epoch: Epoch) -> EpochLog:
+        """Run to the epoch's end, with a report every REPORT_EVERY generations and at that end."""
+        if not self.has_begun:  # the messages that were on their way when the snapshot was taken
             self.has_begun = True
             for channel in self.channels:
                 if (written := channel.in_flight(self.generation)) is not None:
-                    self._post(channel, written)
+                    self._send(channel, written)
         reports = []
-        while self.generation < leg.until:
-            stop = min(leg.until, next_milestone(self.generation))
+        while self.generation < epoch.until:
+            stop = min(epoch.until, next_report(self.generation))
             while self.generation < stop:
                 self._step(min([stop, *(c.next_after(self.generation) for c in self.channels)]))
-            reports.append(self._report(leg.to_beat))
+            reports.append(self._report(epoch.to_beat))
         diversity = [island.diversity() for island in self.islands.values()]
-        return Log(reports, diversity, self.snapshot() if leg.snapshot else [])
+        return EpochLog(reports, diversity, self.snapshot() if epoch.snapshot else [])
 
     def _step(self, generation: int) -> None:
         if self.mailbox.is_closed:
             raise Abandoned
-        for resident in self.residents.values():
-            resident.run(generation)
+        for agent in self.agents.values():
+            agent.run(generation)
         if generation == 0 and self.job.start is not None:
             for island in self.islands.values():
-                island.start_from(to_plan(self.job.start))
+                island.start_from(to_genome(self.job.start))
         self.generation = generation
         writing = [
             channel for channel in self.channels if channel.last_by(generation) == generation
@@ -94,58 +94,56 @@ class Host:
                 self._write(channel)
 
     def _write(self, channel: topology.Channel) -> None:
-        for index, resident in self.residents.items():
+        for index, agent in self.agents.items():
             if self.routes[channel.name, index]:
-                self.written[index][channel.name] = resident.write(channel.name)
-        self._post(channel, self.generation)
+                self.written[index][channel.name] = agent.write(channel.name)
+        self._send(channel, self.generation)
 
-    def _post(self, channel: topology.Channel, written: int) -> None:
-        bundles: dict[Post, dict[Address, Letter]] = {}
-        for index, letters in self.written.items():
-            for post in self.routes[channel.name, index]:
-                address = Address(channel.name, index, written)
-                bundles.setdefault(post, {})[address] = letters.get(channel.name)
-        for post, bundle in bundles.items():
-            post(bundle)
+    def _send(self, channel: topology.Channel, written: int) -> None:
+        bundles: dict[Send, dict[MessageKey, Message]] = {}
+        for index, messages in self.written.items():
+            for send in self.routes[channel.name, index]:
+                key = MessageKey(channel.name, index, written)
+                bundles.setdefault(send, {})[key] = messages.get(channel.name)
+        for send, bundle in bundles.items():
+            send(bundle)
 
     def _read(self, channel: topology.Channel, written: int) -> None:
         wanted = {
-            index: [Address(channel.name, writer, written) for writer in channel.writers(index)]
-            for index in self.residents
+            index: [MessageKey(channel.name, writer, written) for writer in channel.writers(index)]
+            for index in self.agents
         }
-        letters = self.mailbox.take(address for some in wanted.values() for address in some)
-        for index, addresses in wanted.items():
-            if addresses:
-                self.residents[index].read(channel.name, [letters[a] for a in addresses])
+        messages = self.mailbox.take(key for some in wanted.values() for key in some)
+        for index, keys in wanted.items():
+            if keys:
+                self.agents[index].read(channel.name, [messages[a] for a in keys])
 
     def _report(self, to_beat: int) -> Report:
-        records, find = [], None
+        records, incumbent = [], None
         for index, island in self.islands.items():
             records += [(index, at, cost) for at, cost in island.records]
             island.records = []
         if records:
             cost, at, index = min(record[::-1] for record in records)
             if cost < min(to_beat, self.best_cost):
-                find = Find(cost, at, index, self.islands[index].timetable())
+                incumbent = Incumbent(cost, at, index, self.islands[index].timetable())
                 self.best_cost = cost
-        bound = self.residents.get(self.job.settings.islands)
+        bound = self.agents.get(self.job.settings.islands)
         return Report(
             self.generation,
             sum(island.evaluations for island in self.islands.values()),
             sum(island.admitted for island in self.islands.values()),
             bound.cost if bound else 0.0,
             records,
-            find,
-            bound.foreman.standing() if bound and bound.foreman.provers else None,
+            incumbent,
+            bound.scheduler.status() if bound and bound.scheduler.solvers else None,
         )
 
     def snapshot(self) -> list[bytes]:
         unread = {c.name for c in self.channels if c.in_flight(self.generation) is not None}
         return [
             pack(
-                (self.generation, resident.state(), {n: letters[n] for n in letters if n in unread})
+                (self.generation, agent.state(), {n: messages[n] for n in messages if n in unread})
             )
-            for resident, letters in zip(
-                self.residents.values(), self.written.values(), strict=True
-            )
+            for agent, messages in zip(self.agents.values(), self.written.values(), strict=True)
         ]

@@ -5,12 +5,12 @@ from evsched_dist.search.decomposition import SMALLEST_DAY
 
 ISLANDS_A_BOUND = 16  # for so many islands, the bound gets one island's work
 SMALLEST_SHARE = 200  # vehicles; with fewer, a step's time goes to the prices and not to them
-LARGEST_CREW = 8  # each member reads the prices of all
-CREW_ROUND = 2  # generations between its meetings; with more, its members drift apart
+MOST_ASCENTS = 8  # each ascent reads the prices of all
+AVERAGING_INTERVAL = 2  # generations between two averagings; with more, the ascents drift apart
 
 
-def crew_size(instance: Instance, islands: int) -> int:
-    """How many residents share the quick bound. With none, the bound's solver raises it alone."""
+def parallel_ascents(instance: Instance, islands: int) -> int:
+    """How many agents share the Lagrangian bound. With none, the bound's solver raises it alone."""
     vehicles = len(instance.vehicles)
-    size = min(LARGEST_CREW, islands // ISLANDS_A_BOUND, vehicles // SMALLEST_SHARE)
+    size = min(MOST_ASCENTS, islands // ISLANDS_A_BOUND, vehicles // SMALLEST_SHARE)
     return size if size > 1 and vehicles >= SMALLEST_DAY and not instance.under_way else 0

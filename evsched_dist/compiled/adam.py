@@ -24,7 +24,7 @@ class Stage(NamedTuple):
 
 
 @kernel
-def climb_flat(values: Floats, slopes: Floats, moments: Floats, rate: float, kind: int) -> None:
+def adam_step_flat(values: Floats, slopes: Floats, moments: Floats, rate: float, kind: int) -> None:
     for i in range(len(values)):
         mean = moments[i, 0] = 0.97 * moments[i, 0] + 0.03 * slopes[i]
         square = moments[i, 1] = 0.95 * moments[i, 1] + 0.05 * slopes[i] * slopes[i]
@@ -37,6 +37,6 @@ def climb_flat(values: Floats, slopes: Floats, moments: Floats, rate: float, kin
             values[i] += step
 
 
-def climb(values: Floats, slopes: Floats, moments: Floats, rate: float, kind: int) -> None:
+def adam_step(values: Floats, slopes: Floats, moments: Floats, rate: float, kind: int) -> None:
     """Step `values` uphill, in place. `moments` has their shape, and then a pair."""
-    climb_flat(values.ravel(), slopes.ravel(), moments.reshape(-1, 2), rate, kind)
+    adam_step_flat(values.ravel(), slopes.ravel(), moments.reshape(-1, 2), rate, kind)

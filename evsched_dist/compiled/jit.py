@@ -32,8 +32,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _COMMON: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _INTERNAL: dict[str, Any] = _COMMON | {"no_cpython_wrapper": True}
 
-# `whole(0)` has the type of any integer. A bare 0 would compile the callee once more, for 0 alone.
-whole = cast(Callable[[int], int], np.int64)
+# `as_int64(0)` has the type of any integer. A bare 0 would compile the callee once more.
+as_int64 = cast(Callable[[int], int], np.int64)
 
 
 class Locator(UserProvidedCacheLocator):

@@ -1,26 +1,26 @@
-"""The backend that keeps all residents in this process."""
+"""The backend that keeps all agents in this process."""
 
 from collections import deque
 
-from evsched_dist.archipelago.epochs import Leg, Log
+from evsched_dist.archipelago.epochs import Epoch, EpochLog
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 
 
-class Inline:
-    depth, leg_seconds = 1, 0.05
+class InlineBackend:
+    depth, epoch_seconds = 1, 0.05
 
     def __init__(self, job: Job) -> None:
-        self.job, self.legs = job, deque[Leg]()
+        self.job, self.epochs = job, deque[Epoch]()
 
     def start(self, snapshots: list[bytes] | None) -> None:
-        self.host = Host(self.job, range(self.job.residents), snapshots)
+        self.worker = Worker(self.job, range(self.job.agents), snapshots)
 
-    def grant(self, leg: Leg) -> None:
-        self.legs.append(leg)
+    def grant(self, epoch: Epoch) -> None:
+        self.epochs.append(epoch)
 
-    def collect(self) -> Log:
-        return self.host.travel(self.legs.popleft())
+    def collect(self) -> EpochLog:
+        return self.worker.run_epoch(self.epochs.popleft())
 
     def can_grow(self) -> bool:
         return False

@@ -15,7 +15,7 @@ from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.executors.tasks import Call, run_tasks
-from evsched_dist.experiments.plan import Plan, Run
+from evsched_dist.experiments.plan import BatchPlan, Run
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.solver import solve, with_effort_of
 
@@ -37,12 +37,12 @@ def is_done(folder: Path, run: Run) -> bool:
     return (folder / run.path / RESULT).exists()
 
 
-def stored_plan(folder: Path) -> Plan:
+def stored_plan(folder: Path) -> BatchPlan:
     with stored_json(folder / MANIFEST) as data:
-        return Plan.from_data(data)
+        return BatchPlan.from_data(data)
 
 
-def as_begun(plan: Plan, folder: Path) -> Plan:
+def as_begun(plan: BatchPlan, folder: Path) -> BatchPlan:
     """The plan, with the settings that the batch in `folder` began with, if there is one."""
     kept = plan.as_begun(stored_plan(folder)) if (folder / MANIFEST).exists() else plan
     for name in plan.configs:
@@ -52,7 +52,7 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
     return kept
 
 
-def missing_runs(plan: Plan, folder: Path) -> list[Run]:
+def missing_runs(plan: BatchPlan, folder: Path) -> list[Run]:
     """The runs still to do. Refuses a folder whose stored runs mean something else."""
     if not (folder / MANIFEST).exists() and any(folder.glob("[!.]*")):
         raise InputError(f"{folder}: not empty, and not a batch's folder; choose another --out")
@@ -72,9 +72,9 @@ def missing_runs(plan: Plan, folder: Path) -> list[Run]:
 
 def estimate_seconds(job: Job) -> float:
     settings, island = job.settings, job.settings.of_island(0)
-    pace = job.residents * GENERATION_SECONDS
+    pace = job.agents * GENERATION_SECONDS
     if island.kind == "genetic":
-        pace = job.residents * island.population * len(job.instance.vehicles) * PLACEMENT_SECONDS
+        pace = job.agents * island.population * len(job.instance.vehicles) * PLACEMENT_SECONDS
     stall = PAPER.stall if settings.equal_effort else settings.stall
     counts = (settings.generations, stall and stall * GENERATIONS_PER_STALL)
     limits = [settings.seconds, *(count * pace for count in counts if count is not None)]
@@ -86,7 +86,7 @@ def solve_job(job: Job) -> Result:
 
 
 def carry_out(
-    plan: Plan,
+    plan: BatchPlan,
     runs: list[Run],
     folder: Path,
     place: Settings,
@@ -112,7 +112,7 @@ def carry_out(
         yield run, cause
 
 
-def _with_known_effort(plan: Plan, run: Run, folder: Path) -> Job:
+def _with_known_effort(plan: BatchPlan, run: Run, folder: Path) -> Job:
     """A control would run the paper's GA to count its generations; a stored run spares that."""
     job = plan.job(run)
     for name in plan.configs:

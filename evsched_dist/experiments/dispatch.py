@@ -50,7 +50,7 @@ def dispatch(queues: Queues, charges: Floats, starts: Floats, active: Ints) -> f
     """Fill `starts`, and return the minutes for which the lines were out of balance.
 
     No start breaks a limit. There is no deadlock: a vehicle waits only for a fixed time, or for a
-    charge under way, and in an empty station the head of any line may start.
+    charge under way, and in an empty car park the head of any line may start.
     """
     now, unbalanced = queues.now, 0.0
     for line in range(3):

@@ -9,7 +9,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
 from evsched_dist.model.instance import MAX_VEHICLES, Vehicle
 from evsched_dist.model.units import DAY, LINES, kwh_a_minute
-from evsched_dist.model.visits import Stay, Visit, Visits
+from evsched_dist.model.visits import TimedDay, TimedVisit, Visit
 
 Mixture = tuple[tuple[float, float, float], ...]  # (weight, mean, standard deviation)
 
@@ -51,15 +51,17 @@ def generate_day(kind: int = 1, count: int = 180, seed: int = 1) -> tuple[Vehicl
     )
 
 
-def generate_visits(kind: int, count: int, seed: int) -> Visits:
+def generate_timed_day(kind: int, count: int, seed: int) -> TimedDay:
     """The same day, with what really happened."""
     vehicles, rng = generate_day(kind, count, seed), random.Random(f"actual {kind} {seed}")
     if kind == WORKPLACE:
         return _workplace(count, seed)
-    return tuple(Visit(v, round(float(triangular(*v.charge, rng.random())), 2)) for v in vehicles)
+    return tuple(
+        TimedVisit(v, round(float(triangular(*v.charge, rng.random())), 2)) for v in vehicles
+    )
 
 
-def _workplace(count: int, seed: int) -> Visits:
+def _workplace(count: int, seed: int) -> TimedDay:
     """Drivers have habits. They ask for too much, and half give a time that says nothing."""
     today, visits = random.Random(f"workplace {seed}"), []
     for driver in sorted(range(round(STAFF * count)), key=lambda _: today.random())[:count]:
@@ -72,11 +74,13 @@ def _workplace(count: int, seed: int) -> Visits:
         taken = (50 + 250 * need) * math.exp(_draw(today, ((1, 0, 0.25),)))
         line, due = 1 + int(3 * today.random()), arrival + round(max(30, said))
         vehicle = Vehicle(f"d{driver + 1:03}", line, arrival, due, crisp(asked))
-        visits.append(Visit(vehicle, round(min(asked, taken), 2), arrival + round(max(20, stay))))
+        visits.append(
+            TimedVisit(vehicle, round(min(asked, taken), 2), arrival + round(max(20, stay)))
+        )
     return tuple(sorted(visits, key=lambda visit: visit.vehicle.arrival))
 
 
-def generate_stays(bays: Mapping[str, int], cars: int, days: int, seed: int) -> list[Stay]:
+def generate_visits(bays: Mapping[str, int], cars: int, days: int, seed: int) -> list[Visit]:
     """The workplace in amperes, on every day of the week. `bays` gives each one's line.
 
     Drivers prefer the first bays, which makes the lines uneven. Who finds none free goes away.
@@ -91,7 +95,7 @@ def generate_stays(bays: Mapping[str, int], cars: int, days: int, seed: int) -> 
             bay = free[int(len(free) * rng.random() ** 2)]
             free_at[bay], per_minute = midnight + visit.leaves, kwh_a_minute(CAR_A[-1], 1)
             stays.append(
-                Stay(
+                Visit(
                     id=f"{day}-{one.id}",
                     driver=one.id,
                     bay=bay,

@@ -56,7 +56,7 @@ class _Config(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class BatchPlan:
     instances: dict[Case, Instance]
     configs: dict[str, Settings]
     seeds: dict[str, list[int]]  # for each config
@@ -74,7 +74,7 @@ class Plan:
     def job(self, run: Run) -> Job:
         return Job(self.instances[run.case], self.configs[run.config], run.seed)
 
-    def as_begun(self, stored: "Plan") -> "Plan":
+    def as_begun(self, stored: "BatchPlan") -> "BatchPlan":
         """This plan, but with the stored meaning of each config that its user has not changed."""
         configs, seeds = dict(self.configs), dict(self.seeds)
         for name in configs.keys() & stored.configs.keys():
@@ -98,14 +98,14 @@ class Plan:
         }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "Plan":
+    def from_data(cls, data: dict[str, Any]) -> "BatchPlan":
         days = [(_name(day), Instance.from_data(found)) for day, found in data["instances"]]
         configs = {_name(name): Settings(**values) for name, values in data["configs"].items()}
         instances = {_case(day, instance): instance for day, instance in days}
         return cls(instances, configs, data["seeds"], data["run_timeout"], data.get("written", {}))
 
 
-def read_plan(name: str) -> Plan:
+def read_plan(name: str) -> BatchPlan:
     """Read a shipped plan or a TOML file. Paths in it start from the plan's own folder."""
     path = find_toml(name, "plans")
     table = read_toml(path)
@@ -116,7 +116,7 @@ def read_plan(name: str) -> Plan:
         configs = _each(table, "config", standard, lambda c: _config(c, table, path.parent))
         timeout = table.get("run_timeout", 3600)
         check_number("run_timeout", timeout, float, 1, 10**9)
-        plan = Plan(
+        plan = BatchPlan(
             {_case(day, found): found for day, instances in days.items() for found in instances},
             {name: config.settings for name, config in configs.items()},
             {name: config.seeds for name, config in configs.items()},

@@ -12,7 +12,7 @@ import numpy as np
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.stored.runs import read_result
 from evsched_dist.experiments.batch import failure_path, is_done
-from evsched_dist.experiments.plan import Case, Plan, Run
+from evsched_dist.experiments.plan import BatchPlan, Case, Run
 from evsched_dist.files.stored.records import FORMAT_VERSION, stored_json
 from evsched_dist.files.tables.table import Rows, to_csv
 
@@ -37,13 +37,13 @@ class Summary(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    plan: Plan
+    plan: BatchPlan
     results: dict[Run, Result]
     failures: dict[Run, str]
     groups: dict[tuple[Case, str], list[Result]]
 
     @classmethod
-    def read(cls, plan: Plan, folder: Path) -> "Study":
+    def read(cls, plan: BatchPlan, folder: Path) -> "Study":
         study = cls(plan, {}, {}, defaultdict(list))
         for run in plan.runs:
             if is_done(folder, run):

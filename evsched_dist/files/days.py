@@ -13,7 +13,7 @@ from evsched_dist.files.tables.numbers import is_missing
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import HEADER, VehiclesFile, read_file, read_minutes
-from evsched_dist.model.visits import Visit, Visits
+from evsched_dist.model.visits import TimedDay, TimedVisit
 
 log = logging.getLogger(__name__)
 ACTUAL, LEAVES, PHASES = "actual_charge", "leaves", "phases"
@@ -21,7 +21,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".json")
 FEWEST_ALIKE = 3  # days of the same kind; with fewer, weekdays and weekends are not told apart
 
 
-def read_day(path: Path, hints: Hints = NO_HINTS) -> Visits:
+def read_day(path: Path, hints: Hints = NO_HINTS) -> TimedDay:
     """Where `actual_charge` is not given, the expected charge stands for it."""
     file = read_file(path, hints, (LEAVES,), (ACTUAL, PHASES))
     table, unknown = file.numbers.table, [None] * len(file.vehicles)
@@ -36,7 +36,9 @@ def read_day(path: Path, hints: Hints = NO_HINTS) -> Visits:
         is_wide = _is_three_phase(file, index)
         with located(table.place(index)):
             actual = vehicle.charge.expected if actual is None else actual
-            visits.append(Visit(vehicle, actual, math.inf if leaves is None else leaves, is_wide))
+            visits.append(
+                TimedVisit(vehicle, actual, math.inf if leaves is None else leaves, is_wide)
+            )
     return tuple(visits)
 
 
@@ -49,7 +51,7 @@ def _is_three_phase(file: VehiclesFile, index: int) -> bool:
     return cell[0] == "3"
 
 
-def day_csv(visits: Visits) -> str:
+def day_csv(visits: TimedDay) -> str:
     rows = [
         [*v.vehicle.row(), v.actual, "" if v.waits else v.leaves, 3 if v.is_three_phase else 1]
         for v in visits
@@ -62,7 +64,7 @@ def in_order(name: str) -> list[str | int]:
     return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
-def read_days(folder: Path, hints: Hints = NO_HINTS) -> dict[str, Visits]:
+def read_days(folder: Path, hints: Hints = NO_HINTS) -> dict[str, TimedDay]:
     """Each file's day, by its name without the ending, in the order of the names."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder; it should hold one vehicles file a day")
@@ -74,7 +76,7 @@ def read_days(folder: Path, hints: Hints = NO_HINTS) -> dict[str, Visits]:
     return {name: read_day(path, hints) for name, path in paths.items()}
 
 
-def read_history(folder: str | PathLike[str]) -> list[Visits]:
+def read_history(folder: str | PathLike[str]) -> list[TimedDay]:
     """The days in a folder of vehicles files, for a live controller. It may be empty."""
     return list(read_days(Path(folder)).values())
 
@@ -86,7 +88,7 @@ def date_in(name: str) -> date | None:
         return None
 
 
-def past_of(name: str, days: Mapping[str, Visits]) -> list[Visits]:
+def past_of(name: str, days: Mapping[str, TimedDay]) -> list[TimedDay]:
     """Of `days`, those to forecast the day `name` from: if dated, earlier ones of its kind."""
     today, dates = date_in(name), {other: date_in(other) for other in days}
     if today is None:

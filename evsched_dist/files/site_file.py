@@ -18,7 +18,7 @@ from evsched_dist.model.site_forms import Site, Supply, form_of
 from evsched_dist.model.units import per_line
 
 COMMON_KEYS = ("timezone", "voltage", "default_stay_hours", "default_energy_kwh", "tags")
-PLACES_KEYS = ("max_active", "max_difference", "pause", "current_a")
+ON_OFF_KEYS = ("max_active", "max_difference", "pause", "current_a")
 AMPERES_KEYS = ("limit_a", "difference_a", "fallback_a", "meter")
 
 
@@ -31,7 +31,7 @@ def read_site_file(path: Path) -> SiteModel:
     table = read_toml(path)
     with located(str(path)):
         is_in_amperes = "max_active" not in table and bool(table.keys() & AMPERES_KEYS)
-        own, other = (AMPERES_KEYS, PLACES_KEYS) if is_in_amperes else (PLACES_KEYS, AMPERES_KEYS)
+        own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
         for key in (key for key in other if key in table):
             raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
         _check_keys(table, [*own, *COMMON_KEYS, "limit", "bay"], own[:2])

@@ -16,10 +16,10 @@ from evsched_dist.files.tables.table import Table, to_csv, unescape, words
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import read_dated, read_minutes
 from evsched_dist.model.units import DAY, LINES
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 FORMAT_VERSION = 1
-HEADER = tuple(field.name for field in fields(Stay))
+HEADER = tuple(field.name for field in fields(Visit))
 MAY_LACK = ("driver", "due", "asked_kwh")
 AMOUNTS, TIMES = ("bay_a", "car_a", "kwh", "asked_kwh"), ("arrival", "leaves", "due")
 NAMES = dict.fromkeys((*HEADER, "format_version"), ()) | {"lines": ("line",)}
@@ -27,12 +27,12 @@ SERIALS = (30_000, 70_000)  # a spreadsheet's numbers for the days of 1982 to 20
 
 
 class Weeks(NamedTuple):
-    visits: list[Stay]  # in the order of arrival
+    visits: list[Visit]  # in the order of arrival
     monday: datetime | None  # minute 0, if the source has dates
     wiring: dict[str, int]  # the line of every bay, today
 
 
-def read_visits(path: str | PathLike[str]) -> list[Stay]:
+def read_visits(path: str | PathLike[str]) -> list[Visit]:
     """The visits in a visits file, in the order of arrival."""
     return read_weeks(Path(path)).visits
 
@@ -57,7 +57,7 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
         with located(table.place(index, columns["lines"])):
             lines = _lines(table.cell(index, columns["lines"]))
         with located(table.place(index)):
-            visits.append(visit := Stay(lines=lines, **{k: v[index] for k, v in values.items()}))
+            visits.append(visit := Visit(lines=lines, **{k: v[index] for k, v in values.items()}))
             if (first := rows.setdefault(visit.id, index)) != index:
                 raise InputError(f"duplicate id {visit.id!r}, first in row {table.numbers[first]}")
     if monday is None and visits and all(map(_looks_like_serial, visits)):
@@ -69,7 +69,7 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
     return Weeks(visits, monday, wiring_of(visits))
 
 
-def wiring_of(visits: list[Stay]) -> dict[str, int]:
+def wiring_of(visits: list[Visit]) -> dict[str, int]:
     """Each bay's line at its latest one-phase visit. For other bays it makes no difference."""
     known = {visit.bay: visit.lines[0] for visit in visits if len(visit.lines) == 1}
     return {visit.bay: known.get(visit.bay, 1) for visit in visits}
@@ -124,14 +124,14 @@ def _lines(cell: str) -> tuple[int, ...]:
     raise InputError(f"{cell!r} is not a line; write 1, 2 or 3, or 123 for a three-phase car")
 
 
-def _looks_like_serial(visit: Stay) -> bool:
+def _looks_like_serial(visit: Visit) -> bool:
     return SERIALS[0] < visit.arrival < SERIALS[1] and visit.leaves - visit.arrival < 3
 
 
-def visits_csv(visits: Iterable[Stay], monday: datetime | None = None) -> str:
+def visits_csv(visits: Iterable[Visit], monday: datetime | None = None) -> str:
     """With dates, if minute 0 has one."""
 
-    def cell(visit: Stay, name: str) -> object:
+    def cell(visit: Visit, name: str) -> object:
         value = getattr(visit, name)
         if name in TIMES and monday and value is not None:
             return str(monday.replace(tzinfo=None) + timedelta(seconds=round(60 * value)))

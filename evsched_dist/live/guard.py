@@ -1,7 +1,7 @@
-"""Checks a decision against the rules in docs/live.md, in amperes or in places.
+"""Checks a decision against the rules in docs/live.md, in amperes or on/off.
 
 It reads the site's figures and calls nothing of the deciders', so a mistake there is not repeated
-here. In places, each offer is 1.
+here. On/off, each offer is 1.
 """
 
 from collections.abc import Collection, Mapping, Sequence

@@ -48,7 +48,7 @@ class Cap(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """What a running site adds to its file. Loads are in places or amperes, as its limits are."""
+    """What a running site adds to its file. Loads are in the site's units."""
 
     caps: tuple[Cap, ...] = ()
     held: Loads = NONE  # places taken by chargers that may draw, whatever they are told
@@ -61,7 +61,7 @@ class Conditions(NamedTuple):
 USUAL = Conditions()
 
 
-def room_at(site: SiteModel, conditions: Conditions, now: float) -> Loads:
+def available_at(site: SiteModel, conditions: Conditions, now: float) -> Loads:
     """What can be given out on each line."""
     caps = [cap.per_line for cap in conditions.caps if now < cap.until]
     limits = map(min, zip(site.limits_at(now), *caps, strict=True))

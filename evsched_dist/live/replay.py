@@ -1,6 +1,6 @@
 """Plays visits against a decider, and shows it only what has happened.
 
-There is one loop, in amperes and ampere-minutes. In places, each car takes an offer of 1.
+There is one loop, in amperes and ampere-minutes. On/off, each car takes an offer of 1.
 """
 
 import math
@@ -15,9 +15,9 @@ from evsched_dist.live.on_off.rules import Decision
 from evsched_dist.model.instance import MAX_TOTAL_CHARGE, SLACK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LINES, kwh_a_minute
-from evsched_dist.model.visits import LATEST, Stay, Visit, Visits
+from evsched_dist.model.visits import LATEST, TimedDay, TimedVisit, Visit
 
-Source = TypeVar("Source", Visit, Stay)
+Source = TypeVar("Source", TimedVisit, Visit)
 SOONEST = 1 / 60  # minutes before a decider may ask to be asked again
 TICK, FIRST_READING = 5.0, 1.0  # minutes between decisions in amperes, and after a car starts
 
@@ -60,7 +60,7 @@ class Played(NamedTuple):
     imbalance_minutes: float
 
 
-class Manager(Protocol):
+class AmperesPolicy(Protocol):
     def decide(self, now: float, cars: Sequence[Car]) -> Offers: ...
 
     def choose_line(self, now: float, car: Car, others: Sequence[Car]) -> int: ...
@@ -69,11 +69,11 @@ class Manager(Protocol):
 
 
 def play(
-    site: SiteModel, day: Visits, decide: Callable[[float, Sequence[Parked]], Decision]
+    site: SiteModel, day: TimedDay, decide: Callable[[float, Sequence[Parked]], Decision]
 ) -> Played:
-    """A day in places. Raises RunError if the guard refuses a decision, or a car waits for ever."""
+    """A day, on/off. Raises RunError if the guard refuses a decision, or a car waits for ever."""
 
-    def ask(now: float, cars: list[Plugged[Visit]]) -> tuple[Offers, float]:
+    def ask(now: float, cars: list[Plugged[TimedVisit]]) -> tuple[Offers, float]:
         parked = [_as_parked(car) for car in cars]
         ids, again = decide(now, parked)
         _refuse(now, fault_in(ids, site, USUAL, now, parked))
@@ -81,7 +81,7 @@ def play(
             site.next_change(now), math.inf if again is None else again
         )
 
-    def plugged(visit: Visit) -> Plugged[Visit]:
+    def plugged(visit: TimedVisit) -> Plugged[TimedVisit]:
         one, lines = visit.vehicle, (visit.line,) if visit.line else LINES
         due = one.due if visit.waits else math.inf
         return Plugged(visit, one.id, lines, one.arrival, visit.leaves, visit.actual, 1, due=due)
@@ -92,17 +92,17 @@ def play(
 
 
 def play_weeks(
-    site: SiteModel, visits: Sequence[Stay], manager: Manager, chooses_lines: bool = False
+    site: SiteModel, visits: Sequence[Visit], manager: AmperesPolicy, chooses_lines: bool = False
 ) -> tuple[Played, int]:
     """Visits in amperes, across midnights. Also returns how often an offer was changed."""
     started: set[str] = set()
 
-    def seen(car: Plugged[Stay]) -> Car:
+    def seen(car: Plugged[Visit]) -> Car:
         one, kwh = car.visit, car.got * car.unit
         told = (one.bay_a, one.arrival, one.due, one.asked_kwh)
         return Car(car.id, one.driver, one.bay, car.lines, *told, kwh, car.offered, car.drawn)
 
-    def ask(now: float, cars: list[Plugged[Stay]]) -> tuple[Offers, float]:
+    def ask(now: float, cars: list[Plugged[Visit]]) -> tuple[Offers, float]:
         if not cars:
             return {}, math.inf
         shown = [seen(car) for car in cars]
@@ -112,11 +112,11 @@ def play_weeks(
         started.update(offers)
         return offers, min((now // TICK + 1) * TICK, first_reading, site.next_change(now))
 
-    def arrive(now: float, car: Plugged[Stay], others: list[Plugged[Stay]]) -> None:
+    def arrive(now: float, car: Plugged[Visit], others: list[Plugged[Visit]]) -> None:
         if chooses_lines and len(car.lines) == 1:
             car.lines = (manager.choose_line(now, seen(car), [seen(one) for one in others]),)
 
-    def plugged(v: Stay) -> Plugged[Stay]:
+    def plugged(v: Visit) -> Plugged[Visit]:
         unit = kwh_a_minute(1, len(v.lines), site.voltage)
         return Plugged(v, v.id, v.lines, v.arrival, v.leaves, v.kwh / unit, v.car_a, unit=unit)
 
@@ -188,7 +188,7 @@ def _refuse(now: float, fault: str | None) -> None:
         raise RunError(f"a bug: at minute {now:.1f}, {fault}")
 
 
-def _as_parked(car: Plugged[Visit]) -> Parked:
+def _as_parked(car: Plugged[TimedVisit]) -> Parked:
     one = car.visit.vehicle
     return Parked(
         one.id, car.visit.line, one.arrival, one.due, one.charge, car.got, bool(car.offered)

@@ -14,7 +14,7 @@ ALL_LINES = 0  # the line of a car that draws on three phases
 
 
 @dataclass(frozen=True)
-class Stay:
+class Visit:
     """A row of a visits file, in minutes from a Monday. The driver said `due` and `asked_kwh`."""
 
     id: str
@@ -49,7 +49,7 @@ class Stay:
             )
 
 
-def rewired(visits: Iterable[Stay], wiring: Mapping[str, int]) -> list[Stay]:
+def rewired(visits: Iterable[Visit], wiring: Mapping[str, int]) -> list[Visit]:
     """With each one-phase car on its bay's line in `wiring`, if that has the bay."""
     return [
         replace(visit, lines=(wiring[visit.bay],))
@@ -60,7 +60,7 @@ def rewired(visits: Iterable[Stay], wiring: Mapping[str, int]) -> list[Stay]:
 
 
 @dataclass(frozen=True)
-class Visit:
+class TimedVisit:
     """`actual` is the charge it needed. A driver who never `leaves` waits for all of it."""
 
     vehicle: Vehicle
@@ -87,4 +87,4 @@ class Visit:
         return self.leaves == math.inf
 
 
-Visits = tuple[Visit, ...]  # a day
+TimedDay = tuple[TimedVisit, ...]  # a day

@@ -1,21 +1,23 @@
 """The report of a replay."""
 
-from evsched_dist.advice.amperes_summary import WIRED, Savings
-from evsched_dist.advice.on_off_summary import OURS, WORST, Play, Scores
+from evsched_dist.advice.amperes_summary import WIRED, AmperesSummary
+from evsched_dist.advice.on_off_summary import OURS, WORST, OnOffSummary, Play
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.report import replay_plots
 from evsched_dist.report.drawing import data_url
 from evsched_dist.report.page import Section, render
 
 
-def replay_page(name: str, scores: Scores | Savings) -> str:
+def replay_page(name: str, scores: OnOffSummary | AmperesSummary) -> str:
     if not scores.plays:
         return render(f"Replay: {name}", "Nothing has been played on every site yet.", {}, [])
-    figures, sections = _in_places(scores) if isinstance(scores, Scores) else _in_amperes(scores)
+    figures, sections = (
+        _in_places(scores) if isinstance(scores, OnOffSummary) else _in_amperes(scores)
+    )
     return render(f"Replay: {name}", scores.verdict(), figures, sections)
 
 
-def _in_amperes(savings: Savings) -> tuple[dict[str, str], list[Section]]:
+def _in_amperes(savings: AmperesSummary) -> tuple[dict[str, str], list[Section]]:
     play = savings.plays[savings.size][WIRED]
     failures = sum(len(one["failures"]) for some in savings.plays.values() for one in some.values())
     played = (
@@ -40,7 +42,7 @@ def _in_amperes(savings: Savings) -> tuple[dict[str, str], list[Section]]:
     ]
 
 
-def _in_places(scores: Scores) -> tuple[dict[str, str], list[Section]]:
+def _in_places(scores: OnOffSummary) -> tuple[dict[str, str], list[Section]]:
     places = list(scores.totals)[len(scores.totals) // 2]
     total, plays = scores.totals[places], scores.plays[places]
     figures = {

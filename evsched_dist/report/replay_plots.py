@@ -4,8 +4,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from evsched_dist.advice.amperes_summary import EQUAL, FIRST, MANAGERS, REMEDIES, WIRED, Savings
-from evsched_dist.advice.on_off_summary import NAMES, OURS, Play, Scores, missed
+from evsched_dist.advice.amperes_summary import (
+    EQUAL,
+    FIRST,
+    MANAGERS,
+    REMEDIES,
+    WIRED,
+    AmperesSummary,
+)
+from evsched_dist.advice.on_off_summary import NAMES, OURS, OnOffSummary, Play, missed
 from evsched_dist.model.site_forms import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
 
@@ -13,11 +20,11 @@ SHOWN = ((OURS, BLUE), ("first_come", ORANGE))
 MOST_TICKS = 8
 
 
-def _measure(scores: Scores) -> str:
+def _measure(scores: OnOffSummary) -> str:
     return "unmet charge (h)" if scores.do_leave else "lateness (h)"
 
 
-def delivered(savings: Savings) -> Figure:
+def delivered(savings: AmperesSummary) -> Figure:
     """A panel for each wiring, with the baseline across them."""
     figure, sizes = new_figure(4.2), list(savings.plays)
     at = [int(size) for size in sizes] if len(sizes) > 1 else sizes
@@ -39,7 +46,7 @@ def delivered(savings: Savings) -> Figure:
     return figure
 
 
-def sizes(scores: Scores) -> Figure:
+def sizes(scores: OnOffSummary) -> Figure:
     figure, places, totals = new_figure(4), list(map(int, scores.totals)), scores.totals.values()
     axes, colours = figure.subplots(), dict(SHOWN)
     for name in reversed(NAMES):
@@ -58,7 +65,7 @@ def sizes(scores: Scores) -> Figure:
     return figure
 
 
-def days(scores: Scores, plays: list[Play]) -> Figure:
+def days(scores: OnOffSummary, plays: list[Play]) -> Figure:
     figure, at = new_figure(5), np.arange(len(plays))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     for offset, (name, colour) in zip((-0.2, 0.2), SHOWN, strict=True):

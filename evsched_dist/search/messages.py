@@ -1,4 +1,4 @@
-"""What residents tell one another. Imports no Numba."""
+"""What agents tell one another. Imports no Numba."""
 
 from typing import Any, NamedTuple
 
@@ -9,10 +9,10 @@ from evsched_dist.compiled import Floats, Ints
 # The channels.
 MIGRANTS, PARTS, GUIDES, TASKS, RESULTS = "migrants", "parts", "guides", "tasks", "results"
 SHARES = "shares"
-Letter = bytes | None  # msgpack, or nothing to say
+Message = bytes | None  # msgpack, or nothing to say
 
 
-class Tolls(NamedTuple):
+class BalancePrices(NamedTuple):
     """What the room that a vehicle takes in the balance is worth, over the day."""
 
     paid: Floats  # for each line, the cost of charging from the first edge to each
@@ -20,7 +20,7 @@ class Tolls(NamedTuple):
     scale: float  # edges in a tick
 
     @classmethod
-    def free(cls) -> "Tolls":
+    def free(cls) -> "BalancePrices":
         return cls(np.zeros((3, 2)), 0, 1.0)
 
 
@@ -28,8 +28,8 @@ class Guide(NamedTuple):
     """The bound's relaxed solution."""
 
     starts: Ints
-    tolls: Tolls
+    balance_prices: BalancePrices
 
     @classmethod
     def from_data(cls, data: Any) -> "Guide":
-        return cls(data[0], Tolls(*data[1]))
+        return cls(data[0], BalancePrices(*data[1]))

@@ -16,14 +16,14 @@ from evsched_dist.errors import InputError, RunError, check_number, located
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.visits import Stay, Visits
+from evsched_dist.model.visits import TimedDay, Visit
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
-from evsched_dist.service.park.amperes import InAmperes
+from evsched_dist.service.park.amperes import AmperesDecider
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.manager import Manager
-from evsched_dist.service.park.on_off import InPlaces
+from evsched_dist.service.park.manager import ControlLoop
+from evsched_dist.service.park.on_off import OnOffDecider
 from evsched_dist.service.park.store import NotStored, Store
 from evsched_dist.service.web import chargers, views
 from evsched_dist.service.web.api import new_app
@@ -44,9 +44,9 @@ class Options:
     certificate: Path | None = None
     key: Path | None = None
     public_url: str | None = None
-    history: Mapping[str, Visits] = field(default_factory=dict)  # for a site in places
+    history: Mapping[str, TimedDay] = field(default_factory=dict)  # for on/off control
     clock: Clock = field(default_factory=Clock)
-    visits: Sequence[Stay] = ()  # the history of a site in amperes
+    visits: Sequence[Visit] = ()  # the history of a site in amperes
     site_path: Path | None = None  # to reload
 
     def __post_init__(self) -> None:
@@ -68,11 +68,11 @@ class Options:
 class Service:
     def __init__(self, options: Options, store: Store, url: str) -> None:
         self.options, self.url = options, url
-        self.manager = Manager(park := CarPark(options.site, store, options.clock))
+        self.manager = ControlLoop(park := CarPark(options.site, store, options.clock))
         self.decider: Decider = (
-            InAmperes(park, self.manager.reviewed, options.visits)
+            AmperesDecider(park, self.manager.reviewed, options.visits)
             if options.site.is_in_amperes
-            else InPlaces(park, self.manager.reviewed, options.history)
+            else OnOffDecider(park, self.manager.reviewed, options.history)
         )
 
     async def reload(self) -> None:
@@ -91,10 +91,10 @@ class Service:
             raise
         park.refusal = None
         log.info("Reloaded %s.", path)
-        for name, steward in list(self.manager.stewards.items()):
-            steward.wake.set()
+        for name, handler in list(self.manager.handlers.items()):
+            handler.wake.set()
             if name not in park.chargers or site.password_of(name) != before.password_of(name):
-                await steward.link.close()
+                await handler.link.close()
 
 
 class _Server(uvicorn.Server):

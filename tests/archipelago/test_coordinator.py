@@ -18,10 +18,10 @@ from evsched_dist import (
 from evsched_dist.archipelago import result, topology
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
-from evsched_dist.archipelago.epochs import Leg
+from evsched_dist.archipelago.epochs import Epoch
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.worker import Host
-from evsched_dist.executors.inline import Inline
+from evsched_dist.archipelago.worker import Worker
+from evsched_dist.executors.inline import InlineBackend
 from evsched_dist.model.fuzzy import crisp
 
 FROZEN = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
@@ -30,31 +30,33 @@ FROZEN = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
 @pytest.mark.parametrize("migrants", [0, 1])
 def test_an_elite_goes_round_the_ring_one_island_at_each_migration(migrants):
     job = Job(DAY, inline(islands=5, island=[FROZEN], migrate_every=2, migrants=migrants), 3)
-    host = Host(job, range(job.residents), None)
-    best = host.travel(Leg(0, 10**18)).reports[0].find
+    worker = Worker(job, range(job.agents), None)
+    best = worker.run_epoch(Epoch(0, 10**18)).reports[0].incumbent
     for hops in range(5):
-        host.travel(Leg(2 * hops + 2, 0))
-        holders = {i for i in range(5) if host.residents[i].best_cost == best.cost}
+        worker.run_epoch(Epoch(2 * hops + 2, 0))
+        holders = {i for i in range(5) if worker.agents[i].best_cost == best.cost}
         assert holders == {(best.island + hop) % 5 for hop in range(hops * migrants + 1)}
 
 
-def test_a_host_waits_only_for_its_neighbour_and_only_after_the_lag():
+def test_a_worker_waits_only_for_its_neighbour_and_only_after_the_lag():
     job = Job(DAY, inline(islands=4, island=[FROZEN], migrate_every=3, bound=False), 1)
-    hosts = Scattered(job, 4)
-    hosts.start(None)
+    workers = Scattered(job, 4)
+    workers.start(None)
     for island, furthest in ((1, 5), (2, 8), (3, 11)):  # while island 0 has not even begun
-        hosts.hosts[island].travel(Leg(furthest, 0))
-    blocked = threading.Thread(target=hosts.hosts[1].travel, args=(Leg(6, 0),), daemon=True)
+        workers.workers[island].run_epoch(Epoch(furthest, 0))
+    blocked = threading.Thread(
+        target=workers.workers[1].run_epoch, args=(Epoch(6, 0),), daemon=True
+    )
     blocked.start()
     blocked.join(0.2)
     assert blocked.is_alive()
-    hosts.hosts[0].travel(Leg(3, 0))
+    workers.workers[0].run_epoch(Epoch(3, 0))
     blocked.join(30)
     assert not blocked.is_alive()
 
 
 @pytest.mark.parametrize("every", [1, 7, 130])
-def test_every_letter_is_read_once_and_no_pause_is_missed(every):
+def test_every_message_is_read_once_and_no_pause_is_missed(every):
     for channel in topology.channels(Job(CROWDED, Settings(migrate_every=every), 1)):
         written = [g for g in range(5000) if channel.last_by(g) == g]
         read = {g: at for g in range(7000) if (at := channel.due_at(g)) is not None and at < 5000}
@@ -99,7 +101,7 @@ def test_a_proven_optimum_stops_the_run(vehicles, reason, hours):
 def test_the_speed_of_the_machine_does_not_change_the_result(every, generations, monkeypatch):
     settings = inline(migrate_every=every, generations=generations, islands=4 if every < 99 else 2)
     quick = solve(DAY, settings)
-    monkeypatch.setattr(Inline, "leg_seconds", 0)
+    monkeypatch.setattr(InlineBackend, "epoch_seconds", 0)
     slow = solve(DAY, settings)
     assert (slow.schedule, slow.lower_bound_hours) == (quick.schedule, quick.lower_bound_hours)
 
@@ -122,24 +124,26 @@ def outcome(found):
         ),
     ],
 )
-def test_hosts_that_run_ahead_and_fail_give_the_inline_result(day, changes, monkeypatch):
+def test_workers_that_run_ahead_and_fail_give_the_inline_result(day, changes, monkeypatch):
     expected = solve(day, inline(**changes))
     monkeypatch.setattr(
-        "evsched_dist.executors.inline.Inline", lambda job: Scattered(job, 3, failing={3, 9})
+        "evsched_dist.executors.inline.InlineBackend", lambda job: Scattered(job, 3, failing={3, 9})
     )
     assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
 
 
-def test_a_crew_on_hosts_that_run_ahead_and_fail_gives_the_inline_result(monkeypatch):
+def test_a_parallel_ascent_on_workers_that_run_ahead_and_fail_gives_the_inline_result(monkeypatch):
     monkeypatch.setattr("evsched_dist.bounds.effort.ISLANDS_A_BOUND", 1)
     changes = {"generations": 45, "islands": 3, "island": [{}]}
-    assert len(Job(CROWDED, inline(**changes), 1).crew) == 3
-    test_hosts_that_run_ahead_and_fail_give_the_inline_result(CROWDED, changes, monkeypatch)
+    assert len(Job(CROWDED, inline(**changes), 1).ascents) == 3
+    test_workers_that_run_ahead_and_fail_give_the_inline_result(CROWDED, changes, monkeypatch)
 
 
-def test_a_run_that_stopped_behind_its_hosts_resumes_exactly(monkeypatch):
+def test_a_run_that_stopped_behind_its_workers_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
-    monkeypatch.setattr("evsched_dist.executors.inline.Inline", lambda job: Scattered(job, 2))
+    monkeypatch.setattr(
+        "evsched_dist.executors.inline.InlineBackend", lambda job: Scattered(job, 2)
+    )
     start = Checkpoint(Job(DAY, inline(gap=0.15, checkpoint_every=0), 1))
     assert solver.carry_on(start, Watcher(), saved.append).generations < 95
     assert saved[-1].snapshot.generation < saved[-1].progress.generation

@@ -12,7 +12,7 @@ from evsched_dist import read_settings
 from evsched_dist.archipelago import settings
 from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.archipelago.stored import config
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 
 
 @pytest.fixture(autouse=True)
@@ -32,9 +32,9 @@ def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     shutil.copytree(run, "it")
     before, stored = json.loads(Path("it/result.json").read_text()), load_checkpoint(Path("it"))
     assert stored.progress.best_hours == pytest.approx(before["expected_tardiness_hours"])
-    host = Host(stored.job, range(stored.job.residents), stored.snapshot.states)
-    assert min(island.best_cost for island in host.islands.values()) == stored.progress.best_cost
-    assert sum(island.evaluations for island in host.islands.values()) == before["evaluations"]
+    worker = Worker(stored.job, range(stored.job.agents), stored.snapshot.states)
+    assert min(island.best_cost for island in worker.islands.values()) == stored.progress.best_cost
+    assert sum(island.evaluations for island in worker.islands.values()) == before["evaluations"]
     after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 90, "--json")[1])
     assert after["generations"] == 90 or after["stop_reason"] == "optimal"
     assert after["generations"] > before["generations"]
@@ -58,7 +58,7 @@ def test_a_batch_outlives_a_change_of_its_preset(cli, monkeypatch, is_rewritten)
     if is_rewritten:
         cli("batch", "plan.toml", "--out", "batch")
     shutil.copytree(ROOT / "configs", "shelves")
-    monkeypatch.setattr(config, "_shelves", lambda: Path("shelves").resolve())
+    monkeypatch.setattr(config, "_presets_folder", lambda: Path("shelves").resolve())
     preset = Path("shelves/paper.toml")
     preset.write_text(preset.read_text().replace("population = 200", "population = 20"))
     code, _, err = cli("batch", "plan.toml", "--out", "batch")

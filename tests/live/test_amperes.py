@@ -9,17 +9,17 @@ from hypothesis import strategies as st
 from support import SHARED
 
 from evsched_dist import InputError
-from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Car, Limit, Supply, read_visits
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
 from evsched_dist.live.inputs import USUAL, Cap, Conditions
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.units import WEEK
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 BAYS = {f"b{number}": 1 + number % 3 for number in range(12)}
-VISITS = generate_stays(BAYS, 10, 28, 1)
+VISITS = generate_visits(BAYS, 10, 28, 1)
 PAST, WEEKS = (
     [v for v in VISITS if v.arrival < 3 * WEEK],
     [v for v in VISITS if v.arrival >= 3 * WEEK],
@@ -126,8 +126,8 @@ def test_it_learns_that_a_driver_leaves_early():
 
 
 def test_a_driver_who_overstates_starves_nobody():
-    honest = Stay("honest", "", "a", (1,), 32, 480, 960, 20, 32, 960, 20)
-    liar = Stay("liar", "", "b", (1,), 32, 480, 500, 200, 32, 960, 60)
+    honest = Visit("honest", "", "a", (1,), 32, 480, 960, 20, 32, 960, 20)
+    liar = Visit("liar", "", "b", (1,), 32, 480, 500, 200, 32, 960, 60)
     supply = Supply(20, 99).model
     served = play_weeks(supply, [liar, honest], Allocator(supply, PAST))[0].served
     assert served[1].unmet < honest.kwh / 2

@@ -10,16 +10,16 @@ from hypothesis import strategies as st
 from support import ROOT
 
 from evsched_dist import TFN, RunError, Vehicle
-from evsched_dist.experiments.generator import generate_visits
+from evsched_dist.experiments.generator import generate_timed_day
 from evsched_dist.live import Controller, Limit, Parked, Site
 from evsched_dist.live.guard import fault_in
-from evsched_dist.live.inputs import USUAL, Cap, Conditions, room_at
-from evsched_dist.live.on_off import look_ahead, planner
+from evsched_dist.live.inputs import USUAL, Cap, Conditions, available_at
+from evsched_dist.live.on_off import look_ahead, policy
 from evsched_dist.live.on_off.choice import choose
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
 from evsched_dist.model.site import PAUSES
-from evsched_dist.model.visits import Visit
+from evsched_dist.model.visits import TimedVisit
 
 small = st.integers(1, 3)
 
@@ -51,7 +51,7 @@ def days(draw, most=12):
             f"v{index}", draw(st.sampled_from((1, 1, 2, 3))), arrival, arrival + stay, charge
         )
         leaves = arrival + draw(st.integers(0, 400)) if do_leave and draw(small) > 1 else math.inf
-        visits.append(Visit(vehicle, actual, leaves, draw(st.integers(0, 4)) == 4))
+        visits.append(TimedVisit(vehicle, actual, leaves, draw(st.integers(0, 4)) == 4))
     return tuple(visits)
 
 
@@ -89,7 +89,7 @@ def test_any_state_has_a_choice_that_the_guard_accepts(site, data):
     held = data.draw(st.tuples(*[st.sampled_from((0, 0, 1, 2))] * 3))
     drawing = tuple(data.draw(st.integers(0, most)) for most in held)
     conditions = Conditions((Cap(5, (3, data.draw(st.integers(0, 3)), 3)),), held, drawing)
-    ids = choose(site, room_at(site, conditions, 0), drawing, parked, worths)
+    ids = choose(site, available_at(site, conditions, 0), drawing, parked, worths)
     assert fault_in(ids, site, conditions, 0, parked) is None
     if site.pause == "freely":
         names = [vehicle.id for vehicle in parked]
@@ -128,13 +128,15 @@ def test_the_guard_imports_only_the_site():
 
 @pytest.mark.parametrize(("kind", "site"), [(2, Site(6, 4).model), (3, Site(4, 2, "freely").model)])
 def test_history_beats_every_rule_and_a_seed_repeats(kind, site):
-    day, *history = (generate_visits(kind, 60, seed) for seed in range(11))
+    day, *history = (generate_timed_day(kind, 60, seed) for seed in range(11))
     played, again = (play(site, day, Controller(site, history).decide) for _ in range(2))
     assert played == again
     assert hours(played) < min(hours(play(site, day, partial(by_rule, r, site))) for r in RULES)
 
 
-@pytest.mark.parametrize("history", [[], [(Visit(Vehicle("early", 1, 0, 9, TFN(5, 5, 5)), 5, 9),)]])
+@pytest.mark.parametrize(
+    "history", [[], [(TimedVisit(Vehicle("early", 1, 0, 9, TFN(5, 5, 5)), 5, 9),)]]
+)
 def test_no_place_stays_free_for_no_reason(history):
     twins = [Parked(name, 1, 480, 960, (326, 326, 326), 0, False) for name in "ab"]
     controller = Controller(Site(1, 1), history)
@@ -147,7 +149,7 @@ def leaving_day(seed, miss):
     for number in range(24):
         arrival, charge = rng.uniform(400, 600), rng.uniform(60, 240)
         vehicle = Vehicle(str(number), 1 + number % 3, arrival, arrival + 480, TFN(*[charge] * 3))
-        visits.append(Visit(vehicle, charge, vehicle.due + rng.uniform(-miss, miss)))
+        visits.append(TimedVisit(vehicle, charge, vehicle.due + rng.uniform(-miss, miss)))
     return tuple(visits)
 
 
@@ -161,7 +163,7 @@ def test_a_sure_charge_counts_only_where_drivers_miss_their_times(miss, monkeypa
         return sum(len(controller.decide(now, queue)[0]) for now in range(380, 600, 20))
 
     ours = places_taken()
-    monkeypatch.setattr(planner, "SURE_WORTH", 0)
+    monkeypatch.setattr(policy, "SURE_WORTH", 0)
     assert ours > places_taken() if miss else ours == places_taken()
 
 
@@ -174,17 +176,19 @@ def test_nobody_is_promised_a_start_before_a_place_is_free():
 
 
 def test_a_rush_that_never_comes_holds_nobody_for_ever():
-    rush = tuple(Visit(Vehicle(str(n), 1, 100, 400, TFN(300, 300, 300)), 300) for n in range(20))
-    lone = (Visit(Vehicle("lone", 1, 0, 900_000, TFN(3000, 3000, 3000)), 3000),)
+    rush = tuple(
+        TimedVisit(Vehicle(str(n), 1, 100, 400, TFN(300, 300, 300)), 300) for n in range(20)
+    )
+    lone = (TimedVisit(Vehicle("lone", 1, 0, 900_000, TFN(3000, 3000, 3000)), 3000),)
     site = Site(1, 1).model
     played = play(site, lone, Controller(site, [rush] * 3, is_endless=True).decide)
-    assert 100 < played.loads[-2][0] <= planner.HOLD_AT_MOST + planner.REVIEW
+    assert 100 < played.loads[-2][0] <= policy.HOLD_AT_MOST + policy.REVIEW
 
 
 @pytest.mark.parametrize("is_wide", [False, True])
 def test_a_long_charge_is_not_overtaken_for_ever(is_wide):
     def visit(name, line, arrival, charge, is_wide=False):
-        return Visit(
+        return TimedVisit(
             Vehicle(name, line, arrival, arrival, TFN(*[charge] * 3)), charge, math.inf, is_wide
         )
 
@@ -192,7 +196,7 @@ def test_a_long_charge_is_not_overtaken_for_ever(is_wide):
     site = Site(1, 1, "never").model
     played = play(site, (*stream, visit("long", 1, 200, 9000, is_wide)), Controller(site).decide)
     (late,) = (one.late for one in played.served if one.id == "long")
-    assert late - 9000 < planner.OVERTAKEN_AT_MOST + 500
+    assert late - 9000 < policy.OVERTAKEN_AT_MOST + 500
 
 
 def test_the_operator_can_put_a_car_first_and_lower_a_limit():
@@ -206,7 +210,7 @@ def test_the_operator_can_put_a_car_first_and_lower_a_limit():
 def test_a_simple_rule_stands_in_and_it_is_logged(trouble, monkeypatch, caplog):
     controller = Controller(Site(1, 1), max_seconds=-1 if trouble == "slow" else 60)
     stand_ins = {"error": lambda *_: 1 / 0, "foul": lambda *_: ["a", "b"], "slow": choose}
-    monkeypatch.setattr(planner, "choose", stand_ins[trouble])
+    monkeypatch.setattr(policy, "choose", stand_ins[trouble])
     assert controller.decide(5, [car("b", 1, arrival=5, due=70), car("a", 1)])[0] == ["a"]
     cause = {"error": "ZeroDivision", "foul": "room for 1", "slow": "Timeout"}[trouble]
     assert cause in controller.failures[0][1] and cause in caplog.text
@@ -216,13 +220,13 @@ def test_a_decision_that_runs_short_of_time_is_cut_short_and_not_given_up(monkey
     controller, climbs = Controller(Site(1, 1)), []
     seconds = itertools.chain([0], itertools.repeat(5))
     monkeypatch.setattr("evsched_dist.live.on_off.controller.time.monotonic", lambda: next(seconds))
-    monkeypatch.setattr(look_ahead, "climb", lambda *_: climbs.append(1))
+    monkeypatch.setattr(look_ahead, "adam_step", lambda *_: climbs.append(1))
     assert len(controller.decide(5, [car("b", 1, arrival=5), car("a", 1)])[0]) == 1
     assert len(climbs) == look_ahead.STEPS < look_ahead.FIRST_STEPS and not controller.failures
 
 
 def test_a_replay_stops_at_a_foul_and_at_an_endless_wait():
-    day = generate_visits(1, 9, 1)
+    day = generate_timed_day(1, 9, 1)
     with pytest.raises(RunError, match="would"):
         play(Site(1, 1).model, day, lambda now, parked: ([v.id for v in parked], None))
     with pytest.raises(RunError, match="for ever"):

@@ -13,7 +13,7 @@ from evsched_dist.files.days import past_of, read_day
 from evsched_dist.live import Controller, Limit, Site, read_history, read_site
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.model.visits import Visit
+from evsched_dist.model.visits import TimedVisit
 
 SITE = ("--max-difference", "1", "--backend", "inline", "--out", "r")
 
@@ -90,7 +90,7 @@ def test_a_day_is_never_its_own_history(cli, days):
 def test_hindsight_knows_when_drivers_leave():
     def visit(name, leaves, *, waits=False):
         vehicle = Vehicle(name, 1, 0, leaves, TFN(10, 20, 300))
-        return Visit(vehicle, 60) if waits else Visit(vehicle, 60, leaves)
+        return TimedVisit(vehicle, 60) if waits else TimedVisit(vehicle, 60, leaves)
 
     assert hindsight_hours(Site(1, 1).model, (visit("a", 60), visit("b", 90)), 1) == pytest.approx(
         0.5

@@ -11,31 +11,31 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.chains.nodes import load_chains, new_chains
 from evsched_dist.search.core.problem import (
     COST_PER_HOUR,
+    GENOME_ROWS,
     HOLD,
     ORDER,
-    PLAN_ROWS,
     SUBLINE,
     TICKS,
     to_problem,
     to_schedule,
 )
-from evsched_dist.search.serial.decoder import decode, new_station
+from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS
 
 SERIAL = st.sampled_from(["paper", "idle", "hold"])
 
 
-def plan_of(order, holds):
-    plan = np.zeros((PLAN_ROWS, len(order)), np.int64)
-    plan[ORDER], plan[HOLD] = order, np.array(holds) * TICKS
-    return plan
+def genome_of(order, holds):
+    genome = np.zeros((GENOME_ROWS, len(order)), np.int64)
+    genome[ORDER], genome[HOLD] = order, np.array(holds) * TICKS
+    return genome
 
 
 def decoded(instance, decoder, order, holds=0):
-    problem, plan = to_problem(instance), plan_of(order, holds)
-    station = new_station(problem)
-    hours = decode(problem, station, plan, DECODERS[decoder]) / COST_PER_HOUR
-    return to_schedule(instance, np.column_stack([plan[SUBLINE], station.starts])), hours
+    problem, genome = to_problem(instance), genome_of(order, holds)
+    occupancy = new_occupancy(problem)
+    hours = decode(problem, occupancy, genome, DECODERS[decoder]) / COST_PER_HOUR
+    return to_schedule(instance, np.column_stack([genome[SUBLINE], occupancy.starts])), hours
 
 
 def chromosome(instance, random):
@@ -80,11 +80,11 @@ def test_every_serial_schedule_passes_the_verifier(instance, decoder, random):
 
 @given(instances(scales=(1, 0.25)), st.randoms())
 def test_chains_measure_imbalance_exactly_where_the_verifier_finds_it(instance, random):
-    problem, plan = to_problem(instance), plan_of(*chromosome(instance, random))
-    plan[SUBLINE] = [random.randrange(problem.sublines) for _ in instance.vehicles]
+    problem, genome = to_problem(instance), genome_of(*chromosome(instance, random))
+    genome[SUBLINE] = [random.randrange(problem.sublines) for _ in instance.vehicles]
     chains = new_chains(problem)
-    _, imbalance = load_chains(problem, chains, plan)
-    schedule = to_schedule(instance, np.column_stack([plan[SUBLINE], chains.starts]))
+    _, imbalance = load_chains(problem, chains, genome)
+    schedule = to_schedule(instance, np.column_stack([genome[SUBLINE], chains.starts]))
     broken = {violation.rule for violation in verify(instance, schedule).violations}
     assert broken == ({"balance"} if imbalance else set())
 

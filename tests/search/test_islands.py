@@ -5,19 +5,19 @@ from hypothesis import strategies as st
 from support import DAY, EVERY_KIND, inline
 
 from evsched_dist import read_settings, solve
-from evsched_dist.archipelago.agents import new_resident
+from evsched_dist.archipelago.agents import new_agent
 from evsched_dist.archipelago.job import Job
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import HOLD, ORDER, PLAN_ROWS, START, to_problem
+from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, to_problem
 from evsched_dist.search.messages import MIGRANTS
-from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_plan
+from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_genome
 
 JOB = Job(DAY, inline(), 1)
 
 
-def resident(index, generation=0, migrants=1):
-    found = new_resident(JOB, to_problem(DAY), index)
+def agent(index, generation=0, migrants=1):
+    found = new_agent(JOB, to_problem(DAY), index)
     found.migrants = migrants
     found.run(generation)
     return found
@@ -25,17 +25,17 @@ def resident(index, generation=0, migrants=1):
 
 @pytest.mark.parametrize("index", range(len(EVERY_KIND) + 1))
 def test_neither_pauses_nor_snapshots_change_the_search(index):
-    whole, pieces = resident(index, 200), resident(index)
+    whole, pieces = agent(index, 200), agent(index)
     for generation in (0, 1, 5, 13, 150, 170, 200):
         pieces.run(generation)
-        state, pieces = pack(pieces.state()), resident(index)
+        state, pieces = pack(pieces.state()), agent(index)
         pieces.restore(unpack(state))
     assert pack(pieces.state()) == pack(whole.state())
 
 
 @pytest.mark.parametrize("index", range(3))
 def test_copies_of_one_immigrant_take_one_place(index):
-    elite, island = unpack(resident(0, 30).write(MIGRANTS)), resident(index)
+    elite, island = unpack(agent(0, 30).write(MIGRANTS)), agent(index)
     before = island.costs.copy()
     island.read(MIGRANTS, [pack(elite * 10)])
     assert (island.costs != before).sum() <= 1
@@ -43,14 +43,14 @@ def test_copies_of_one_immigrant_take_one_place(index):
 
 
 def test_the_receiver_decodes_and_does_not_trust_the_claimed_cost():
-    ((plan, _),) = unpack(resident(0, 9).write(MIGRANTS))
-    island = resident(2)
-    island.read(MIGRANTS, [pack([(plan, 1)])])
+    ((genome, _),) = unpack(agent(0, 9).write(MIGRANTS))
+    island = agent(2)
+    island.read(MIGRANTS, [pack([(genome, 1)])])
     assert island.best_cost > 1
 
 
 def test_holds_travel_and_pass_through_an_island_that_ignores_them():
-    sent, island = resident(0, 30).write(MIGRANTS), resident(3)
+    sent, island = agent(0, 30).write(MIGRANTS), agent(3)
     island.read(MIGRANTS, [sent])
     assert island.write(MIGRANTS) == sent
     assert unpack(sent)[0][0][HOLD].any()
@@ -58,7 +58,7 @@ def test_holds_travel_and_pass_through_an_island_that_ignores_them():
 
 @given(st.permutations(range(9)), st.permutations(range(9)), st.integers(0, 9))
 def test_crossover_keeps_the_early_vehicles_and_takes_the_rest_in_the_other_order(a, b, cut):
-    first, second, child = np.zeros((3, PLAN_ROWS, 9), np.int64)
+    first, second, child = np.zeros((3, GENOME_ROWS, 9), np.int64)
     first[ORDER], second[ORDER], first[START] = a, b, range(9)
     crossover(child, first, second, cut)
     assert child[ORDER].tolist() == [v for v in a if v < cut] + [v for v in b if v >= cut]
@@ -69,10 +69,10 @@ def test_crossover_keeps_the_early_vehicles_and_takes_the_rest_in_the_other_orde
     [(DDR, "due", 0.8, 1), (EST, "arrival", 0.8, 1), (RANDOM, "due", -0.5, 0.5)],
 )
 def test_seeding_rules_follow_their_keys(rule, key, least, most):
-    problem, plan = to_problem(DAY), np.zeros((PLAN_ROWS, 40), np.int64)
-    seed_plan(problem, new_stream(1, 0), plan, rule, 8)
-    ranks = getattr(problem, key).argsort().argsort()[plan[ORDER]]
-    assert sorted(plan[ORDER]) == list(range(40))
+    problem, genome = to_problem(DAY), np.zeros((GENOME_ROWS, 40), np.int64)
+    seed_genome(problem, new_stream(1, 0), genome, rule, 8)
+    ranks = getattr(problem, key).argsort().argsort()[genome[ORDER]]
+    assert sorted(genome[ORDER]) == list(range(40))
     assert least < np.corrcoef(ranks, range(40))[0, 1] < most
 
 

@@ -10,7 +10,7 @@ from evsched_dist import Instance, Vehicle, verify
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.chains.nodes import load_chains
 from evsched_dist.search.chains.tightening import tighten
-from evsched_dist.search.core.problem import NEVER, START, TICKS, to_plan, to_problem, to_schedule
+from evsched_dist.search.core.problem import NEVER, START, TICKS, to_genome, to_problem, to_schedule
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.settings import IslandSettings
 
@@ -29,26 +29,26 @@ def test_whatever_comes_out_is_feasible_and_costs_what_it_says(instance, seed):
     problem, rng = island.problem, np.random.default_rng(seed)
     assert tighten(problem, island.events, island.best.copy()) <= island.best_cost
     island.follow(problem.arrival + rng.integers(0, 2 * problem.mean_length, len(problem.line)))
-    before = island.walker.copy()
-    if (cost := tighten(problem, island.events, island.walker)) == NEVER:
-        assert (island.walker == before).all()
+    before = island.current.copy()
+    if (cost := tighten(problem, island.events, island.current)) == NEVER:
+        assert (island.current == before).all()
     else:
-        island.best = island.walker
+        island.best = island.current
         assert not verify(instance, to_schedule(instance, island.timetable())).violations
-        assert load_chains(problem, island.space.chains, island.walker) == (cost, 0)
+        assert load_chains(problem, island.space.chains, island.current) == (cost, 0)
 
 
 @pytest.mark.parametrize("starts", [(0, 5, 50), (7, 40, 90)], ids=["overlapping", "slack"])
 def test_a_charge_waits_just_until_the_other_lines_allow_it(starts):
     vehicles = [Vehicle(name, 1, 0, 0, crisp(20)) for name in "abc"]
     island = island_of(Instance(vehicles, 3, "1/3"))
-    plan = to_plan(tuple((place, *[start * TICKS] * 3) for place, start in enumerate(starts)))
-    assert tighten(island.problem, island.events, plan) < NEVER
-    assert (plan[START] // TICKS).tolist() == [0, 20, 40]
+    genome = to_genome(tuple((place, *[start * TICKS] * 3) for place, start in enumerate(starts)))
+    assert tighten(island.problem, island.events, genome) < NEVER
+    assert (genome[START] // TICKS).tolist() == [0, 20, 40]
 
 
 def test_it_mends_a_walk_that_is_out_of_balance_on_a_large_day():
     island = island_of(CROWDED)
     island.run(10)
-    assert load_chains(island.problem, island.space.chains, island.walker)[1] > 0
-    assert tighten(island.problem, island.events, island.walker) < min(island.costs)
+    assert load_chains(island.problem, island.space.chains, island.current)[1] > 0
+    assert tighten(island.problem, island.events, island.current) < min(island.costs)

@@ -1,4 +1,4 @@
-"""Planning from a station that is not empty."""
+"""Planning from an occupancy that is not empty."""
 
 import json
 from dataclasses import replace
@@ -47,7 +47,7 @@ def test_an_imbalance_that_is_there_already_is_excused_but_not_added_to():
     assert "now" in [found.rule for found in verify(instance, moved).violations]
 
 
-def test_a_day_large_enough_for_teams():
+def test_a_day_large_enough_for_groups():
     vehicles = sorted(CROWDED.vehicles, key=lambda v: v.arrival)
     vehicles[:9] = [replace(v, charging_since=v.arrival) for v in vehicles[:9]]
     instance = Instance(vehicles, CROWDED.max_active, CROWDED.imbalance)

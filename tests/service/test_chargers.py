@@ -232,6 +232,6 @@ async def test_a_decision_that_hangs_holds_up_no_answer(park):
 
 async def test_a_failed_controller_leaves_a_rule_in_charge_and_an_alarm(park, monkeypatch):
     (a,) = await park.with_posts(site_with("1"))
-    monkeypatch.setattr("evsched_dist.live.on_off.planner.Planner.decide", None)
+    monkeypatch.setattr("evsched_dist.live.on_off.policy.LookAheadPolicy.decide", None)
     await a.start()
     assert a.is_offered and "a simple rule stood in" in await park.alarms()

@@ -134,7 +134,7 @@ async def test_sessions_become_visits(park, cli, tmp_path):
     await park.http(f"/api/bay/{park.link('A')}", "PUT", {"leaves": "12:00", "kwh": 2})
     await park.wait(600, 50)
     await a.stop(wh=3000)
-    assert len(park.service.decider.allocator._outlook.visits) == 1
+    assert len(park.service.decider.allocator._scenarios.visits) == 1
     assert (await park.http("/api/curve"))[1][-1]["drawn_a"] == [10, 0, 0]
     (tmp_path / "site.toml").write_text(SITE)
     assert cli("serve", "site.toml", "--state", park.folder, "--export", "out")[0] == 0

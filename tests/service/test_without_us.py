@@ -19,8 +19,8 @@ NOON = [Limit(12 * 60, 13 * 60, 14)]
 METER = Meter(safe_a=(8, 8, 8), limit_a=(40, 40, 40), margin_a=2)
 
 
-async def three_cars(park, site, kind=Post, **habits):
-    posts = await park.with_posts(site, kind, car_a=32, **habits)
+async def three_cars(park, site, kind=Post, **quirks):
+    posts = await park.with_posts(site, kind, car_a=32, **quirks)
     for post in posts:
         await post.start(post.name)
         await park.wait(100, 25)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evsched_dist.bounds.branch_and_price.cuts import NOISE, Mix
+from evsched_dist.bounds.branch_and_price.cuts import NOISE, FractionalSchedule
 from evsched_dist.bounds.branch_and_price.master import Master
 from evsched_dist.bounds.branch_and_price.node import SUCCESSOR, WINDOW, Split
 from evsched_dist.search.core.cost import expected_costs
@@ -15,17 +15,17 @@ SUCCESSOR_WEIGHT = 1e-3
 IDLE_WORTH = 1e-3  # of a vehicle whose place has no price, in mean charging times
 
 
-def splits_of(problem: Problem, master: Master, mix: Mix) -> list[Split]:
+def splits_of(problem: Problem, master: Master, mix: FractionalSchedule) -> list[Split]:
     """The best first. A vehicle counts by how far it is spread, and by the price of its place."""
     unavoidable = 4 * expected_costs(problem.arrival[:, None], problem.latest_starts)
-    worths = np.abs(master.duals.rewards - unavoidable)
+    worths = np.abs(master.duals.covering - unavoidable)
     worths = np.sqrt(worths / (4 * problem.mean_length) + IDLE_WORTH)
     found = [*_windows(problem, mix), *_successors(problem, master)]
     scored = [one._replace(score=one.score * float(worths[one.vehicle])) for one in found]
     return sorted(scored, reverse=True)[:OFFERED]
 
 
-def _windows(problem: Problem, mix: Mix) -> list[Split]:
+def _windows(problem: Problem, mix: FractionalSchedule) -> list[Split]:
     found, order = [], np.lexsort((mix.start, mix.vehicle))
     for mine in np.split(order, np.flatnonzero(np.diff(mix.vehicle[order])) + 1):
         if len(mine) < 2 or mix.start[mine[-1]] == mix.start[mine[0]]:

@@ -1,22 +1,22 @@
-"""The loads of a mix of chains, and the limits of balance that it breaks."""
+"""Separates cuts: finds where the master's fractional schedule is out of balance."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.branch_and_price.node import ABSENT, NO_LIMITS, Chains
+from evsched_dist.bounds.branch_and_price.node import ABSENT, NO_CUTS, Columns
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.search.core.problem import Problem
 
 NOISE = 1e-6  # of a share, as the linear programme gives it
-# A comb has this many teeth, or up to twice as many. With one, vehicles slip between the limits;
-# with many, each limit says little and pricing is slow.
-FEWEST_TEETH = 16
-FINEST_SHARE = 256  # of the mean charging time: a shorter stretch gets one tooth
+# A cut has this many points, or up to twice as many. With one, vehicles slip between the cuts;
+# with many, each cut says little and pricing is slow.
+FEWEST_POINTS = 16
+FINEST_SHARE = 256  # of the mean charging time: a shorter stretch gets one point
 
 
-class Mix(NamedTuple):
+class FractionalSchedule(NamedTuple):
     """The master's solution: each start that a vehicle has, and its share of that vehicle."""
 
     vehicle: Ints
@@ -40,7 +40,7 @@ class Stretch(NamedTuple):
     less: int
 
 
-def mix_of(problem: Problem, chains: Chains, shares: Floats) -> Mix:
+def mix_of(problem: Problem, chains: Columns, shares: Floats) -> FractionalSchedule:
     used = np.flatnonzero(shares > NOISE)
     chain, vehicle = np.nonzero(chains.starts[used] != ABSENT)
     start, share = chains.starts[used[chain], vehicle], shares[used[chain]]
@@ -48,10 +48,10 @@ def mix_of(problem: Problem, chains: Chains, shares: Floats) -> Mix:
     times, places = np.unique(events, return_inverse=True)
     changes = np.zeros((3, len(times)))
     np.add.at(changes, (np.tile(problem.line[vehicle], 2), places), np.concatenate([share, -share]))
-    return Mix(vehicle, start, share, times, changes.cumsum(axis=1)[:, :-1])
+    return FractionalSchedule(vehicle, start, share, times, changes.cumsum(axis=1)[:, :-1])
 
 
-def imbalances(problem: Problem, mix: Mix) -> list[Stretch]:
+def imbalances(problem: Problem, mix: FractionalSchedule) -> list[Stretch]:
     found, spans, times = [], np.diff(mix.times), mix.times.tolist()
     for more, less in PAIRS:
         excess = mix.loads[more] - mix.loads[less] - problem.max_difference
@@ -65,20 +65,20 @@ def imbalances(problem: Problem, mix: Mix) -> list[Stretch]:
     return found
 
 
-def limits_against(problem: Problem, stretches: list[Stretch]) -> Ints:
-    """A limit for each stretch, with all its teeth inside it."""
+def cuts_against(problem: Problem, stretches: list[Stretch]) -> Ints:
+    """A cut for each stretch, with all its points inside it."""
     rows = []
     for _, begin, end, more, less in stretches:
-        first, spacing, teeth = _comb(problem, begin, end)
+        first, spacing, points = _points(problem, begin, end)
         signs = [(line == more) - (line == less) for line in range(3)]
-        rows.append([first, *signs, problem.max_difference, spacing, teeth])
-    return np.array(rows) if rows else NO_LIMITS
+        rows.append([first, *signs, problem.max_difference, spacing, points])
+    return np.array(rows) if rows else NO_CUTS
 
 
-def _comb(problem: Problem, begin: int, end: int) -> tuple[int, int, int]:
-    """Teeth lie a tick before round times, so that limits share them and starts are round."""
+def _points(problem: Problem, begin: int, end: int) -> tuple[int, int, int]:
+    """Points lie a tick before round times, so that cuts share them and starts are round."""
     finest, span = problem.mean_length // FINEST_SHARE, end - begin
-    grains = int(max(span / FEWEST_TEETH, min(span, finest))) // problem.grain
+    grains = int(max(span / FEWEST_POINTS, min(span, finest))) // problem.grain
     if not grains:
         return (begin + end) // 2, 1, 1
     spacing = problem.grain << grains.bit_length() - 1

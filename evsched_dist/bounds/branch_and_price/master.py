@@ -10,11 +10,11 @@ from evsched_dist.bounds.branch_and_price.node import (
     ABSENT,
     FIRST,
     MOST,
-    NO_LIMITS,
+    NO_CUTS,
+    POINTS,
     SIGNS,
     SPACING,
-    TEETH,
-    Chains,
+    Columns,
 )
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import inline, kernel
@@ -28,43 +28,43 @@ SOLVE_WORK, ENTRY_WORK, PIVOT_WORK, PIVOT_ENTRY_WORK = 180.0, 0.07, 18.0, 0.002
 
 
 class Duals(NamedTuple):
-    rewards: Floats  # of each vehicle
+    covering: Floats  # of each vehicle's row
     sublines: Floats  # of each line, at most 0: a chain must cost less to be of use
-    prices: Floats  # of each limit, at least 0
+    prices: Floats  # of each cut, at least 0
 
 
 @inline
-def _teeth_before(limits: Ints, row: int, time: int) -> int:
-    past = time - 1 - limits[row, FIRST]
+def _points_before(cuts: Ints, row: int, time: int) -> int:
+    past = time - 1 - cuts[row, FIRST]
     if past < 0:
         return 0
-    if past >= limits[row, SPACING] * limits[row, TEETH]:
-        return limits[row, TEETH]
-    return past // limits[row, SPACING] + 1
+    if past >= cuts[row, SPACING] * cuts[row, POINTS]:
+        return cuts[row, POINTS]
+    return past // cuts[row, SPACING] + 1
 
 
 @kernel
-def _count_loads(problem: Problem, starts: Ints, limits: Ints, loads: Floats) -> None:
+def _count_loads(problem: Problem, starts: Ints, cuts: Ints, loads: Floats) -> None:
     for chain in range(len(starts)):
         for vehicle in range(starts.shape[1]):
             start = starts[chain, vehicle]
             if start != ABSENT:
                 end, sign = start + problem.length[vehicle], 1 + problem.line[vehicle]
-                for row in range(len(limits)):
-                    covered = _teeth_before(limits, row, end) - _teeth_before(limits, row, start)
-                    loads[chain, row] += covered * limits[row, sign]
-        for row in range(len(limits)):
-            loads[chain, row] /= limits[row, TEETH]
+                for row in range(len(cuts)):
+                    covered = _points_before(cuts, row, end) - _points_before(cuts, row, start)
+                    loads[chain, row] += covered * cuts[row, sign]
+        for row in range(len(cuts)):
+            loads[chain, row] /= cuts[row, POINTS]
 
 
-def loads_at(problem: Problem, chains: Chains, limits: Ints) -> Floats:
-    """What each chain adds to the left side of each limit."""
-    loads = np.zeros((len(chains.costs), len(limits)))
-    _count_loads(problem, chains.starts, limits, loads)
+def loads_at(problem: Problem, chains: Columns, cuts: Ints) -> Floats:
+    """What each chain adds to the left side of each cut."""
+    loads = np.zeros((len(chains.costs), len(cuts)))
+    _count_loads(problem, chains.starts, cuts, loads)
     return loads
 
 
-def lines_of(problem: Problem, chains: Chains) -> Ints:
+def lines_of(problem: Problem, chains: Columns) -> Ints:
     return problem.line[chains.starts.argmax(axis=1)]
 
 
@@ -75,12 +75,12 @@ def _sparse(matrix: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], 
 
 
 class Master:
-    """Rows: each vehicle once, each line's sublines, and the limits. Any row may be broken at a
+    """Rows: each vehicle once, each line's sublines, and the cuts. Any row may be broken at a
     `penalty`, so that there always is a solution."""
 
     def __init__(self, problem: Problem, penalty: float) -> None:
         self.problem, self.penalty, count = problem, penalty, len(problem.line)
-        self.chains, self.limits = Chains.none(problem), NO_LIMITS
+        self.chains, self.cuts = Columns.none(problem), NO_CUTS
         self.is_chain = np.zeros(0, bool)  # for each column; the others break a row
         self.work, self.strategy = 0.0, DUAL
         self.highs: Any = highspy.Highs()
@@ -92,9 +92,9 @@ class Master:
         least = np.concatenate([np.ones(count), np.full(3, -np.inf)])
         most = np.concatenate([np.ones(count), np.full(3, float(problem.sublines))])
         self.highs.addRows(count + 3, least, most, *_sparse(np.zeros((count + 3, 0))))
-        self._add_breaches(0, count, 1.0)
+        self._add_artificials(0, count, 1.0)
 
-    def _add_breaches(self, first_row: int, count: int, sign: float) -> None:
+    def _add_artificials(self, first_row: int, count: int, sign: float) -> None:
         places = np.arange(count, dtype=np.int32)
         costs, entries = np.full(count, self.penalty / MINUTE), np.full(count, sign)
         bounds = np.zeros(count), np.full(count, np.inf)
@@ -106,52 +106,52 @@ class Master:
         places = np.flatnonzero(~self.is_chain).astype(np.int32)
         self.highs.changeColsCost(len(places), places, np.full(len(places), self.penalty / MINUTE))
 
-    def matrix_of(self, chains: Chains) -> Floats:
+    def matrix_of(self, chains: Columns) -> Floats:
         on_line = lines_of(self.problem, chains)[:, None] == np.arange(3)
-        loads = loads_at(self.problem, chains, self.limits)
+        loads = loads_at(self.problem, chains, self.cuts)
         return np.hstack([chains.starts != ABSENT, on_line, loads])
 
-    def add_chains(self, chains: Chains) -> None:
+    def add_chains(self, chains: Columns) -> None:
         count, entries = len(chains.costs), _sparse(self.matrix_of(chains))
         bounds = np.zeros(count), np.full(count, np.inf)
         self.highs.addCols(count, chains.costs / MINUTE, *bounds, *entries)
         self.chains = self.chains.plus(chains)
         self.is_chain = np.concatenate([self.is_chain, np.ones(count, bool)])
 
-    def add_limits(self, limits: Ints) -> None:
-        if not len(limits):
+    def add_cuts(self, cuts: Ints) -> None:
+        if not len(cuts):
             return
-        matrix = np.zeros((len(limits), len(self.is_chain)))
-        matrix[:, self.is_chain] = loads_at(self.problem, self.chains, limits).T
+        matrix = np.zeros((len(cuts), len(self.is_chain)))
+        matrix[:, self.is_chain] = loads_at(self.problem, self.chains, cuts).T
         first_row, entries = self.highs.getNumRow(), _sparse(matrix)
-        bounds = np.full(len(limits), -np.inf), limits[:, MOST].astype(float)
-        self.highs.addRows(len(limits), *bounds, *entries)
-        self._add_breaches(first_row, len(limits), -1.0)
-        self.limits, self.strategy = np.concatenate([self.limits, limits]), DUAL
+        bounds = np.full(len(cuts), -np.inf), cuts[:, MOST].astype(float)
+        self.highs.addRows(len(cuts), *bounds, *entries)
+        self._add_artificials(first_row, len(cuts), -1.0)
+        self.cuts, self.strategy = np.concatenate([self.cuts, cuts]), DUAL
 
-    def reduced_costs(self, chains: Chains) -> Floats:
-        rewards, sublines, prices = self.duals
-        earned = self.matrix_of(chains) * np.concatenate([rewards, sublines, -prices])
+    def reduced_costs(self, chains: Columns) -> Floats:
+        covering, sublines, prices = self.duals
+        earned = self.matrix_of(chains) * np.concatenate([covering, sublines, -prices])
         return chains.costs - earned.sum(axis=1)  # no BLAS, whose sums depend on the processor
 
     def best_chains(self, count: int) -> Ints:
         """Those of the solution, and those nearest to entering it."""
         return np.sort(np.argsort(self.extras - self.shares, kind="stable")[:count])
 
-    def keep(self, chains: int, limits: NDArray[np.bool_]) -> None:
-        """Drop all but so many chains, and all but these limits. It must then be solved again."""
+    def keep(self, chains: int, cuts: NDArray[np.bool_]) -> None:
+        """Drop all but so many chains, and all but these cuts. It must then be solved again."""
         is_kept, count = np.zeros(len(self.extras), bool), len(self.problem.line)
         is_kept[self.best_chains(chains)] = True
-        rows = np.flatnonzero(~limits)
-        breaches = np.flatnonzero(~self.is_chain)[count + rows]
-        columns = np.union1d(np.flatnonzero(self.is_chain)[~is_kept], breaches)
+        rows = np.flatnonzero(~cuts)
+        artificials = np.flatnonzero(~self.is_chain)[count + rows]
+        columns = np.union1d(np.flatnonzero(self.is_chain)[~is_kept], artificials)
         self.highs.deleteCols(len(columns), columns.astype(np.int32))
         self.highs.deleteRows(len(rows), (count + 3 + rows).astype(np.int32))
         self.is_chain = np.delete(self.is_chain, columns)
-        self.chains, self.limits = self.chains.chosen(is_kept), self.limits[limits]
+        self.chains, self.cuts = self.chains.chosen(is_kept), self.cuts[cuts]
 
     def solve(self) -> None:
-        """Sets `value`, `duals`, `breach`, each chain's `shares` and reduced cost, `extras`."""
+        """Sets `value`, `duals`, `artificial`, each chain's `shares` and reduced cost, `extras`."""
         self.highs.setOptionValue("simplex_strategy", self.strategy)
         self.highs.run()
         solution, info, count = (
@@ -160,27 +160,27 @@ class Master:
             len(self.problem.line),
         )
         values, rows = np.array(solution.col_value), np.array(solution.row_dual) * MINUTE
-        self.shares, self.breach = values[self.is_chain], values[~self.is_chain].sum()
+        self.shares, self.artificial = values[self.is_chain], values[~self.is_chain].sum()
         self.extras = np.array(solution.col_dual)[self.is_chain]
         self.value, self.strategy = info.objective_function_value * MINUTE, PRIMAL
         self.duals = Duals(
             rows[:count], np.minimum(0, rows[count : count + 3]), np.maximum(0, -rows[count + 3 :])
         )
-        self.slacks = self.limits[:, MOST] - np.array(solution.row_value)[count + 3 :]
+        self.slacks = self.cuts[:, MOST] - np.array(solution.row_value)[count + 3 :]
         self.pivots, self.entries = max(0, info.simplex_iteration_count), self.highs.getNumNz()
         self.work += SOLVE_WORK + ENTRY_WORK * self.entries
         self.work += self.pivots * (PIVOT_WORK + PIVOT_ENTRY_WORK * self.entries)
 
 
-def tolls_of(limits: Ints, prices: Floats) -> list[tuple[Ints, Floats]]:
+def balance_prices_of(cuts: Ints, prices: Floats) -> list[tuple[Ints, Floats]]:
     """For each line, the instants at which charging has a price, in order, and those prices."""
-    limits, prices = limits[prices > 0], prices[prices > 0]
-    row = np.repeat(np.arange(len(limits)), limits[:, TEETH])
-    tooth = np.arange(len(row)) - np.searchsorted(row, row)
-    times = limits[row, FIRST] + tooth * limits[row, SPACING]
+    cuts, prices = cuts[prices > 0], prices[prices > 0]
+    row = np.repeat(np.arange(len(cuts)), cuts[:, POINTS])
+    point = np.arange(len(row)) - np.searchsorted(row, row)
+    times = cuts[row, FIRST] + point * cuts[row, SPACING]
     instants, places = np.unique(times, return_inverse=True)
     found = []
-    for signs in limits[:, SIGNS].T:
-        tolls = np.bincount(places, (prices * signs / limits[:, TEETH])[row]).astype(float)
-        found.append((instants[tolls != 0], tolls[tolls != 0]))
+    for signs in cuts[:, SIGNS].T:
+        balance_prices = np.bincount(places, (prices * signs / cuts[:, POINTS])[row]).astype(float)
+        found.append((instants[balance_prices != 0], balance_prices[balance_prices != 0]))
     return found

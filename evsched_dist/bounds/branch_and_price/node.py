@@ -10,31 +10,31 @@ from evsched_dist.search.core.problem import NEVER, Problem
 
 ABSENT = -1  # as a start: the vehicle is not in this chain
 UNLIMITED = NEVER // 4  # as a latest start
-# A limit: the loads of the lines, each times its sign, sum to at most MOST. It is asked of their
-# mean over a comb of TEETH instants, which begin at FIRST and are SPACING apart.
-FIRST, SIGNS, MOST, SPACING, TEETH = 0, slice(1, 4), 4, 5, 6
-NO_LIMITS = np.zeros((0, 7), np.int64)
+# A cut: the loads of the lines, each times its sign, sum to at most MOST. It is asked of their
+# mean over POINTS instants, which begin at FIRST and are SPACING apart.
+FIRST, SIGNS, MOST, SPACING, POINTS = 0, slice(1, 4), 4, 5, 6
+NO_CUTS = np.zeros((0, 7), np.int64)
 # A decision is a row of a kind, two numbers and a side. The sides split the schedules in two.
 WINDOW = 0  # a vehicle and a time: it starts by then, or after
 SUCCESSOR = 1  # two vehicles: the second does not come next after the first, or does
 Decision = tuple[int, int, int, int]
 
 
-class Chains(NamedTuple):
+class Columns(NamedTuple):
     """The master's columns."""
 
     starts: Ints  # (chains, vehicles)
     costs: Ints
 
     @classmethod
-    def none(cls, problem: Problem) -> "Chains":
+    def none(cls, problem: Problem) -> "Columns":
         return cls(np.zeros((0, len(problem.line)), np.int64), np.zeros(0, np.int64))
 
-    def chosen(self, which: NDArray[Any]) -> "Chains":
-        return Chains(self.starts[which], self.costs[which])
+    def chosen(self, which: NDArray[Any]) -> "Columns":
+        return Columns(self.starts[which], self.costs[which])
 
-    def plus(self, other: "Chains") -> "Chains":
-        return Chains(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+    def plus(self, other: "Columns") -> "Columns":
+        return Columns(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
 
     def successions(self) -> tuple[Ints, Ints, Ints]:
         """For each vehicle of each chain: the chain, the vehicle before it or -1, and itself."""
@@ -48,30 +48,30 @@ class Chains(NamedTuple):
         return [self.starts.shape, places, self.starts.ravel()[places], self.costs]
 
     @classmethod
-    def from_data(cls, data: list[Any]) -> "Chains":
+    def from_data(cls, data: list[Any]) -> "Columns":
         shape, places, values, costs = data
         starts = np.full(shape, ABSENT)
         starts.ravel()[places] = values
         return cls(starts, costs)
 
 
-class Heritage(NamedTuple):
+class WarmStart(NamedTuple):
     """What a node's children start from. It saves work, and no bound depends on it."""
 
-    chains: Chains
-    limits: Ints  # of balance
-    memories: Ints  # pairs: a chain that has had the first still remembers it after the second
+    chains: Columns
+    cuts: Ints  # of balance
+    ng_sets: Ints  # pairs: a chain that has had the first still remembers it after the second
 
     @classmethod
-    def none(cls, problem: Problem) -> "Heritage":
-        return cls(Chains.none(problem), NO_LIMITS, np.zeros((0, 2), np.int64))
+    def none(cls, problem: Problem) -> "WarmStart":
+        return cls(Columns.none(problem), NO_CUTS, np.zeros((0, 2), np.int64))
 
     def to_data(self) -> list[Any]:
         return [self.chains.to_data(), *self[1:]]
 
     @classmethod
-    def from_data(cls, data: list[Any]) -> "Heritage":
-        return cls(Chains.from_data(data[0]), *data[1:])
+    def from_data(cls, data: list[Any]) -> "WarmStart":
+        return cls(Columns.from_data(data[0]), *data[1:])
 
 
 class Split(NamedTuple):
@@ -87,7 +87,7 @@ class Findings(NamedTuple):
     splits: list[Split]  # the best first; none if the node cannot be split
     value: float  # what its children's gains are counted from
     starts: Ints | None = None  # relaxed ones, as a hint for an island
-    plan: Ints | None = None  # perhaps not quite balanced
+    genome: Ints | None = None  # perhaps not quite balanced
 
 
 class Region:
@@ -109,7 +109,7 @@ class Region:
             else:
                 self.banned[first, second] = 1
 
-    def allows(self, chains: Chains) -> NDArray[np.bool_]:
+    def allows(self, chains: Columns) -> NDArray[np.bool_]:
         chain, before, vehicle = chains.successions()
         starts = chains.starts[chain, vehicle]
         is_outside = (starts < self.earliest[vehicle]) | (starts > self.latest[vehicle])

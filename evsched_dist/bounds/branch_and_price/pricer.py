@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evsched_dist.bounds.branch_and_price.node import ABSENT, Chains, Region
+from evsched_dist.bounds.branch_and_price.node import ABSENT, Columns, Region
 from evsched_dist.bounds.branch_and_price.pricing import (
     LATE,
     NONE,
@@ -13,28 +13,33 @@ from evsched_dist.bounds.branch_and_price.pricing import (
     new_labels,
     read_chains,
 )
-from evsched_dist.bounds.branch_and_price.reduced_costs import Line, Prices, lay_fares, new_fares
+from evsched_dist.bounds.branch_and_price.reduced_costs import (
+    LineDuals,
+    PricingLine,
+    fill_reduced_costs,
+    new_reduced_costs,
+)
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.search.core.problem import Problem
 
 ROOM = 2_000_000  # labels, for one search
 # Comparisons, by care. Only an exact search has to finish, and it gets some four seconds.
-PATIENCE = (12_000_000, 25_000_000, 2_000_000_000)
+BUDGETS = (12_000_000, 25_000_000, 2_000_000_000)
 BITS = 63  # vehicles of a line that a label can remember
 SHORT = 0.1  # mean charging times; such a vehicle would repeat until the room ran out
-# Microseconds, as fitted on generated days: for a vehicle's fares, a step of them, and a search's
-# call and comparisons.
-FARES_WORK, FARE_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.002
+# Microseconds, as fitted on generated days: for a vehicle's reduced costs, a step of them, and a
+# search's call and comparisons.
+VEHICLE_WORK, COST_STEP_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.002
 REPEATS_CURED = 3  # after a search that found only chains with repeats
 
 
 class Pricer:
-    def __init__(self, problem: Problem, region: Region, line: int, memories: Ints) -> None:
+    def __init__(self, problem: Problem, region: Region, line: int, ng_sets: Ints) -> None:
         self.problem, self.vehicles = problem, np.flatnonzero(problem.line == line)
         mine = self.vehicles
         banned = np.ascontiguousarray(region.banned[np.append(mine, -1)][:, mine])
         is_freer = ~((banned > 0) @ (banned == 0).T)
-        self.line = Line(
+        self.line = PricingLine(
             arrival=problem.arrival[mine],
             due=problem.due[mine],
             charge=problem.charge[mine],
@@ -47,7 +52,7 @@ class Pricer:
             keeps=np.zeros_like(mine),
         )
         self.labels, self.work = new_labels(ROOM, len(mine)), 0.0
-        for pair in np.searchsorted(mine, memories[problem.line[memories[:, 0]] == line]).tolist():
+        for pair in np.searchsorted(mine, ng_sets[problem.line[ng_sets[:, 0]] == line]).tolist():
             self._remember(*pair)
         for vehicle in np.flatnonzero(self.line.length < SHORT * problem.mean_length).tolist():
             self._remember(vehicle, vehicle)
@@ -61,27 +66,31 @@ class Pricer:
         keeps[after] |= bit[vehicle]
         return is_new
 
-    def memories(self) -> Ints:
+    def ng_sets(self) -> Ints:
         return self.vehicles[np.argwhere(self.line.bit[:, None] & self.line.keeps)]
 
-    def lay(self, rewards: Floats, instants: Ints, tolls: Floats) -> None:
-        self.fares = new_fares(len(self.vehicles), len(instants))
-        prices = Prices(rewards[self.vehicles], instants, tolls)
-        lay_fares(self.line, prices, self.fares, np.empty_like(self.vehicles))
-        self.work += FARES_WORK * len(self.vehicles) + FARE_WORK * int(self.fares.steps.sum())
+    def lay(self, covering: Floats, instants: Ints, balance_prices: Floats) -> None:
+        self.reduced = new_reduced_costs(len(self.vehicles), len(instants))
+        prices = LineDuals(covering[self.vehicles], instants, balance_prices)
+        fill_reduced_costs(self.line, prices, self.reduced, np.empty_like(self.vehicles))
+        self.work += VEHICLE_WORK * len(self.vehicles) + COST_STEP_WORK * int(
+            self.reduced.steps.sum()
+        )
 
-    def search(self, ceiling: float, care: int) -> tuple[float, Chains]:
+    def search(self, ceiling: float, dominance: int) -> tuple[float, Columns]:
         """The least cost found, as `label_chains` gives it, and some chains below `ceiling`."""
         labels = self.labels
         while True:
-            least = label_chains(self.line, self.fares, labels, ceiling, care, PATIENCE[care])
+            least = label_chains(
+                self.line, self.reduced, labels, ceiling, dominance, BUDGETS[dominance]
+            )
             self.work += SEARCH_WORK + COMPARISON_WORK * int(labels.counts[STEPS])
             chosen = np.unique(labels.best_with[labels.best_with != NONE])
             if len(chosen) or not self._forbid_repeats():
                 break
         starts = np.full((len(chosen), len(self.problem.line)), ABSENT)
         read_chains(labels, chosen, self.vehicles, starts)
-        return least, Chains(starts, labels.table[chosen, LATE])
+        return least, Columns(starts, labels.table[chosen, LATE])
 
     def _forbid_repeats(self) -> bool:
         """Rule out the last search's cheapest chains that repeat a vehicle, if there is room."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.branch_and_price.reduced_costs import Fares, Line, bucket_of
+from evsched_dist.bounds.branch_and_price.reduced_costs import PricingLine, ReducedCosts, bucket_of
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.simd import natural
@@ -21,10 +21,10 @@ STRIDE = 4 * TICKS  # a rough search tries one wait in each stretch of this leng
 BLOCK = 32  # settled labels are compared so many at a time, which vectorises
 BLOCK_STEPS, LABEL_STEPS = 10, 80  # what that and a new label count as, in single comparisons
 # The columns of a label, after the corners of its end. LATE is the whole chain's tardiness.
-MEMORY, VEHICLE, START, PARENT, LATE = range(3, 8)
+NG_SET, VEHICLE, START, PARENT, LATE = range(3, 8)
 # The counts. The rows of beaten labels are used again: SPARE is one, and names the next as PARENT.
 ROWS, WAITING, SETTLED, STEPS, SPARE = range(5)
-ROUGH, CAREFUL, EXACT = range(3)  # labels are compared by their means, corners, or memories too
+BY_MEAN, BY_CORNERS, EXACT = range(3)  # labels are compared by their means, corners, or ng-sets too
 
 
 class Labels(NamedTuple):
@@ -33,7 +33,7 @@ class Labels(NamedTuple):
     table: Ints
     costs: Floats
     heap: Ints  # (labels, 2): four times the expected end, and the label
-    settled: Ints  # (4, labels): two tail sums of the end, the memory and the vehicle
+    settled: Ints  # (4, labels): two tail sums of the end, the ng-set and the vehicle
     settled_costs: Floats
     least_costs: Floats  # of each block of settled labels
     counts: Ints
@@ -101,18 +101,18 @@ def _pop(labels: Labels) -> int:
 
 @inline
 def _beats(labels: Labels, other: int, cost: float, marks: tuple[int, int, int]) -> bool:
-    (high, upper, memory), settled = marks, labels.settled
+    (high, upper, ng_set), settled = marks, labels.settled
     is_sooner = (settled[0, other] <= high) & (settled[1, other] <= upper)
-    return is_sooner & (labels.settled_costs[other] <= cost) & (settled[2, other] & ~memory == 0)
+    return is_sooner & (labels.settled_costs[other] <= cost) & (settled[2, other] & ~ng_set == 0)
 
 
 @helper
-def _settle(line: Line, labels: Labels, label: int, care: int) -> bool:
+def _settle(line: PricingLine, labels: Labels, label: int, dominance: int) -> bool:
     """Keep the label, unless a settled one is no dearer, ends no later and is as free."""
     table, settled, count = labels.table, labels.settled, labels.counts[SETTLED]
-    high = table[label, 2] * (care != ROUGH)
-    upper = high + 2 * table[label, 1] * (care != ROUGH)
-    memory, last = table[label, MEMORY] * (care == EXACT), table[label, VEHICLE]
+    high = table[label, 2] * (dominance != BY_MEAN)
+    upper = high + 2 * table[label, 1] * (dominance != BY_MEAN)
+    ng_set, last = table[label, NG_SET] * (dominance == EXACT), table[label, VEHICLE]
     cost = labels.costs[label]
     for block in range((count - 1) // BLOCK, -1, -1):
         labels.counts[STEPS] += 1
@@ -122,14 +122,14 @@ def _settle(line: Line, labels: Labels, label: int, care: int) -> bool:
         first, is_beaten = block * BLOCK, False
         others = range(natural(first), natural(min(count, first + BLOCK)))
         for other in others:
-            is_beaten |= _beats(labels, other, cost, (high, upper, memory))
+            is_beaten |= _beats(labels, other, cost, (high, upper, ng_set))
         if is_beaten:
             for other in others:
                 is_freer = line.is_freer[settled[3, other], last]
-                if is_freer and _beats(labels, other, cost, (high, upper, memory)):
+                if is_freer and _beats(labels, other, cost, (high, upper, ng_set)):
                     return False
     settled[0, count], settled[1, count] = high, upper
-    settled[2, count], settled[3, count] = memory, last
+    settled[2, count], settled[3, count] = ng_set, last
     least = labels.least_costs[count // BLOCK] if count % BLOCK else np.inf
     labels.least_costs[count // BLOCK] = min(least, cost)
     labels.settled_costs[count] = cost
@@ -155,11 +155,11 @@ def _note_chain(labels: Labels, label: int, ceiling: float) -> None:
 
 
 @inline
-def _step_at(fares: Fares, vehicle: int, time: int) -> int:
-    step, stop = 0, fares.steps[vehicle]
+def _step_at(reduced: ReducedCosts, vehicle: int, time: int) -> int:
+    step, stop = 0, reduced.steps[vehicle]
     while stop - step > 1:
         middle = (step + stop) >> 1
-        if fares.begins[vehicle, middle] <= time:
+        if reduced.begins[vehicle, middle] <= time:
             step = middle
         else:
             stop = middle
@@ -168,60 +168,71 @@ def _step_at(fares: Fares, vehicle: int, time: int) -> int:
 
 @inline
 def _extend(
-    line: Line, fares: Fares, labels: Labels, label: int, vehicle: int, ceiling: float, care: int
+    line: PricingLine,
+    reduced: ReducedCosts,
+    labels: Labels,
+    label: int,
+    vehicle: int,
+    ceiling: float,
+    dominance: int,
 ) -> None:
     """Try the earliest start, and each later one at which the vehicle's own cost is lower."""
     table, cost = labels.table, labels.costs[label]
     ready = at_least(corners_of(table, label), line.arrival[vehicle])
     time = max(line.earliest[vehicle], (ready[0] + 2 * ready[1] + ready[2]) >> 2)
-    if cost + fares.through[vehicle, bucket_of(fares, time)] >= ceiling:
+    if cost + reduced.through[vehicle, bucket_of(reduced, time)] >= ceiling:
         return
-    step, least, tried = _step_at(fares, vehicle, time), np.inf, -NEVER
-    memory = table[label, MEMORY] & line.keeps[vehicle] * (care == EXACT)
+    step, least, tried = _step_at(reduced, vehicle, time), np.inf, -NEVER
+    ng_set = table[label, NG_SET] & line.keeps[vehicle] * (dominance == EXACT)
     while time <= line.latest[vehicle]:
-        if cost + fares.through[vehicle, bucket_of(fares, time)] >= ceiling:
+        if cost + reduced.through[vehicle, bucket_of(reduced, time)] >= ceiling:
             break
         labels.counts[STEPS] += 4
-        if time == fares.begins[vehicle, step]:
+        if time == reduced.begins[vehicle, step]:
             # A better label that was free by now, in every corner, has tried all from here on.
-            passed = fares.passed[vehicle, step]
-            if passed <= cost and fares.passed_memory[vehicle, step] & ~memory == 0:
+            passed = reduced.passed[vehicle, step]
+            if passed <= cost and reduced.passed_ng_set[vehicle, step] & ~ng_set == 0:
                 break
             if ready[2] <= time and cost <= passed:
-                fares.passed[vehicle, step], fares.passed_memory[vehicle, step] = cost, memory
+                reduced.passed[vehicle, step], reduced.passed_ng_set[vehicle, step] = cost, ng_set
         start = _start_at(ready, time)
         late = cost_in_ticks(line, vehicle, start)
-        own = late + fares.fare[vehicle, step]
-        ahead = fares.ahead[bucket_of(fares, time + line.length[vehicle] - 1)]
-        following = fares.begins[vehicle, fares.cheaper[vehicle, step]]
-        is_skipped = care == ROUGH and tried >= 0 and following // STRIDE == time // STRIDE
+        own = late + reduced.cost[vehicle, step]
+        ahead = reduced.ahead[bucket_of(reduced, time + line.length[vehicle] - 1)]
+        following = reduced.begins[vehicle, reduced.cheaper[vehicle, step]]
+        is_skipped = dominance == BY_MEAN and tried >= 0 and following // STRIDE == time // STRIDE
         tried = time
         if own < least and cost + own + ahead < ceiling and not is_skipped:
             new, (low, likely, high) = _new_row(labels), corners_of(line.charge, vehicle)
             end = (start[0] + low, start[1] + likely, start[2] + high)
             store(table, new, end)
-            table[new, MEMORY] = memory | line.bit[vehicle]
+            table[new, NG_SET] = ng_set | line.bit[vehicle]
             table[new, VEHICLE], table[new, START], table[new, PARENT] = vehicle, time, label
             table[new, LATE], labels.costs[new] = table[label, LATE] + late, cost + own
             _push(labels, end[0] + 2 * end[1] + end[2], new)
-        least, step = min(least, own), fares.cheaper[vehicle, step]
-        time = fares.begins[vehicle, step]
+        least, step = min(least, own), reduced.cheaper[vehicle, step]
+        time = reduced.begins[vehicle, step]
 
 
 @kernel
 def label_chains(
-    line: Line, fares: Fares, labels: Labels, ceiling: float, care: int, patience: int
+    line: PricingLine,
+    reduced: ReducedCosts,
+    labels: Labels,
+    ceiling: float,
+    dominance: int,
+    budget: int,
 ) -> float:
     """Look for chains that cost less than `ceiling`, and note the best in `labels`.
 
-    If `care` is EXACT, no chain costs less than the value returned. That is -inf if the room or the
-    `patience`, in comparisons, ran out.
+    If `dominance` is EXACT, no chain costs less than the value returned. That is -inf if the room
+    or the `budget`, in comparisons, ran out.
     """
     count, table, counts = len(line.due), labels.table, labels.counts
     for vehicle in range(count):
         labels.is_taken[vehicle] = labels.best_with[vehicle] = labels.best_repeat[vehicle] = NONE
-        for step in range(fares.steps[vehicle]):
-            fares.passed[vehicle, step] = np.inf
+        for step in range(reduced.steps[vehicle]):
+            reduced.passed[vehicle, step] = np.inf
     for column in range(table.shape[1]):
         table[0, column] = 0
     table[0, VEHICLE], labels.costs[0] = count, 0.0
@@ -230,18 +241,18 @@ def label_chains(
     least = ceiling
     while counts[WAITING]:
         label = _pop(labels)
-        if not _settle(line, labels, label, care):
+        if not _settle(line, labels, label, dominance):
             table[label, PARENT], counts[SPARE] = counts[SPARE], label
             continue
         _note_chain(labels, label, ceiling)
         least = min(least, labels.costs[label])
         for vehicle in range(count):
-            if counts[ROWS] + fares.steps[vehicle] >= len(table) or counts[STEPS] > patience:
-                return -np.inf if care == EXACT else least
-            is_barred = table[label, MEMORY] & line.bit[vehicle] != 0
-            is_barred |= care != EXACT and labels.is_taken[vehicle] == label
+            if counts[ROWS] + reduced.steps[vehicle] >= len(table) or counts[STEPS] > budget:
+                return -np.inf if dominance == EXACT else least
+            is_barred = table[label, NG_SET] & line.bit[vehicle] != 0
+            is_barred |= dominance != EXACT and labels.is_taken[vehicle] == label
             if not (is_barred or line.banned[table[label, VEHICLE], vehicle]):
-                _extend(line, fares, labels, label, vehicle, 0.5 * (ceiling + least), care)
+                _extend(line, reduced, labels, label, vehicle, 0.5 * (ceiling + least), dominance)
     return least
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from evsched_dist.bounds.branch_and_price.cuts import NOISE
-from evsched_dist.bounds.branch_and_price.node import ABSENT, Chains
+from evsched_dist.bounds.branch_and_price.node import ABSENT, Columns
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.search.core.cost import expected_costs
 from evsched_dist.search.core.problem import (
+    GENOME_ROWS,
     HOLD,
     ORDER,
-    PLAN_ROWS,
     QUARTERS,
     START,
     SUBLINE,
@@ -17,23 +17,23 @@ from evsched_dist.search.core.problem import (
 )
 
 
-def chains_of(problem: Problem, timetable: Ints) -> Chains:
+def chains_of(problem: Problem, timetable: Ints) -> Columns:
     corners, vehicles = timetable[:, 1:], np.arange(len(timetable))
     chain = np.unique(3 * timetable[:, 0] + problem.line, return_inverse=True)[1]
     starts, costs = np.full((chain.max() + 1, len(vehicles)), ABSENT), np.zeros_like(vehicles)
     starts[chain, vehicles] = corners @ QUARTERS // 4
     np.add.at(costs, chain, (4 * expected_costs(corners, problem.latest_starts)).astype(np.int64))
-    return Chains(starts, costs[: len(starts)])
+    return Columns(starts, costs[: len(starts)])
 
 
-def plan_of(problem: Problem, chains: Chains, shares: Floats) -> Ints | None:
+def genome_of(problem: Problem, chains: Columns, shares: Floats) -> Ints | None:
     """Take the chains with the greatest shares that do not overlap, if they hold every vehicle."""
-    plan, used = np.full((PLAN_ROWS, len(problem.line)), ABSENT), [0, 0, 0]
+    genome, used = np.full((GENOME_ROWS, len(problem.line)), ABSENT), [0, 0, 0]
     for chain in np.argsort(-shares, kind="stable")[: np.count_nonzero(shares > NOISE)]:
         mine = np.flatnonzero(chains.starts[chain] != ABSENT)
         line = problem.line[mine[0]]
-        if (plan[START, mine] == ABSENT).all() and used[line] < problem.sublines:
-            plan[START, mine], plan[SUBLINE, mine] = chains.starts[chain, mine], used[line]
+        if (genome[START, mine] == ABSENT).all() and used[line] < problem.sublines:
+            genome[START, mine], genome[SUBLINE, mine] = chains.starts[chain, mine], used[line]
             used[line] += 1
-    plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
-    return None if (plan[START] == ABSENT).any() else plan
+    genome[ORDER], genome[HOLD] = np.argsort(genome[START], kind="stable"), genome[START]
+    return None if (genome[START] == ABSENT).any() else genome

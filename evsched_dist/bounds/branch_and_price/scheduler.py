@@ -1,4 +1,4 @@
-"""Deals the trees' nodes to the provers, and shares the work between the trees and the plan.
+"""Deals the trees' nodes to the node solvers, and shares the work between the trees and the plan.
 
 Each tree is a whole proof. The tree of chains wins where sublines are scarce, and the tree of
 windows where the balance binds, so each gets work by how much it promises.
@@ -7,15 +7,15 @@ windows where the balance binds, so each gets work by how much it promises.
 import math
 from typing import Any
 
-from evsched_dist.bounds.branch_and_price.node import Chains
+from evsched_dist.bounds.branch_and_price.node import Columns
 from evsched_dist.bounds.branch_and_price.tasks import (
     BY_CHAINS,
     BY_WINDOWS,
-    News,
-    Orders,
-    Outcome,
-    Standing,
+    NodeResult,
+    ResultBatch,
     Task,
+    TaskBatch,
+    TreeStatus,
     tolerance,
 )
 from evsched_dist.bounds.branch_and_price.tree import Tree
@@ -23,30 +23,33 @@ from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.core.problem import NEVER, Problem
 
 TREES = (BY_CHAINS, BY_WINDOWS)
-QUEUE = 3  # tasks that a prover holds, so that it need not wait for letters
+QUEUE = 3  # tasks that a node solver holds, so that it need not wait for messages
 ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
 # The proof's work, for each island's. It is doubled or halved at each review, within these.
 LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
-PLAN_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
-# Islands' work that one prover may do in a generation, while all others wait for it. A few islands
-# often share cores, so that little is lost; many are meant for a cluster, whose cores would idle.
+GENOME_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
+# Islands' work that one node solver may do in a generation, while all others wait for it. A few
+# islands often share cores, so little is lost; many are for a cluster, whose cores would idle.
 FASTEST_OF_FEW, FASTEST_OF_MANY, FEW_ISLANDS = 8, 2, 16
-DEEPEST_DEBT = 64.0  # rounds of a prover that the lesser tree must make up for, after a long node
+DEEPEST_DEFICIT = (
+    64.0  # rounds of a node solver that the lesser tree must make up for, after a long node
+)
 FIRST_REVIEW, REVIEW_GROWTH = 32, 1.25  # in generations
 
 
-class Foreman(Stateful):
-    STATE = ("best", "best_cost", "effort", "review", "works", "arrears")
+class NodeScheduler(Stateful):
+    STATE = ("best", "best_cost", "effort", "review", "works", "deficit")
+    STORED_AS = {"deficit": "arrears"}
 
-    def __init__(self, problem: Problem, provers: list[int]) -> None:
-        self.provers = provers
-        self.trees = [Tree(len(problem.line), len(provers)) for _ in TREES]
-        self.best, self.best_cost = Chains.none(problem).to_data(), NEVER
+    def __init__(self, problem: Problem, solvers: list[int]) -> None:
+        self.solvers = solvers
+        self.trees = [Tree(len(problem.line), len(solvers)) for _ in TREES]
+        self.best, self.best_cost = Columns.none(problem).to_data(), NEVER
         self.effort = FIRST_EFFORT
         self.review = [FIRST_REVIEW, NEVER]  # when, and the plan's cost at the last
-        self.works = [[0.0 for _ in TREES] for _ in provers]
-        self.arrears = 0.0  # the provers that the lesser tree is owed for a round
+        self.works = [[0.0 for _ in TREES] for _ in solvers]
+        self.deficit = 0.0  # the node solvers that the lesser tree is owed for a round
 
     @property
     def bound(self) -> float:
@@ -61,26 +64,26 @@ class Foreman(Stateful):
     def totals(self) -> list[float]:
         return [sum(works[which] for works in self.works) for which in TREES]
 
-    def standing(self) -> Standing:
-        return Standing(
+    def status(self) -> TreeStatus:
+        return TreeStatus(
             sum(tree.open_nodes for tree in self.trees),
             sum(tree.solved for tree in self.trees),
             any(tree.is_full for tree in self.trees),
         )
 
-    def read(self, letters: list[bytes | None]) -> None:
-        for place, letter in enumerate(letters):
-            if letter is None:  # a checkpoint of an earlier format has none on its way
+    def read(self, messages: list[bytes | None]) -> None:
+        for place, message in enumerate(messages):
+            if message is None:  # a checkpoint of an earlier format has none on its way
                 continue
-            news = News(*unpack(letter))
+            news = ResultBatch(*unpack(message))
             self.works[place] = news.works
-            cost = int(Chains.from_data(news.best).costs.sum()) if news.best else NEVER
+            cost = int(Columns.from_data(news.best).costs.sum()) if news.best else NEVER
             if cost < self.best_cost:
                 self.best, self.best_cost = news.best, cost
             rival, tree = sorted(self.trees, key=lambda one: len(one.given[place]))  # it has one
-            room = len(self.provers) - rival.busy
+            room = len(self.solvers) - rival.busy
             for outcome in news.outcomes:
-                tree.absorb(place, Outcome(*outcome), self.cutoff, room)
+                tree.absorb(place, NodeResult(*outcome), self.cutoff, room)
             if news.so_far:
                 tree.given[place][0] = tree.given[place][0]._replace(bound=news.so_far[1])
 
@@ -94,10 +97,10 @@ class Foreman(Stateful):
             for tree, promise in zip(self.trees, promises, strict=True)
         ]
         tasks = self._deal(weights) if self.best_cost < NEVER and any(weights) else []
-        return pack(Orders(tasks, self._paces(weights, islands), self.cutoff, self.best_cost))
+        return pack(TaskBatch(tasks, self._paces(weights, islands), self.cutoff, self.best_cost))
 
     def _paces(self, weights: list[float], islands: int) -> list[float]:
-        """For each tree, the work that each of its provers does in a generation."""
+        """For each tree, the work that each of its node solvers does in a generation."""
         busy, work = [tree.busy for tree in self.trees], self.effort * islands
         total = sum(weight for weight, count in zip(weights, busy, strict=True) if count)
         fastest = FASTEST_OF_FEW if islands <= FEW_ISLANDS else FASTEST_OF_MANY
@@ -115,10 +118,10 @@ class Foreman(Stateful):
         ]
 
     def _deal(self, weights: list[float]) -> list[tuple[int, bytes]]:
-        """The best nodes go out, one to each prover before any gets a second."""
+        """The best nodes go out, one to each node solver before any gets a second."""
         lesser, greater = sorted(TREES, key=weights.__getitem__)
-        count, tasks = len(self.provers), []
-        owed = self.arrears + count * weights[lesser] / sum(weights)
+        count, tasks = len(self.solvers), []
+        owed = self.deficit + count * weights[lesser] / sum(weights)
         quota = min(max(0, int(owed)), self.trees[lesser].open_nodes)
         quotas = {lesser: quota, greater: count - quota}
         for held in range(QUEUE):
@@ -130,16 +133,18 @@ class Foreman(Stateful):
                     if tree.busy + (not held) > quotas[which]:
                         break
                     node, best = tree.give(place), self.best if which == BY_CHAINS else None
-                    what = (node.number, node.bound, node.decisions, node.heritage)
-                    tasks.append((self.provers[place], pack(Task(which, *what, self.cutoff, best))))
-        self.arrears = min(1.0, max(-DEEPEST_DEBT, owed - self.trees[lesser].busy))
+                    what = (node.number, node.bound, node.decisions, node.warm_start)
+                    tasks.append((self.solvers[place], pack(Task(which, *what, self.cutoff, best))))
+        self.deficit = min(1.0, max(-DEEPEST_DEFICIT, owed - self.trees[lesser].busy))
         return tasks
 
     def _move_effort(self, generation: int, promise: float) -> None:
         """Towards the plan or the proof, whichever promises more."""
         due, cost = self.review
         if generation >= due:
-            gain = PLAN_FORESIGHT * (cost - self.best_cost) / max(1.0, self.best_cost - self.bound)
+            gain = (
+                GENOME_FORESIGHT * (cost - self.best_cost) / max(1.0, self.best_cost - self.bound)
+            )
             if max(promise, gain) > WORTHWHILE:
                 factor = 2.0 if promise > min(gain, 1 - WORTHWHILE) else 0.5
             else:

@@ -1,4 +1,4 @@
-"""What the tree and its provers tell one another, and when a plan counts as optimal. No Numba."""
+"""What the scheduler and the node solvers send, and when a plan is optimal. Imports no Numba."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ from evsched_dist.search.core.problem import COST_PER_HOUR
 OPTIMAL_SHARE, OPTIMAL_HOURS = 1e-4, 1e-3
 MOST_VEHICLES = 120  # on larger days the first node outlasts a usual run, and the islands need it
 BY_CHAINS, BY_WINDOWS = range(2)  # the trees, by how their nodes are bounded
-MOST_PROVERS = 64  # each writes to the tree's one resident
+MOST_SOLVERS = 64  # each writes to the tree's one agent
 
 
 def tolerance(cost: float) -> float:
@@ -22,36 +22,36 @@ class Task(NamedTuple):
     number: int
     bound: float
     decisions: list[Decision]
-    heritage: bytes | None  # a root has none
+    warm_start: bytes | None  # a root has none
     cutoff: float
     best: Any  # the best plan's chains
 
 
-class Orders(NamedTuple):
-    tasks: list[tuple[int, bytes]]  # a prover, and a task for it
-    paces: list[float]  # for each tree, the work that a busy prover does in a generation
+class TaskBatch(NamedTuple):
+    tasks: list[tuple[int, bytes]]  # a node solver, and a task for it
+    paces: list[float]  # for each tree, the work that a busy node solver does in a generation
     cutoff: float
     known: float
 
 
-class Outcome(NamedTuple):
-    """With no heritage, the node is closed at its bound. With no splits, it is not finished."""
+class NodeResult(NamedTuple):
+    """With no warm start, the node is closed at its bound. With no splits, it is not finished."""
 
     number: int
     bound: float
-    heritage: bytes | None = None
+    warm_start: bytes | None = None
     splits: Sequence[Sequence[Any]] = ()
     value: float = 0.0  # of the master
 
 
-class News(NamedTuple):
-    outcomes: list[Outcome]
+class ResultBatch(NamedTuple):
+    outcomes: list[NodeResult]
     so_far: tuple[int, float] | None  # the task under way, and its bound by now
     best: Any  # the chains of the island's plan, if the tree knows of none as good
     works: list[float]  # in all, on each tree
 
 
-class Standing(NamedTuple):
+class TreeStatus(NamedTuple):
     """The trees, as a run reports it."""
 
     open_nodes: int = 0

@@ -11,22 +11,22 @@ import numpy as np
 
 from evsched_dist.bounds.branch_and_price.node import UNLIMITED, WINDOW, Findings, Region, Split
 from evsched_dist.bounds.grid import Day
-from evsched_dist.bounds.lagrangian.ascent import STAGES, VehicleAscent
+from evsched_dist.bounds.lagrangian.ascent import STAGES, LagrangianAscent
 from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
     ROWS,
     DualSpace,
     Multipliers,
-    Relaxation,
+    Subproblems,
     dual,
     narrow,
 )
 from evsched_dist.compiled import Floats
-from evsched_dist.compiled.adam import PRICE, Stage, climb_flat
-from evsched_dist.compiled.jit import kernel, whole
+from evsched_dist.compiled.adam import PRICE, Stage, adam_step_flat
+from evsched_dist.compiled.jit import as_int64, kernel
 from evsched_dist.search.core.problem import Problem
 
-FIRST_STAGES = 4  # of the quick bound, which the root runs
+FIRST_STAGES = 4  # of the Lagrangian bound, which the root runs
 STEPS, RATE, SOFTNESS = 200, (0.05, 0.002), (3e-3, 1.5e-4)  # of a node, as in a `Stage`
 PACES = np.array([Stage(0, STEPS, RATE, SOFTNESS).at(step) for step in range(STEPS)])
 BATCH = 50  # steps, after which the windows are narrowed
@@ -36,8 +36,8 @@ FINER_AT = (8, 16)
 OFFERED = 24  # splits; the tree picks one, by what splitting each vehicle has gained before
 FINEST = 0.5  # buckets; a vehicle that is spread by less is not split, as the prices cannot tell
 PLACE, STORED_PRICE = "<u2", "<f4"  # small types, as many nodes wait
-# Microseconds, as fitted: for each bucket and each start of a step, and the quick bound's unit.
-BUCKET_WORK, START_WORK, QUICK_WORK = 0.065, 0.013, 0.02
+# Microseconds, as fitted: for each bucket and each start of a step, and the ascent's unit.
+BUCKET_WORK, START_WORK, ASCENT_WORK = 0.065, 0.013, 0.02
 
 
 class Windows(NamedTuple):
@@ -72,14 +72,16 @@ class _Batch(NamedTuple):
 
 @kernel
 def _climb(
-    relaxation: Relaxation, at: Multipliers, slopes: Multipliers, space: DualSpace, batch: _Batch
+    relaxation: Subproblems, at: Multipliers, slopes: Multipliers, space: DualSpace, batch: _Batch
 ) -> tuple[float, float]:
     """The greatest value of the dual on the way, and the last one."""
     best = value = 0.0
     for step in range(len(batch.paces)):
         value = dual(relaxation, at, slopes, space, batch.paces[step, 1])
         best = max(best, value)
-        climb_flat(batch.prices, batch.slopes, batch.moments, batch.paces[step, 0], whole(PRICE))
+        adam_step_flat(
+            batch.prices, batch.slopes, batch.moments, batch.paces[step, 0], as_int64(PRICE)
+        )
         for vehicle in range(len(relaxation.line)):
             batch.sums[0, vehicle] += space.starts[0, vehicle]
             batch.sums[1, vehicle] += space.starts[1, vehicle]
@@ -96,14 +98,14 @@ class WindowRelaxation:
         problem: Problem,
         day: Day,
         region: Region,
-        heritage: Windows | None,
+        warm_start: Windows | None,
         bound: float,
         cutoff: float,
     ) -> None:
         self.problem, self.region, self.bound, self.cutoff = problem, region, bound, cutoff
-        self.inherited = heritage
-        prices = heritage.prices_at(region.depth) if heritage else None
-        self.quick = VehicleAscent(problem, day, has_corners=False, prices=prices)
+        self.inherited = warm_start
+        prices = warm_start.prices_at(region.depth) if warm_start else None
+        self.lagrangian = LagrangianAscent(problem, day, has_corners=False, prices=prices)
         self.work = self.value = 0.0
         self.sums = np.zeros((2, len(problem.line)))
 
@@ -112,13 +114,13 @@ class WindowRelaxation:
         if not self.inherited:
             yield from self._climb_to_root()
         self._lay_windows()
-        quick, relaxation = self.quick, self.relaxation
+        lagrangian, relaxation = self.lagrangian, self.relaxation
         if (relaxation.earliest > relaxation.latest).any():
             self.bound = max(self.bound, self.cutoff)
             return
-        buckets, worth = quick.prices.shape[1], 4 * quick.width  # of the dual's unit
-        paces = PACES * (1, self.problem.mean_length / quick.width)
-        at = Multipliers(quick.prices, quick.splits)
+        buckets, worth = lagrangian.prices.shape[1], 4 * lagrangian.width  # of the dual's unit
+        paces = PACES * (1, self.problem.mean_length / lagrangian.width)
+        at = Multipliers(lagrangian.prices, lagrangian.splits)
         slopes = Multipliers(*map(np.empty_like, at))
         flat = [one.prices[3 * EXPECTED :].ravel() for one in (at, slopes)]
         moments = np.zeros((len(flat[0]), 2))
@@ -126,51 +128,53 @@ class WindowRelaxation:
             if first == STEPS // 2:  # only the second half of the climb counts
                 self.sums[:] = 0
             batch = _Batch(flat[0], flat[1], moments, paces[first : first + BATCH], self.sums)
-            best, last = _climb(relaxation, at, slopes, quick.space, batch)
+            best, last = _climb(relaxation, at, slopes, lagrangian.space, batch)
             widths = np.minimum(relaxation.latest, buckets) - relaxation.earliest
             self.work += BATCH * (BUCKET_WORK * buckets + START_WORK * int(widths.clip(0).sum()))
-            margin = quick.margin
+            margin = lagrangian.margin
             self.value = max(self.value, float(worth * best - margin))
             # A schedule outside the windows is only known to cost at least the cutoff.
             self.bound = max(self.bound, min(self.value, self.cutoff))
             if self.bound >= self.cutoff:
                 return
-            narrow(relaxation, quick.space, (self.cutoff + margin) / worth - last)
+            narrow(relaxation, lagrangian.space, (self.cutoff + margin) / worth - last)
             yield
 
     def _climb_to_root(self) -> Iterator[None]:
         for _ in range(sum(stage.steps for stage in STAGES[:FIRST_STAGES]) // BATCH - 1):
-            self.work += QUICK_WORK * sum(self.quick.ascend()[1] for _ in range(BATCH))
+            self.work += ASCENT_WORK * sum(self.lagrangian.ascend()[1] for _ in range(BATCH))
             yield
 
     def _lay_windows(self) -> None:
-        quick, region = self.quick, self.region
+        lagrangian, region = self.lagrangian, self.region
         earliest = region.earliest.astype(float)
         latest = np.where(region.latest < UNLIMITED, region.latest + 1, np.inf)
         if self.inherited:
             earliest = np.maximum(earliest, self.inherited.earliest)
             latest = np.minimum(latest, self.inherited.latest)
-        earliest, latest = ((edge - quick.day.origin) / quick.width for edge in (earliest, latest))
-        self.relaxation = quick.whole[1]._replace(earliest=earliest, latest=latest)
+        earliest, latest = (
+            (edge - lagrangian.day.origin) / lagrangian.width for edge in (earliest, latest)
+        )
+        self.relaxation = lagrangian.whole[1]._replace(earliest=earliest, latest=latest)
 
     def findings(self) -> Findings:
         """Each vehicle may be split at its mean start, and counts by how far it is spread."""
-        problem, quick = self.problem, self.quick
+        problem, lagrangian = self.problem, self.lagrangian
         means, squares = self.sums / (STEPS // 2)
         spreads = np.sqrt(np.maximum(0, squares - means**2))
-        starts = (quick.day.origin + means * quick.width).astype(np.int64)
-        scores = np.minimum(spreads * quick.width, problem.length)
+        starts = (lagrangian.day.origin + means * lagrangian.width).astype(np.int64)
+        scores = np.minimum(spreads * lagrangian.width, problem.length)
         splits = [
             Split(float(scores[vehicle]), WINDOW, vehicle, int(starts[vehicle]))
             for vehicle in np.flatnonzero(spreads > FINEST).tolist()
         ]
         return Findings(sorted(splits, reverse=True)[:OFFERED], self.value, starts)
 
-    def heritage(self) -> Windows:
-        quick, relaxation = self.quick, self.relaxation
-        places, origin = np.flatnonzero(quick.prices), quick.day.origin
-        earliest = np.floor(origin + relaxation.earliest * quick.width)
-        latest = np.ceil(origin + relaxation.latest * quick.width)
-        prices = quick.prices.ravel()[places].astype(STORED_PRICE).tobytes()
-        buckets = quick.prices.shape[1]
+    def warm_start(self) -> Windows:
+        lagrangian, relaxation = self.lagrangian, self.relaxation
+        places, origin = np.flatnonzero(lagrangian.prices), lagrangian.day.origin
+        earliest = np.floor(origin + relaxation.earliest * lagrangian.width)
+        latest = np.ceil(origin + relaxation.latest * lagrangian.width)
+        prices = lagrangian.prices.ravel()[places].astype(STORED_PRICE).tobytes()
+        buckets = lagrangian.prices.shape[1]
         return Windows(buckets, places.astype(PLACE).tobytes(), prices, earliest, latest)

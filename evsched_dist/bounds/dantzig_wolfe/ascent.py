@@ -1,4 +1,4 @@
-"""The tight bound: each subline chooses a whole chain of vehicles, with its three corners.
+"""The Dantzig-Wolfe bound: each subline chooses a whole chain of vehicles, with its three corners.
 
 This is the dual of the Dantzig-Wolfe master whose columns are sublines. A round labels each line,
 which gives the bound, and then takes Adam's steps on the networks that the labelling leaves.
@@ -12,17 +12,17 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     COMPARISONS,
     LABELS,
     OFFERS,
-    Line,
+    BucketLine,
     Margins,
     label_line,
     new_labels,
 )
 from evsched_dist.bounds.dantzig_wolfe.network import Network, Use, flow, network_of
 from evsched_dist.bounds.grid import Day
-from evsched_dist.bounds.lagrangian.ascent import VehicleAscent
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
 from evsched_dist.bounds.lagrangian.dual import LAYERS
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.adam import FREE, PRICE, Stage, climb
+from evsched_dist.compiled.adam import FREE, PRICE, Stage, adam_step
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
 from evsched_dist.search.core.cost import expected_costs
@@ -41,27 +41,28 @@ STAGES = (
     _stage(4096, 3000, 0.0005, 0.00001),
 )
 ROUND = 30  # steps on one network
-# In steps of a reward. A narrower band would let the rewards leave the network, and diverge.
+# In steps of a dual price. A narrower band would let those leave the network, and diverge.
 BAND, TIE = 15, 1.5
 # Labels count as alike within this range of mean charging times. Telling more of them apart steers
 # better, so a line does so while it makes fewer than OFFERED offers a bucket.
 ALIKE, OFFERED = (0.01, 2.0), 20
-ROOM, PATIENCE = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
-# On days of more vehicles, the first stages are too coarse to add to the quick bound.
+ROOM, BUDGET = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
+# On days of more vehicles, the first stages are too coarse to add to the Lagrangian bound.
 SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
 ROUNDING = 1e-9  # of the horizon, for each vehicle: far more than ties and floating point can lose
 
 
-class _Priced(NamedTuple):
+class _LineVehicles(NamedTuple):
     chosen: Ints
-    line: Line
+    line: BucketLine
 
 
-class SublineAscent(Stateful):
+class DantzigWolfeAscent(Stateful):
     STATE = (
-        *("stage", "step", "prices", "rewards", "price_moments", "reward_moments"),
+        *("stage", "step", "prices", "duals", "price_moments", "dual_moments"),
         *("cheapest", "alike", "starts"),
     )
+    STORED_AS = {"duals": "rewards", "dual_moments": "reward_moments"}
 
     def __init__(self, problem: Problem, day: Day) -> None:
         self.problem, self.day, count = problem, day, len(problem.line)
@@ -70,9 +71,9 @@ class SublineAscent(Stateful):
         # The rows are each line's capacity, then each pair's balance, on expected intervals.
         self.prices = np.zeros((3 + len(PAIRS), STAGES[self.stage].buckets))
         self.limits = np.repeat([problem.sublines, problem.max_difference], [3, len(PAIRS)])
-        self.rewards = np.zeros(count)
+        self.duals = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
-        self.reward_moments = np.zeros((count, 2))
+        self.dual_moments = np.zeros((count, 2))
         self.cheapest = np.zeros(3)  # a subline of each line, as last seen
         self.alike = np.full(3, 0.3)
         self.starts = np.zeros(0)  # the relaxed ones in ticks, once it has taken over
@@ -89,7 +90,7 @@ class SublineAscent(Stateful):
     def lay_grid(self) -> None:
         problem, origin = self.problem, self.day.origin
         self.width = width = self.day.span / self.prices.shape[1]
-        self.all = Line(
+        self.all = BucketLine(
             (problem.arrival - origin) / width,
             (problem.latest_starts - origin) / width,
             problem.charge / width,
@@ -98,15 +99,17 @@ class SublineAscent(Stateful):
         self.short = self.all.length < 1  # these would never leave their bucket, so they stay out
         order = np.argsort(problem.arrival, kind="stable")
         groups = (order[(problem.line[order] == line) & ~self.short[order]] for line in range(3))
-        self.lines = [_Priced(g, Line(*(column[g] for column in self.all))) for g in groups]
+        self.lines = [
+            _LineVehicles(g, BucketLine(*(column[g] for column in self.all))) for g in groups
+        ]
         self.dearest = self._tardiness(np.full(len(order), float(self.prices.shape[1])))
 
-    def take_over(self, quick: VehicleAscent) -> None:
-        """Start from the quick bound's prices, whatever grid they are on."""
-        edges, theirs = self.prices.shape[1], quick.prices.shape[1]
-        prices = quick.prices[:, np.arange(edges) * theirs // edges]
+    def take_over(self, lagrangian: LagrangianAscent) -> None:
+        """Start from the Lagrangian bound's prices, whatever grid they are on."""
+        edges, theirs = self.prices.shape[1], lagrangian.prices.shape[1]
+        prices = lagrangian.prices[:, np.arange(edges) * theirs // edges]
         self.prices[:3] = prices[: 3 * LAYERS].reshape(LAYERS, 3, -1).sum(axis=0)
-        self.prices[3:], self.starts = prices[3 * LAYERS :], quick.starts.copy()
+        self.prices[3:], self.starts = prices[3 * LAYERS :], lagrangian.starts.copy()
         paid, line = self._paid(), self.problem.line
         begins = np.maximum(np.arange(edges)[:, None], self.all.arrival)
         first, last = (np.minimum(t, edges) for t in (begins, begins + self.all.length))
@@ -114,7 +117,7 @@ class SublineAscent(Stateful):
             paid[line, t.astype(int)] * (1 - t % 1) + paid[line, t.astype(int) + 1] * (t % 1)
             for t in (first, last)
         )
-        self.rewards = (self._tardiness(begins) + last - first).min(axis=0)
+        self.duals = (self._tardiness(begins) + last - first).min(axis=0)
         # The chains now bear the limit on capacity, so its price passes into their cost.
         self.cheapest = -self.prices[:3].sum(axis=1)
         self.prices[:3] = 0
@@ -152,19 +155,19 @@ class SublineAscent(Stateful):
     def label(self, rate: float) -> tuple[float, list[Network], int]:
         """The bound at these multipliers, each line's network, and the work done."""
         problem, paid, buckets = self.problem, self._paid(), self.prices.shape[1]
-        # No reward may pass what its vehicle would cost outside the chains.
+        # No dual price may pass what its vehicle would cost outside the chains.
         lowest = np.minimum(0, np.diff(paid).min(axis=1))[problem.line]
         alone = self._tardiness(self.all.arrival) + lowest * self.all.length
-        self.rewards = np.where(self.short, alone, np.minimum(self.rewards, self.dearest))
-        value = self.rewards.sum() - (self.prices.sum(axis=1) * self.limits).sum()
+        self.duals = np.where(self.short, alone, np.minimum(self.duals, self.dearest))
+        value = self.duals.sum() - (self.prices.sum(axis=1) * self.limits).sum()
         unit = problem.mean_length / self.width
-        room, patience = int(ROOM * self.size), int(PATIENCE * self.size**2)
+        room, budget = int(ROOM * self.size), int(BUDGET * self.size**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
         networks, work = [], len(problem.line) * buckets // 2
         band, tie = BAND * rate * unit, TIE * rate * unit
         for number, (chosen, line) in enumerate(self.lines):
             at = Margins(self.cheapest[number] + band, band, tie, self.alike[number] * unit)
-            least = label_line(line, self.rewards[chosen], paid[number], space, at, patience)
+            least = label_line(line, self.duals[chosen], paid[number], space, at, budget)
             counts = space.counts.tolist()
             crowding = counts[OFFERS] / (OFFERED * buckets)
             factor = max(1.4, crowding) if crowding > 1 else 1 / 1.3
@@ -185,16 +188,16 @@ class SublineAscent(Stateful):
         for number, ((chosen, line), network) in enumerate(zip(self.lines, networks, strict=True)):
             use = Use(load[number], *np.zeros((2, len(chosen))))
             self.cheapest[number] = flow(
-                network, line.length, self.rewards[chosen], paid[number], use, softness * unit
+                network, line.length, self.duals[chosen], paid[number], use, softness * unit
             )
             cover[chosen], begins[chosen] = use.cover, use.begins
         load = problem.sublines * load[:, :-2].cumsum(axis=1)
         more, less = zip(*PAIRS, strict=True)
         overuse = np.concatenate([load, load[more, :] - load[less, :]]) - self.limits[:, None]
-        climb(self.prices, overuse, self.price_moments, rate, PRICE)
+        adam_step(self.prices, overuse, self.price_moments, rate, PRICE)
         uncovered = 1 - problem.sublines * cover
-        climb(self.rewards, uncovered, self.reward_moments, rate * unit / 2, FREE)
-        np.minimum(self.rewards, self.dearest, out=self.rewards)
+        adam_step(self.duals, uncovered, self.dual_moments, rate * unit / 2, FREE)
+        np.minimum(self.duals, self.dearest, out=self.duals)
         # A running mean of the starts, each weighted by the flow that took it.
         pull = 0.02 * problem.sublines * cover
         seen = begins / np.maximum(cover, 1e-12) * self.width + self.day.origin
@@ -205,5 +208,5 @@ class SublineAscent(Stateful):
         if not self.is_done:
             self.prices = self.prices.repeat(2, axis=1)
             self.price_moments = self.price_moments.repeat(2, axis=1)
-            self.rewards, self.cheapest = 2 * self.rewards, 2 * self.cheapest
+            self.duals, self.cheapest = 2 * self.duals, 2 * self.cheapest
             self.lay_grid()

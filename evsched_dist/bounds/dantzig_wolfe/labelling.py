@@ -3,7 +3,7 @@
 A label is a way to have reached some time: the corners of the last end, and the cost so far. The
 buckets are swept in order. From each label a vehicle may start within the bucket, or the subline
 waits for the next. Time is in buckets, and a vehicle's cost is its tardiness, plus the price of
-its expected interval, less its reward.
+its expected interval, less its dual price.
 """
 
 from typing import NamedTuple
@@ -23,7 +23,7 @@ SOURCE, TARGET, VEHICLE, NEXT = range(4)  # and of its links
 BACK = 4  # of a label, after its corners and cost: the least cost from it to the end
 
 
-class Line(NamedTuple):
+class BucketLine(NamedTuple):
     """The vehicles of one line that last a bucket or more, in the order of their arrival."""
 
     arrival: Floats
@@ -39,7 +39,7 @@ class Margins(NamedTuple):
     alike: float  # ... and ends more than this much later
 
 
-class Labels(NamedTuple):
+class BucketLabels(NamedTuple):
     """Room to work in. An offer is a label not yet compared; those kept become the arcs."""
 
     offers: Floats
@@ -55,8 +55,8 @@ class Labels(NamedTuple):
 OFFERS, LABELS, ARCS, COMPARISONS = range(4)
 
 
-def new_labels(room: int, buckets: int, vehicles: int) -> Labels:
-    return Labels(
+def new_labels(room: int, buckets: int, vehicles: int) -> BucketLabels:
+    return BucketLabels(
         np.empty((room, 8)),
         np.empty((room, 4), np.int64),
         np.empty((room, 5)),
@@ -81,7 +81,7 @@ def best_begin(paid: Floats, length: float, first: float, slope: float) -> tuple
 
 
 @inline
-def _lateness(line: Line, vehicle: int, start: Triple) -> tuple[float, float]:
+def _lateness(line: BucketLine, vehicle: int, start: Triple) -> tuple[float, float]:
     """The expected tardiness, and its rate as the start waits, which lifts the lowest corners."""
     low, likely = start[0] - line.slack[vehicle, 0], start[1] - line.slack[vehicle, 1]
     high = start[2] - line.slack[vehicle, 2]
@@ -94,7 +94,9 @@ def _lateness(line: Line, vehicle: int, start: Triple) -> tuple[float, float]:
 
 
 @helper
-def _look_ahead(line: Line, rewards: Floats, paid: Floats, space: Labels, band: float) -> None:
+def _look_ahead(
+    line: BucketLine, duals: Floats, paid: Floats, space: BucketLabels, band: float
+) -> None:
     """Cost the rest of the day from each bucket with crisp starts, which are cheapest."""
     last = len(space.ahead) - 1
     space.ahead[last] = 0.0
@@ -105,14 +107,16 @@ def _look_ahead(line: Line, rewards: Floats, paid: Floats, space: Labels, band: 
             if begin >= bucket + 1:
                 break
             late, slope = _lateness(line, vehicle, (begin, begin, begin))
-            own = late + best_begin(paid, length, begin, slope)[0] - rewards[vehicle]
+            own = late + best_begin(paid, length, begin, slope)[0] - duals[vehicle]
             cost = own + space.ahead[min(last, int(begin + length))] if own < band else np.inf
             space.through[bucket, vehicle], least = cost, min(least, cost)
         space.ahead[bucket] = least
 
 
 @inline
-def _offer(space: Labels, bucket: int, source: int, vehicle: int, end: Triple, own: float) -> int:
+def _offer(
+    space: BucketLabels, bucket: int, source: int, vehicle: int, end: Triple, own: float
+) -> int:
     row, last = space.counts[OFFERS], len(space.buckets) - 1
     space.counts[OFFERS] += 1
     for corner in range(3):  # past the horizon, all labels are one
@@ -125,7 +129,13 @@ def _offer(space: Labels, bucket: int, source: int, vehicle: int, end: Triple, o
 
 @helper
 def _extend(
-    line: Line, rewards: Floats, paid: Floats, space: Labels, bucket: int, label: int, at: Margins
+    line: BucketLine,
+    duals: Floats,
+    paid: Floats,
+    space: BucketLabels,
+    bucket: int,
+    label: int,
+    at: Margins,
 ) -> None:
     """Offer each start within the bucket. Its end is as early, and its cost as low, as any."""
     labels, last = space.labels, len(space.ahead) - 1
@@ -142,7 +152,7 @@ def _extend(
         if begin >= bucket + 1:
             continue  # the label that waits will offer it
         late, slope = _lateness(line, vehicle, (low, likely, high))
-        own = late + best_begin(paid, line.length[vehicle], begin, slope)[0] - rewards[vehicle]
+        own = late + best_begin(paid, line.length[vehicle], begin, slope)[0] - duals[vehicle]
         target = min(last, int(begin + line.length[vehicle]))
         if own < at.band and own + space.ahead[target] <= allowed:
             charge = line.charge[vehicle]
@@ -153,7 +163,7 @@ def _extend(
 
 
 @inline
-def _wait(space: Labels, bucket: int, label: int) -> None:
+def _wait(space: BucketLabels, bucket: int, label: int) -> None:
     time = bucket + 1.0
     high = max(space.labels[label, 2], time)
     likely = max(space.labels[label, 1], (4 * time - high) / 3)
@@ -161,7 +171,7 @@ def _wait(space: Labels, bucket: int, label: int) -> None:
 
 
 @helper
-def _sort_offers(space: Labels, bucket: int) -> int:
+def _sort_offers(space: BucketLabels, bucket: int) -> int:
     """Put the bucket's offers after the arcs, cheapest first, by Shell's method. Counts them."""
     queue, count, row = space.arcs[space.counts[ARCS] :], 0, space.buckets[bucket]
     while row != NONE:
@@ -176,7 +186,7 @@ def _sort_offers(space: Labels, bucket: int) -> int:
 
 
 @inline
-def _label_for(space: Labels, row: int, first: int, at: Margins) -> int:
+def _label_for(space: BucketLabels, row: int, first: int, at: Margins) -> int:
     """The label that stands for an offer: the nearest that beats it, a new one, or NONE.
 
     A label beats an offer if it costs no more, and no tail sum of its corners is greater.
@@ -202,7 +212,7 @@ def _label_for(space: Labels, row: int, first: int, at: Margins) -> int:
 
 
 @helper
-def _compare(space: Labels, bucket: int, at: Margins) -> None:
+def _compare(space: BucketLabels, bucket: int, at: Margins) -> None:
     first, queued = space.counts[LABELS], space.counts[ARCS]
     for place in range(queued, queued + _sort_offers(space, bucket)):
         row = space.arcs[place]
@@ -213,7 +223,7 @@ def _compare(space: Labels, bucket: int, at: Margins) -> None:
 
 
 @helper
-def _prune(space: Labels, limit: float) -> None:
+def _prune(space: BucketLabels, limit: float) -> None:
     """Keep the arcs of the sublines that cost at most `limit`."""
     labels, count, kept = space.labels, space.counts[ARCS], 0
     for label in range(space.counts[LABELS]):
@@ -233,11 +243,11 @@ def _prune(space: Labels, limit: float) -> None:
 
 @kernel
 def label_line(
-    line: Line, rewards: Floats, paid: Floats, space: Labels, at: Margins, patience: int
+    line: BucketLine, duals: Floats, paid: Floats, space: BucketLabels, at: Margins, budget: int
 ) -> float:
-    """No subline costs less than the value returned, which is -inf if room or patience ran out."""
+    """No subline costs less than the value returned, which is -inf if room or budget ran out."""
     last, labels, counts = len(space.buckets) - 1, space.labels, space.counts
-    _look_ahead(line, rewards, paid, space, at.band)
+    _look_ahead(line, duals, paid, space, at.band)
     for bucket in range(last + 1):
         space.buckets[bucket] = NONE
     for column in range(COST + 1):
@@ -247,11 +257,11 @@ def label_line(
     for bucket in range(last):
         for label in range(first, counts[LABELS]):
             full = counts[OFFERS] + len(line.arrival) + 2 > len(space.arcs)
-            if full or counts[COMPARISONS] > patience:
+            if full or counts[COMPARISONS] > budget:
                 return -np.inf
             if label == first or labels[label, COST] + space.ahead[bucket + 1] <= at.ceiling:
                 _wait(space, bucket, label)
-            _extend(line, rewards, paid, space, bucket, label, at)
+            _extend(line, duals, paid, space, bucket, label, at)
         first = counts[LABELS]
         _compare(space, bucket + 1, at)
     _prune(space, labels[first, COST] + at.band)

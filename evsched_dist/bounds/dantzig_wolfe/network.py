@@ -15,7 +15,7 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     SOURCE,
     TARGET,
     VEHICLE,
-    Labels,
+    BucketLabels,
     best_begin,
 )
 from evsched_dist.compiled import Floats, Ints
@@ -38,7 +38,7 @@ class Use(NamedTuple):
     begins: Floats  # and the sum of those starts
 
 
-def network_of(space: Labels) -> Network:
+def network_of(space: BucketLabels) -> Network:
     rows = space.arcs[: space.counts[ARCS]]
     links = space.links[rows, : VEHICLE + 1]
     present = np.zeros(links[-1, TARGET] + 1, bool)
@@ -50,7 +50,7 @@ def network_of(space: Labels) -> Network:
 
 @kernel
 def flow(
-    network: Network, length: Floats, rewards: Floats, paid: Floats, use: Use, softness: float
+    network: Network, length: Floats, duals: Floats, paid: Floats, use: Use, softness: float
 ) -> float:
     """Spread one subline over the nearly cheapest paths, into `use`. Returns the least cost."""
     links, terms, choices, nodes = network
@@ -61,7 +61,7 @@ def flow(
         cost, vehicle = nodes[links[arc, SOURCE], LEAST], links[arc, VEHICLE]
         if vehicle != NONE:
             price, choices[arc, 1] = best_begin(paid, length[vehicle], terms[arc, 0], terms[arc, 2])
-            cost += price + terms[arc, 1] - rewards[vehicle]
+            cost += price + terms[arc, 1] - duals[vehicle]
         choices[arc, 0] = cost
         nodes[links[arc, TARGET], LEAST] = min(nodes[links[arc, TARGET], LEAST], cost)
     for arc in range(len(links)):

@@ -1,4 +1,4 @@
-"""The quick bound: Adam on the dual of `lagrangian`, on ever finer buckets."""
+"""The Lagrangian bound: Adam on the Lagrangian dual, on ever finer buckets."""
 
 from typing import Any, NamedTuple
 
@@ -9,12 +9,12 @@ from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
     ROWS,
     Multipliers,
-    Relaxation,
+    Subproblems,
     dual,
     new_dual_space,
 )
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.adam import PRICE, SHARE, Stage, climb
+from evsched_dist.compiled.adam import PRICE, SHARE, Stage, adam_step
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
 from evsched_dist.search.core.problem import QUARTERS, Problem, given_loads
@@ -40,7 +40,7 @@ DEAREST = 1.4  # on a large day an island's generation is longer, by about this 
 
 
 def work_of(problem: Problem) -> int:
-    """What one resident may do for a bound in a generation."""
+    """What one agent may do for a bound in a generation."""
     return int(WORK * min(problem.scale, DEAREST))
 
 
@@ -57,7 +57,7 @@ class Share(NamedTuple):
 EVERYONE = Share(0, 1)
 
 
-class VehicleAscent(Stateful):
+class LagrangianAscent(Stateful):
     """Given a share, it bounds only those vehicles, under that share of each limit."""
 
     STATE: tuple[str, ...] = (
@@ -108,9 +108,9 @@ class VehicleAscent(Stateful):
         vehicles = len(self.problem.line)
         return float(4 * ROUNDING * vehicles * self.day.span * (1 + self.prices.max()))
 
-    def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Relaxation]:
+    def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Subproblems]:
         problem, origin = self.problem, self.day.origin
-        return chosen, Relaxation(
+        return chosen, Subproblems(
             problem.line[chosen],
             (problem.arrival[chosen] - origin) / self.width,
             np.full(len(chosen), np.inf),
@@ -142,7 +142,7 @@ class VehicleAscent(Stateful):
     def take_step(self, is_whole: bool) -> tuple[float, int]:
         problem, stage = self.problem, STAGES[self.stage]
         is_whole |= len(self.samples) == 1
-        # The work is counted on an even share, so that all members of a crew keep in step.
+        # The work is counted on an even share, so that parallel ascents keep in step.
         vehicles = len(problem.line) // self.share.among // (1 if is_whole else len(self.samples))
         chosen, relaxation = self.whole if is_whole else self.samples[self.step % len(self.samples)]
         at = Multipliers(self.prices, self.splits.take(chosen, axis=1))
@@ -156,10 +156,10 @@ class VehicleAscent(Stateful):
         rows = slice(3 * self.first_layer, None)
         slopes.prices[rows] *= len(problem.line) / len(chosen)
         self.steer(slopes.prices)
-        climb(self.prices[rows], slopes.prices[rows], self.price_moments[rows], rate, PRICE)
+        adam_step(self.prices[rows], slopes.prices[rows], self.price_moments[rows], rate, PRICE)
         if not self.first_layer:
             moments = self.split_moments.take(chosen, axis=1)
-            climb(at.splits, slopes.splits, moments, rate, SHARE)
+            adam_step(at.splits, slopes.splits, moments, rate, SHARE)
             self.splits[:, chosen], self.split_moments[:, chosen] = at.splits, moments
         self.step += 1
         if self.step == stage.steps:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.jit import helper, inline, kernel, whole
+from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
 from evsched_dist.compiled.prices import PAIRS, REACH, deposit, least_of, paid_by, soft_weight
 from evsched_dist.search.core.cost import CORNER_WEIGHTS, start_cost
 
@@ -25,7 +25,7 @@ _Corners = tuple[float, float, float]
 _Grids = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
 
 
-class Relaxation(NamedTuple):
+class Subproblems(NamedTuple):
     line: Ints
     earliest: Floats
     latest: Floats  # infinite, unless the corners are left out
@@ -67,11 +67,7 @@ class _Copy(NamedTuple):
 
 @inline
 def _copy_of(
-    relaxation: Relaxation,
-    vehicle: int,
-    layer: int,
-    slope: float,
-    rates: _Corners,
+    relaxation: Subproblems, vehicle: int, layer: int, slope: float, rates: _Corners
 ) -> _Copy:
     earliest, latest = relaxation.earliest[vehicle], relaxation.latest[vehicle]
     length, slack = relaxation.length[vehicle, layer], relaxation.slack[vehicle]
@@ -117,7 +113,7 @@ def _price_starts(copy: _Copy, paid: Floats, costs: Floats) -> tuple[float, _Gri
     grids = (
         _grid_costs(copy, paid, costs[0], np.float64(0)),
         _grid_costs(copy, paid, costs[1], copy.length),
-        (0.0, whole(KINKS)),
+        (0.0, as_int64(KINKS)),
     )
     for index in range(KINKS):
         start = _kink(copy, index)
@@ -131,12 +127,7 @@ def _price_starts(copy: _Copy, paid: Floats, costs: Floats) -> tuple[float, _Gri
 
 @helper
 def _respond(
-    copy: _Copy,
-    paid: Floats,
-    used: Floats,
-    costs: Floats,
-    softness: float,
-    shares: _Corners,
+    copy: _Copy, paid: Floats, used: Floats, costs: Floats, softness: float, shares: _Corners
 ) -> tuple[float, float, float, float]:
     """The least cost; then the mean start, its square and tardiness, over the nearly cheapest."""
     least, grids = _price_starts(copy, paid, costs)
@@ -175,7 +166,7 @@ def _integrate(prices: Floats, space: DualSpace, first_layer: int) -> None:
 
 
 @inline
-def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Floats) -> float:
+def _overuse(relaxation: Subproblems, prices: Floats, used: Floats, slopes: Floats) -> float:
     """Fill `slopes` with how far each limit is passed. Returns the worth of all the limits."""
     worth = 0.0
     for row in range(3 * relaxation.first_layer, 3 * LAYERS):
@@ -200,7 +191,7 @@ def _overuse(relaxation: Relaxation, prices: Floats, used: Floats, slopes: Float
 
 @kernel
 def dual(
-    relaxation: Relaxation, at: Multipliers, slopes: Multipliers, space: DualSpace, softness: float
+    relaxation: Subproblems, at: Multipliers, slopes: Multipliers, space: DualSpace, softness: float
 ) -> float:
     """The exact dual value `at` these multipliers, and the `slopes` of a smoothed dual there."""
     _integrate(at.prices, space, relaxation.first_layer)
@@ -232,7 +223,7 @@ def dual(
 
 
 @kernel
-def narrow(relaxation: Relaxation, space: DualSpace, allowance: float) -> None:
+def narrow(relaxation: Subproblems, space: DualSpace, allowance: float) -> None:
     """Drop the first and last starts that cost `allowance` more than their vehicle's cheapest.
 
     The prices are those of the last `dual`, which left the corners out. Up to the horizon, the

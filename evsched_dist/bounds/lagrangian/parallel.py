@@ -1,8 +1,8 @@
-"""The quick bound of a large day, spread over several residents by shares of the vehicles.
+"""The Lagrangian bound of a large day, spread over several agents by shares of the vehicles.
 
-Each member takes a few steps on its own share, and then all take the mean of their prices. A share
-alone would pull the prices its own way, so each member corrects its slopes by how they differed
-from the crew's. The first step after a meeting is on the whole share, at prices that all have in
+Each ascent takes a few steps on its own share, and then all take the mean of their prices. A share
+alone would pull the prices its own way, so each ascent corrects its slopes by how they differed
+from the mean. The first step after averaging is on the whole share, at prices that all have in
 common, so the values of those steps sum to a bound.
 """
 
@@ -12,28 +12,28 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.bounds.grid import day_of
-from evsched_dist.bounds.lagrangian.ascent import Share, VehicleAscent, work_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, work_of
 from evsched_dist.compiled import Floats
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.messages import Letter
+from evsched_dist.search.messages import Message
 
 CORRECTING = 0.5  # of the way to the last round's correction; all of it would bring its noise too
 
 
 class Round(NamedTuple):
-    """What a member has done since the last meeting."""
+    """What one ascent has done since the prices were last averaged."""
 
-    cost: float  # its share of the bound at that meeting's prices
+    cost: float  # its share of the bound at those mean prices
     stage: int
     prices: Floats
     slopes: Floats  # their mean, before correction
     starts: Floats  # of its own vehicles
 
 
-def rounds_in(letters: Sequence[Letter]) -> list[Round]:
-    """All members take the same number of steps, so all of them write or none."""
-    return [Round(*unpack(letter)) for letter in letters if letter]
+def rounds_in(messages: Sequence[Message]) -> list[Round]:
+    """All ascents take the same number of steps, so all of them write or none."""
+    return [Round(*unpack(message)) for message in messages if message]
 
 
 def mean_of(arrays: Sequence[Floats]) -> Floats:
@@ -41,19 +41,22 @@ def mean_of(arrays: Sequence[Floats]) -> Floats:
     return sum(arrays[1:], arrays[0]) / len(arrays)
 
 
-def catch_up(quick: VehicleAscent, rounds: Sequence[Round]) -> float:
-    """Give an ascent that takes no steps itself the crew's solution. Returns the crew's bound."""
-    stage, quick.stage = quick.stage, rounds[0].stage
-    quick.prices = mean_of([one.prices for one in rounds])
+def catch_up(lagrangian: LagrangianAscent, rounds: Sequence[Round]) -> float:
+    """Give an ascent that takes no steps itself the others' solution. Returns their bound."""
+    stage, lagrangian.stage = lagrangian.stage, rounds[0].stage
+    lagrangian.prices = mean_of([one.prices for one in rounds])
     for number, one in enumerate(rounds):
-        quick.starts[Share(number, len(rounds)).of(quick.problem)] = one.starts
-    if quick.stage != stage:
-        quick.lay_grid()
+        lagrangian.starts[Share(number, len(rounds)).of(lagrangian.problem)] = one.starts
+    if lagrangian.stage != stage:
+        lagrangian.lay_grid()
     return sum(one.cost for one in rounds)
 
 
-class CrewMember(VehicleAscent):
-    STATE = (*VehicleAscent.STATE, "generation", "credit", "cost", "taken", "slopes", "correction")
+class ParallelAscent(LagrangianAscent):
+    STATE = (
+        *LagrangianAscent.STATE,
+        *("generation", "credit", "cost", "taken", "slopes", "correction"),
+    )
 
     def __init__(self, problem: Problem, share: Share) -> None:
         super().__init__(problem, day_of(problem), share=share)
@@ -78,14 +81,14 @@ class CrewMember(VehicleAscent):
         self.slopes = self.slopes.repeat(2, axis=1)
         self.correction = self.correction.repeat(2, axis=1)
 
-    def write(self, channel: str) -> Letter:
+    def write(self, channel: str) -> Message:
         if not self.taken:
             return None
         slopes, starts = self.slopes / self.taken, self.starts[self.whole[0]]
         return pack(Round(self.cost, self.stage, self.prices, slopes, starts))
 
-    def read(self, channel: str, letters: list[Letter]) -> None:
-        if rounds := rounds_in(letters):
+    def read(self, channel: str, messages: list[Message]) -> None:
+        if rounds := rounds_in(messages):
             self.prices = mean_of([one.prices for one in rounds])
             difference = mean_of([one.slopes for one in rounds]) - self.slopes / self.taken
             self.correction += CORRECTING * (difference - self.correction)

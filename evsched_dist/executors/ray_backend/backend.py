@@ -1,4 +1,4 @@
-"""Residents spread over Ray actors, which send their letters straight to one another."""
+"""Agents spread over Ray actors, which send their messages straight to one another."""
 
 import time
 from collections import deque
@@ -10,34 +10,34 @@ from ray.exceptions import GetTimeoutError, RayError
 
 from evsched_dist.archipelago import topology
 from evsched_dist.archipelago.coordinator import WorkerLost
-from evsched_dist.archipelago.epochs import Leg, Log, joined
+from evsched_dist.archipelago.epochs import Epoch, EpochLog, joined
 from evsched_dist.archipelago.job import Job
 from evsched_dist.executors.ray_backend.pool import Pool, cause_of
 
 MOVING_SHARE = 0.1  # moves to more workers are spaced out to take at most this of the time
-BUILD_SECONDS = 120  # allowed on top of the timeout while an actor builds its residents
-ROLL_CALL_SECONDS = 5
-# Each leg costs the coordinator a call to every actor, so legs grow with their number.
-SHORTEST_LEG, LEG_PER_ACTOR = 0.5, 0.004  # seconds
+BUILD_SECONDS = 120  # allowed on top of the timeout while an actor builds its agents
+PING_SECONDS = 5
+# Each epoch costs the coordinator a call to every actor, so epochs grow with their number.
+SHORTEST_EPOCH, EPOCH_PER_ACTOR = 0.5, 0.004  # seconds
 
 
-class RayHosts:
+class RayBackend:
     depth = 4
-    lodger = ("evsched_dist.executors.ray_backend.actor", "Lodger")
+    actor_class = ("evsched_dist.executors.ray_backend.actor", "WorkerActor")
 
     def __init__(self, job: Job, pool: Pool) -> None:
-        self.job, self.pool, self.leg_seconds = job, pool, SHORTEST_LEG
+        self.job, self.pool, self.epoch_seconds = job, pool, SHORTEST_EPOCH
         self.actors: list[Any] = []
-        self.legs, self.granted = deque[list[Any]](), 0
+        self.epochs, self.granted = deque[list[Any]](), 0
         self.grow_at = 0.0
 
     def start(self, snapshots: list[bytes] | None) -> None:
-        """Give each actor a run of neighbours, so that few letters leave it."""
+        """Give each actor a run of neighbours, so that few messages leave it."""
         self.pool.fill()
         began = time.monotonic()
-        self.actors, count = list(self.pool.actors), self.job.residents
-        self.leg_seconds = max(SHORTEST_LEG, LEG_PER_ACTOR * len(self.actors))
-        self.legs.clear()
+        self.actors, count = list(self.pool.actors), self.job.agents
+        self.epoch_seconds = max(SHORTEST_EPOCH, EPOCH_PER_ACTOR * len(self.actors))
+        self.epochs.clear()
         edges = [count * part // len(self.actors) for part in range(len(self.actors) + 1)]
         shares = [range(*ends) for ends in pairwise(edges)]
         home = [number for number, share in enumerate(shares) for _ in share]
@@ -47,17 +47,19 @@ class RayHosts:
             homes = {reader: home[reader] for reader in readers if reader not in share}
             peers = {number: self.actors[number] for number in set(homes.values())}
             saved = snapshots and snapshots[share.start : share.stop]
-            lodging = (job, share, saved, homes, peers, self.granted)
-            calls.append(actor.hold.remote(*self.lodger, *lodging))
+            arguments = (job, share, saved, homes, peers, self.granted)
+            calls.append(actor.hold.remote(*self.actor_class, *arguments))
         self._answers(calls, BUILD_SECONDS)
-        self.grow_at = began + (time.monotonic() - began + self.leg_seconds) / MOVING_SHARE
+        self.grow_at = began + (time.monotonic() - began + self.epoch_seconds) / MOVING_SHARE
 
-    def grant(self, leg: Leg) -> None:
-        self.legs.append([actor.ask.remote("travel", self.granted, leg) for actor in self.actors])
+    def grant(self, epoch: Epoch) -> None:
+        self.epochs.append(
+            [actor.ask.remote("run_epoch", self.granted, epoch) for actor in self.actors]
+        )
         self.granted += 1
 
-    def collect(self) -> Log:
-        return joined(self._answers(self.legs.popleft(), self.leg_seconds))
+    def collect(self) -> EpochLog:
+        return joined(self._answers(self.epochs.popleft(), self.epoch_seconds))
 
     def can_grow(self) -> bool:
         self.pool.poll()
@@ -75,9 +77,9 @@ class RayHosts:
         raise WorkerLost(cause)
 
     def _drop_the_silent(self) -> None:
-        """One lost actor stalls them all in turn, so a roll call tells which it is."""
+        """One lost actor stalls them all in turn, so a ping tells which it is."""
         calls = [actor.call.remote("os", "getpid") for actor in self.actors]
-        deadline, silent = time.monotonic() + ROLL_CALL_SECONDS, []
+        deadline, silent = time.monotonic() + PING_SECONDS, []
         for actor, call in zip(self.actors, calls, strict=True):
             try:
                 ray.get(call, timeout=max(0.01, deadline - time.monotonic()))

@@ -18,7 +18,7 @@ from evsched_dist.errors import Interrupted, RunError
 from evsched_dist.version import versions
 
 log = logging.getLogger(__name__)
-THREADS = 12  # in an actor: one works, some hold the legs to come, and the rest take letters
+THREADS = 12  # in an actor: one works, some hold the epochs to come, and the rest take messages
 MOST_PENDING = 1024
 START_SECONDS = 20  # for an actor that has a CPU to answer
 GATHER_SECONDS = 5  # once one actor is ready, for the others that have a CPU
@@ -29,12 +29,12 @@ Actor = Any
 
 
 def _actor_class() -> Any:
-    class Worker:
+    class PoolActor:
         """Defined in a function so that Ray sends its code: it must run where we are absent."""
 
         def __init__(self) -> None:
             self.held: Any = None
-            self.bench = ThreadPoolExecutor(1)
+            self.task_thread = ThreadPoolExecutor(1)
 
         def call(self, module: str, name: str, *args: Any) -> Any:
             import importlib
@@ -43,7 +43,7 @@ def _actor_class() -> Any:
 
         def work(self, module: str, name: str, *args: Any) -> Any:
             """Always on one thread, as each thread keeps the memory that it has once used."""
-            return self.bench.submit(self.call, module, name, *args).result()
+            return self.task_thread.submit(self.call, module, name, *args).result()
 
         def hold(self, module: str, name: str, *args: Any) -> None:
             if self.held:
@@ -57,7 +57,7 @@ def _actor_class() -> Any:
     # No task events: the head would keep one for each call, and grow all night.
     options: dict[str, Any] = {"num_cpus": 1, "max_restarts": 0, "enable_task_events": False}
     options["max_concurrency"] = THREADS
-    return ray.remote(**options)(Worker)
+    return ray.remote(**options)(PoolActor)
 
 
 def cause_of(error: BaseException) -> str:

@@ -25,7 +25,7 @@ _WITH_UNIT = re.compile(r"(.*?)\s*(k?wh)", re.IGNORECASE)
 Values = dict[int, float]  # by row
 
 
-class Reading(NamedTuple):
+class Interpretation(NamedTuple):
     mark: str
     unit: str
 
@@ -37,7 +37,7 @@ class Amounts:
         self, table: Table, columns: Mapping[str, int], options: LogOptions, stays: Values
     ) -> None:
         self.table, self.columns, self.options, self.stays = table, columns, options, stays
-        self._readings: dict[str, Reading] = {}
+        self._readings: dict[str, Interpretation] = {}
         self._numbers = {mark: Numbers(table, (), mark) for mark in ".,"}
 
     @property
@@ -62,7 +62,7 @@ class Amounts:
             return [self.columns["meter_stop"], self.columns["meter_start"]]
         return [self.columns[role]] if role in self.columns else []
 
-    def _value(self, index: int, role: str, reading: Reading) -> float | None:
+    def _value(self, index: int, role: str, reading: Interpretation) -> float | None:
         numbers, values = self._numbers[reading.mark], []
         for column in self._columns_of(role):
             if is_missing(cell := self.table.cell(index, column)):
@@ -79,7 +79,7 @@ class Amounts:
                     raise
         return values[0] - sum(values[1:])
 
-    def _sample(self, role: str, reading: Reading) -> Values:
+    def _sample(self, role: str, reading: Interpretation) -> Values:
         values = {}
         for index in self.stays:
             with suppress(InputError):  # reported if the row is used
@@ -121,9 +121,11 @@ class Amounts:
             return 2 * is_usual
         return (POWER_KW[0] <= median(powers) <= POWER_KW[1]) * (1 + is_usual)
 
-    def _settle(self, role: str, units: Sequence[str], fit: Callable[[Values], int]) -> Reading:
+    def _settle(
+        self, role: str, units: Sequence[str], fit: Callable[[Values], int]
+    ) -> Interpretation:
         numbers = Numbers(self.table, columns := self._columns_of(role))
-        readings = [Reading(*pair) for pair in product(numbers.proven_mark or ".,", units)]
+        readings = [Interpretation(*pair) for pair in product(numbers.proven_mark or ".,", units)]
         samples = {reading: self._sample(role, reading) for reading in readings}
         if _agree(list(samples.values())) and len(units) == 1 and numbers.proven_mark:
             return readings[0]
@@ -154,7 +156,7 @@ class Amounts:
         if (mark := mark_of(everything)) or "stay" not in self.columns:
             return mark
         marks = set()
-        for reading in (Reading(*pair) for pair in product(".,", DURATION_UNITS)):
+        for reading in (Interpretation(*pair) for pair in product(".,", DURATION_UNITS)):
             errors = [abs(v - self.stays[i]) for i, v in self._sample("stay", reading).items()]
             if errors and sum(error <= 1.5 for error in errors) >= 0.8 * len(errors):
                 marks.add(reading.mark)
@@ -173,7 +175,7 @@ def _agree(samples: list[Values]) -> bool:
     )
 
 
-def _question(cell: str, readings: list[Reading], any_fits: bool) -> str:
+def _question(cell: str, readings: list[Interpretation], any_fits: bool) -> str:
     units = list(dict.fromkeys(reading.unit for reading in readings))
     if len(units) == 1:
         return (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.charges import is_plug_in_time
-from evsched_dist.files.logs.sessions import ChargingLog, Session
+from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.table import words
 from evsched_dist.model.units import LEAST_A, MOST_A, VOLTS
@@ -32,7 +32,7 @@ class Rating(NamedTuple):
 class Ratings:
     """Counts in `methods` how each power was found, and in `too_fast` those of DC chargers."""
 
-    def __init__(self, sessions: Sequence[Session], default_kw: float | None) -> None:
+    def __init__(self, sessions: Sequence[LogSession], default_kw: float | None) -> None:
         self.default_kw, self.methods, self.too_fast = default_kw or USUAL_KW[0], Counter[str](), 0
         self.measured: dict[tuple[ChargingLog, int], tuple[float, str]] = {}
         for source in dict.fromkeys(session.source for session in sessions):
@@ -58,7 +58,7 @@ class Ratings:
             for row, value in powers.items():
                 self.measured[source, row] = value / (1000 if is_watts else 1), COLUMN
 
-    def rate(self, session: Session) -> Rating:
+    def rate(self, session: LogSession) -> Rating:
         kw, method = self._power(session)
         if _least_kw(session) > MARGIN * kw:
             kw, method = _usual_from(_least_kw(session)), RAISED
@@ -74,7 +74,7 @@ class Ratings:
         self.too_fast += amperes > MOST_A
         return Rating(float(min(MOST_A, max(LEAST_A, round(amperes)))), phases)
 
-    def _power(self, session: Session) -> tuple[float, str]:
+    def _power(self, session: LogSession) -> tuple[float, str]:
         driver = session.source.driver(session.row)
         if session[:2] in self.measured:
             return self.measured[session[:2]]
@@ -85,7 +85,7 @@ class Ratings:
         return self.default_kw, ASSUMED
 
 
-def _least_kw(session: Session) -> float:
+def _least_kw(session: LogSession) -> float:
     kwh, stay = session.source.amounts.kwh(session.row) or 0, session.stay or 0
     return 60 * kwh / stay if stay >= SHORTEST else 0.0
 

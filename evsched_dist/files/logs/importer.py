@@ -7,7 +7,7 @@ from typing import NamedTuple
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.charges import Charges, Fit, fixed_factors
 from evsched_dist.files.logs.selection import Selection, sessions_by_day
-from evsched_dist.files.logs.sessions import ChargingLog, Session
+from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring
 from evsched_dist.files.tables.dates import minutes_between, warn_of_clock_change
 from evsched_dist.files.tables.table import to_csv
@@ -66,7 +66,7 @@ class Importer(Selection):
         truth = ("actual_charge", "leaves") if self.recipe.as_history else ()
         return to_csv((*HEADER, *truth, "energy_kwh", "station"), rows)
 
-    def flaw(self, session: Session) -> str | None:
+    def flaw(self, session: LogSession) -> str | None:
         charges = self.charges[session.source]
         if reason := super().flaw(session):
             return reason
@@ -76,7 +76,7 @@ class Importer(Selection):
             return "no energy"
         return None
 
-    def _row(self, session: Session, name: str, line: int) -> tuple[object, ...]:
+    def _row(self, session: LogSession, name: str, line: int) -> tuple[object, ...]:
         source, row, arrival, departure, stay = session
         assert departure is not None and stay is not None
         taken = self.charges[source].taken(row) or 0
@@ -102,7 +102,7 @@ class Importer(Selection):
         return self._midnights.setdefault(arrival.date(), midnight)
 
     def _expected(
-        self, session: Session, taken: float, departure: datetime
+        self, session: LogSession, taken: float, departure: datetime
     ) -> tuple[float, datetime]:
         """The charge and departure to plan for. What a driver did stands in for what is unsaid."""
         source, row = session[:2]

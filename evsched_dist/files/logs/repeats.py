@@ -3,22 +3,22 @@
 from collections import Counter
 from typing import NamedTuple
 
-from evsched_dist.files.logs.sessions import Session
+from evsched_dist.files.logs.sessions import LogSession
 
 
 class Sifted(NamedTuple):
-    kept: list[Session]
-    copies: list[Session]
-    lookalikes: list[Session]  # kept, although they may be copies
+    kept: list[LogSession]
+    copies: list[LogSession]
+    lookalikes: list[LogSession]  # kept, although they may be copies
 
 
-def _facts(session: Session) -> tuple[str, tuple[str, str], float | None]:
+def _facts(session: LogSession) -> tuple[str, tuple[str, str], float | None]:
     source, row = session.source, session.row
     kwh = None if session.stay is None else source.amounts.kwh(row)
     return source.text(row, "id"), source.bay(row), kwh
 
 
-def sift(sessions: list[Session]) -> Sifted:
+def sift(sessions: list[LogSession]) -> Sifted:
     """A session is known by its id, bay and start, or else by its bay, times and energy.
 
     An earlier export may have caught it unfinished, so the copy that goes furthest is kept. Rows

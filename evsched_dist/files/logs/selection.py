@@ -10,7 +10,7 @@ from functools import cached_property
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.repeats import sift
-from evsched_dist.files.logs.sessions import ChargingLog, Session
+from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring, bay_name, deal, line_of
 from evsched_dist.files.tables.columns import read_lines
 from evsched_dist.files.tables.dates import minutes_between
@@ -63,7 +63,7 @@ class Selection(ABC):
     def method(self) -> str:
         """What was assumed, in words."""
 
-    def usable(self, day: date) -> list[Session]:
+    def usable(self, day: date) -> list[LogSession]:
         sessions, usable = [s for source in self.sources for s in source.sessions(day)], []
         for session in sessions:
             with located(session.source.table.place(session.row)):
@@ -79,7 +79,7 @@ class Selection(ABC):
         self.tally.lookalikes += [s[:2] for s in lookalikes if not self.flaw(s)]
         return usable
 
-    def flaw(self, session: Session) -> str | None:
+    def flaw(self, session: LogSession) -> str | None:
         """Why the session is left out, if it is."""
         if session.stay is None:
             return "no end"
@@ -87,12 +87,12 @@ class Selection(ABC):
             return "end before the start"
         return "a stay of over a year" if session.stay > MAX_MINUTES / 1.9 else None
 
-    def count(self, session: Session, line: int) -> None:
+    def count(self, session: LogSession, line: int) -> None:
         self.tally.lines[line] += 1
         self.tally.kwh += session.source.amounts.kwh(session.row) or 0
         self.tally.is_utc |= session.arrival.tzinfo is UTC
 
-    def bay_name(self, session: Session) -> str:
+    def bay_name(self, session: LogSession) -> str:
         station, connector = session.source.shown_bay(session.row)
         return bay_name(station, connector if self._has_connectors else "")
 
@@ -103,7 +103,7 @@ class Selection(ABC):
         connectors = {connector for source in named for _, connector in source.bays if connector}
         return len(connectors) > 1 or any("station" not in source.columns for source in named)
 
-    def ids(self, kept: list[Session]) -> list[str]:
+    def ids(self, kept: list[LogSession]) -> list[str]:
         ids = [session.source.text(session.row, "id") for session in kept]
         if all(ids) and len(set(ids)) == len(ids):
             return ids
@@ -122,7 +122,7 @@ class Selection(ABC):
         log.warning("No --wiring, so %s are dealt to the lines in turn. Yours will differ.", what)
         return deal(bays)
 
-    def lines(self, kept: list[Session]) -> list[int]:
+    def lines(self, kept: list[LogSession]) -> list[int]:
         lines = []
         for source in self.sources:
             rows = [session.row for session in kept if session.source is source]

@@ -32,7 +32,7 @@ from evsched_dist.files.tables.text import Hints
 log = logging.getLogger(__name__)
 
 
-class Session(NamedTuple):
+class LogSession(NamedTuple):
     source: "ChargingLog"
     row: int  # its index in the table
     arrival: datetime
@@ -137,14 +137,14 @@ class ChargingLog:
         groups = zip(days.tolist(), np.split(order, firsts[1:]), strict=False)
         return {EPOCH.date() + timedelta(day): rows for day, rows in groups}
 
-    def sessions(self, day: date) -> Iterator[Session]:
+    def sessions(self, day: date) -> Iterator[LogSession]:
         for row in self.rows_by_day[day].tolist() if day in self.rows_by_day else ():
             arrival = self.calendar.moment(self.times["arrival"], row)
             assert arrival is not None
             departure = self._departure(row, arrival)
             with located(self.table.place(row)):
                 stay = minutes_between(arrival, departure) if departure else None
-            yield Session(self, row, arrival, departure, stay)
+            yield LogSession(self, row, arrival, departure, stay)
 
     def requested_departure(self, row: int) -> datetime | None:
         return self.calendar.moment(self._requested, row)

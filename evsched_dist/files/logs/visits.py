@@ -6,11 +6,11 @@ from datetime import date, datetime, time, timedelta
 from evsched_dist.errors import check_number, located
 from evsched_dist.files.logs.cars import ASSUMED, Ratings
 from evsched_dist.files.logs.selection import Selection
-from evsched_dist.files.logs.sessions import ChargingLog, Session
+from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring
 from evsched_dist.files.visits import Weeks
 from evsched_dist.model.units import LEAST_A, LINES, MOST_A
-from evsched_dist.model.visits import MOST_KWH, Stay
+from evsched_dist.model.visits import MOST_KWH, Visit
 
 USUAL_BAY_A = 32.0
 
@@ -50,7 +50,7 @@ class VisitImporter(Selection):
             f"{fast * bool(ratings.too_fast)}"
         )
 
-    def flaw(self, session: Session) -> str | None:
+    def flaw(self, session: LogSession) -> str | None:
         kwh = 0 if session.stay is None else session.source.amounts.kwh(session.row) or 0
         reason = "no energy" if kwh <= 0 else f"over {MOST_KWH:,} kWh" if kwh > MOST_KWH else None
         return super().flaw(session) or reason
@@ -70,7 +70,7 @@ class VisitImporter(Selection):
             )
             asked = source.amounts.kwh(row, "requested")
             with located(source.table.place(row)):
-                visit = Stay(
+                visit = Visit(
                     *(name, driver, bay, (line,) if phases == 1 else LINES),
                     bay_a=max(self.bay_a, amperes),
                     arrival=arrival,

@@ -1,6 +1,6 @@
 """Files carried in a log, which is the only thing that Ray Jobs brings back.
 
-A parcel is compressed msgpack, in base64, on lines that begin with a marker. zlib's checksum
+A payload is compressed msgpack, in base64, on lines that begin with a marker. zlib's checksum
 guards it.
 """
 
@@ -20,9 +20,9 @@ LINE = 4000  # characters; a write this short is never mixed with another's
 CHECKPOINT_SECONDS = 600  # checkpoints are large and change all the time, so they travel seldom
 
 
-def send_parcel(descriptor: int, files: dict[str, bytes], exit_code: int | None) -> None:
-    parcel = {"format_version": FORMAT_VERSION, "files": files, "exit_code": exit_code}
-    text = base64.b64encode(zlib.compress(pack(parcel), 3)).decode()
+def send_payload(descriptor: int, files: dict[str, bytes], exit_code: int | None) -> None:
+    payload = {"format_version": FORMAT_VERSION, "files": files, "exit_code": exit_code}
+    text = base64.b64encode(zlib.compress(pack(payload), 3)).decode()
     for at in range(0, len(text), LINE):
         marker = MORE if at + LINE < len(text) else LAST
         os.write(descriptor, f"\n{marker}{text[at : at + LINE]}\n".encode())
@@ -46,11 +46,11 @@ class Sender:
         files = self.changes.read(lambda name: everything or not name.endswith(".msgpack"))
         self.changes.settle()
         if files or exit_code is not None:
-            send_parcel(self.descriptor, files, exit_code)
+            send_payload(self.descriptor, files, exit_code)
 
 
 class Receiver:
-    """Reads a log as it grows. With a folder, it stores the parcels there."""
+    """Reads a log as it grows. With a folder, it stores the payloads there."""
 
     def __init__(self, folder: Path | None) -> None:
         self.folder = folder
@@ -72,11 +72,11 @@ class Receiver:
 
     def _open(self, text: str) -> None:
         try:
-            parcel = unpack(zlib.decompress(base64.b64decode(text)))
+            payload = unpack(zlib.decompress(base64.b64decode(text)))
         except (ValueError, zlib.error) as error:
             raise RunError(f"the results in the job's log are damaged ({error})") from None
-        check_format(parcel["format_version"], FORMAT_VERSION)
+        check_format(payload["format_version"], FORMAT_VERSION)
         if self.folder:
-            write_received(self.folder, parcel["files"])
-        self.received.update(parcel["files"])
-        self.exit_code = parcel["exit_code"]
+            write_received(self.folder, payload["files"])
+        self.received.update(payload["files"])
+        self.exit_code = payload["exit_code"]

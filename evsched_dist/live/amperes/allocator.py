@@ -11,19 +11,19 @@ from filelock import FileLock
 
 from evsched_dist.compiled.cache import cache_folder
 from evsched_dist.errors import InputError, check_seed
-from evsched_dist.live.amperes.habits import Past, said_by
+from evsched_dist.live.amperes.habits import Observation, said_by
 from evsched_dist.live.amperes.leads import Leads
 from evsched_dist.live.amperes.offers import URGENT, Claims, best_offers
 from evsched_dist.live.amperes.rollout import LINE
 from evsched_dist.live.amperes.sampling import TAKES, WEIGHT
-from evsched_dist.live.amperes.scenarios import Outlook, group_of, remembered
+from evsched_dist.live.amperes.scenarios import Scenarios, group_of, remembered
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
-from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, room_at
+from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, available_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import Supply, model_of
 from evsched_dist.model.units import LEAST_A, LINES, kwh_a_minute
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 log = logging.getLogger(__name__)
 KEPT_FAILURES = 1000
@@ -45,13 +45,13 @@ class Allocator:
     """
 
     def __init__(
-        self, supply: Supply | SiteModel, history: Iterable[Stay] = (), seed: int = 1
+        self, supply: Supply | SiteModel, history: Iterable[Visit] = (), seed: int = 1
     ) -> None:
         check_seed(seed)
         self.supply, self._site = supply, model_of(supply)
         self._stand_in = LoadManager(self._site)
         self._currents = self._stand_in.currents
-        self._outlook = Outlook(self._site, map(remembered, history), seed)
+        self._scenarios = Scenarios(self._site, map(remembered, history), seed)
         self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
         self._last_served: dict[str, float] = {}
         self._leads = Leads(self._site.voltage)
@@ -91,26 +91,26 @@ class Allocator:
         """The best of `lines` for a one-phase car, as it arrives. Asking binds nothing."""
         if not lines or not set(lines) <= set(LINES):
             raise InputError(f"lines must be some of 1, 2 and 3, not {lines!r}")
-        self._outlook.begin(now)
-        self._outlook.are_lines_chosen = True
+        self._scenarios.begin(now)
+        self._scenarios.are_lines_chosen = True
         cars = [*others, car]
-        futures = self._outlook.futures(now, cars, [self._likely(one) for one in cars])
+        batch = self._scenarios.batch(now, cars, [self._likely(one) for one in cars])
         emptiest, unmet = self._stand_in.choose_line(now, car, others, lines), {}
         for line in lines:
-            futures.parked[-1, LINE] = line - 1
-            unmet[line] = self._outlook.play(now, futures, conditions)[0]
+            batch.parked[-1, LINE] = line - 1
+            unmet[line] = self._scenarios.play(now, batch, conditions)[0]
         return min(lines, key=lambda line: unmet[line] + WORTH_A_DETOUR * (line != emptiest))
 
     def left(self, now: float, car: Car) -> None:
         """Learn from a car as it is unplugged, whether or not it was full."""
-        self._outlook.begin(now)
+        self._scenarios.begin(now)
         current = self._currents.pop(car.id, None)
         car_a = math.nan
         if current and (current.most < math.inf or current.proven > car.bay_a - 1):
             car_a = min(current.most, car.bay_a) if current.most >= LEAST_A else math.nan
         said_stay, asked_kwh = said_by(car.arrival, car.due, car.asked_kwh)
         where = (group_of(car.lines), car.driver, car.bay)
-        visit = Past(
+        visit = Observation(
             car.arrival,
             now - car.arrival,
             self._need(now, car),
@@ -119,7 +119,7 @@ class Allocator:
             car_a,
             *where,
         )
-        self._outlook.remember(car.id, visit)
+        self._scenarios.remember(car.id, visit)
         self._last_served.pop(car.id, None)
         self._leads.forget(car.id)
 
@@ -132,14 +132,14 @@ class Allocator:
         expected = (now - then) * per_ampere * car.drawn_a
         if offer and car.charged_kwh - before.charged_kwh < STOPPED_BELOW * expected:
             return car.charged_kwh
-        outcomes = self._outlook.habits.outcomes(car)
+        outcomes = self._scenarios.habits.outcomes(car)
         more = outcomes[(outcomes[:, TAKES] > car.charged_kwh) & (outcomes[:, WEIGHT] > 0)]
         if not len(more):
             return SHORT_BY * car.charged_kwh
         return float(np.average(more[:, TAKES], weights=more[:, WEIGHT]))
 
     def _likely(self, car: Car) -> float:
-        usual, seen = self._outlook.habits.currents(car.driver)[0], self._currents.get(car.id)
+        usual, seen = self._scenarios.habits.currents(car.driver)[0], self._currents.get(car.id)
         if seen is None:
             return min(car.bay_a, usual)
         return min(
@@ -148,13 +148,13 @@ class Allocator:
 
     def _sure(self, car: Car) -> float:
         seen = self._currents[car.id]
-        return min(seen.most, max(seen.proven, self._outlook.habits.currents(car.driver)[1]))
+        return min(seen.most, max(seen.proven, self._scenarios.habits.currents(car.driver)[1]))
 
     def _plan(self, now: float, cars: Sequence[Car], conditions: Conditions) -> Offers:
-        self._outlook.begin(now)
+        self._scenarios.begin(now)
         leads = self._leads.update(now, cars, self._stand_in.decide(now, cars, conditions))
-        futures = self._outlook.futures(now, cars, [self._likely(car) for car in cars])
-        worths = self._outlook.play(now, futures, conditions)[1]
+        batch = self._scenarios.batch(now, cars, [self._likely(car) for car in cars])
+        worths = self._scenarios.play(now, batch, conditions)[1]
         worths = np.minimum(worths, worths / (1 + (np.maximum(0, leads) / LEAD_KWH) ** 2))
         raised = dict(conditions.least)
         leasts = [raised.get(car.id, LEAST_A) for car in cars]
@@ -168,8 +168,8 @@ class Allocator:
             waited=np.array([now - self._last_served.get(c.id, c.arrival) for c in cars]) / 60,
             is_waking=np.array([car.id in conditions.waking for car in cars]),
         )
-        room = room_at(self._site, conditions, now)
-        offers = best_offers(claims, room, conditions.drawing, self._site.difference)
+        available = available_at(self._site, conditions, now)
+        offers = best_offers(claims, available, conditions.drawing, self._site.difference)
         return {car.id: offer for car, offer in zip(cars, offers.tolist(), strict=True) if offer}
 
     def _favour(self, car: Car, conditions: Conditions) -> float:
@@ -179,8 +179,8 @@ class Allocator:
     def _top(self, car: Car, least: int) -> int:
         """A known car gets an ampere more than it took before, which shows if it has changed."""
         top, seen = self._currents.top(car, least), self._currents[car.id]
-        if car.driver in self._outlook.habits.cars:
-            before = self._outlook.habits.currents(car.driver)[0]
+        if car.driver in self._scenarios.habits.cars:
+            before = self._scenarios.habits.currents(car.driver)[0]
             if seen.proven < before + 0.5:
                 return min(top, max(least, round(before) + 1))
         return top
@@ -190,9 +190,9 @@ class Allocator:
 def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
-        outlook = Outlook(Supply(16, 16).model, [], 0)
+        scenarios = Scenarios(Supply(16, 16).model, [], 0)
         car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
-        worths = outlook.play(0.0, outlook.futures(0.0, [car], [16]), USUAL)[1]
+        worths = scenarios.play(0.0, scenarios.batch(0.0, [car], [16]), USUAL)[1]
         whole, amperes = np.zeros(1, np.int64), np.zeros(1)
         best_offers(
             Claims(whole, worths, whole, whole, amperes, amperes, amperes, whole > 0),

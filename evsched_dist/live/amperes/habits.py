@@ -26,7 +26,7 @@ GUESS_WEIGHT = 1e-3
 USUAL_A = 16.0
 
 
-class Past(NamedTuple):
+class Observation(NamedTuple):
     """A visit as it is remembered. What is not known is NaN."""
 
     arrival: float
@@ -35,7 +35,7 @@ class Past(NamedTuple):
     said_stay: float
     asked_kwh: float
     car_a: float
-    line: int  # 0 to 2, or WIDE
+    line: int  # 0 to 2, or THREE_PHASE
     driver: str
     bay: str
 
@@ -47,7 +47,7 @@ def said_by(arrival: float, due: float | None, asked_kwh: float | None) -> tuple
 class Habits:
     """The latest of `visits`, which are in the order of arrival, as columns."""
 
-    def __init__(self, visits: list[Past]) -> None:
+    def __init__(self, visits: list[Observation]) -> None:
         visits = visits[-COMPARED:]
         columns = np.array([visit[:6] for visit in visits]).reshape(-1, 6).T
         self.arrival, self.stay, self.kwh, self.said_stay, self.asked, currents = columns

@@ -4,7 +4,7 @@ import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import kernel
-from evsched_dist.live.amperes.rollout import WIDE
+from evsched_dist.live.amperes.rollout import THREE_PHASE
 
 
 @kernel
@@ -31,7 +31,13 @@ def fill_groups(gains: Floats, groups: Ints, best: Floats, picks: Ints, reach: I
 
 @kernel
 def choose_loads(
-    best: Floats, room: Ints, tops: Ints, others: Ints, difference: int, tops_at: Ints, loads: Ints
+    best: Floats,
+    available: Ints,
+    tops: Ints,
+    others: Ints,
+    difference: int,
+    tops_at: Ints,
+    loads: Ints,
 ) -> None:
     """Fill `loads` with each group's. Each line's one-phase cars get at most `tops`, and with the
     `others` on it lie between a floor and `difference` above that. All are 0 if that cannot be."""
@@ -47,23 +53,23 @@ def choose_loads(
                 if best[line, load] > (best[line, leader] if leader >= 0 else -np.inf):
                     leader = load
                 tops_at[line, load] = leader
-        for wide in range(min(size, min(room[0], room[1], room[2]) + 1)):
-            total = best[WIDE, wide]
+        for wide in range(min(size, min(available[0], available[1], available[2]) + 1)):
+            total = best[THREE_PHASE, wide]
             if total == -np.inf:
                 continue
             for line in range(3):
                 top = min(
-                    size - 1, room[line] - wide, tops[line], floor + difference - others[line]
+                    size - 1, available[line] - wide, tops[line], floor + difference - others[line]
                 )
                 load = tops_at[line, top] if top >= max(0, floor - others[line]) else -1
                 if others[line] > floor + difference:  # it leads whatever we do, so it gets nothing
                     load = 0
-                tops_at[WIDE, line] = load
+                tops_at[THREE_PHASE, line] = load
                 total += best[line, load] if load >= 0 else -np.inf
             if total > found:
-                found, loads[WIDE] = total, wide
+                found, loads[THREE_PHASE] = total, wide
                 for line in range(3):
-                    loads[line] = tops_at[WIDE, line]
+                    loads[line] = tops_at[THREE_PHASE, line]
 
 
 @kernel

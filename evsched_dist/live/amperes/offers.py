@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.live.amperes.knapsack import choose_loads, fill_groups, read_offers
-from evsched_dist.live.amperes.rollout import WIDE
+from evsched_dist.live.amperes.rollout import THREE_PHASE
 from evsched_dist.model.units import Loads
 
 # All are in amperes that would certainly be lost otherwise. They were tuned on weeks not scored.
@@ -35,12 +35,12 @@ class Claims(NamedTuple):
     is_waking: NDArray[np.bool_]
 
 
-def best_offers(claims: Claims, room: Loads, others: Loads, difference: int) -> Ints:
+def best_offers(claims: Claims, available: Loads, others: Loads, difference: int) -> Ints:
     """`others` is drawn by cars that are not ours to steer."""
-    count, size = len(claims.group), max(3, min(max(room), int(claims.top.sum())) + 1)
+    count, size = len(claims.group), max(3, min(max(available), int(claims.top.sum())) + 1)
     best, picks = np.empty((4, size)), np.empty((count, size), np.int64)
     fill_groups(_gains(claims), claims.group, best, picks, np.empty(4, np.int64))
-    limits, given, tops = np.array(room), np.array(others), np.array(room)
+    limits, given, tops = np.array(available), np.array(others), np.array(available)
     space, loads, offers = (
         np.empty((4, size), np.int64),
         np.empty(4, np.int64),
@@ -48,10 +48,10 @@ def best_offers(claims: Claims, room: Loads, others: Loads, difference: int) -> 
     )
     while True:
         choose_loads(best, limits, tops, given, difference, space, loads)
-        offered = loads[:WIDE].copy()
+        offered = loads[:THREE_PHASE].copy()
         read_offers(claims.group, picks, loads, offers)
         # A line holds the others up only by what its cars are sure to draw.
-        sure = given + np.bincount(claims.group, np.minimum(offers, claims.sure), 4)[:WIDE]
+        sure = given + np.bincount(claims.group, np.minimum(offers, claims.sure), 4)[:THREE_PHASE]
         lightest = np.minimum(np.roll(sure, 1), np.roll(sure, 2))
         allowed = np.maximum(0, lightest + difference - given).astype(np.int64)
         if (offered <= allowed).all():
@@ -62,7 +62,7 @@ def best_offers(claims: Claims, room: Loads, others: Loads, difference: int) -> 
 def _gains(claims: Claims) -> Floats:
     """For each car and each number of amperes."""
     amperes = np.arange(int(claims.top.max()) + 1)
-    phases, offered = np.where(claims.group == WIDE, 3, 1)[:, None], claims.offered[:, None]
+    phases, offered = np.where(claims.group == THREE_PHASE, 3, 1)[:, None], claims.offered[:, None]
     full_scale = max(FULL_SCALE_A, amperes[-1] * FULL_SCALE_A / 32)
     gains = claims.worth[:, None] * amperes + phases * EQUAL_PULL * amperes * (
         1 - amperes / (2 * full_scale)

@@ -1,4 +1,4 @@
-"""Plays one possible future under equal share, and says what one more ampere-minute is worth.
+"""Plays one scenario under equal share, and says what one more ampere-minute is worth.
 
 Currents are fluid and time goes in steps. Charge is in ampere-minutes on each of a car's phases.
 """
@@ -10,15 +10,15 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 
-WIDE, ANY = 3, 4  # in place of a line: all three, or the emptiest as the car arrives
+THREE_PHASE, ANY = 3, 4  # in place of a line: all three, or the emptiest as the car arrives
 ARRIVAL, LEAVES, NEED, GOT, MOST, LINE = range(6)  # the columns of a car; NEED is what is left
 COLUMNS = 6
 FULL = 1e-6
 
 
-class Grid(NamedTuple):
+class TimeSteps(NamedTuple):
     edges: Floats  # of the steps
-    room: Floats  # (steps, 3): amperes on each line
+    available: Floats  # (steps, 3): amperes on each line
     difference: float
 
 
@@ -26,12 +26,12 @@ class Rollout(NamedTuple):
     """Room to work in, and what a play leaves for `worths`."""
 
     left: Floats  # what each car still needs
-    group: Ints  # its line, or WIDE
-    wish: Floats  # the current that it could take in this step
+    group: Ints  # its line, or THREE_PHASE
+    demand: Floats  # the current that it could take in this step
     ended: Ints  # the step in which it became full, or -1
     present: Ints
-    sums: Floats  # (3, 4): for each group, the wishes, the number of cars and the level
-    held_back: Ints  # the cars that got less than their wish, step after step
+    sums: Floats  # (3, 4): for each group, the demands, the number of cars and the level
+    held_back: Ints  # the cars that got less than their demand, step after step
     held_until: Ints  # where each step's end in that list
     lightest: Ints  # for each step, the line whose low load held others back, or -1
     is_balancing: Ints  # (steps, 3): whether the line was held back by it
@@ -42,7 +42,7 @@ def new_rollout(cars: int, steps: int) -> Rollout:
     return Rollout(
         left=np.empty(cars),
         group=np.empty(cars, np.int64),
-        wish=np.empty(cars),
+        demand=np.empty(cars),
         ended=np.empty(cars, np.int64),
         present=np.empty(cars, np.int64),
         sums=np.empty((3, 4)),
@@ -54,51 +54,55 @@ def new_rollout(cars: int, steps: int) -> Rollout:
     )
 
 
-WISHES, CARS, LEVEL = range(3)
+DEMANDS, CARS, LEVEL = range(3)
 
 
 @helper
-def _level(space: Rollout, count: int, line: int, with_wide: bool, room: float) -> float:
-    """The equal share at which these cars together take `room`."""
-    wishes = space.sums[WISHES, line] + with_wide * space.sums[WISHES, WIDE]
-    if wishes <= room:
+def _level(space: Rollout, count: int, line: int, with_wide: bool, available: float) -> float:
+    """The equal share at which these cars together take `available`."""
+    demands = space.sums[DEMANDS, line] + with_wide * space.sums[DEMANDS, THREE_PHASE]
+    if demands <= available:
         return np.inf
-    level = room / (space.sums[CARS, line] + with_wide * space.sums[CARS, WIDE])
+    level = available / (space.sums[CARS, line] + with_wide * space.sums[CARS, THREE_PHASE])
     for _ in range(4):  # each pass hands out what the slowest cars leave; few are needed
         taken, keen = 0.0, 0
         for place in range(count):
             car = space.present[place]
-            if space.group[car] == line or (with_wide and space.group[car] == WIDE):
-                taken += min(level, space.wish[car])
-                keen += space.wish[car] > level
-        if room - taken < 0.05 or not keen:
+            if space.group[car] == line or (with_wide and space.group[car] == THREE_PHASE):
+                taken += min(level, space.demand[car])
+                keen += space.demand[car] > level
+        if available - taken < 0.05 or not keen:
             break
-        level += (room - taken) / keen
+        level += (available - taken) / keen
     return level
 
 
 @helper
-def _share(grid: Grid, space: Rollout, count: int, step: int) -> None:
+def _share(grid: TimeSteps, space: Rollout, count: int, step: int) -> None:
     """Set each group's level, and note what held it back."""
     sums, wide = space.sums, 0.0
-    if sums[CARS, WIDE]:
-        sums[LEVEL, WIDE] = np.inf
+    if sums[CARS, THREE_PHASE]:
+        sums[LEVEL, THREE_PHASE] = np.inf
         for line in range(3):
-            level = _level(space, count, line, sums[CARS, WIDE] > 0, grid.room[step, line])
-            sums[LEVEL, WIDE] = min(sums[LEVEL, WIDE], level)
+            level = _level(
+                space, count, line, sums[CARS, THREE_PHASE] > 0, grid.available[step, line]
+            )
+            sums[LEVEL, THREE_PHASE] = min(sums[LEVEL, THREE_PHASE], level)
         for place in range(count):
-            if space.group[space.present[place]] == WIDE:
-                wide += min(sums[LEVEL, WIDE], space.wish[space.present[place]])
+            if space.group[space.present[place]] == THREE_PHASE:
+                wide += min(sums[LEVEL, THREE_PHASE], space.demand[space.present[place]])
     least, space.lightest[step] = np.inf, -1
     for line in range(3):
-        room = max(0.0, grid.room[step, line] - wide)
-        if min(room, sums[WISHES, line]) < least:
-            least = min(room, sums[WISHES, line])
-            space.lightest[step] = line if sums[WISHES, line] < room else -1
+        available = max(0.0, grid.available[step, line] - wide)
+        if min(available, sums[DEMANDS, line]) < least:
+            least = min(available, sums[DEMANDS, line])
+            space.lightest[step] = line if sums[DEMANDS, line] < available else -1
     for line in range(3):
-        room = max(0.0, grid.room[step, line] - wide)
-        space.is_balancing[step, line] = least + grid.difference < room
-        sums[LEVEL, line] = _level(space, count, line, step < 0, min(room, least + grid.difference))
+        available = max(0.0, grid.available[step, line] - wide)
+        space.is_balancing[step, line] = least + grid.difference < available
+        sums[LEVEL, line] = _level(
+            space, count, line, step < 0, min(available, least + grid.difference)
+        )
 
 
 @inline
@@ -111,34 +115,34 @@ def _emptiest(space: Rollout, count: int) -> int:
 
 
 @kernel
-def play_out(cars: Floats, grid: Grid, space: Rollout) -> float:
+def play_out(cars: Floats, grid: TimeSteps, space: Rollout) -> float:
     """Returns the ampere-minutes that are not delivered. `cars` are in the order of arrival."""
     count = arrived = noted = 0
     for car in range(len(cars)):
         space.left[car], space.ended[car], space.group[car] = cars[car, NEED], -1, cars[car, LINE]
-    for step in range(len(grid.room)):
+    for step in range(len(grid.available)):
         begin, end = grid.edges[step], grid.edges[step + 1]
         while arrived < len(cars) and cars[arrived, ARRIVAL] < end:
             if space.group[arrived] == ANY:
                 space.group[arrived] = _emptiest(space, count)
             space.present[count], count, arrived = arrived, count + 1, arrived + 1
         for group in range(4):
-            space.sums[WISHES, group] = space.sums[CARS, group] = 0.0
+            space.sums[DEMANDS, group] = space.sums[CARS, group] = 0.0
         for place in range(count):
             car = space.present[place]
             minutes = min(end, cars[car, LEAVES]) - max(begin, cars[car, ARRIVAL])
-            space.wish[car] = min(space.left[car], max(0.0, minutes) * cars[car, MOST]) / (
+            space.demand[car] = min(space.left[car], max(0.0, minutes) * cars[car, MOST]) / (
                 end - begin
             )
-            space.sums[WISHES, space.group[car]] += space.wish[car]
+            space.sums[DEMANDS, space.group[car]] += space.demand[car]
             space.sums[CARS, space.group[car]] += 1
         _share(grid, space, count, step)
         staying = 0
         for place in range(count):
             car = space.present[place]
             level = space.sums[LEVEL, space.group[car]]
-            space.left[car] -= min(level, space.wish[car]) * (end - begin)
-            if level < space.wish[car]:
+            space.left[car] -= min(level, space.demand[car]) * (end - begin)
+            if level < space.demand[car]:
                 space.held_back[noted], noted = car, noted + 1
             if space.left[car] < FULL:
                 space.ended[car] = step
@@ -147,12 +151,12 @@ def play_out(cars: Floats, grid: Grid, space: Rollout) -> float:
         count, space.held_until[step + 1] = staying, noted
     unmet = 0.0
     for car in range(arrived):
-        unmet += _lacking(cars, grid, space, car) * (3 if space.group[car] == WIDE else 1)
+        unmet += _lacking(cars, grid, space, car) * (3 if space.group[car] == THREE_PHASE else 1)
     return unmet
 
 
 @inline
-def _lacking(cars: Floats, grid: Grid, space: Rollout, car: int) -> float:
+def _lacking(cars: Floats, grid: TimeSteps, space: Rollout, car: int) -> float:
     """A car that stays beyond the last step is taken to get half its current from then on."""
     later = max(0.0, cars[car, LEAVES] - grid.edges[-1]) * cars[car, MOST] / 2
     return max(0.0, space.left[car] - later)
@@ -160,7 +164,7 @@ def _lacking(cars: Floats, grid: Grid, space: Rollout, car: int) -> float:
 
 @kernel
 def add_worths(
-    cars: Floats, grid: Grid, space: Rollout, fairness: float, own: Floats, worths: Floats
+    cars: Floats, grid: TimeSteps, space: Rollout, fairness: float, own: Floats, worths: Floats
 ) -> None:
     """After `play_out`, add to `worths` what an ampere-minute now would save, for the first cars.
 
@@ -171,9 +175,11 @@ def add_worths(
         is_short = space.ended[car] < 0 and _lacking(cars, grid, space, car) > 0
         lacks = space.left[car] / (cars[car, NEED] + cars[car, GOT] + FULL)
         own[car] = (
-            is_short * (1 + fairness * min(1.0, 2 * lacks)) * (3 if cars[car, LINE] == WIDE else 1)
+            is_short
+            * (1 + fairness * min(1.0, 2 * lacks))
+            * (3 if cars[car, LINE] == THREE_PHASE else 1)
         )
-    for step in range(len(grid.room) - 1, -1, -1):
+    for step in range(len(grid.available) - 1, -1, -1):
         prices, counts = space.prices[step], space.sums[CARS]
         for group in range(4):
             prices[group] = counts[group] = 0.0
@@ -190,10 +196,10 @@ def add_worths(
             support += prices[line] * space.is_balancing[step, line]
         if space.lightest[step] >= 0:
             prices[space.lightest[step]] = -support
-        if counts[WIDE]:
-            prices[WIDE] /= counts[WIDE]
+        if counts[THREE_PHASE]:
+            prices[THREE_PHASE] /= counts[THREE_PHASE]
         else:
-            prices[WIDE] = prices[0] + prices[1] + prices[2]
+            prices[THREE_PHASE] = prices[0] + prices[1] + prices[2]
     for car in range(len(worths)):
         ended = space.ended[car]
         worths[car] += own[car] if ended < 0 else space.prices[ended, space.group[car]]

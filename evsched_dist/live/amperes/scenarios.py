@@ -1,4 +1,4 @@
-"""The futures that the allocator weighs: what the parked cars may do, and who may come."""
+"""The scenarios that the allocator weighs: what the parked cars may do, and who may come."""
 
 import zlib
 from collections.abc import Iterable, Sequence
@@ -6,15 +6,23 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.live.amperes.habits import OUTCOMES, Habits, Past, said_by
-from evsched_dist.live.amperes.rollout import ANY, ARRIVAL, COLUMNS, LINE, WIDE, Grid, new_rollout
-from evsched_dist.live.amperes.sampling import TAKES, Futures, play_futures
-from evsched_dist.live.inputs import Car, Conditions, room_at
+from evsched_dist.live.amperes.habits import OUTCOMES, Habits, Observation, said_by
+from evsched_dist.live.amperes.rollout import (
+    ANY,
+    ARRIVAL,
+    COLUMNS,
+    LINE,
+    THREE_PHASE,
+    TimeSteps,
+    new_rollout,
+)
+from evsched_dist.live.amperes.sampling import TAKES, ScenarioBatch, play_scenarios
+from evsched_dist.live.inputs import Car, Conditions, available_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, WEEK, kwh_a_minute
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
-FUTURES = 48
+SCENARIOS = 48
 STEPS = np.cumsum([0] + [10] * 12 + [20] * 12 + [40] * 21).astype(float)  # minutes; 20 hours in all
 PAST_DAYS = 28  # whose arrivals come again
 REMEMBERED = 12 * WEEK  # and no more, so that time grows only with the weeks played
@@ -24,18 +32,18 @@ RELEARN_SHARE = 0.02  # of the remembered visits are new before habits are worke
 
 
 def group_of(lines: Sequence[int]) -> int:
-    return lines[0] - 1 if len(lines) == 1 else WIDE
+    return lines[0] - 1 if len(lines) == 1 else THREE_PHASE
 
 
-def remembered(visit: Stay) -> Past:
+def remembered(visit: Visit) -> Observation:
     said_stay, asked_kwh = said_by(visit.arrival, visit.due, visit.asked_kwh)
     stay, current = visit.leaves - visit.arrival, min(visit.car_a, visit.bay_a)
     where = (group_of(visit.lines), visit.driver, visit.bay)
-    return Past(visit.arrival, stay, visit.kwh, said_stay, asked_kwh, current, *where)
+    return Observation(visit.arrival, stay, visit.kwh, said_stay, asked_kwh, current, *where)
 
 
-class Outlook:
-    def __init__(self, site: SiteModel, history: Iterable[Past], seed: int) -> None:
+class Scenarios:
+    def __init__(self, site: SiteModel, history: Iterable[Observation], seed: int) -> None:
         self.site, self.seed = site, seed
         self.visits = list(history)  # `_learn` puts them in order
         self.unlearnt, self.has_begun = 0, False
@@ -51,7 +59,7 @@ class Outlook:
             self._learn()
         self.has_begun = True
 
-    def remember(self, name: str, visit: Past) -> None:
+    def remember(self, name: str, visit: Observation) -> None:
         self.cars.pop(name, None)
         self.visits.append(visit)
         self.unlearnt += 1
@@ -66,23 +74,25 @@ class Outlook:
         recent = [one for one in self.visits if one.arrival > latest - (PAST_DAYS + 7) * DAY]
         self.past = np.array([self._as_car(visit) for visit in recent]).reshape(-1, COLUMNS)
 
-    def _as_car(self, visit: Past) -> tuple[float, ...]:
-        need = visit.kwh / kwh_a_minute(1, 3 if visit.line == WIDE else 1, self.site.voltage)
+    def _as_car(self, visit: Observation) -> tuple[float, ...]:
+        need = visit.kwh / kwh_a_minute(1, 3 if visit.line == THREE_PHASE else 1, self.site.voltage)
         most = visit.car_a if visit.car_a > 0 else self.habits.currents(visit.driver)[0]
         return visit.arrival, visit.arrival + visit.stay, need, 0.0, most, visit.line
 
     def _known(self, car: Car) -> tuple[Floats, Floats]:
-        """Its outcomes and its quantile in each future. Both last, so that offers hold steady."""
+        """Its outcomes and its quantile in each scenario. Both last, so that offers hold steady."""
         told = (car.arrival, car.due, car.asked_kwh, len(car.lines))
         if car.id not in self.cars or self.cars[car.id][0] != told:
             outcomes = self.habits.outcomes(car)
             outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.site.voltage)
             name = zlib.crc32(str(car.id).encode(errors="replace"))
-            shares = (np.random.default_rng([self.seed, name]).permutation(FUTURES) + 0.5) / FUTURES
+            shares = (
+                np.random.default_rng([self.seed, name]).permutation(SCENARIOS) + 0.5
+            ) / SCENARIOS
             self.cars[car.id] = told, outcomes, shares
         return self.cars[car.id][1:]
 
-    def futures(self, now: float, cars: Sequence[Car], currents: Sequence[float]) -> Futures:
+    def batch(self, now: float, cars: Sequence[Car], currents: Sequence[float]) -> ScenarioBatch:
         """`currents` is what each car is likely to take."""
         outcomes, shares = zip(*map(self._known, cars), strict=True)
         volts = self.site.voltage
@@ -100,29 +110,33 @@ class Outlook:
         past, shifts = self.past, self._shifts(now)
         if self.are_lines_chosen:
             past = past.copy()
-            past[past[:, LINE] != WIDE, LINE] = ANY
+            past[past[:, LINE] != THREE_PHASE, LINE] = ANY
         spans = np.searchsorted(past[:, ARRIVAL], (now - shifts)[:, None] + STEPS[[0, -1]])
         size = len(cars) + int(np.diff(spans).max())
-        return Futures(
+        return ScenarioBatch(
             *(np.array(parked, float), np.array(outcomes), np.array(shares), past, spans, shifts),
             cars=np.empty((size, COLUMNS)),
-            samples=np.empty((len(cars), FUTURES, 2)),
+            samples=np.empty((len(cars), SCENARIOS, 2)),
             own=np.empty(max(size, OUTCOMES)),
         )
 
     def _shifts(self, now: float) -> Floats:
-        """How long ago each future's day was. Fridays and weekends are each a kind of their own."""
+        """How long ago each scenario's day was. Fridays and weekends are kinds of their own."""
         today, first = int(now // DAY), self.past[0, ARRIVAL] if len(self.past) else now
         known = [days for days in range(1, PAST_DAYS + 1) if now - days * DAY >= first]
         alike = [days for days in known if max(3, (today - days) % 7) == max(3, today % 7)]
-        return DAY * np.resize(np.array(alike or known or [0], float), FUTURES)
+        return DAY * np.resize(np.array(alike or known or [0], float), SCENARIOS)
 
-    def play(self, now: float, futures: Futures, conditions: Conditions) -> tuple[float, Floats]:
+    def play(
+        self, now: float, batch: ScenarioBatch, conditions: Conditions
+    ) -> tuple[float, Floats]:
         """What equal share would fail to deliver, and what an ampere now is worth to each car."""
         site, edges = self.site, now + STEPS
         times = (edges[:-1] + edges[1:]) / 2 if site.limits or conditions.caps else [now]
-        room = np.resize([room_at(site, conditions, time) for time in times], (len(edges) - 1, 3))
-        grid = Grid(edges, room.astype(float), float(site.difference))
-        worths = np.empty(len(futures.parked))
-        space = new_rollout(len(futures.cars), len(room))
-        return play_futures(futures, grid, space, FAIRNESS, worths), worths
+        available = np.resize(
+            [available_at(site, conditions, time) for time in times], (len(edges) - 1, 3)
+        )
+        grid = TimeSteps(edges, available.astype(float), float(site.difference))
+        worths = np.empty(len(batch.parked))
+        space = new_rollout(len(batch.cars), len(available))
+        return play_scenarios(batch, grid, space, FAIRNESS, worths), worths

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from evsched_dist.live.amperes.currents import Currents
-from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, room_at
+from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, available_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LEAST_A, LINES, Loads
 
@@ -30,15 +30,15 @@ class LoadManager:
         for car in sorted(cars, key=lambda car: (car.id not in ahead, car.arrival)):
             least = leasts.get(car.id, LEAST_A)
             queue.append(_Claim(car.id, tuple(car.lines), least, self.currents.top(car, least)))
-        question = (queue, room_at(self.site, conditions, now), conditions.drawing)
+        question = (queue, available_at(self.site, conditions, now), conditions.drawing)
         if question != self._last[0]:
             self._last = question, self._balanced(*question)
         return dict(self._last[1])
 
-    def _balanced(self, queue: list[_Claim], room: Loads, others: Loads) -> Offers:
-        tops = list(room)  # for the one-phase cars of each line
+    def _balanced(self, queue: list[_Claim], available: Loads, others: Loads) -> Offers:
+        tops = list(available)  # for the one-phase cars of each line
         while True:
-            offers = self._fill(queue, list(room), list(tops))
+            offers = self._fill(queue, list(available), list(tops))
             ours = [sum(offers.get(c.id, 0) for c in queue if c.lines == (n,)) for n in LINES]
             floor = min(own + other for own, other in zip(ours, others, strict=True))
             allowed = [max(0, floor + self.site.difference - other) for other in others]
@@ -46,12 +46,12 @@ class LoadManager:
                 return offers
             tops = [min(pair) for pair in zip(tops, allowed, strict=True)]
 
-    def _fill(self, queue: list[_Claim], room: list[int], tops: list[int]) -> Offers:
+    def _fill(self, queue: list[_Claim], available: list[int], tops: list[int]) -> Offers:
         offers: Offers = {}
 
         def free(claim: _Claim) -> int:
             line = claim.lines[0] - 1
-            return min(room) if len(claim.lines) > 1 else min(room[line], tops[line])
+            return min(available) if len(claim.lines) > 1 else min(available[line], tops[line])
 
         def spare(claim: _Claim) -> int:
             return min(free(claim), claim.top - offers.get(claim.id, 0))
@@ -59,7 +59,7 @@ class LoadManager:
         def give(claim: _Claim, amperes: int) -> None:
             offers[claim.id] = offers.get(claim.id, 0) + amperes
             for line in claim.lines:
-                room[line - 1] -= amperes
+                available[line - 1] -= amperes
                 tops[line - 1] -= amperes * (len(claim.lines) == 1)
 
         for claim in queue:

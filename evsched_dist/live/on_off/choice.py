@@ -25,7 +25,7 @@ class _Queue:
 
 def choose(
     site: SiteModel,
-    room: Loads,
+    available: Loads,
     drawing: Loads,
     parked: Sequence[Parked],
     worths: Floats,
@@ -35,12 +35,14 @@ def choose(
     wide, *queues = (
         _Queue(line, parked, worths, site.pause != "freely") for line in (ALL_LINES, 1, 2, 3)
     )
-    fewest = min(wide.claims, *room)
-    most = min(len(wide.ids), *(r - queue.claims for r, queue in zip(room, queues, strict=True)))
+    fewest = min(wide.claims, *available)
+    most = min(
+        len(wide.ids), *(r - queue.claims for r, queue in zip(available, queues, strict=True))
+    )
     best, ids = -np.inf, []
     for count in range(fewest, max(fewest, most) + 1):
         gain, counts = _fill(
-            site, np.array(room) - count, np.array(drawing), queues, imbalance_cost
+            site, np.array(available) - count, np.array(drawing), queues, imbalance_cost
         )
         if gain + wide.gains[count] > best:
             best = gain + wide.gains[count]
@@ -51,10 +53,10 @@ def choose(
 
 
 def _fill(
-    site: SiteModel, room: Ints, drawing: Ints, queues: list[_Queue], imbalance_cost: float
+    site: SiteModel, available: Ints, drawing: Ints, queues: list[_Queue], imbalance_cost: float
 ) -> tuple[float, Ints]:
     claims, keen, size = np.array([(q.claims, q.keen, len(q.ids)) for q in queues]).T
-    top = np.minimum(size, room)
+    top = np.minimum(size, available)
     kept = np.minimum(claims, top)
     floors = np.arange((kept + drawing).min(), (top + drawing).min() + 1)[:, None, None]
     most = np.clip(floors + site.difference - drawing, kept * (site.pause == "never"), top)

@@ -10,13 +10,13 @@ from filelock import FileLock
 from evsched_dist.compiled.cache import cache_folder
 from evsched_dist.errors import check_seed
 from evsched_dist.live.guard import fault_in
-from evsched_dist.live.inputs import USUAL, Conditions, Parked, room_at
-from evsched_dist.live.on_off.planner import Planner
+from evsched_dist.live.inputs import USUAL, Conditions, Parked, available_at
+from evsched_dist.live.on_off.policy import LookAheadPolicy
 from evsched_dist.live.on_off.queue import expected_starts
 from evsched_dist.live.on_off.rules import Decision, by_rule
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import Site, model_of
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
 log = logging.getLogger(__name__)
 RECENT = 30  # days of the history are used
@@ -34,7 +34,7 @@ class Controller:
     def __init__(
         self,
         site: Site | SiteModel,
-        history: Sequence[Visits] = (),
+        history: Sequence[TimedDay] = (),
         seed: int = 1,
         *,
         max_seconds: float = 10.0,
@@ -45,18 +45,18 @@ class Controller:
         self.site, self.max_seconds = site, max_seconds
         self.failures: list[tuple[float, str]] = []  # when the simple rule decided, and why
         self._site = model_of(site)
-        self._planner = Planner(self._site, history[-RECENT:], seed, is_endless)
+        self._policy = LookAheadPolicy(self._site, history[-RECENT:], seed, is_endless)
 
     def expected_starts(
         self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
     ) -> dict[str, float]:
         """By id, for the vehicles that the decision for `ids` leaves waiting."""
-        room = room_at(self._site, conditions, now)
-        return expected_starts(now, parked, set(ids), self._planner.starts, room)
+        available = available_at(self._site, conditions, now)
+        return expected_starts(now, parked, set(ids), self._policy.starts, available)
 
     def recall(self, lines: Mapping[str, int]) -> None:
         """Learn of today's earlier arrivals, by id, when taking over in the middle of a day."""
-        self._planner.lines |= lines
+        self._policy.lines |= lines
 
     def decide(
         self, now: float, parked: Sequence[Parked], conditions: Conditions = USUAL
@@ -73,7 +73,7 @@ class Controller:
             return left < HURRY_FROM * self.max_seconds
 
         try:
-            ids, again = self._planner.decide(now, parked, conditions, must_hurry)
+            ids, again = self._policy.decide(now, parked, conditions, must_hurry)
             if not (fault := fault_in(ids, self._site, conditions, now, parked)):
                 return ids, again
         except Exception as error:  # whatever it is, the cars must go on charging
@@ -92,4 +92,4 @@ def _warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
         parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
-        Planner(Site(1, 1).model, [], 0, False).decide(0, parked, USUAL, bool)
+        LookAheadPolicy(Site(1, 1).model, [], 0, False).decide(0, parked, USUAL, bool)

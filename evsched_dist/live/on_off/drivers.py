@@ -10,7 +10,7 @@ from evsched_dist.live.inputs import Parked
 from evsched_dist.model.fuzzy import TFN, triangular
 from evsched_dist.model.instance import SLACK
 from evsched_dist.model.units import DAY
-from evsched_dist.model.visits import Visit
+from evsched_dist.model.visits import TimedVisit
 
 QUANTILES = (np.arange(64) + 0.5) / 64
 NEIGHBOURS = 60
@@ -19,7 +19,7 @@ UNKNOWN_STAY = 480  # minutes, for which a driver may well stay when nothing is 
 TRUSTED = 0.9  # corners are believed if this share of past charges fell between them
 
 
-class Outlook(NamedTuple):
+class Quantiles(NamedTuple):
     """Equally likely values, in rising order."""
 
     charge: Floats
@@ -31,7 +31,7 @@ def _traits(arrival: float, due: float, charge: Sequence[float]) -> list[float]:
 
 
 class Drivers:
-    def __init__(self, visits: Sequence[Visit]) -> None:
+    def __init__(self, visits: Sequence[TimedVisit]) -> None:
         self.is_trusted = TRUSTED * len(visits) <= sum(
             v.vehicle.charge.low - SLACK <= v.actual <= v.vehicle.charge.high + SLACK
             for v in visits
@@ -53,7 +53,7 @@ class Drivers:
             stays = np.minimum(self.stays, np.quantile(self.stays, 0.95))
             self.slopes = np.linalg.lstsq(self.traits - self.traits.mean(axis=0), stays)[0]
 
-    def outlook(self, vehicle: Parked) -> Outlook:
+    def quantiles(self, vehicle: Parked) -> Quantiles:
         charge, stay = triangular(*vehicle.charge, QUANTILES), np.full_like(QUANTILES, np.inf)
         traits = np.array(_traits(vehicle.arrival, vehicle.due, vehicle.charge))
         if not len(self.traits):  # the driver may leave or wait
@@ -66,7 +66,7 @@ class Drivers:
             if self.do_leave:
                 stays = self.stays[near] + (traits - self.traits[near]) @ self.slopes
                 stay = _quantiles(stays, weights)
-        return Outlook(charge, stay)
+        return Quantiles(charge, stay)
 
     def _neighbours(self, traits: Floats) -> tuple[np.ndarray, Floats]:
         """Regular drivers ask for the same again, so an equal figure counts for much."""

@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.live.on_off.subproblems import WIDE
+from evsched_dist.live.on_off.subproblems import THREE_PHASE
 from evsched_dist.model.units import DAY
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
-FUTURES = 7  # each is the mean of a few days
+SCENARIOS = 7  # each is the mean of a few days
 MOST = 4000  # past vehicles; of more, a sample stands for all
 USUAL_REACH = 2.5  # standard deviations within which a count of arrivals is no surprise
 
 
-class Coming(NamedTuple):
+class ExpectedArrivals(NamedTuple):
     """Times are minutes from now."""
 
-    future: Ints
+    scenario: Ints
     line: Ints
     weight: Floats
     arrival: Floats
@@ -29,11 +29,11 @@ class Coming(NamedTuple):
 
 
 def row_of(line: int) -> int:
-    return line - 1 if line else WIDE
+    return line - 1 if line else THREE_PHASE
 
 
 class Forecast:
-    def __init__(self, days: Sequence[Visits], seed: int, is_endless: bool) -> None:
+    def __init__(self, days: Sequence[TimedDay], seed: int, is_endless: bool) -> None:
         rows = [
             (day, row_of(v.line), v.vehicle.arrival, v.vehicle.due, v.actual, v.leaves)
             for day, visits in enumerate(days)
@@ -42,13 +42,13 @@ class Forecast:
         table, rng = np.array(rows).reshape(-1, 6), np.random.default_rng(seed)
         self.day, self.line = table[:, :2].astype(np.int64).T
         self.times, self.days, self.is_endless = table[:, 2:].T, len(days), is_endless
-        self.futures = max(1, min(FUTURES, len(days)))
-        future_of = rng.permutation(len(days)) % self.futures
-        self.future = future_of[self.day]
+        self.scenarios = max(1, min(SCENARIOS, len(days)))
+        scenario_of = rng.permutation(len(days)) % self.scenarios
+        self.scenario = scenario_of[self.day]
         self.is_used = rng.random(len(rows)) * len(rows) < MOST
-        self.weight = max(1, len(rows) / MOST) / np.bincount(future_of)[self.future]
+        self.weight = max(1, len(rows) / MOST) / np.bincount(scenario_of)[self.scenario]
 
-    def coming(self, now: float, lines_seen: Iterable[int]) -> Coming:
+    def coming(self, now: float, lines_seen: Iterable[int]) -> ExpectedArrivals:
         """`lines_seen` has the line of each of today's arrivals so far."""
         is_ahead = self.times[0] > now
         seen = np.bincount([row_of(line) for line in lines_seen], minlength=4)
@@ -56,8 +56,8 @@ class Forecast:
         chosen = self.is_used & (is_ahead | self.is_endless) & (weight > 0)
         arrival, due, charge, leaves = self.times[:, chosen]
         shift = DAY * ~is_ahead[chosen] - now  # what is past comes again tomorrow
-        columns = self.future[chosen], self.line[chosen], weight[chosen]
-        return Coming(*columns, arrival + shift, due + shift, charge, leaves + shift)
+        columns = self.scenario[chosen], self.line[chosen], weight[chosen]
+        return ExpectedArrivals(*columns, arrival + shift, due + shift, charge, leaves + shift)
 
     def _scales(self, is_ahead: NDArray[np.bool_], seen: Ints) -> Floats:
         """By line. A busy morning means a busy evening at some sites, and at others a quiet one."""

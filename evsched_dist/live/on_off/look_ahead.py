@@ -1,6 +1,6 @@
 """Prices of the lines' time from now on, and what they say of each parked vehicle.
 
-Each of several futures has prices of its own. They are kept from one decision to the next, so a
+Each of several scenarios has prices of its own. They are kept from one decision to the next, so a
 few steps of ascent are enough.
 """
 
@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.adam import PRICE, climb
+from evsched_dist.compiled.adam import PRICE, adam_step
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.live.on_off import subproblems
-from evsched_dist.live.on_off.forecast import Coming
-from evsched_dist.live.on_off.subproblems import LATER, NOW, ROWS, START, WIDE, Demand
+from evsched_dist.live.on_off.forecast import ExpectedArrivals
+from evsched_dist.live.on_off.subproblems import LATER, NOW, ROWS, START, THREE_PHASE, Demand
 from evsched_dist.model.units import Loads
 
 BUCKETS = 192
@@ -33,7 +33,7 @@ GIVE = 0.5
 MORE, LESS = np.array(PAIRS).T
 
 
-class Here(NamedTuple):
+class ParkedCars(NamedTuple):
     """The parked vehicles. Times are minutes from now."""
 
     line: Ints
@@ -43,16 +43,16 @@ class Here(NamedTuple):
     leaves: Floats
 
 
-class Advice(NamedTuple):
+class Valuation(NamedTuple):
     worths: Floats  # minutes saved by charging each now, and not later
     waits: Floats  # minutes until its best start
     may_idle: NDArray[np.bool_]  # whether anything can be gained by keeping it from a free place
     mean_charge: float
 
 
-class Market:
-    def __init__(self, futures: int) -> None:
-        self.prices = np.zeros((futures, ROWS, BUCKETS))
+class LookAheadPrices:
+    def __init__(self, scenarios: int) -> None:
+        self.prices = np.zeros((scenarios, ROWS, BUCKETS))
         self.moments = np.zeros((*self.prices.shape, 2))
         self.origin, self.width, self.steps = 0.0, 0.0, 0
 
@@ -72,68 +72,73 @@ class Market:
         self.origin, self.width = origin, width
         return now + middles
 
-    def advise(
+    def value(
         self,
-        here: Here,
-        coming: Coming,
+        here: ParkedCars,
+        coming: ExpectedArrivals,
         limits: tuple[Floats, int, Loads],
         must_hurry: Callable[[], bool],
-    ) -> Advice:
+    ) -> Valuation:
         """`limits` are each line's room in each bucket, K, and the load that is not ours."""
-        futures, (room, most, others) = len(self.prices), limits
-        waiting, arrivals = self._parked(here, ~here.is_charging), self._futures(coming)
+        scenarios, (available, most, others) = len(self.prices), limits
+        waiting, arrivals = self._parked(here, ~here.is_charging), self._scenarios(coming)
         given, paid = np.zeros((2, 4, 2 * BUCKETS + 2))
         subproblems.occupy_now(self._parked(here, here.is_charging), given)
         # Where the charges under way break a limit by themselves, it is only not to be made worse.
         load, outside = given.cumsum(axis=1)[:, :BUCKETS], np.array(others)[:, None]
-        room = np.maximum(room, load[:WIDE] + load[WIDE])
+        available = np.maximum(available, load[:THREE_PHASE] + load[THREE_PHASE])
         leads = np.maximum(most - outside[MORE] + outside[LESS], load[MORE] - load[LESS])
-        work = here.charge.mean(axis=1).sum() + coming.charge @ coming.weight / futures
-        mean_charge = work / (len(here.line) + coming.weight.sum() / futures)
+        work = here.charge.mean(axis=1).sum() + coming.charge @ coming.weight / scenarios
+        mean_charge = work / (len(here.line) + coming.weight.sum() / scenarios)
         softness = max(1e-6, SOFTNESS * mean_charge / self.width)
 
         space, slopes = np.empty((2, BUCKETS + 1)), np.empty_like(self.prices)
         doubt = np.minimum(1, np.arange(BUCKETS) * self.width / mean_charge)
-        give = GIVE * np.isfinite(here.leaves).all() * np.sqrt(room.mean()) * doubt
+        give = GIVE * np.isfinite(here.leaves).all() * np.sqrt(available.mean()) * doubt
         mean = np.zeros_like(self.prices)
         for step in range(self.steps):
             if must_hurry() and step < self.steps - STEPS:
                 continue
-            for future in range(futures):
+            for scenario in range(scenarios):
                 used = given.copy()
-                subproblems.integrate(self.prices[future], paid)
+                subproblems.integrate(self.prices[scenario], paid)
                 subproblems.respond(waiting, paid, used, space, softness)
-                subproblems.respond(arrivals[future], paid, used, space, softness)
-                subproblems.overuse(used, room, leads, slopes[future])
+                subproblems.respond(arrivals[scenario], paid, used, space, softness)
+                subproblems.overuse(used, available, leads, slopes[scenario])
             slopes -= give * (2 * np.minimum(self.prices, 1) - 1)
-            climb(self.prices, slopes, self.moments, RATE, PRICE)
+            adam_step(self.prices, slopes, self.moments, RATE, PRICE)
             if step >= self.steps - STEPS:
                 mean += self.prices / STEPS
 
-        everyone, verdicts = self._parked(here, slice(None)), np.zeros((futures, len(here.line), 3))
-        for future in range(futures):
-            subproblems.integrate(mean[future], paid)
-            subproblems.judge(everyone, paid, space[0], verdicts[future])
+        everyone, verdicts = (
+            self._parked(here, slice(None)),
+            np.zeros((scenarios, len(here.line), 3)),
+        )
+        for scenario in range(scenarios):
+            subproblems.integrate(mean[scenario], paid)
+            subproblems.judge(everyone, paid, space[0], verdicts[scenario])
         verdict = verdicts.mean(axis=0).T * self.width
-        may_idle = _lines_that_may_idle(here, coming, room.max(axis=1), most, others)[here.line]
-        return Advice(verdict[LATER] - verdict[NOW], verdict[START], may_idle, mean_charge)
+        may_idle = _lines_that_may_idle(here, coming, available.max(axis=1), most, others)[
+            here.line
+        ]
+        return Valuation(verdict[LATER] - verdict[NOW], verdict[START], may_idle, mean_charge)
 
-    def _parked(self, here: Here, chosen: NDArray[np.bool_] | slice) -> Demand:
+    def _parked(self, here: ParkedCars, chosen: NDArray[np.bool_] | slice) -> Demand:
         line, times = (
             here.line[chosen],
             (here.due[chosen], here.charge[chosen], here.leaves[chosen]),
         )
         return self._demand(line, np.ones(len(line)), np.zeros_like(line), *times)
 
-    def _futures(self, coming: Coming) -> list[Demand]:
+    def _scenarios(self, coming: ExpectedArrivals) -> list[Demand]:
         first = np.maximum(1, np.rint(coming.arrival / self.width)).astype(np.int64)
         shift = first * self.width - coming.arrival  # so that rounding leaves its slack as it is
         columns = (coming.line, coming.weight, first, coming.due + shift)
         outcomes = (coming.charge[:, None], (coming.leaves + shift)[:, None])
-        owners = np.where(first < BUCKETS, coming.future, -1)
+        owners = np.where(first < BUCKETS, coming.scenario, -1)
         return [
-            self._demand(*(column[owners == future] for column in (*columns, *outcomes)))
-            for future in range(len(self.prices))
+            self._demand(*(column[owners == scenario] for column in (*columns, *outcomes)))
+            for scenario in range(len(self.prices))
         ]
 
     def _demand(
@@ -146,25 +151,29 @@ class Market:
 
 
 def _lines_that_may_idle(
-    here: Here, coming: Coming, room: Floats, most: int, others: Loads
+    here: ParkedCars, coming: ExpectedArrivals, available: Floats, most: int, others: Loads
 ) -> NDArray[np.bool_]:
     """A place is kept free only for a vehicle to come, for a three-phase car, or so that the line
     can later balance a heavier one. For any other reason, it would be the prices' noise."""
-    if len(coming.line) or WIDE in here.line[~here.is_charging]:
+    if len(coming.line) or THREE_PHASE in here.line[~here.is_charging]:
         return np.ones(4, bool)
     work = np.bincount(here.line, here.charge.mean(axis=1), 4)
-    can_lead = np.minimum(np.bincount(here.line, minlength=4)[:WIDE], room) + others > most
-    return work < work[:WIDE].max(initial=0, where=can_lead)
+    can_lead = (
+        np.minimum(np.bincount(here.line, minlength=4)[:THREE_PHASE], available) + others > most
+    )
+    return work < work[:THREE_PHASE].max(initial=0, where=can_lead)
 
 
-def span_of(here: Here, coming: Coming, futures: int, max_active: Loads, most: int) -> float:
+def span_of(
+    here: ParkedCars, coming: ExpectedArrivals, scenarios: int, max_active: Loads, most: int
+) -> float:
     """About how many minutes it will take to serve everyone, or until all have left."""
     arrival = np.concatenate([np.zeros(len(here.line)), coming.arrival])
     charge = np.concatenate([here.charge.mean(axis=1), coming.charge])
-    weight = np.concatenate([np.ones(len(here.line)), coming.weight / futures])
+    weight = np.concatenate([np.ones(len(here.line)), coming.weight / scenarios])
     order = np.argsort(-arrival, kind="stable")
     line = np.concatenate([here.line, coming.line])[order]
-    is_on = (line == np.arange(3)[:, None]) | (line == WIDE)
+    is_on = (line == np.arange(3)[:, None]) | (line == THREE_PHASE)
     work = (is_on * (weight * charge)[order]).cumsum(axis=1)  # that comes from each arrival on
     drain = np.maximum((work.T / max_active).max(axis=1), np.ptp(work, axis=0) / most)
     span = (arrival[order] + drain).max() + np.quantile(charge, 0.9)

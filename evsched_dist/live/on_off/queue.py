@@ -13,13 +13,13 @@ def expected_starts(
     parked: Sequence[Parked],
     charging: Collection[str],
     advised: Mapping[str, float],
-    room: Loads,
+    available: Loads,
 ) -> dict[str, float]:
     """Prices say when a start is cheapest, but not that a place is free by then.
 
     So the vehicles queue for places, in the order of their `advised` starts.
     """
-    free_at, starts = [[now] * min(places, len(parked)) for places in room], {}
+    free_at, starts = [[now] * min(places, len(parked)) for places in available], {}
     for vehicle in sorted(parked, key=lambda v: (v.id not in charging, advised.get(v.id, now))):
         lines = [free_at[line - 1] for line in LINES if vehicle.line in (0, line)]
         if not all(lines):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from evsched_dist.live.inputs import USUAL, Conditions, Parked, room_at
+from evsched_dist.live.inputs import USUAL, Conditions, Parked, available_at
 from evsched_dist.live.on_off.choice import choose
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.site import SiteModel
@@ -34,7 +34,7 @@ def by_rule(
     worths = np.zeros(len(parked))
     worths[sorted(range(len(parked)), key=keys.__getitem__)] = np.arange(len(parked), 0, -1)
     worths *= [1 if vehicle.line else 3 for vehicle in parked]
-    ids = choose(site, room_at(site, conditions, now), conditions.drawing, parked, worths)
+    ids = choose(site, available_at(site, conditions, now), conditions.drawing, parked, worths)
     return ids, ask_again(site, conditions, now, REVIEW if site.pause == "freely" else np.inf)
 
 

@@ -13,7 +13,7 @@ from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.prices import PAIRS, REACH, deposit, least_of, paid_by, soft_weight
 
 ROWS = 3 + len(PAIRS)  # of prices: capacity by line, then imbalance by pair
-WIDE = 3  # the line of a three-phase car
+THREE_PHASE = 3  # the line of a three-phase car
 NOW, LATER, START = range(3)  # the columns of a verdict
 
 
@@ -56,7 +56,7 @@ def integrate(prices: Floats, paid: Floats) -> None:
                     sign = (PAIRS[pair][0] == line) - (PAIRS[pair][1] == line)
                     running += sign * prices[3 + pair, edge]
     for edge in range(paid.shape[1]):
-        paid[WIDE, edge] = paid[0, edge] + paid[1, edge] + paid[2, edge]
+        paid[THREE_PHASE, edge] = paid[0, edge] + paid[1, edge] + paid[2, edge]
 
 
 @helper
@@ -132,12 +132,12 @@ def judge(demand: Demand, paid: Floats, space: Floats, verdicts: Floats) -> None
 
 
 @kernel
-def overuse(used: Floats, room: Floats, leads: Floats, slopes: Floats) -> None:
+def overuse(used: Floats, available: Floats, leads: Floats, slopes: Floats) -> None:
     """Fill `slopes` with how far each limit is passed. `leads` is the limit of each pair."""
     for line in range(3):
         running = 0.0
         for bucket in range(slopes.shape[1]):
-            running += used[line, bucket] + used[WIDE, bucket]
+            running += used[line, bucket] + used[THREE_PHASE, bucket]
             slopes[line, bucket] = running
     for pair in range(len(PAIRS)):
         for bucket in range(slopes.shape[1]):
@@ -145,4 +145,4 @@ def overuse(used: Floats, room: Floats, leads: Floats, slopes: Floats) -> None:
             slopes[3 + pair, bucket] = lead - leads[pair, bucket]
     for line in range(3):
         for bucket in range(slopes.shape[1]):
-            slopes[line, bucket] -= room[line, bucket]
+            slopes[line, bucket] -= available[line, bucket]

@@ -4,7 +4,7 @@ The price differs over the day. It rises where the walk is out of balance and fa
 it settles just above what breaking the rule there is worth. Only balanced schedules are kept.
 
 A price alone makes no difference between a limit that is met and one with room to spare, so a move
-that frees room where it is scarce would look like a loss. Tolls from the bound's prices reward it.
+that frees room where it is scarce would look like a loss. The bound's balance prices reward it.
 """
 
 from typing import NamedTuple
@@ -25,8 +25,8 @@ from evsched_dist.search.chains.nodes import (
     save_chains,
 )
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.core.profile import Profile, add_load, excess, one_vehicle, step_at
-from evsched_dist.search.messages import Tolls
+from evsched_dist.search.core.profile import LoadProfile, add_load, excess, one_vehicle, step_at
+from evsched_dist.search.messages import BalancePrices
 
 ZONES = 128  # stretches of the day that have a price of their own
 MOVES = 10_000  # in a generation
@@ -34,13 +34,13 @@ REPRICE_EVERY = 512  # moves
 CHEAPEST, FIRST_PRICE, DEAREST = 0.5, 8.0, 1e5  # a price of 4 is a minute of E[T] for a minute
 
 
-class Climate(NamedTuple):
+class Penalties(NamedTuple):
     """What a walk pays, besides tardiness."""
 
     temperature: float
     prices: Floats  # of imbalance in each zone, which the walk updates
     factors: tuple[float, float]  # on the price of a zone that is out of balance, and of one in it
-    tolls: Tolls
+    balance_prices: BalancePrices
 
 
 class ChainSpace(NamedTuple):
@@ -52,7 +52,7 @@ class ChainSpace(NamedTuple):
     zone_bits: int
 
 
-def new_chain_space(problem: Problem, background: Profile | None = None) -> ChainSpace:
+def new_chain_space(problem: Problem, background: LoadProfile | None = None) -> ChainSpace:
     events = np.zeros(4 * len(problem.line) + 4, np.int64)
     zones = np.zeros(ZONES, np.int64)
     return ChainSpace(
@@ -119,7 +119,7 @@ def _price_move(
 
 
 @helper
-def _apply_events(profile: Profile, events: Ints, count: int, unit: int) -> None:
+def _apply_events(profile: LoadProfile, events: Ints, count: int, unit: int) -> None:
     level = 0
     for i in range(count - 1):
         level += 2 * (events[i] & 1) - 1
@@ -157,15 +157,17 @@ def _penalty(space: ChainSpace, prices: Floats, limit: int) -> float:
 
 
 @inline
-def _toll(problem: Problem, space: ChainSpace, tolls: Tolls, line: int) -> float:
-    """What the drafted move adds to the tolls."""
-    rows, nodes, paid, change = space.draft.rows, space.chains.nodes, tolls.paid[line], 0.0
+def _price_share(
+    problem: Problem, space: ChainSpace, balance_prices: BalancePrices, line: int
+) -> float:
+    """What the drafted move adds to the balance prices."""
+    rows, nodes, paid, change = space.draft.rows, space.chains.nodes, balance_prices.paid[line], 0.0
     for row in range(space.draft.size[0]):
         vehicle = rows[row, VEHICLE]
         if nodes[vehicle, BEGIN] != rows[row, BEGIN]:
-            old = max(0, nodes[vehicle, BEGIN] - tolls.origin) * tolls.scale
-            new = max(0, rows[row, BEGIN] - tolls.origin) * tolls.scale
-            length = problem.length[vehicle] * tolls.scale
+            old = max(0, nodes[vehicle, BEGIN] - balance_prices.origin) * balance_prices.scale
+            new = max(0, rows[row, BEGIN] - balance_prices.origin) * balance_prices.scale
+            length = problem.length[vehicle] * balance_prices.scale
             change += paid_by(paid, new + length) - paid_by(paid, new)
             change -= paid_by(paid, old + length) - paid_by(paid, old)
     return change
@@ -176,23 +178,23 @@ def anneal_chains(
     problem: Problem,
     space: ChainSpace,
     rng: Ints,
-    plan: Ints,
+    genome: Ints,
     best: Ints,
     best_cost: int,
-    climate: Climate,
+    penalties: Penalties,
 ) -> int:
-    """Walk `plan` for one generation, copying any balanced record to `best`. Returns its cost."""
-    chains, limit, prices = space.chains, problem.max_difference, climate.prices
-    cost, imbalance = load_chains(problem, chains, plan)
+    """Walk `genome` for one generation, copying any balanced record to `best`. Returns its cost."""
+    chains, limit, prices = space.chains, problem.max_difference, penalties.prices
+    cost, imbalance = load_chains(problem, chains, genome)
     penalty = 0.0
     for step in range(MOVES):
         if step % REPRICE_EVERY == 0:
-            _reprice(space, prices, limit, climate.factors)
+            _reprice(space, prices, limit, penalties.factors)
             penalty = _penalty(space, prices, limit)
         vehicle = pick(rng, len(problem.line))
         change = propose(problem, chains, space.draft, rng, vehicle)
-        allowed = climate.temperature * exponential(rng)
-        allowed -= _toll(problem, space, climate.tolls, problem.line[vehicle])
+        allowed = penalties.temperature * exponential(rng)
+        allowed -= _price_share(problem, space, penalties.balance_prices, problem.line[vehicle])
         # No move saves more than the whole penalty, and few save more than a little of it.
         hope = penalty if step % 16 == 0 else min(penalty, 0.8 * problem.mean_length)
         if change > allowed + hope:
@@ -208,5 +210,5 @@ def anneal_chains(
         if imbalance == 0 and cost < best_cost:
             best_cost = cost
             save_chains(problem, chains.nodes, best)
-    save_chains(problem, chains.nodes, plan)
+    save_chains(problem, chains.nodes, genome)
     return best_cost

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.compiled.jit import helper, inline, whole
+from evsched_dist.compiled.jit import as_int64, helper, inline
 from evsched_dist.compiled.rng import any_scale, pick, unit
 from evsched_dist.search.chains.nodes import (
     AFTER,
@@ -183,7 +183,7 @@ def _exchange(
     problem: Problem, nodes: Ints, draft: Draft, rng: Ints, vehicle: int, place: tuple[int, int]
 ) -> int:
     """Trade a stretch from `vehicle` on for one at `place`, on another chain."""
-    (time, anchor), (given, taken), none = place, _stretches(rng), whole(NONE)
+    (time, anchor), (given, taken), none = place, _stretches(rng), as_int64(NONE)
     other, style, pinned = nodes[anchor, AFTER], pick(rng, HOLD_STYLES), pick(rng, 2)
     rest, other_rest = _skip(nodes, vehicle, given), _skip(nodes, other, taken)
 
@@ -208,7 +208,7 @@ def propose(problem: Problem, chains: Chains, draft: Draft, rng: Ints, vehicle: 
     before, after = nodes[vehicle, BEFORE], nodes[vehicle, AFTER]
     if unit(rng) < SHIFTS:
         splice = Splice(before, vehicle, 1, _shifted(problem, chains, rng, vehicle), after, KEEP)
-        return _draft(problem, nodes, draft, splice, whole(NONE))
+        return _draft(problem, nodes, draft, splice, as_int64(NONE))
     place = _partner(problem, nodes, rng, vehicle)
     if nodes[place[1], HEAD] != nodes[vehicle, HEAD]:
         return _exchange(problem, nodes, draft, rng, vehicle, place)

@@ -14,7 +14,7 @@ from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.search.core.cost import cost_in_ticks
 from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
-    Profile,
+    LoadProfile,
     add_load,
     copy_profile,
     excess,
@@ -33,12 +33,12 @@ COLUMNS = 9
 
 class Chains(NamedTuple):
     nodes: Ints
-    profile: Profile
+    profile: LoadProfile
     starts: Ints  # the corners of each start, as of `load_chains`
-    background: Profile  # the load that is there without these vehicles
+    background: LoadProfile  # the load that is there without these vehicles
 
 
-def new_chains(problem: Problem, background: Profile | None = None) -> Chains:
+def new_chains(problem: Problem, background: LoadProfile | None = None) -> Chains:
     count = len(problem.line)
     if background is None:
         background = opening_profile(problem)
@@ -68,22 +68,22 @@ def time_vehicle(
 
 
 @kernel
-def load_chains(problem: Problem, chains: Chains, plan: Ints) -> tuple[int, int]:
-    """Decode `plan` by its sublines and holds. Returns its cost and its imbalance."""
+def load_chains(problem: Problem, chains: Chains, genome: Ints) -> tuple[int, int]:
+    """Decode `genome` by its sublines and holds. Returns its cost and its imbalance."""
     nodes, profile, cost = chains.nodes, chains.profile, 0
     copy_profile(profile, chains.background)
     for head in range(len(problem.line), len(nodes)):
         nodes[head, AFTER], nodes[head, BEFORE], nodes[head, HEAD] = NONE, head, head
-    for vehicle in plan[ORDER]:
+    for vehicle in genome[ORDER]:
         line = problem.line[vehicle]
-        head = head_of(problem, line, plan[SUBLINE, vehicle])
+        head = head_of(problem, line, genome[SUBLINE, vehicle])
         last = nodes[head, BEFORE]  # while loading, a head remembers its chain's last node here
         free = corners_of(nodes, last)
-        start = time_vehicle(problem, nodes, vehicle, vehicle, free, plan[HOLD, vehicle])
+        start = time_vehicle(problem, nodes, vehicle, vehicle, free, genome[HOLD, vehicle])
         store(chains.starts, vehicle, start)
         nodes[last, AFTER] = nodes[head, BEFORE] = vehicle
         nodes[vehicle, BEFORE], nodes[vehicle, AFTER], nodes[vehicle, HEAD] = last, NONE, head
-        begin = plan[START, vehicle] = nodes[vehicle, BEGIN]
+        begin = genome[START, vehicle] = nodes[vehicle, BEGIN]
         add_load(profile, begin, begin + problem.length[vehicle], one_vehicle(line))
         cost += nodes[vehicle, LATE]
     imbalance = 0
@@ -94,13 +94,16 @@ def load_chains(problem: Problem, chains: Chains, plan: Ints) -> tuple[int, int]
 
 
 @helper
-def save_chains(problem: Problem, nodes: Ints, plan: Ints) -> None:
-    """Write the chains into `plan`, one after another."""
+def save_chains(problem: Problem, nodes: Ints, genome: Ints) -> None:
+    """Write the chains into `genome`, one after another."""
     count, position = len(problem.line), 0
     for head in range(count, len(nodes)):
         vehicle = nodes[head, AFTER]
         while vehicle != NONE:
-            plan[ORDER, position] = vehicle
-            plan[HOLD, vehicle], plan[START, vehicle] = nodes[vehicle, WAIT], nodes[vehicle, BEGIN]
-            plan[SUBLINE, vehicle] = (head - count) % problem.sublines
+            genome[ORDER, position] = vehicle
+            genome[HOLD, vehicle], genome[START, vehicle] = (
+                nodes[vehicle, WAIT],
+                nodes[vehicle, BEGIN],
+            )
+            genome[SUBLINE, vehicle] = (head - count) % problem.sublines
             position, vehicle = position + 1, nodes[vehicle, AFTER]

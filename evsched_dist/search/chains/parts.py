@@ -13,7 +13,7 @@ from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import inline, kernel
 from evsched_dist.compiled.rng import draw, pick
 from evsched_dist.search.core.problem import NEVER, ORDER, START, SUBLINE, Problem
-from evsched_dist.search.core.profile import LEVEL, Profile, new_profile, one_vehicle
+from evsched_dist.search.core.profile import LEVEL, LoadProfile, new_profile, one_vehicle
 
 NEAR = 3  # the last few places under the limit go to the part that can use them, not by turns
 
@@ -36,16 +36,16 @@ class Cut(NamedTuple):
 
 class Part(NamedTuple):
     problem: Problem
-    plan: Ints
-    background: Profile
+    genome: Ints
+    background: LoadProfile
 
 
 _PAIR_SIGNS = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1]])  # by pair and line
 
 
-def load_of(problem: Problem, plan: Ints) -> Load:
+def load_of(problem: Problem, genome: Ints) -> Load:
     count = len(problem.line)
-    times = np.concatenate([plan[START], plan[START] + problem.length])
+    times = np.concatenate([genome[START], genome[START] + problem.length])
     order = np.sort(times * (2 * count) + np.arange(2 * count)) % (2 * count)  # stable, and quick
     vehicles, signs = order % count, 1 - 2 * (order // count)
     changes = _PAIR_SIGNS.take(problem.line[vehicles], axis=1) * signs
@@ -53,29 +53,33 @@ def load_of(problem: Problem, plan: Ints) -> Load:
 
 
 @kernel
-def _draw_keys(problem: Problem, plan: Ints, rng: Ints, keys: Ints, distances: Ints) -> None:
+def _draw_keys(problem: Problem, genome: Ints, rng: Ints, keys: Ints, distances: Ints) -> None:
     """Random times; or, in half the rounds, each subline's start that is nearest to one time.
 
     Sublines that change vehicles at about the same time have the most to trade.
     """
     count = len(problem.line)
-    time = plan[START, pick(rng, count)]
+    time = genome[START, pick(rng, count)]
     for line in range(3):
         for subline in range(problem.sublines):
-            keys[line, subline], distances[line, subline] = plan[START, pick(rng, count)], NEVER
+            keys[line, subline], distances[line, subline] = genome[START, pick(rng, count)], NEVER
     for vehicle in range(count * pick(rng, 2)):
-        line, subline, start = problem.line[vehicle], plan[SUBLINE, vehicle], plan[START, vehicle]
+        line, subline, start = (
+            problem.line[vehicle],
+            genome[SUBLINE, vehicle],
+            genome[START, vehicle],
+        )
         if abs(start - time) < distances[line, subline]:
             keys[line, subline], distances[line, subline] = start, abs(start - time)
 
 
-def random_cut(problem: Problem, plan: Ints, parts: int, rng: Ints) -> Cut:
+def random_cut(problem: Problem, genome: Ints, parts: int, rng: Ints) -> Cut:
     count = problem.sublines
     keys, distances = np.empty((2, 3, count), np.int64)
-    _draw_keys(problem, plan, rng, keys, distances)
+    _draw_keys(problem, genome, rng, keys, distances)
     ranks = (keys.argsort(kind="stable").argsort() + int(draw(rng) * count)) % count
     firsts = -(np.arange(parts + 1) * count // -parts)
-    return Cut(ranks, firsts, ranks[problem.line, plan[SUBLINE]] * parts // count, parts)
+    return Cut(ranks, firsts, ranks[problem.line, genome[SUBLINE]] * parts // count, parts)
 
 
 @inline
@@ -103,7 +107,7 @@ def _hand_over(load: Load, cut: Cut, part: int, levels: Ints, limit: int, shares
 
 @kernel
 def _background(
-    problem: Problem, load: Load, cut: Cut, part: int, scratch: Ints, background: Profile
+    problem: Problem, load: Load, cut: Cut, part: int, scratch: Ints, background: LoadProfile
 ) -> None:
     """The part's share of the load, less what its own vehicles bring."""
     levels, shares, loads = scratch[0], scratch[1], scratch[2]
@@ -131,7 +135,7 @@ def _background(
             background.size[0] = size + 1
 
 
-def part_of(problem: Problem, plan: Ints, load: Load, cut: Cut, part: int) -> Part:
+def part_of(problem: Problem, genome: Ints, load: Load, cut: Cut, part: int) -> Part:
     chosen = np.flatnonzero(cut.owners == part)
     line = problem.line[chosen]
     small = problem._replace(
@@ -145,7 +149,7 @@ def part_of(problem: Problem, plan: Ints, load: Load, cut: Cut, part: int) -> Pa
         sublines=int(cut.firsts[part + 1] - cut.firsts[part]),
         max_difference=(problem.max_difference + part) // cut.parts,
     )
-    piece = plan.take(chosen, axis=1)
+    piece = genome.take(chosen, axis=1)
     piece[ORDER] = np.argsort(piece[START], kind="stable")
     piece[SUBLINE] = cut.ranks[line, piece[SUBLINE]] - cut.firsts[part]
     background = new_profile(len(problem.line) // 2 + 1)
@@ -155,7 +159,9 @@ def part_of(problem: Problem, plan: Ints, load: Load, cut: Cut, part: int) -> Pa
 
 def joined(problem: Problem, cut: Cut, pieces: list[Ints]) -> Ints:
     """The whole plan, from each part's. Its ORDER is left unsorted."""
-    plan = np.empty((len(pieces[0]), len(problem.line)), np.int64)
-    plan[:, np.argsort(cut.owners.astype(np.int16), kind="stable")] = np.concatenate(pieces, axis=1)
-    plan[SUBLINE] = cut.ranks.argsort()[problem.line, plan[SUBLINE] + cut.firsts[cut.owners]]
-    return plan
+    genome = np.empty((len(pieces[0]), len(problem.line)), np.int64)
+    genome[:, np.argsort(cut.owners.astype(np.int16), kind="stable")] = np.concatenate(
+        pieces, axis=1
+    )
+    genome[SUBLINE] = cut.ranks.argsort()[problem.line, genome[SUBLINE] + cut.firsts[cut.owners]]
+    return genome

@@ -104,15 +104,15 @@ def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints
     return NEVER
 
 
-def tighten(problem: Problem, events: Events, plan: Ints) -> int:
-    """Balance `plan` in place and return its cost, or leave it as it is and return NEVER."""
+def tighten(problem: Problem, events: Events, genome: Ints) -> int:
+    """Balance `genome` in place and return its cost, or leave it as it is and return NEVER."""
     best, times = NEVER, events.times[: 2 * len(problem.line)]
-    times[::2], times[1::2] = plan[START], plan[START] + problem.length
+    times[::2], times[1::2] = genome[START], genome[START] + problem.length
     for _ in range(ROUNDS):
-        cost = earliest_times(problem, events, events.times.argsort(kind="stable"), plan[SUBLINE])
+        cost = earliest_times(problem, events, events.times.argsort(kind="stable"), genome[SUBLINE])
         if cost < best:
-            best, plan[START], plan[HOLD] = cost, times[::2], times[::2]
-            plan[ORDER] = plan[START].argsort(kind="stable")
+            best, genome[START], genome[HOLD] = cost, times[::2], times[::2]
+            genome[ORDER] = genome[START].argsort(kind="stable")
         elif best < NEVER:
             break
     return best

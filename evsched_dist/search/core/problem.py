@@ -26,7 +26,7 @@ ORDER = 0
 HOLD = 1  # the expected start is no earlier than this
 SUBLINE = 2
 START = 3  # the expected start, as last decoded
-PLAN_ROWS = 4
+GENOME_ROWS = 4
 
 
 class Problem(NamedTuple):
@@ -123,7 +123,7 @@ def to_start(instance: Instance, schedule: Schedule) -> Start:
     return tuple(rows)
 
 
-def to_plan(start: Start) -> Ints:
+def to_genome(start: Start) -> Ints:
     table = np.array(start, np.int64)
     starts = (table[:, 1:] @ QUARTERS + 3) // 4
     return np.array([np.argsort(starts, kind="stable"), starts, table[:, 0], starts])

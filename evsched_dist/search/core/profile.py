@@ -28,20 +28,20 @@ BIAS = 0x4000
 LEVEL = BIAS | BIAS << 16 | BIAS << 32  # all three lines charge equally many
 
 
-class Profile(NamedTuple):
+class LoadProfile(NamedTuple):
     times: Ints  # NEVER from `size` on
     loads: Ints
     size: Ints  # one element
 
 
-def new_profile(vehicles: int) -> Profile:
+def new_profile(vehicles: int) -> LoadProfile:
     room = 4 * vehicles + 2 + PADDING  # a move adds its new steps before its old ones merge
     steps = np.full((2, room), NEVER)[:, 1:]  # `add_over` reads, and ignores, index -1
     steps[:, 0] = 0, LEVEL
-    return Profile(steps[0], steps[1], np.ones(1, np.int64))
+    return LoadProfile(steps[0], steps[1], np.ones(1, np.int64))
 
 
-def opening_profile(problem: Problem) -> Profile:
+def opening_profile(problem: Problem) -> LoadProfile:
     """The balance before any vehicle is placed."""
     times, counts = given_loads(problem)
     loads = LEVEL + (1 << 16 * np.arange(3)) @ (counts - np.roll(counts, -1, axis=0))
@@ -53,7 +53,7 @@ def opening_profile(problem: Problem) -> Profile:
 
 
 @inline
-def copy_profile(target: Profile, source: Profile) -> None:
+def copy_profile(target: LoadProfile, source: LoadProfile) -> None:
     move(target.times, 0, source.times, 0, source.size[0])
     for step in range(source.size[0], target.size[0]):
         target.times[step] = NEVER
@@ -84,13 +84,13 @@ def excess(load: int, limit: int) -> int:
 
 
 @inline
-def step_at(profile: Profile, time: int) -> int:
+def step_at(profile: LoadProfile, time: int) -> int:
     return count_below(profile.times, profile.size[0], time + 1) - 1
 
 
 @inline
 def first_fit(
-    profile: Profile, line: int, limit: int, start: int, length: int
+    profile: LoadProfile, line: int, limit: int, start: int, length: int
 ) -> tuple[int, int, int]:
     """The first time from `start` at which `line` can take one more vehicle for `length`.
 
@@ -117,7 +117,7 @@ def first_fit(
 
 
 @inline
-def _merge(profile: Profile, step: int) -> None:
+def _merge(profile: LoadProfile, step: int) -> None:
     """Join `step` to the one before it if their loads are equal."""
     if step > 0 and profile.loads[step] == profile.loads[step - 1]:
         later = profile.size[0] - step
@@ -128,7 +128,7 @@ def _merge(profile: Profile, step: int) -> None:
 
 @inline
 def add_over(
-    profile: Profile, first: int, stop: int, start: int, end: int, amount: int
+    profile: LoadProfile, first: int, stop: int, start: int, end: int, amount: int
 ) -> tuple[int, int]:
     """Add `amount` to the load during [start, end), which touches steps [first, stop).
 
@@ -153,7 +153,9 @@ def add_over(
 
 
 @inline
-def add_charge(profile: Profile, first: int, stop: int, start: int, end: int, amount: int) -> None:
+def add_charge(
+    profile: LoadProfile, first: int, stop: int, start: int, end: int, amount: int
+) -> None:
     """`add_over`, but quicker for a charge that starts as another on its line ends.
 
     The step at its start then marks no change. It makes room for the step at its end, so the
@@ -171,7 +173,7 @@ def add_charge(profile: Profile, first: int, stop: int, start: int, end: int, am
 
 
 @inline
-def add_load(profile: Profile, start: int, end: int, amount: int) -> None:
+def add_load(profile: LoadProfile, start: int, end: int, amount: int) -> None:
     """Add or take away load anywhere, and drop the steps that no longer mark a change."""
     first, stop = step_at(profile, start), step_at(profile, end - 1) + 1
     first, stop = add_over(profile, first, stop, start, end, amount)

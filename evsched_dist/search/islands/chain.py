@@ -8,7 +8,7 @@ from evsched_dist.search.chains.annealing import (
     FIRST_PRICE,
     MOVES,
     ZONES,
-    Climate,
+    Penalties,
     anneal_chains,
     new_chain_space,
 )
@@ -16,11 +16,11 @@ from evsched_dist.search.chains.nodes import load_chains
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Problem
 from evsched_dist.search.islands.memetic import MemeticIsland
-from evsched_dist.search.messages import Tolls
+from evsched_dist.search.messages import BalancePrices
 from evsched_dist.search.serial.decoder import decode
 from evsched_dist.search.settings import IslandSettings
 
-WARMTH = 0.4  # with tolls, the walk needs less heat than a serial one
+TEMPERATURE_SHARE = 0.4  # with balance prices, it needs a lower temperature than a serial walk
 # An anneal's first prices: this much, plus so many times what the bound finds the room worth.
 BASE, MARKUP = 6.0, 1.6
 SETTLING = (1.07, 1.003)  # factors that force balance, on an anneal that has ended without any
@@ -35,49 +35,54 @@ class ChainIsland(MemeticIsland):
     # The share of the bound's prices that is charged as an anneal begins, and as it ends. At all
     # of them, the walk would leave room unused. Where the bound is loose they mislead, so one
     # island in four pays less.
-    TOLLS: tuple[tuple[float, float], ...] = ((0.89, 0.78), (0.89, 0.78), (0.6, 0.4), (0.89, 0.78))
+    BALANCE_PRICES: tuple[tuple[float, float], ...] = (
+        (0.89, 0.78),
+        (0.89, 0.78),
+        (0.6, 0.4),
+        (0.89, 0.78),
+    )
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space, self.events = new_chain_space(problem), new_events(problem)
         self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
-        self.toll = self.TOLLS[index % len(self.TOLLS)]
+        self.price_share = self.BALANCE_PRICES[index % len(self.BALANCE_PRICES)]
         self.unbalanced = problem._replace(max_difference=problem.sublines)
 
-    def evaluate(self, plan: Ints) -> int:
+    def evaluate(self, genome: Ints) -> int:
         """Take the plan's starts as they are if they balance; otherwise repair it serially."""
         self.evaluations += 1
-        plan[ORDER], plan[HOLD] = np.argsort(plan[START], kind="stable"), plan[START]
-        cost, imbalance = load_chains(self.problem, self.space.chains, plan)
+        genome[ORDER], genome[HOLD] = np.argsort(genome[START], kind="stable"), genome[START]
+        cost, imbalance = load_chains(self.problem, self.space.chains, genome)
         if imbalance:
-            cost = decode(self.problem, self.station, plan, self.traits)
-            plan[HOLD] = plan[START]
+            cost = decode(self.problem, self.occupancy, genome, self.traits)
+            genome[HOLD] = genome[START]
         return cost
 
     def timetable(self) -> Ints:
-        plan = self.best.copy()
-        load_chains(self.problem, self.space.chains, plan)
-        return np.column_stack([plan[SUBLINE], self.space.chains.starts])
+        genome = self.best.copy()
+        load_chains(self.problem, self.space.chains, genome)
+        return np.column_stack([genome[SUBLINE], self.space.chains.starts])
 
     def follow(self, starts: Ints) -> None:
         super().follow(starts)
-        decode(self.unbalanced, self.station, self.walker, self.traits)
+        decode(self.unbalanced, self.occupancy, self.current, self.traits)
 
     def cross(self, first: Ints, second: Ints) -> None:
         """Take one whole line from `second`, or all that starts after some time."""
         if draw(self.rng) < 0.5:
-            self.walker[:] = np.where(self.problem.line == self.pick(3), second, first)
-            self.walker[ORDER] = np.argsort(self.walker[START], kind="stable")
+            self.current[:] = np.where(self.problem.line == self.pick(3), second, first)
+            self.current[ORDER] = np.argsort(self.current[START], kind="stable")
         else:
             cut = first[START, self.pick(first.shape[1])]
             self.follow(np.where(first[START] < cut, first[START], np.maximum(cut, second[START])))
 
     def begin(self) -> None:
-        self.walker[HOLD] = self.walker[START]
-        self.horizon = int((self.walker[START] + self.problem.length).max())
+        self.current[HOLD] = self.current[START]
+        self.horizon = int((self.current[START] + self.problem.length).max())
         self.prices /= 2  # what the last child learnt about the day mostly holds
         if self.guide:
-            paid, origin, scale = self.guide.tolls
+            paid, origin, scale = self.guide.balance_prices
             middles = (2 * np.arange(ZONES) + 1 << self.zone_bits) // 2
             buckets = ((middles - origin) * scale).astype(int).clip(0, paid.shape[1] - 2)
             worth = np.abs(np.diff(paid)).max(axis=0)[buckets] * scale
@@ -87,34 +92,37 @@ class ChainIsland(MemeticIsland):
     def zone_bits(self) -> int:
         return (self.horizon // ZONES).bit_length()
 
-    def climate(self, temperature: float, progress: float) -> Climate:
-        tolls = self.guide.tolls if self.guide else Tolls.free()
+    def penalties(self, temperature: float, progress: float) -> Penalties:
+        balance_prices = self.guide.balance_prices if self.guide else BalancePrices.free()
         broken = self.BROKEN[0] + progress * (self.BROKEN[1] - self.BROKEN[0])
         factors = (1 + self.REPRICING * (1 - broken), 1 - self.REPRICING * broken)
         if progress == 1 and self.child_cost == NEVER:
             factors = SETTLING
-        share = self.toll[0] + progress * (self.toll[1] - self.toll[0])
-        return Climate(
-            WARMTH * temperature, self.prices, factors, tolls._replace(paid=share * tolls.paid)
+        share = self.price_share[0] + progress * (self.price_share[1] - self.price_share[0])
+        return Penalties(
+            TEMPERATURE_SHARE * temperature,
+            self.prices,
+            factors,
+            balance_prices._replace(paid=share * balance_prices.paid),
         )
 
     def _tightened(self) -> tuple[Ints, int]:
-        plan = self.walker.copy()
-        return plan, tighten(self.problem, self.events, plan)
+        genome = self.current.copy()
+        return genome, tighten(self.problem, self.events, genome)
 
     def anneal(self, temperature: float, progress: float) -> None:
         self.child_cost = anneal_chains(
             self.problem,
             self.space._replace(zone_bits=self.zone_bits),
             self.rng,
-            self.walker,
+            self.current,
             self.child,
             self.child_cost,
-            self.climate(temperature, progress),
+            self.penalties(temperature, progress),
         )
         self.evaluations += MOVES
-        plan, cost = self._tightened()
+        genome, cost = self._tightened()
         if cost < self.child_cost:
-            self.child, self.child_cost = plan, cost
+            self.child, self.child_cost = genome, cost
         if progress == 1:
             self.child[ORDER] = np.argsort(self.child[START], kind="stable")

@@ -12,9 +12,9 @@ from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import draw
 from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Problem
 from evsched_dist.search.islands.island import Island
-from evsched_dist.search.messages import GUIDES, Letter
+from evsched_dist.search.messages import GUIDES, Message
 from evsched_dist.search.serial.decoder import decode
-from evsched_dist.search.serial.operators import crossover, seed_plan
+from evsched_dist.search.serial.operators import crossover, seed_genome
 from evsched_dist.search.serial.order_search import anneal_order, new_order_space
 from evsched_dist.search.settings import IslandSettings
 
@@ -30,11 +30,12 @@ LONGEST = 2000  # times the first child's length
 
 
 class MemeticIsland(Island):
-    STATE = (*Island.STATE, "walker", "child", "child_cost", "step", "length", "heat", "guided")
+    STATE = (*Island.STATE, "current", "child", "child_cost", "step", "length", "heat", "guided")
+    STORED_AS = Island.STORED_AS | {"current": "walker"}
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
-        self.walker = self.best.copy()  # where the annealing stands
+        self.current = self.best.copy()  # where the annealing stands
         self.child, self.child_cost = self.best.copy(), NEVER  # the best it has passed
         self.step = 0
         self.first_length = settings.anneal_length * problem.scale
@@ -47,14 +48,14 @@ class MemeticIsland(Island):
         """Walk for one generation."""
 
     def begin(self) -> None:
-        """Prepare a new walker."""
+        """Prepare a new current solution."""
 
     def follow(self, starts: Ints) -> None:
-        """Make the walker aim for these starts."""
-        self.walker[ORDER], self.walker[HOLD] = np.argsort(starts, kind="stable"), starts
+        """Make the current solution aim for these starts."""
+        self.current[ORDER], self.current[HOLD] = np.argsort(starts, kind="stable"), starts
 
     def cross(self, first: Ints, second: Ints) -> None:
-        crossover(self.walker, first, second, first[START, self.pick(first.shape[1])])
+        crossover(self.current, first, second, first[START, self.pick(first.shape[1])])
 
     def pick(self, count: int) -> int:
         return int(draw(self.rng) * count)
@@ -80,11 +81,11 @@ class MemeticIsland(Island):
             self.length = min(self.length * GROWTH, LONGEST * self.first_length)
             self._breed()
 
-    def start_from(self, plan: Ints) -> None:
+    def start_from(self, genome: Ints) -> None:
         before = self.best_cost
-        super().start_from(plan)
+        super().start_from(genome)
         if self.best_cost < before:  # a good plan is refined, not melted
-            self.walker[:], self.heat = self.best, min(GENTLEST, self.heat)
+            self.current[:], self.heat = self.best, min(GENTLEST, self.heat)
             self.begin()
 
     def temperature(self, progress: float, cost: int) -> float:
@@ -93,25 +94,25 @@ class MemeticIsland(Island):
         degree = charge * (cost / len(self.problem.line) / charge) ** LATENESS_POWER
         return float(round(degree * self.heat * (min(COLD, self.heat) / self.heat) ** progress))
 
-    def rival(self, plan: Ints) -> int:
+    def rival(self, genome: Ints) -> int:
         """A close relative if there is one, so that one family cannot fill the island."""
-        distances = self.distances(plan)
-        return int(distances.argmin()) if distances.min() < RELATED else super().rival(plan)
+        distances = self.distances(genome)
+        return int(distances.argmin()) if distances.min() < RELATED else super().rival(genome)
 
-    def _seed(self, plan: Ints, rule: int) -> int:
-        seed_plan(self.problem, self.rng, plan, rule, self.settings.tournament)
-        decode(self.problem, self.station, plan, self.traits)
-        return self.evaluate(plan)
+    def _seed(self, genome: Ints, rule: int) -> int:
+        seed_genome(self.problem, self.rng, genome, rule, self.settings.tournament)
+        decode(self.problem, self.occupancy, genome, self.traits)
+        return self.evaluate(genome)
 
     def _populate(self) -> None:
         for member, rule in enumerate(self.seeding_rules().tolist()):
-            self.costs[member] = self._seed(self.plans[member], rule)
-            self.note(self.plans[member], int(self.costs[member]))
-        self.walker[:] = self.best
+            self.costs[member] = self._seed(self.genomes[member], rule)
+            self.note(self.genomes[member], int(self.costs[member]))
+        self.current[:] = self.best
         self.begin()
 
-    def read(self, channel: str, letters: list[Letter]) -> None:
-        super().read(channel, letters)
+    def read(self, channel: str, messages: list[Message]) -> None:
+        super().read(channel, messages)
         if channel == GUIDES and (not self.migrants or draw(self.rng) < FOLLOWERS):
             self.guided = False
 
@@ -122,7 +123,7 @@ class MemeticIsland(Island):
 
     def _parent(self) -> Ints:
         ranked = np.argsort(self.costs, kind="stable")
-        return self.plans[ranked[int(len(ranked) * draw(self.rng) ** 3)]]
+        return self.genomes[ranked[int(len(ranked) * draw(self.rng) ** 3)]]
 
     def _breed(self) -> None:
         settings, mix = self.settings, self.settings.seeds
@@ -136,13 +137,13 @@ class MemeticIsland(Island):
             if guide is not None and draw(self.rng) < share:
                 self.follow(guide)
             else:
-                self._seed(self.walker, int(self.seeding_rules()[self.pick(settings.population)]))
+                self._seed(self.current, int(self.seeding_rules()[self.pick(settings.population)]))
         else:
             self.heat *= (min(GENTLEST, self.heat) / self.heat) ** draw(self.rng)
             if draw(self.rng) < settings.crossover:
-                self.cross(self._parent(), self.plans[self.pick(settings.population)])
+                self.cross(self._parent(), self.genomes[self.pick(settings.population)])
             else:
-                self.walker[:] = self._parent()
+                self.current[:] = self._parent()
         self.begin()
 
 
@@ -162,7 +163,7 @@ class OrderIsland(MemeticIsland):
             self.problem,
             self.space,
             self.rng,
-            self.walker,
+            self.current,
             self.child,
             self.child_cost,
             self.traits,

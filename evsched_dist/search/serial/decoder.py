@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.compiled.jit import helper, inline, kernel, whole
+from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
 from evsched_dist.compiled.simd import PADDING, WIDTH, copy, count_below, natural, sink
 from evsched_dist.search.core.cost import cost_in_ticks
 from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Corners, Problem
 from evsched_dist.search.core.profile import (
-    Profile,
+    LoadProfile,
     add_charge,
     copy_profile,
     first_fit,
@@ -33,19 +33,19 @@ ID_BITS = 12
 ID_MASK = (1 << ID_BITS) - 1
 
 
-class Station(NamedTuple):
+class Occupancy(NamedTuple):
     """The car park part-way through a decode."""
 
-    profile: Profile
+    profile: LoadProfile
     queues: Ints  # for each line, its sublines as sorted keys: expected end, then number
     free: Ints  # for each line and subline, the corners of its last end
     starts: Ints  # for each vehicle placed, the corners of its start
-    opening: Profile
+    opening: LoadProfile
 
 
-def new_station(problem: Problem) -> Station:
+def new_occupancy(problem: Problem) -> Occupancy:
     opening = opening_profile(problem)
-    return Station(
+    return Occupancy(
         new_profile(len(problem.line) + opening.size[0] // 4),
         np.full((3, problem.sublines + PADDING), NEVER),
         np.zeros((3, problem.sublines, 3), np.int64),
@@ -55,18 +55,18 @@ def new_station(problem: Problem) -> Station:
 
 
 @inline
-def open_station(problem: Problem, station: Station) -> None:
-    """The station before any vehicle is placed."""
-    copy_profile(station.profile, station.opening)
+def open_occupancy(problem: Problem, occupancy: Occupancy) -> None:
+    """The occupancy before any vehicle is placed."""
+    copy_profile(occupancy.profile, occupancy.opening)
     for line in range(3):
         for subline in range(problem.sublines):
             end = corners_of(problem.busy[line], subline)
-            station.queues[line, subline] = expected(end) << ID_BITS | subline
-            store(station.free[line], subline, end)
+            occupancy.queues[line, subline] = expected(end) << ID_BITS | subline
+            store(occupancy.free[line], subline, end)
 
 
 @inline
-def copy_station(target: Station, source: Station) -> None:
+def copy_occupancy(target: Occupancy, source: Occupancy) -> None:
     copy_profile(target.profile, source.profile)
     copy(target.queues, source.queues)
     copy(target.free, source.free)
@@ -109,38 +109,38 @@ def _requeue(queue: Ints, rank: int, end: int) -> None:
 
 
 @inline
-def place(problem: Problem, station: Station, plan: Ints, vehicle: int, traits: int) -> int:
-    """One round of Algorithm 1. Writes the start and subline into `plan`; returns the cost."""
+def place(problem: Problem, occupancy: Occupancy, genome: Ints, vehicle: int, traits: int) -> int:
+    """One round of Algorithm 1. Writes the start and subline into `genome`; returns the cost."""
     line = natural(problem.line[natural(vehicle)])
     arrival, length = problem.arrival[vehicle], problem.length[vehicle]
-    queue, free = station.queues[line], station.free[line]
-    floor = max(arrival, plan[HOLD, vehicle]) if traits & USE_HOLDS else arrival
+    queue, free = occupancy.queues[line], occupancy.free[line]
+    floor = max(arrival, genome[HOLD, vehicle]) if traits & USE_HOLDS else arrival
     start = _earliest(queue, free, arrival, floor)
-    start, first, stop = first_fit(station.profile, line, problem.max_difference, start, length)
-    add_charge(station.profile, first, stop, start, start + length, one_vehicle(line))
+    start, first, stop = first_fit(occupancy.profile, line, problem.max_difference, start, length)
+    add_charge(occupancy.profile, first, stop, start, start + length, one_vehicle(line))
 
     rank = natural(_choose(queue, free, arrival, start, traits))
     subline, ready = queue[rank] & ID_MASK, _ready(free, queue[rank], arrival)
     fuzzy = levelled(ready, start) if traits & PREFER_IDLE else proposition_one(ready, start)
     store(free, subline, end_of(problem, vehicle, fuzzy))
-    store(station.starts, vehicle, fuzzy)
+    store(occupancy.starts, vehicle, fuzzy)
     _requeue(queue, rank, start + length)
-    plan[START, vehicle], plan[SUBLINE, vehicle] = start, subline
+    genome[START, vehicle], genome[SUBLINE, vehicle] = start, subline
     return cost_in_ticks(problem, vehicle, fuzzy)
 
 
 @helper
 def place_range(
-    problem: Problem, station: Station, plan: Ints, traits: int, first: int, stop: int
+    problem: Problem, occupancy: Occupancy, genome: Ints, traits: int, first: int, stop: int
 ) -> int:
     cost = 0
     for position in range(first, stop):
-        cost += place(problem, station, plan, plan[ORDER, position], traits)
+        cost += place(problem, occupancy, genome, genome[ORDER, position], traits)
     return cost
 
 
 @kernel
-def decode(problem: Problem, station: Station, plan: Ints, traits: int) -> int:
-    """Decode a whole plan. Returns its cost, and leaves its fuzzy starts in `station.starts`."""
-    open_station(problem, station)
-    return place_range(problem, station, plan, traits, whole(0), len(problem.line))
+def decode(problem: Problem, occupancy: Occupancy, genome: Ints, traits: int) -> int:
+    """Decode a whole plan. Returns its cost, and leaves its fuzzy starts in `occupancy.starts`."""
+    open_occupancy(problem, occupancy)
+    return place_range(problem, occupancy, genome, traits, as_int64(0), len(problem.line))

@@ -7,18 +7,18 @@ from evsched_dist.compiled.jit import inline, kernel
 from evsched_dist.compiled.rng import pick, shuffle, unit
 from evsched_dist.compiled.simd import copy
 from evsched_dist.search.core.problem import START, Problem
-from evsched_dist.search.serial.decoder import Station, decode
-from evsched_dist.search.serial.operators import crossover, mutate, seed_plan
+from evsched_dist.search.serial.decoder import Occupancy, decode
+from evsched_dist.search.serial.operators import crossover, mutate, seed_genome
 
 
 class Population(NamedTuple):
-    plans: Ints
+    genomes: Ints
     costs: Ints
     best: Ints
     trace: Ints  # the best cost before the call, then after each of its generations
 
 
-class Brood(NamedTuple):
+class Offspring(NamedTuple):
     children: Ints  # two plans
     pairing: Ints
     crossover: float
@@ -26,16 +26,16 @@ class Brood(NamedTuple):
 
 
 @inline
-def _note(population: Population, plan: Ints, cost: int, generation: int) -> None:
+def _note(population: Population, genome: Ints, cost: int, generation: int) -> None:
     if cost < population.trace[generation]:
-        copy(population.best, plan)
+        copy(population.best, genome)
         population.trace[generation] = cost
 
 
 @kernel
 def sample(
     problem: Problem,
-    station: Station,
+    occupancy: Occupancy,
     rng: Ints,
     population: Population,
     traits: int,
@@ -47,10 +47,10 @@ def sample(
     for generation in range(1, len(population.trace)):
         population.trace[generation] = population.trace[generation - 1]
         for member in range(len(rules) if population.trace[generation] else 0):
-            plan = population.plans[member]
-            seed_plan(problem, rng, plan, rules[member], tournament)
-            population.costs[member] = decode(problem, station, plan, traits)
-            _note(population, plan, population.costs[member], generation)
+            genome = population.genomes[member]
+            seed_genome(problem, rng, genome, rules[member], tournament)
+            population.costs[member] = decode(problem, occupancy, genome, traits)
+            _note(population, genome, population.costs[member], generation)
             decodes += 1
     return decodes
 
@@ -80,39 +80,44 @@ def _replace(
     side = 1 if survivors[0] == 2 or survivors[1] == 2 else 0
     for survivor in survivors:
         if survivor < 2:
-            copy(population.plans[parents[side]], children[survivor])
+            copy(population.genomes[parents[side]], children[survivor])
             population.costs[parents[side]] = family[survivor]
             side += 1
 
 
 @kernel
 def evolve(
-    problem: Problem, station: Station, rng: Ints, population: Population, traits: int, brood: Brood
+    problem: Problem,
+    occupancy: Occupancy,
+    rng: Ints,
+    population: Population,
+    traits: int,
+    offspring: Offspring,
 ) -> int:
     """Pair the members at random, breed and replace, in each generation. Counts decodes."""
-    plans, size, decodes = population.plans, len(population.plans), 0
+    genomes, size, decodes = population.genomes, len(population.genomes), 0
     for generation in range(1, len(population.trace)):
         population.trace[generation] = population.trace[generation - 1]
         for member in range(size):
-            brood.pairing[member] = member
-        shuffle(rng, brood.pairing, 0, size)
+            offspring.pairing[member] = member
+        shuffle(rng, offspring.pairing, 0, size)
         for pair in range(0, size - 1 if population.trace[generation] else 0, 2):
-            parents = (brood.pairing[pair], brood.pairing[pair + 1])
-            crossed = unit(rng) < brood.crossover
-            cut = plans[parents[0], START, pick(rng, len(problem.line))]
+            parents = (offspring.pairing[pair], offspring.pairing[pair + 1])
+            crossed = unit(rng) < offspring.crossover
+            cut = genomes[parents[0], START, pick(rng, len(problem.line))]
             costs = (0, 0)
             for side in range(2):
-                child, cost = brood.children[side], population.costs[parents[side]]
-                mutated = unit(rng) < brood.mutation
+                child, cost = offspring.children[side], population.costs[parents[side]]
+                mutated = unit(rng) < offspring.mutation
                 if crossed:
-                    crossover(child, plans[parents[side]], plans[parents[1 - side]], cut)
+                    crossover(child, genomes[parents[side]], genomes[parents[1 - side]], cut)
                 else:
-                    copy(child, plans[parents[side]])
+                    copy(child, genomes[parents[side]])
                 if mutated:
                     mutate(rng, child)
                 if crossed or mutated:
-                    cost, decodes = decode(problem, station, child, traits), decodes + 1
+                    cost, decodes = decode(problem, occupancy, child, traits), decodes + 1
                     _note(population, child, cost, generation)
                 costs = (costs[1], cost)
-            _replace(population, brood.children, parents, costs)
+            _replace(population, offspring.children, parents, costs)
     return decodes

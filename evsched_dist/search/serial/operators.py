@@ -10,12 +10,12 @@ POSITION_BITS = 14  # a tournament packs key and position into one word, to take
 
 
 @kernel
-def seed_plan(problem: Problem, rng: Ints, plan: Ints, rule: int, tournament: int) -> None:
+def seed_genome(problem: Problem, rng: Ints, genome: Ints, rule: int, tournament: int) -> None:
     """Fill each position with the winner of a tournament among the vehicles that are left."""
-    order, count = plan[ORDER], len(problem.line)
+    order, count = genome[ORDER], len(problem.line)
     key = problem.due if rule == DDR else problem.arrival
     for vehicle in range(count):
-        order[vehicle], plan[HOLD, vehicle] = vehicle, 0
+        order[vehicle], genome[HOLD, vehicle] = vehicle, 0
     for position in range(count):
         best = NEVER
         for _ in range(1 if rule == RANDOM else tournament):
@@ -41,7 +41,7 @@ def crossover(child: Ints, first: Ints, second: Ints, cut: int) -> None:
 
 
 @helper
-def mutate(rng: Ints, plan: Ints) -> None:
+def mutate(rng: Ints, genome: Ints) -> None:
     """Shuffle a random stretch of the order."""
-    one, other = pick(rng, plan.shape[1]), pick(rng, plan.shape[1])
-    shuffle(rng, plan[ORDER], min(one, other), max(one, other) + 1)
+    one, other = pick(rng, genome.shape[1]), pick(rng, genome.shape[1])
+    shuffle(rng, genome[ORDER], min(one, other), max(one, other) + 1)

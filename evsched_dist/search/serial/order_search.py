@@ -1,6 +1,6 @@
 """Annealing on the chromosome of a serial decoder: swaps, insertions and holds.
 
-A cursor sweeps along the order. The station as it stands at the cursor is kept, so a candidate is
+A cursor sweeps along the order. The occupancy as it stands at the cursor is kept, so a candidate is
 decoded from its first changed position only, and given up as soon as it is plainly worse.
 """
 
@@ -12,12 +12,20 @@ from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.rng import any_scale, exponential, pick, unit
 from evsched_dist.compiled.simd import copy, move
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, PLAN_ROWS, START, SUBLINE, Problem
+from evsched_dist.search.core.problem import (
+    GENOME_ROWS,
+    HOLD,
+    NEVER,
+    ORDER,
+    START,
+    SUBLINE,
+    Problem,
+)
 from evsched_dist.search.serial.decoder import (
-    Station,
-    copy_station,
-    new_station,
-    open_station,
+    Occupancy,
+    copy_occupancy,
+    new_occupancy,
+    open_occupancy,
     place_range,
 )
 from evsched_dist.search.settings import USE_HOLDS
@@ -30,8 +38,8 @@ HOPELESS = 0.5
 
 
 class OrderSpace(NamedTuple):
-    prefix: Station  # as it stands at the cursor
-    station: Station
+    prefix: Occupancy  # as it stands at the cursor
+    occupancy: Occupancy
     candidate: Ints
     costs: Ints  # of the current plan, for each stride
     candidate_costs: Ints
@@ -39,24 +47,24 @@ class OrderSpace(NamedTuple):
 
 def new_order_space(problem: Problem) -> OrderSpace:
     count = len(problem.line)
-    plan = np.zeros((PLAN_ROWS, count), np.int64)
+    genome = np.zeros((GENOME_ROWS, count), np.int64)
     costs = np.zeros((2, count // STRIDE + 1), np.int64)
-    return OrderSpace(new_station(problem), new_station(problem), plan, costs[0], costs[1])
+    return OrderSpace(new_occupancy(problem), new_occupancy(problem), genome, costs[0], costs[1])
 
 
 @inline
-def _new_hold(problem: Problem, rng: Ints, plan: Ints, vehicle: int) -> int:
+def _new_hold(problem: Problem, rng: Ints, genome: Ints, vehicle: int) -> int:
     """No hold, a nudge, or a start or end that meets another vehicle's."""
-    kind, start = pick(rng, 8), plan[START, vehicle]
-    if kind < 2 and plan[HOLD, vehicle]:
+    kind, start = pick(rng, 8), genome[START, vehicle]
+    if kind < 2 and genome[HOLD, vehicle]:
         return 0
     if kind < 5:
         shift = problem.grain * any_scale(rng, problem.mean_length // problem.grain)
-        return max(0, start + shift if pick(rng, 2) or not plan[HOLD, vehicle] else start - shift)
+        return max(0, start + shift if pick(rng, 2) or not genome[HOLD, vehicle] else start - shift)
     best = NEVER
     for _ in range(6):
         other = pick(rng, len(problem.line))
-        time = plan[START, other] + pick(rng, 2) * problem.length[other]
+        time = genome[START, other] + pick(rng, 2) * problem.length[other]
         time -= pick(rng, 2) * problem.length[vehicle]
         if time != start and abs(time - start) < abs(best - start):
             best = time
@@ -64,12 +72,12 @@ def _new_hold(problem: Problem, rng: Ints, plan: Ints, vehicle: int) -> int:
 
 
 @helper
-def _propose(problem: Problem, rng: Ints, plan: Ints, here: int, traits: int) -> int:
-    """Change `plan` from position `here` on. Returns the last position changed."""
-    order, count = plan[ORDER], len(problem.line)
+def _propose(problem: Problem, rng: Ints, genome: Ints, here: int, traits: int) -> int:
+    """Change `genome` from position `here` on. Returns the last position changed."""
+    order, count = genome[ORDER], len(problem.line)
     vehicle = order[here]
     if traits & USE_HOLDS and unit(rng) < HOLD_MOVES:
-        plan[HOLD, vehicle] = _new_hold(problem, rng, plan, vehicle)
+        genome[HOLD, vehicle] = _new_hold(problem, rng, genome, vehicle)
         return here
     there = min(count - 1, here + 1 + pick(rng, max(2, count >> 1 + pick(rng, 5))))
     if pick(rng, 2):
@@ -78,7 +86,7 @@ def _propose(problem: Problem, rng: Ints, plan: Ints, here: int, traits: int) ->
         other = order[there]
         order[here], order[there] = other, vehicle
         if pick(rng, 2):
-            plan[HOLD, vehicle], plan[HOLD, other] = plan[HOLD, other], plan[HOLD, vehicle]
+            genome[HOLD, vehicle], genome[HOLD, other] = genome[HOLD, other], genome[HOLD, vehicle]
     elif pick(rng, 2):
         move(order, here, order, here + 1, there - here)
         order[there] = vehicle
@@ -87,17 +95,17 @@ def _propose(problem: Problem, rng: Ints, plan: Ints, here: int, traits: int) ->
         move(order, here + 1, order, here, there - here)
         order[here] = other
         if pick(rng, 2):
-            plan[HOLD, other] = 0
+            genome[HOLD, other] = 0
     return there
 
 
 @inline
-def _same_places(plan: Ints, other: Ints, first: int, stop: int) -> bool:
+def _same_places(genome: Ints, other: Ints, first: int, stop: int) -> bool:
     for position in range(first, stop):
-        vehicle = plan[ORDER, position]
-        if plan[START, vehicle] != other[START, vehicle]:
+        vehicle = genome[ORDER, position]
+        if genome[START, vehicle] != other[START, vehicle]:
             return False
-        if plan[SUBLINE, vehicle] != other[SUBLINE, vehicle]:
+        if genome[SUBLINE, vehicle] != other[SUBLINE, vehicle]:
             return False
     return True
 
@@ -106,29 +114,29 @@ def _same_places(plan: Ints, other: Ints, first: int, stop: int) -> bool:
 def _try(
     problem: Problem,
     space: OrderSpace,
-    plan: Ints,
+    genome: Ints,
     traits: int,
     span: tuple[int, int],
     allowed: int,
 ) -> tuple[int, int]:
-    """Decode the candidate, which differs from `plan` in the strides `span` (both included).
+    """Decode the candidate, which differs from `genome` in the strides `span` (both included).
 
     Returns the change in cost, or NEVER if it was given up, and the stride after the last decoded.
     """
     count, change = len(problem.line), 0
-    copy_station(space.station, space.prefix)
+    copy_occupancy(space.occupancy, space.prefix)
     stride = span[0]
     while stride * STRIDE < count:
         stop = min(count, (stride + 1) * STRIDE)
-        cost = place_range(problem, space.station, space.candidate, traits, stride * STRIDE, stop)
+        cost = place_range(problem, space.occupancy, space.candidate, traits, stride * STRIDE, stop)
         space.candidate_costs[stride] = cost
         change += cost - space.costs[stride]
         stride += 1
         if stride > span[1]:
             if stride == span[1] + 1 and _same_places(
-                space.candidate, plan, span[0] * STRIDE, stop
+                space.candidate, genome, span[0] * STRIDE, stop
             ):
-                break  # the station is as it was, so the rest would be too
+                break  # the occupancy is as it was, so the rest would be too
             if change > allowed + 4 * HOPELESS * problem.mean_length:
                 return NEVER, stride
     return change, stride
@@ -139,30 +147,30 @@ def anneal_order(
     problem: Problem,
     space: OrderSpace,
     rng: Ints,
-    plan: Ints,
+    genome: Ints,
     best: Ints,
     best_cost: int,
     traits: int,
     temperature: float,
     work: int,
 ) -> tuple[int, int]:
-    """Walk `plan` until about `work` vehicles are placed, copying any new record to `best`.
+    """Walk `genome` until about `work` vehicles are placed, copying any new record to `best`.
 
     Returns the cost of `best` and the number of candidates evaluated.
     """
     count, cost, evaluations = len(problem.line), 0, 0
     strides = (count + STRIDE - 1) // STRIDE
     cursor = pick(rng, strides)
-    open_station(problem, space.station)
+    open_occupancy(problem, space.occupancy)
     for stride in range(strides):
         if stride == cursor:
-            copy_station(space.prefix, space.station)
+            copy_occupancy(space.prefix, space.occupancy)
         stop = min(count, (stride + 1) * STRIDE)
         space.costs[stride] = place_range(
-            problem, space.station, plan, traits, stride * STRIDE, stop
+            problem, space.occupancy, genome, traits, stride * STRIDE, stop
         )
         cost += space.costs[stride]
-    copy(space.candidate, plan)
+    copy(space.candidate, genome)
     while work > 0 and best_cost > 0:
         first, stop = cursor * STRIDE, min(count, (cursor + 1) * STRIDE)
         for here in range(first, stop):
@@ -171,20 +179,20 @@ def anneal_order(
             there = _propose(problem, rng, space.candidate, here, traits)
             allowed = int(temperature * exponential(rng))
             span = (cursor, there // STRIDE)
-            change, reached = _try(problem, space, plan, traits, span, allowed)
+            change, reached = _try(problem, space, genome, traits, span, allowed)
             evaluations += 1
             work -= (reached - cursor + 1) * STRIDE
             if change > allowed:
-                copy(space.candidate, plan)
+                copy(space.candidate, genome)
                 continue
-            copy(plan, space.candidate)
+            copy(genome, space.candidate)
             move(space.costs, cursor, space.candidate_costs, cursor, reached - cursor)
             cost += change
             if cost < best_cost:
                 best_cost = cost
-                copy(best, plan)
-        place_range(problem, space.prefix, plan, traits, first, stop)
+                copy(best, genome)
+        place_range(problem, space.prefix, genome, traits, first, stop)
         cursor = (cursor + 1) % strides
         if cursor == 0:
-            open_station(problem, space.prefix)
+            open_occupancy(problem, space.prefix)
     return best_cost, evaluations

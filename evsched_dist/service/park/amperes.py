@@ -13,11 +13,11 @@ from evsched_dist.live.inputs import USUAL, Car, Conditions
 from evsched_dist.live.replay import TICK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LEAST_A, LINES, WEEK
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import totals
 from evsched_dist.service.park.cars import LADDER_A
-from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Guest, Wishes
+from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
@@ -26,8 +26,8 @@ from evsched_dist.service.turns import in_turns
 RETRY_A = LADDER_A[-1]  # the most that a car which seems full is offered
 
 
-class InAmperes(Decider):
-    def __init__(self, park: CarPark, reviewed: asyncio.Event, earlier: Sequence[Stay]) -> None:
+class AmperesDecider(Decider):
+    def __init__(self, park: CarPark, reviewed: asyncio.Event, earlier: Sequence[Visit]) -> None:
         super().__init__(park, reviewed)
         self.earlier = earlier
         self.seen: dict[str, Car] = {}  # each parked car as it was last shown
@@ -56,51 +56,57 @@ class InAmperes(Decider):
     def minute(self, moment: float) -> float:
         return history.week_minute(self.park.site, moment)
 
-    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
+    def may_retry(
+        self, resting: list[Occupant], hungry: list[Occupant], now: float
+    ) -> list[Occupant]:
         """Only with current that nobody else wants."""
-        if not resting or not all(guest.state.wanted for guest in hungry):
+        if not resting or not all(occupant.state.wanted for occupant in hungry):
             return []
-        wanted, room = (
+        wanted, available = (
             totals((g.state.lines, g.state.wanted) for g in hungry),
-            self.park.room.at(now),
+            self.park.available.at(now),
         )
-        spare = [limit - load for limit, load in zip(room, wanted, strict=True)]
+        spare = [limit - load for limit, load in zip(available, wanted, strict=True)]
         return [g for g in resting if all(spare[line - 1] >= RETRY_A for line in g.state.lines)][:1]
 
-    def news_of(self, guest: Guest, now: float) -> object:
-        state, drawn = guest.state, self._drawn(guest, now)
+    def news_of(self, occupant: Occupant, now: float) -> object:
+        state, drawn = occupant.state, self._drawn(occupant, now)
         leaves_some = round(drawn) if drawn < state.wanted - UNUSED_A else None
-        session = guest.session
+        session = occupant.session
         shown = (session.is_woken, session.rests, round(session.most_drawn_a), leaves_some)
         return state.least, state.awaits_phase, shown
 
-    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes:
+    async def targets(
+        self, occupants: list[Occupant], conditions: Conditions, now: float
+    ) -> Targets:
         minute, allocator = self.minute(now), self.allocator
         self._learn(minute)
         self.conditions = conditions = conditions._replace(
-            least=tuple((g.id, g.state.least) for g in guests if g.state.least > LEAST_A),
-            waking=tuple(guest.id for guest in guests if not guest.session.is_woken),
+            least=tuple((g.id, g.state.least) for g in occupants if g.state.least > LEAST_A),
+            waking=tuple(occupant.id for occupant in occupants if not occupant.session.is_woken),
         )
-        cars = [self._as_car(guest, now, minute) async for guest in in_turns(guests)]
-        pairs = list(zip(guests, cars, strict=True))
+        cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
+        pairs = list(zip(occupants, cars, strict=True))
         self.expected = [_as_expected(*pair) for pair in pairs if not pair[0].state.awaits_phase]
-        for place, (guest, car) in enumerate(pairs):
-            if guest.state.awaits_phase:
-                await self._choose_phase(guest, car._replace(lines=(guest.state.bay.line,)), minute)
-                cars[place] = car._replace(lines=guest.state.lines)
+        for place, (occupant, car) in enumerate(pairs):
+            if occupant.state.awaits_phase:
+                await self._choose_phase(
+                    occupant, car._replace(lines=(occupant.state.bay.line,)), minute
+                )
+                cars[place] = car._replace(lines=occupant.state.lines)
         offers = await asyncio.to_thread(allocator.decide, minute, cars, conditions)
         self.seen |= {car.id: car for car in cars}
         self.advice, has_failed = {}, bool(allocator.failures)
         allocator.failures.clear()
-        return Wishes(offers, now + 60 * (TICK - minute % TICK), {}, has_failed)
+        return Targets(offers, now + 60 * (TICK - minute % TICK), {}, has_failed)
 
-    async def _choose_phase(self, guest: Guest, car: Car, minute: float) -> None:
+    async def _choose_phase(self, occupant: Occupant, car: Car, minute: float) -> None:
         line = await self._line_for(car, LINES, minute)
-        if guest.state.session is guest.session and guest.state.awaits_phase:
-            guest.session.phase = guest.state.bay.phase_lines.index(line) + 1
-            guest.session.line, guest.session.phases = line, 0
+        if occupant.state.session is occupant.session and occupant.state.awaits_phase:
+            occupant.session.phase = occupant.state.bay.phase_lines.index(line) + 1
+            occupant.session.line, occupant.session.phases = line, 0
             self.expected.append(car._replace(lines=(line,)))
-            self.park.save(guest.state)
+            self.park.save(occupant.state)
 
     async def _line_for(self, car: Car, lines: Sequence[int], minute: float) -> int:
         choose = self.allocator.choose_line
@@ -122,20 +128,20 @@ class InAmperes(Decider):
                 ended = min(minute, max(car.arrival, self.minute(session.ended or 0)))
                 self.allocator.left(ended, car._replace(charged_kwh=taken, drawn_a=math.nan))
 
-    def _drawn(self, guest: Guest, now: float) -> float:
+    def _drawn(self, occupant: Occupant, now: float) -> float:
         """A car that takes nothing is asleep or full, which says nothing of what it can take."""
-        state = guest.state
-        is_telling = state.order.units == state.wanted and state.drawing_since is not None
+        state = occupant.state
+        is_telling = state.profile.units == state.wanted and state.drawing_since is not None
         return (state.settled_a(now) if is_telling else None) or math.nan
 
-    def _as_car(self, guest: Guest, now: float, minute: float) -> Car:
-        state, session = guest
+    def _as_car(self, occupant: Occupant, now: float, minute: float) -> Car:
+        state, session = occupant
         state.count_time(now)
-        earlier = self.seen.get(guest.id)
+        earlier = self.seen.get(occupant.id)
         arrival = earlier.arrival if earlier else minute - max(0, now - session.started) / 60
         due, asked = _stated(session, arrival)
         return Car(
-            id=guest.id,
+            id=occupant.id,
             driver=session.tag,
             bay=session.bay,
             lines=state.lines,
@@ -145,7 +151,7 @@ class InAmperes(Decider):
             asked_kwh=asked,
             charged_kwh=history.kwh_taken(self.park.site, session),
             offered_a=state.wanted,
-            drawn_a=self._drawn(guest, now),
+            drawn_a=self._drawn(occupant, now),
         )
 
 
@@ -155,6 +161,6 @@ def _stated(session: Session, arrival: float) -> tuple[float | None, float | Non
     return arrival + (session.due - session.started) / 60, session.kwh
 
 
-def _as_expected(guest: Guest, car: Car) -> Car:
-    is_pending = guest.session.phase and not guest.session.phases
-    return car._replace(lines=(guest.session.line,)) if is_pending else car
+def _as_expected(occupant: Occupant, car: Car) -> Car:
+    is_pending = occupant.session.phase and not occupant.session.phases
+    return car._replace(lines=(occupant.session.line,)) if is_pending else car

@@ -1,21 +1,23 @@
-"""What the lines have room for: now, and at the times that an order must foresee."""
+"""What the lines have room for: now, and at the times that a profile must foresee."""
 
 from bisect import bisect_right
 
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import Loads
-from evsched_dist.service.park.bays import NEVER, SETTLE, Order
+from evsched_dist.service.park.bays import NEVER, SETTLE, ChargingProfile
 from evsched_dist.service.park.building import Building
 from evsched_dist.service.park.history import local
 from evsched_dist.service.park.store import Store
 
 AHEAD = 90  # seconds by which a timed limit is met early, as chargers are slow
 DAY = 86400
-FORESEEN_DAYS = 4  # so that an order on the first still sees two limits begin
+FORESEEN_DAYS = 4  # so that a profile on the first still sees two limits begin
 
 
-class Room:
-    def __init__(self, site: SiteModel, store: Store, before: "Room | None" = None) -> None:
+class AvailableCurrent:
+    def __init__(
+        self, site: SiteModel, store: Store, before: "AvailableCurrent | None" = None
+    ) -> None:
         self.site, self.store, self.lowest = site, store, site.lowest
         self.building = Building(site.meter) if site.meter else None
         if before and before.site.meter == site.meter:
@@ -42,28 +44,28 @@ class Room:
         if cap := self.cap(now):
             limits.append(cap[1])
         if self.building:
-            limits.append(self.building.room(now))
+            limits.append(self.building.available(now))
         return _least(limits)
 
     def horizon(self, now: float) -> float:
-        """Until when an order that fits now may hold without the service."""
+        """Until when a profile that fits now may hold without the service."""
         self._place_of(now)
         horizon = self._next_drop(now + AHEAD)
         return min(horizon, now + 60 * self.site.meter.hold_minutes) if self.site.meter else horizon
 
-    def periods(self, order: Order, now: float) -> list[tuple[float, int]]:
+    def periods(self, profile: ChargingProfile, now: float) -> list[tuple[float, int]]:
         """From when each offer holds. The last is safe for ever."""
-        if order.units == order.lasting:
-            return [(now, order.units)]
-        periods = [(now, order.units), (order.until, order.lasting)]
+        if profile.units == profile.lasting:
+            return [(now, profile.units)]
+        periods = [(now, profile.units), (profile.until, profile.lasting)]
         self._place_of(now)
         if not self.site.meter:
             changes = zip(self._times, self._limits, strict=True)
             usual = (time for time, limits in changes if limits == self.site.usual)
-            back = next((time for time in usual if time > max(now, order.until)), NEVER)
+            back = next((time for time in usual if time > max(now, profile.until)), NEVER)
             if back < (drop := self._next_drop(back)) < NEVER:
-                periods += [(back, order.units), (drop, order.lasting)]
-        return periods if order.until > now else [(now, order.lasting), *periods[2:]]
+                periods += [(back, profile.units), (drop, profile.lasting)]
+        return periods if profile.until > now else [(now, profile.lasting), *periods[2:]]
 
     def _next_drop(self, after: float) -> float:
         for place in range(max(1, bisect_right(self._times, after)), len(self._times)):

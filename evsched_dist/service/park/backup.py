@@ -39,7 +39,7 @@ def back_up(state: Path, target: Path) -> int:
 
 
 def _distrust(copy: sqlite3.Connection) -> int:
-    """Chargers will have had other orders and ids by the time that the copy is used. So each bay
+    """Chargers will have had other profiles and ids by the time that the copy is used. So each bay
     counts as drawing all it might until it tells otherwise, and those ids are not given again."""
     copy.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     facts = {name: json.loads(data) for name, data in copy.execute("SELECT name, data FROM facts")}

@@ -1,7 +1,7 @@
 """What is known of one bay, and from that, what it may be drawing. Times are seconds.
 
-Loads are in the site's units: amperes, or places. A bay holds `reserved` from before it is told to
-take that much until it is known to have come down. Its order never rises while it is coming down,
+Loads are in the site's units, as amperes. A bay holds `reserved` from before it is told to
+take that much until it is known to have come down. Its profile never rises while it is coming down,
 so a slow charger has at most one change of mind under way.
 """
 
@@ -19,7 +19,7 @@ CHARGING, CAR_WAITS, WITHHELD = "charging", "car waits", "withheld"
 IDLE, FINISHED, VACANT, OTHER = "idle", "finished", "vacant", "other"
 NEVER = 1e12
 SETTLE = 45  # after which an accepted limit has surely taken effect; chargers take up to 30
-DISOBEYING = 90  # after which a charger that goes on drawing does so against orders
+DISOBEYING = 90  # after which a charger that goes on drawing does so against its profile
 TOLERANCE_A, TOLERANCE_SHARE = 1.0, 0.05  # by which a car and its meter may be above an offer
 SHOWN_A = 0.5  # a reading this near an offer shows it, and not one of an ampere more
 # Why a bay cannot be relied on.
@@ -30,7 +30,7 @@ DISOBEYS = "draws against orders"
 FLAGS = ("is_guarded", "is_single", "can_switch", "is_written_off", "drawing_since")
 
 
-class Order(NamedTuple):
+class ChargingProfile(NamedTuple):
     """So many units until a time. After that, `lasting` whenever the site's limit may be lower."""
 
     units: int = 0
@@ -43,7 +43,7 @@ class BayState:
     bay: Bay
     site: SiteModel
     session: Session | None = None
-    order: Order = Order()
+    profile: ChargingProfile = ChargingProfile()
     reserved: int = 0
     reserved_lasting: int = 0
     default: int = 0  # the most that its default profile may offer
@@ -61,10 +61,10 @@ class BayState:
     drawn_at: float = 0
     is_default_sent: bool = False
     is_refusing: bool = False
-    sent: Order = Order()
-    accepted: Order | None = None
-    accepted_at: float | None = None  # since when the order's units are known to be in force
-    was_above: bool = False  # it was seen to take, or to be offered, more than the order
+    sent: ChargingProfile = ChargingProfile()
+    accepted: ChargingProfile | None = None
+    accepted_at: float | None = None  # since when the profile's units are known to be in force
+    was_above: bool = False  # it was seen to take, or to be offered, more than the profile
     has_drawn: bool = False  # since it was last offered current
     disobeys_from: float | None = None
     doubted_since: float | None = None
@@ -73,12 +73,12 @@ class BayState:
 
     def to_data(self) -> dict[str, Any]:
         """In amperes, so that the site file may change its units."""
-        order = self.order
-        units = (order.units, order.lasting, self.reserved, self.reserved_lasting, self.default)
+        profile = self.profile
+        units = (profile.units, profile.lasting, self.reserved, self.reserved_lasting, self.default)
         amperes = [count * self.site.unit_a for count in units]
         return {name: getattr(self, name) for name in FLAGS} | {
             "amperes": amperes,
-            "until": order.until,
+            "until": profile.until,
         }
 
     def restore(self, data: dict[str, Any]) -> None:
@@ -92,7 +92,7 @@ class BayState:
             min(self.most, math.ceil(amperes / self.site.unit_a - 1e-9))
             for amperes in data["amperes"]
         )
-        self.order = self.sent = Order(units, data["until"], lasting)
+        self.profile = self.sent = ChargingProfile(units, data["until"], lasting)
         self.wanted = units
 
     @property
@@ -121,11 +121,11 @@ class BayState:
 
     @property
     def offered_a(self) -> float:
-        return self.order.units * self.site.unit_a if self.session else 0
+        return self.profile.units * self.site.unit_a if self.session else 0
 
     @property
     def is_lowering(self) -> bool:
-        return self.reserved > self.order.units
+        return self.reserved > self.profile.units
 
     @property
     def most_phases(self) -> int:
@@ -182,7 +182,7 @@ class BayState:
         return self._any_lines() if floor else self.lines, max(self.reserved, floor)
 
     def may_last(self, now: float, lasting: int) -> tuple[tuple[int, ...], int]:
-        """The same, once the service is long gone, with an order that has this `lasting`."""
+        """The same, once the service is long gone, with a profile that has this `lasting`."""
         if self.is_written_off:
             return (), 0
         floor = self.most if self.is_loose(now) else max(self.floor, self.default)
@@ -204,7 +204,7 @@ class BayState:
 
     def observe(self, is_drawing: bool, now: float, drawn_a: float | None = None) -> None:
         self.count_time(now)
-        if self.session and is_drawing and self.order.units:
+        if self.session and is_drawing and self.profile.units:
             self.session.rests = 0
         if self.drawing_since is not None:
             self.idle_since = now
@@ -212,7 +212,7 @@ class BayState:
             self.drawn_a = drawn_a
         self.drawing_since, self.evidence_at = now if is_drawing else None, now
         self.has_drawn |= is_drawing
-        self.was_above |= self.is_above(self.order.units)
+        self.was_above |= self.is_above(self.profile.units)
 
     def is_above(self, units: int) -> bool:
         """By what it last told."""
@@ -227,31 +227,31 @@ class BayState:
             return None
         has_shown = abs(self.drawn_a - self.offered_a) < SHOWN_A
         is_settled = has_shown or self.drawn_at >= self.accepted_at + SETTLE
-        return self.drawn_a if is_settled and now < self.order.until else None
+        return self.drawn_a if is_settled and now < self.profile.until else None
 
-    def command(self, order: Order, now: float) -> None:
-        if order.units != self.order.units:
+    def command(self, profile: ChargingProfile, now: float) -> None:
+        if profile.units != self.profile.units:
             self.count_time(now)
             is_offered = self.status in (CHARGING, CAR_WAITS) and self.accepted_at is not None
-            self.was_above = self.is_above(order.units) or (is_offered and not order.units)
+            self.was_above = self.is_above(profile.units) or (is_offered and not profile.units)
             self.accepted_at = None
-            self.has_drawn &= bool(self.order.units)
-        self.order, self.reserved = order, max(self.reserved, order.units)
-        self.reserved_lasting = max(self.reserved_lasting, order.lasting)
+            self.has_drawn &= bool(self.profile.units)
+        self.profile, self.reserved = profile, max(self.reserved, profile.units)
+        self.reserved_lasting = max(self.reserved_lasting, profile.lasting)
 
-    def forget_order(self) -> None:
+    def forget_profile(self) -> None:
         """It is to be sent again."""
         self.accepted = self.accepted_at = None
 
     def has_come_down(self, now: float) -> bool:
-        """Whether it is known to take no more than its order."""
+        """Whether it is known to take no more than its profile."""
         if not self.is_online:
             return False
         if self.session is None:
-            return not self.is_above(self.order.units)
+            return not self.is_above(self.profile.units)
         if self.accepted_at is None:
             return False
-        waited, units = now - self.accepted_at, self.order.units
+        waited, units = now - self.accepted_at, self.profile.units
         if self.is_above(units):  # some meters speak seldom, and cannot be asked
             return bool(units) and self.drawn_at < self.accepted_at and waited >= DISOBEYING - 1
         is_read = (
@@ -261,7 +261,7 @@ class BayState:
         return (self.was_above and has_shown) or waited >= SETTLE
 
     def release(self) -> None:
-        self.reserved, self.disobeys_from = self.order.units, None
+        self.reserved, self.disobeys_from = self.profile.units, None
 
 
 def totals(loads: Iterable[tuple[tuple[int, ...], float]]) -> list[float]:

@@ -9,7 +9,7 @@ from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import BayState, totals
 
 SILENT = 60  # seconds without a reading
-PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps orders few.
+PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps profiles few.
 OVERLOAD = 3  # times the limit: no breaker carries that, so the reading is wrong
 # The meter may show this much less than the chargers do, for so many seconds, as they lag.
 MISSING_A, MISSING_SHARE, MISSING_FOR = 5.0, 0.2, 90
@@ -28,7 +28,7 @@ class Building:
             return IS_SILENT
         return None if self.is_plausible else IS_IMPLAUSIBLE
 
-    def room(self, now: float) -> Loads:
+    def available(self, now: float) -> Loads:
         meter = self.meter
         if self.trouble(now):
             return meter.safe_a
@@ -44,7 +44,7 @@ class Building:
         if not self.is_plausible:
             return
         for line, limit in enumerate(self.meter.limit_a):
-            # Chargers report late. So the last estimate stands while their orders can explain the
+            # Chargers report late. So the last estimate stands while their profiles can explain the
             # reading, unless the line is over its limit.
             load = metered[line] - least[line]
             if metered[line] <= limit:
@@ -74,6 +74,6 @@ def _range_of(state: BayState, now: float) -> list[tuple[tuple[int, ...], float]
         return [((), 0), (lines, most * (not state.is_online))]
     drawn = (state.drawn_a or 0) * (state.drawing_since is not None)
     is_steady = state.settled_a(now) is not None and not state.is_lowering
-    least = drawn if is_steady else min(drawn, state.order.units)
+    least = drawn if is_steady else min(drawn, state.profile.units)
     is_placed = bool(state.session.phases) or state.phases == 1
     return [(state.lines, least * is_placed), (lines, drawn if is_steady else most)]

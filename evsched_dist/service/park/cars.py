@@ -12,7 +12,7 @@ REST, LONGEST_REST = 900, 7200  # before a car that took nothing is offered curr
 def watch(state: BayState, now: float, slack: float) -> bool:
     """For a car that is offered current. Returns whether its session has changed."""
     session = state.session
-    if session is None or state.accepted_at is None or now > state.order.until:
+    if session is None or state.accepted_at is None or now > state.profile.until:
         return False
     before, offered_for = dict(vars(session)), now - state.accepted_at
     session.is_woken |= offered_for >= SHORT_CHARGE
@@ -41,8 +41,8 @@ def _takes_nothing(state: BayState, quiet_for: float, slack: float) -> bool:
 
 
 def _try_higher_or_rest(state: BayState, session: Session, now: float) -> None:
-    higher = [step for step in LADDER_A if state.order.units < step <= state.most]
-    if higher and not 0 < session.works_at_a <= state.order.units:
+    higher = [step for step in LADDER_A if state.profile.units < step <= state.most]
+    if higher and not 0 < session.works_at_a <= state.profile.units:
         session.trying_a, state.has_drawn = higher[0], False
         return
     session.rest_until = now + min(LONGEST_REST, REST * 2 ** min(session.rests, 9))

@@ -22,7 +22,7 @@ def point_of(park: CarPark, now: float) -> Point:
     busy = [state for state in park.bays.values() if state.session or state.drawing_since]
     offered = totals((state.lines, state.offered_a) for state in busy)
     drawn = totals((state.lines, drawn_amperes(state)) for state in busy)
-    limit = [units * park.site.unit_a for units in park.room.at(now, 0)]
+    limit = [units * park.site.unit_a for units in park.available.at(now, 0)]
     return Point(now, *([round(one, 1) for one in loads] for loads in (offered, drawn, limit)))
 
 

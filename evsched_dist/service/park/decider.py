@@ -20,7 +20,7 @@ REMEMBERED_DAYS = 120
 LONGEST_BREATH = 0.5  # real seconds after a decision, which is followed by as long a pause
 
 
-class Guest(NamedTuple):
+class Occupant(NamedTuple):
     state: BayState
     session: Session
 
@@ -29,7 +29,7 @@ class Guest(NamedTuple):
         return str(self.session.id)
 
 
-class Wishes(NamedTuple):
+class Targets(NamedTuple):
     units: dict[str, int]  # by id
     again: float  # when to decide again, though nothing has changed
     starts: dict[str, float]  # expected, of those who wait
@@ -37,7 +37,7 @@ class Wishes(NamedTuple):
 
 
 class Decider(ABC):
-    """All that places and amperes share."""
+    """All that on/off control and amperes share."""
 
     def __init__(self, park: CarPark, reviewed: asyncio.Event) -> None:
         self.park, self.reviewed, self.turn = park, reviewed, asyncio.Lock()
@@ -55,15 +55,19 @@ class Decider(ABC):
         """On the clock of what decides."""
 
     @abstractmethod
-    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
+    def may_retry(
+        self, resting: list[Occupant], hungry: list[Occupant], now: float
+    ) -> list[Occupant]:
         """Which of the cars that seem full are offered current again."""
 
     @abstractmethod
-    def news_of(self, guest: Guest, now: float) -> object:
+    def news_of(self, occupant: Occupant, now: float) -> object:
         """What else about a car calls for a decision if it changes."""
 
     @abstractmethod
-    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes: ...
+    async def targets(
+        self, occupants: list[Occupant], conditions: Conditions, now: float
+    ) -> Targets: ...
 
     async def best_line(self, lines: Sequence[int]) -> int:
         """For the next car to come."""
@@ -87,60 +91,62 @@ class Decider(ABC):
                 took = await self._decide(self.park.clock.now())
             await self.park.clock.sleep(min(took, LONGEST_BREATH))
 
-    async def _sort(self, now: float) -> tuple[list[Guest], list[BayState]]:
+    async def _sort(self, now: float) -> tuple[list[Occupant], list[BayState]]:
         """The cars to decide on, and the other bays."""
-        hungry, resting = list[Guest](), list[Guest]()
+        hungry, resting = list[Occupant](), list[Occupant]()
         async for state in in_turns(self.park.bays.values()):
             session = state.session
             if session and not (session.is_refused or self.park.is_held(state, now)):
                 seems_full = session.rests and session.seconds and not state.wanted
                 if session.rest_until <= now:
-                    (resting if seems_full else hungry).append(Guest(state, session))
-        guests = hungry + self.may_retry(resting, hungry, now)
-        steered = {guest.session.bay for guest in guests}
-        return guests, [state for name, state in self.park.bays.items() if name not in steered]
+                    (resting if seems_full else hungry).append(Occupant(state, session))
+        occupants = hungry + self.may_retry(resting, hungry, now)
+        steered = {occupant.session.bay for occupant in occupants}
+        return occupants, [state for name, state in self.park.bays.items() if name not in steered]
 
-    def _conditions(self, guests: list[Guest], others: list[BayState], now: float) -> Conditions:
-        park, room, minute = self.park, self.park.room, self.minute(now)
+    def _conditions(
+        self, occupants: list[Occupant], others: list[BayState], now: float
+    ) -> Conditions:
+        park, available, minute = self.park, self.park.available, self.minute(now)
         held = [state for state in others if state.floor or park.is_held(state, now)]
         drawn = totals((state.lines, drawn_amperes(state) / park.site.unit_a) for state in held)
-        soon = room.timed(now)
-        caps = [Cap(minute + AHEAD / 60, soon)] if soon != room.timed(now, 0) else []
-        if cap := room.cap(now):
+        soon = available.timed(now)
+        caps = [Cap(minute + AHEAD / 60, soon)] if soon != available.timed(now, 0) else []
+        if cap := available.cap(now):
             caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
-        if room.building:  # nothing better is known than that its load will stay
-            caps.append(Cap(minute + DAY, room.building.room(now)))
-        first = tuple(guest.id for guest in guests if guest.session.is_first)
+        if available.building:  # nothing better is known than that its load will stay
+            caps.append(Cap(minute + DAY, available.building.available(now)))
+        first = tuple(occupant.id for occupant in occupants if occupant.session.is_first)
         drawing: Loads = tuple(map(round, drawn))
         return Conditions(tuple(caps), taken(held, now), drawing, first)
 
     async def _decide(self, now: float) -> float:
         """Returns the real seconds that it took."""
-        park, (guests, others) = self.park, await self._sort(now)
-        conditions = self._conditions(guests, others, now)
+        park, (occupants, others) = self.park, await self._sort(now)
+        conditions = self._conditions(occupants, others, now)
         cars = [
             (g.id, g.state.lines, g.session.due, g.session.kwh, self.news_of(g, now))
-            async for g in in_turns(guests)
+            async for g in in_turns(occupants)
         ]
         told = (
             cars,
             conditions._replace(caps=()),
-            park.room.cap(now),
-            park.room.at(now),
+            park.available.cap(now),
+            park.available.at(now),
             park.site,
         )
         if told == self.told and now < self.again:
             return 0
-        before, began = [guest.state.wanted for guest in guests], time.monotonic()
-        wishes = await self.wishes(guests, conditions, now)
-        self.told, self.again, self.decisions = told, wishes.again, self.decisions + 1
-        if wishes.has_failed:
+        before, began = [occupant.state.wanted for occupant in occupants], time.monotonic()
+        targets = await self.targets(occupants, conditions, now)
+        self.told, self.again, self.decisions = told, targets.again, self.decisions + 1
+        if targets.has_failed:
             self.failures, self.failed_at = self.failures + 1, now
-        for guest, wanted in zip(guests, before, strict=True):
-            state = guest.state
-            if state.session is guest.session and state.wanted == wanted:
-                state.wanted = min(state.most, wishes.units.get(guest.id, 0))
-                state.expected_start = wishes.starts.get(guest.id)
+        for occupant, wanted in zip(occupants, before, strict=True):
+            state = occupant.state
+            if state.session is occupant.session and state.wanted == wanted:
+                state.wanted = min(state.most, targets.units.get(occupant.id, 0))
+                state.expected_start = targets.starts.get(occupant.id)
             else:  # it changed meanwhile
                 self.told = object()
         park.changed.set()

@@ -11,7 +11,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
-from evsched_dist.service.park.available import Room
+from evsched_dist.service.park.available import AvailableCurrent
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
     CHARGING,
@@ -20,7 +20,7 @@ from evsched_dist.service.park.bays import (
     OTHER,
     VACANT,
     BayState,
-    Order,
+    ChargingProfile,
 )
 from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
 from evsched_dist.service.park.sessions import Session
@@ -49,7 +49,7 @@ class Start(NamedTuple):
 class CarPark:
     def __init__(self, site: SiteModel, store: Store, clock: Clock) -> None:
         self.site, self.store, self.clock = site, store, clock
-        self.changed, self.room = asyncio.Event(), Room(site, store)
+        self.changed, self.available = asyncio.Event(), AvailableCurrent(site, store)
         self.bays: dict[str, BayState] = {}
         self.strays: set[str] = set()  # chargers that charge on a connector that is no bay
         self.left = deque[Session](maxlen=MOST_UNLEARNT)  # for the decider to learn from
@@ -57,7 +57,7 @@ class CarPark:
         self.adopt(site)
 
     def adopt(self, site: SiteModel) -> None:
-        """Go on with this site file. Bays keep their sessions, and all orders are given anew."""
+        """Go on with this site file. Bays keep their sessions, and all profiles are given anew."""
         if site.is_in_amperes != self.site.is_in_amperes or site.unit_a != self.site.unit_a:
             raise InputError(
                 "a change of current_a, or between places and amperes, needs a restart"
@@ -66,7 +66,7 @@ class CarPark:
         for name, state in self.bays.items():
             if name not in kept and state.is_online and state.reserved:
                 raise InputError(f"{name} is charging; take it out once its car has left")
-        self.site, self.room = site, Room(site, self.store, self.room)
+        self.site, self.available = site, AvailableCurrent(site, self.store, self.available)
         self._tags = None if site.tags is None else {tag.strip().casefold() for tag in site.tags}
         sessions = {session.bay: session for session in self.store.open_sessions()}
         old, self.bays, self.chargers = self.bays, {}, dict[str, list[BayState]]()
@@ -126,14 +126,14 @@ class CarPark:
         """It may have forgotten every profile."""
         for state in self.chargers.get(charger, ()):
             state.is_guarded = state.is_default_sent = False
-            state.forget_order()
+            state.forget_profile()
             self.save(state)
 
     def building_metered(self, amperes: Sequence[float]) -> None:
-        if building := self.room.building:
-            before = building.room(now := self.clock.now())
+        if building := self.available.building:
+            before = building.available(now := self.clock.now())
             building.read(amperes, self.bays.values(), now)
-            if building.room(now) != before:
+            if building.available(now) != before:
                 self.changed.set()
 
     def write_off(self, charger: str) -> None:
@@ -149,7 +149,7 @@ class CarPark:
         if status != CHARGING and session and at is not None and at < session.started - FLICKER:
             return  # it tells of the car before
         state.status = status
-        state.was_above |= status in (CHARGING, CAR_WAITS) and not state.order.units
+        state.was_above |= status in (CHARGING, CAR_WAITS) and not state.profile.units
         if status != OTHER:
             state.observe(status == CHARGING, now)
             self._check_obedience(state, now + FLICKER)
@@ -174,9 +174,9 @@ class CarPark:
             store.note_session(session)
             return session
         self._end(state, began)
-        state.session, state.sent = session, Order()
-        state.forget_order()
-        state.command(Order(state.base, NEVER, state.base), self.clock.now())
+        state.session, state.sent = session, ChargingProfile()
+        state.forget_profile()
+        state.command(ChargingProfile(state.base, NEVER, state.base), self.clock.now())
         self.save(state)
         return session
 
@@ -239,7 +239,7 @@ class CarPark:
             session.ended = max(at, session.started)
             self.store.note_session(session)
             self.left.append(session)
-            state.command(Order(), self.clock.now())
+            state.command(ChargingProfile(), self.clock.now())
             state.session, state.wanted, state.expected_start = None, 0, None
             state.reserved_lasting = 0
             if state.drawing_since is None or state.floor == state.most:

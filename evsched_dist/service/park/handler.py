@@ -1,22 +1,22 @@
-"""Sees to it that one connected charger has its orders, whatever protocol it speaks."""
+"""Sees to it that one connected charger has its profiles, whatever protocol it speaks."""
 
 import asyncio
 import math
 from typing import NamedTuple, Protocol
 
-from evsched_dist.service.park.bays import SETTLE, BayState, Order
+from evsched_dist.service.park.bays import SETTLE, BayState, ChargingProfile
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import NotStored
 
-RETRY = 30  # seconds before an order that failed is sent again
+RETRY = 30  # seconds before a profile that failed is sent again
 QUIET, SILENT = 90, 180  # seconds without a message before a charger is asked, and doubted
 LOOKS = (
     2,
     10,
     32,
     SETTLE + 1,
-)  # seconds after an order, at which its effect is asked for if unknown
+)  # seconds after a profile, at which its effect is asked for if unknown
 
 
 class Abilities(NamedTuple):
@@ -24,7 +24,7 @@ class Abilities(NamedTuple):
     can_switch: bool = False
 
 
-class Profile(NamedTuple):
+class ProfileRequest(NamedTuple):
     connector: int
     periods: list[tuple[float, float]]  # from when, and how many amperes
     phases: int
@@ -39,7 +39,7 @@ class Link(Protocol):
     async def introduce(self, connector: int) -> Abilities:
         """Learn how to address the charger, and what it says of this connector."""
 
-    async def order(self, profile: Profile) -> bool:
+    async def set_profile(self, request: ProfileRequest) -> bool:
         """Returns whether the charger said that it accepts."""
 
     async def set_meter(self) -> None:
@@ -51,7 +51,7 @@ class Link(Protocol):
     async def close(self) -> None: ...
 
 
-class Steward:
+class ChargePointHandler:
     def __init__(self, park: CarPark, charger: str, link: Link) -> None:
         self.park, self.link, self.charger = park, link, charger
         self.wake, self.must_ask, self.must_set_meter = asyncio.Event(), False, False
@@ -66,7 +66,7 @@ class Steward:
         for state in self.bays:
             state.is_online, state.is_default_sent, state.is_written_off = True, False, False
             state.status = None
-            state.forget_order()
+            state.forget_profile()
         self.park.changed.set()
 
     def let_go(self) -> None:
@@ -82,7 +82,7 @@ class Steward:
         while True:
             for state in self.bays:
                 await self._guard(state)
-                await self._order(state)
+                await self._profile(state)
                 await self._look(state)
             if self.must_set_meter:
                 self.must_set_meter = False
@@ -112,8 +112,8 @@ class Steward:
         state.is_single, state.can_switch = await self.link.introduce(state.bay.connector)
         units = min(state.default, state.floor)
         periods = [(self.park.clock.now(), units * self.park.site.unit_a)]
-        is_accepted = await self.link.order(
-            Profile(state.bay.connector, periods, state.most_phases)
+        is_accepted = await self.link.set_profile(
+            ProfileRequest(state.bay.connector, periods, state.most_phases)
         )
         if state.is_default_sent:
             state.is_default_sent = is_accepted
@@ -123,48 +123,50 @@ class Steward:
         self.must_set_meter |= is_accepted
         self.must_ask |= is_accepted or state.status is None
 
-    async def _order(self, state: BayState) -> None:
-        park, session, order = self.park, state.session, state.order
+    async def _profile(self, state: BayState) -> None:
+        park, session, profile = self.park, state.session, state.profile
         if not session:
             state.is_refusing &= not state.is_default_sent
             return
-        if state.accepted == order or not self._may_try(state.bay.name, order.units):
+        if state.accepted == profile or not self._may_try(state.bay.name, profile.units):
             return
-        if not await self._is_on_record(state, order):
+        if not await self._is_on_record(state, profile):
             return
-        if state.session is not session or state.order != order:
+        if state.session is not session or state.profile != profile:
             return self.wake.set()
-        periods = [(t, n * park.site.unit_a) for t, n in park.room.periods(order, park.clock.now())]
-        state.sent, state.accepted = order, None
-        profile = Profile(state.bay.connector, periods, state.most_phases, session)
-        is_accepted = await self.link.order(profile)
+        periods = [
+            (t, n * park.site.unit_a) for t, n in park.available.periods(profile, park.clock.now())
+        ]
+        state.sent, state.accepted = profile, None
+        request = ProfileRequest(state.bay.connector, periods, state.most_phases, session)
+        is_accepted = await self.link.set_profile(request)
         if state.session is session:
             if is_accepted:
-                self._accepted(state, order, park.clock.now())
-            self._outcome(state, order.units, is_accepted)
+                self._accepted(state, profile, park.clock.now())
+            self._outcome(state, profile.units, is_accepted)
         self.wake.set()
 
-    async def _is_on_record(self, state: BayState, order: Order) -> bool:
+    async def _is_on_record(self, state: BayState, profile: ChargingProfile) -> bool:
         """A service that takes over must know of every rise."""
         try:
-            if order.units > state.sent.units or order.lasting > state.sent.lasting:
+            if profile.units > state.sent.units or profile.lasting > state.sent.lasting:
                 await self.park.store.flush()
         except NotStored:
-            return order.units <= state.sent.units
+            return profile.units <= state.sent.units
         return True
 
-    def _accepted(self, state: BayState, order: Order, now: float) -> None:
-        state.accepted = order
-        state.reserved_lasting = max(order.lasting, state.order.lasting)
-        if order.units == state.order.units and state.accepted_at is None:
+    def _accepted(self, state: BayState, profile: ChargingProfile, now: float) -> None:
+        state.accepted = profile
+        state.reserved_lasting = max(profile.lasting, state.profile.lasting)
+        if profile.units == state.profile.units and state.accepted_at is None:
             state.accepted_at = now
-            if order.units and self.park.site.is_in_amperes:
+            if profile.units and self.park.site.is_in_amperes:
                 self.looks[state.bay.name] = [now + after for after in reversed(LOOKS)]
 
     async def _look(self, state: BayState) -> None:
         times, now = self.looks.get(state.bay.name, []), self.park.clock.now()
         if times and times[-1] <= now:
-            is_known = not state.order.units or state.settled_a(now) is not None
+            is_known = not state.profile.units or state.settled_a(now) is not None
             times[:] = [] if is_known else [time for time in times if time > now]
             if not is_known:
                 await self.link.ask(state, with_status=False)

@@ -10,7 +10,7 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_MINUTES, Vehicle
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, LINES, MOST_A, kwh_a_minute
-from evsched_dist.model.visits import MOST_KWH, Stay, Visit, Visits
+from evsched_dist.model.visits import MOST_KWH, TimedDay, TimedVisit, Visit
 from evsched_dist.service.park.bays import TOLERANCE_A
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
@@ -62,7 +62,7 @@ def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
         session.due, session.kwh = session.started + stay, kwh
 
 
-def days_of(site: SiteModel, archive: Archive, since: float = 0) -> dict[str, Visits]:
+def days_of(site: SiteModel, archive: Archive, since: float = 0) -> dict[str, TimedDay]:
     days = defaultdict(list)
     for session in _finished(archive, since):
         name, arrival = local(site, session.started)
@@ -76,13 +76,13 @@ def days_of(site: SiteModel, archive: Archive, since: float = 0) -> dict[str, Vi
             )
         )
         vehicle = Vehicle(str(session.id), session.line, round(arrival, 2), due, crisp(asked))
-        days[name].append(Visit(vehicle, actual, leaves, session.phases > 1))
+        days[name].append(TimedVisit(vehicle, actual, leaves, session.phases > 1))
     return {name: tuple(visits) for name, visits in days.items()}
 
 
 def visits_of(
     site: SiteModel, archive: Archive, since: float = 0, is_named: bool = False
-) -> list[Stay]:
+) -> list[Visit]:
     """Drivers are numbered, or named by their tags' hashes.
 
     A car that was never offered more than it took may take more.
@@ -93,7 +93,7 @@ def visits_of(
         arrival, bay_a = week_minute(site, one.started), bays.get(one.bay, USUAL_A)
         is_seen = 1 <= one.most_drawn_a < one.most_offered_a - TOLERANCE_A
         visits.append(
-            Stay(
+            Visit(
                 id=str(one.id),
                 driver=one.tag if is_named else drivers.setdefault(one.tag, f"d{len(drivers)}"),
                 bay=one.bay,

@@ -1,4 +1,4 @@
-"""Looks at every bay in turn, and carries the decider's wishes out as fast as it is safe to."""
+"""Looks at every bay in turn, and carries the decider's targets out as fast as it is safe to."""
 
 import asyncio
 import time
@@ -8,7 +8,7 @@ from evsched_dist.service.park import cars
 from evsched_dist.service.park.bays import DISOBEYING, BayState
 from evsched_dist.service.park.curve import Curve
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.handler import Steward
+from evsched_dist.service.park.handler import ChargePointHandler
 from evsched_dist.service.park.interlock import Interlock
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.turns import in_turns
@@ -17,12 +17,12 @@ TICK = 2  # seconds between two looks at a car park in which nothing happens
 SHARE = 0.2  # of the time, at most, goes to these looks
 
 
-class Manager:
+class ControlLoop:
     def __init__(self, park: CarPark) -> None:
         self.park, self.curve = park, Curve()
-        self.stewards: dict[str, Steward] = {}
+        self.handlers: dict[str, ChargePointHandler] = {}
         self.reviewed = asyncio.Event()
-        self.turn = asyncio.Lock()  # of whoever changes orders, or the site
+        self.turn = asyncio.Lock()  # of whoever changes profiles, or the site
 
     async def run(self) -> None:
         while True:
@@ -37,44 +37,44 @@ class Manager:
         """Others run in between. What they learn meanwhile counts as if it came just after."""
         async with self.turn:
             park = self.park
-            interlock = Interlock(park.room, park.clock.now(), not park.store.failure)
+            interlock = Interlock(park.available, park.clock.now(), not park.store.failure)
             async for state in in_turns(park.bays.values()):
-                if steward := self.stewards.get(state.bay.charger):
-                    state.is_online = steward.is_heard(park.clock.now())
+                if handler := self.handlers.get(state.bay.charger):
+                    state.is_online = handler.is_heard(park.clock.now())
                 self._review(state, park.clock.now())
                 interlock.count(state)
             due = sorted(park.bays.values(), key=_urgency)
             async for state in in_turns(due):
-                self._order(state, interlock)
+                self._profile(state, interlock)
             self.curve.note(park, park.clock.now())
         self.reviewed.set()
 
     def _review(self, state: BayState, now: float) -> None:
         park = self.park
         state.doubted_since = (state.doubted_since or now) if state.doubt(now) else None
-        if state.session and state.order.units and cars.watch(state, now, park.clock.slack):
+        if state.session and state.profile.units and cars.watch(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
-        has_order = state.accepted_at is not None or not state.session
+        has_profile = state.accepted_at is not None or not state.session
         if state.is_lowering and state.has_come_down(now):
             state.release()
             park.save(state, is_urgent=False)
-        elif state.is_lowering and state.disobeys_from is None and has_order:
+        elif state.is_lowering and state.disobeys_from is None and has_profile:
             state.disobeys_from = now + DISOBEYING + park.clock.slack
         if state.is_online and park.is_held(state, now):
             state.wanted = 0
 
-    def _order(self, state: BayState, interlock: Interlock) -> None:
+    def _profile(self, state: BayState, interlock: Interlock) -> None:
         if state.default < state.floor and (interlock.fits(state) or not state.is_guarded):
             state.default, state.is_default_sent = state.floor, False
-        elif state.session and (order := interlock.order_for(state)) != state.order:
-            interlock.give(state, order)
+        elif state.session and (profile := interlock.profile_for(state)) != state.profile:
+            interlock.give(state, profile)
         else:
             return
         self.park.save(state)
-        if steward := self.stewards.get(state.bay.charger):
-            steward.wake.set()
+        if handler := self.handlers.get(state.bay.charger):
+            handler.wake.set()
 
 
 def _urgency(state: BayState) -> tuple[bool, int]:
     """Those that give current up go first, and then those that have least."""
-    return state.wanted >= state.order.units, state.order.units
+    return state.wanted >= state.profile.units, state.profile.units

@@ -1,4 +1,4 @@
-"""Decides for a site in places, with a new controller each day."""
+"""Decides for a site with on/off control, with a new controller each day."""
 
 import asyncio
 import math
@@ -10,17 +10,17 @@ from evsched_dist.live.inputs import Conditions, Parked
 from evsched_dist.live.on_off.controller import Controller
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.visits import ALL_LINES, Visits
+from evsched_dist.model.visits import ALL_LINES, TimedDay
 from evsched_dist.service.park import history
-from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Guest, Wishes
+from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
 
 
-class InPlaces(Decider):
+class OnOffDecider(Decider):
     def __init__(
-        self, park: CarPark, reviewed: asyncio.Event, earlier: Mapping[str, Visits]
+        self, park: CarPark, reviewed: asyncio.Event, earlier: Mapping[str, TimedDay]
     ) -> None:
         super().__init__(park, reviewed)
         self.earlier, self.date = earlier, ""
@@ -42,32 +42,36 @@ class InPlaces(Decider):
     def minute(self, moment: float) -> float:
         return history.local(self.park.site, moment)[1]
 
-    def may_retry(self, resting: list[Guest], hungry: list[Guest], now: float) -> list[Guest]:
-        return resting if all(guest.state.wanted for guest in hungry) else []
+    def may_retry(
+        self, resting: list[Occupant], hungry: list[Occupant], now: float
+    ) -> list[Occupant]:
+        return resting if all(occupant.state.wanted for occupant in hungry) else []
 
-    def news_of(self, guest: Guest, now: float) -> object:
+    def news_of(self, occupant: Occupant, now: float) -> object:
         return None
 
-    async def wishes(self, guests: list[Guest], conditions: Conditions, now: float) -> Wishes:
+    async def targets(
+        self, occupants: list[Occupant], conditions: Conditions, now: float
+    ) -> Targets:
         controller, minute = self.controller, self.minute(now)
-        parked = [self._as_parked(guest, now, minute) async for guest in in_turns(guests)]
+        parked = [self._as_parked(occupant, now, minute) async for occupant in in_turns(occupants)]
         ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
         starts = await asyncio.to_thread(
             controller.expected_starts, minute, parked, ids, conditions
         )
         has_failed = bool(controller.failures)
         controller.failures.clear()
-        return Wishes(
+        return Targets(
             dict.fromkeys(ids, 1),
             math.inf if again is None else now + 60 * (again - minute),
             {name: now + 60 * (start - minute) for name, start in starts.items()},
             has_failed,
         )
 
-    def _as_parked(self, guest: Guest, now: float, minute: float) -> Parked:
-        state, session = guest
+    def _as_parked(self, occupant: Occupant, now: float, minute: float) -> Parked:
+        state, session = occupant
         arrival, due = (minute + (moment - now) / 60 for moment in (session.started, session.due))
         charge = crisp(history.minutes_for(self.park.site, session.kwh, state.phases))
         line = state.lines[0] if state.phases == 1 else ALL_LINES
         charged = state.seconds_drawn(now) / 60
-        return Parked(guest.id, line, arrival, due, charge, charged, bool(state.wanted))
+        return Parked(occupant.id, line, arrival, due, charge, charged, bool(state.wanted))

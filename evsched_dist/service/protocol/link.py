@@ -8,7 +8,7 @@ from contextlib import suppress
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.handler import Abilities, Profile, Steward
+from evsched_dist.service.park.handler import Abilities, ChargePointHandler, ProfileRequest
 from evsched_dist.service.park.readings import Reading
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.protocol.clocks import TheirClock
@@ -34,7 +34,10 @@ class OcppLink(Rpc, ABC):
             "SecurityEventNotification": self.on_news,
         }
         super().__init__(park, charger, socket, {**shared, **handlers})
-        self.steward, self.their_clock = Steward(park, charger, self), TheirClock(park.clock.slack)
+        self.handler, self.their_clock = (
+            ChargePointHandler(park, charger, self),
+            TheirClock(park.clock.slack),
+        )
         self.is_known = self.is_in_watts = False
         self.most_periods = math.inf
 
@@ -42,7 +45,7 @@ class OcppLink(Rpc, ABC):
     async def introduce(self, connector: int) -> Abilities: ...
 
     @abstractmethod
-    async def order(self, profile: Profile) -> bool: ...
+    async def set_profile(self, request: ProfileRequest) -> bool: ...
 
     @abstractmethod
     async def set_meter(self) -> None: ...
@@ -68,7 +71,7 @@ class OcppLink(Rpc, ABC):
         return {}
 
     async def stored(self) -> None:
-        self.steward.wake.set()
+        self.handler.wake.set()
         await self.park.store.flush()
 
     def verdict(self, is_admitted: bool) -> Payload:
@@ -76,7 +79,7 @@ class OcppLink(Rpc, ABC):
 
     def bay(self, connector: int | None, may_guess: bool = False) -> BayState | None:
         """A charger with one bay need not name it."""
-        bays = self.steward.bays
+        bays = self.handler.bays
         if may_guess and not connector and len(bays) == 1:
             return bays[0]
         return self.park.bays.get(f"{self.charger}/{connector}")
@@ -86,10 +89,10 @@ class OcppLink(Rpc, ABC):
         moment = message.moment("timestamp")
         if is_live and self.their_clock.learn(moment, self.heard_at):
             self.note("its clock is wrong")
-            for state in self.steward.bays:
-                if state.order.lasting < state.order.units:
+            for state in self.handler.bays:
+                if state.profile.lasting < state.profile.units:
                     state.accepted = None
-            self.steward.wake.set()
+            self.handler.wake.set()
         return self.their_clock.ours(moment, self.heard_at)
 
     def readings(self, values: list[Fields], is_live: bool = False) -> list[Reading]:
@@ -105,12 +108,12 @@ class OcppLink(Rpc, ABC):
         self.most_periods = max(0, number_in(periods) or 0) or math.inf
         self.is_known = True
 
-    def profile_of(self, profile: Profile) -> tuple[Payload, Payload]:
+    def profile_of(self, request: ProfileRequest) -> tuple[Payload, Payload]:
         """The fields of a charging profile that both versions have, and its schedule.
 
         With room for one period only, the schedule ends, and the default profile takes over.
         """
-        periods, schedule = profile.periods, {"chargingRateUnit": "W" if self.is_in_watts else "A"}
+        periods, schedule = request.periods, {"chargingRateUnit": "W" if self.is_in_watts else "A"}
         begins, timing = math.floor(periods[0][0]), dict[str, object]()
         if is_timed := len(periods) > 1:
             begins -= BEGUN
@@ -121,19 +124,19 @@ class OcppLink(Rpc, ABC):
                 timing["duration"] = int(periods[1][0] - begins)
             periods = periods[: 1 if is_rising or self.most_periods < 2 else 2]
         listed = [
-            {"startPeriod": int(time - begins) if place else 0} | self._limit(profile, amperes)
+            {"startPeriod": int(time - begins) if place else 0} | self._limit(request, amperes)
             for place, (time, amperes) in enumerate(periods)
         ]
         fields = {
             "stackLevel": 0,
-            "chargingProfilePurpose": "TxProfile" if profile.session else "TxDefaultProfile",
+            "chargingProfilePurpose": "TxProfile" if request.session else "TxDefaultProfile",
             "chargingProfileKind": "Absolute" if is_timed else "Relative",  # which needs no clock
         }
         return fields, schedule | timing | {"chargingSchedulePeriod": listed}
 
-    def _limit(self, profile: Profile, amperes: float) -> Payload:
-        phase = profile.session.phase if profile.session else 0
-        phases = 1 if phase else profile.phases
+    def _limit(self, request: ProfileRequest, amperes: float) -> Payload:
+        phase = request.session.phase if request.session else 0
+        phases = 1 if phase else request.phases
         chosen = {"numberPhases": 1, "phaseToUse": phase} if phase and self.VERSION != "1.6" else {}
         if self.is_in_watts:
             watts = int(amperes * self.park.site.voltage * phases)
@@ -142,6 +145,6 @@ class OcppLink(Rpc, ABC):
         return {"limit": tenths / 10 if tenths % 10 else tenths // 10} | chosen
 
 
-def profile_id(profile: Profile) -> int:
+def profile_id(request: ProfileRequest) -> int:
     """The same each time, so that a new profile replaces the old."""
-    return 1 + 2 * profile.connector + (profile.session is not None)
+    return 1 + 2 * request.connector + (request.session is not None)

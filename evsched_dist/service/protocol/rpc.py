@@ -39,7 +39,7 @@ class Rpc:
     ) -> None:
         self.park, self.charger, self.socket = park, charger, socket
         self.heard_at, self.started_at = park.clock.now(), 0.0
-        self.has_answered = asyncio.Event()  # an order must not overtake the id that it names
+        self.has_answered = asyncio.Event()  # a profile must not overtake the id that it names
         self._handlers = {folded(name): (name, handler) for name, handler in handlers.items()}
         # An answer to a call on an earlier link must not pass for one on this.
         prefix = secrets.token_hex(4)

@@ -1,4 +1,4 @@
-"""OCPP 1.6J: a charger's messages as the car park's events, and the steward's orders as calls."""
+"""OCPP 1.6J: a charger's messages as the car park's events, and the handler's profiles as calls."""
 
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
@@ -10,7 +10,7 @@ from evsched_dist.service.park.bays import (
     BayState,
 )
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.handler import Abilities, Profile
+from evsched_dist.service.park.handler import Abilities, ProfileRequest
 from evsched_dist.service.protocol.fields import Fields, folded
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
 from evsched_dist.service.protocol.rpc import Payload, Socket
@@ -69,7 +69,7 @@ class Ocpp16(OcppLink):
             samples = [one.wh for one in self.readings(message.parts("transactionData"))]
             known = [wh for wh in (message.number("meterStop"), *samples) if wh is not None]
             park.stopped(session, max(known, default=None), at)
-        self.steward.must_ask |= session is None or park.is_late(at)
+        self.handler.must_ask |= session is None or park.is_late(at)
         await self.stored()
         return {}
 
@@ -81,7 +81,7 @@ class Ocpp16(OcppLink):
         if state and not session and number is not None and number in park.store.lost_ids:
             session = park.started(state, Start(f"lost {number}", None, None, None, id=number))
             session.is_refused = False  # it was admitted before the backup was restored
-            self.steward.wake.set()
+            self.handler.wake.set()
         if state:
             for reading in self.readings(message.parts("meterValue"), is_live=True):
                 park.metered(state, session or state.session, reading)
@@ -97,14 +97,16 @@ class Ocpp16(OcppLink):
             self.rotations = [
                 folded(one) for one in (values.get(folded(ROTATION)) or "").split(",")
             ]
-            await self.order(Profile(0, [(0, 0)], 3))  # also for connectors that are no bay
+            await self.set_profile(
+                ProfileRequest(0, [(0, 0)], 3)
+            )  # also for connectors that are no bay
         return Abilities(is_single=f"{connector}notapplicable" in self.rotations)
 
-    async def order(self, profile: Profile) -> bool:
-        fields, schedule = self.profile_of(profile)
-        fields |= {"chargingProfileId": profile_id(profile), "chargingSchedule": schedule}
-        fields |= {"transactionId": profile.session.id} if profile.session else {}
-        payload = {"connectorId": profile.connector, "csChargingProfiles": fields}
+    async def set_profile(self, request: ProfileRequest) -> bool:
+        fields, schedule = self.profile_of(request)
+        fields |= {"chargingProfileId": profile_id(request), "chargingSchedule": schedule}
+        fields |= {"transactionId": request.session.id} if request.session else {}
+        payload = {"connectorId": request.connector, "csChargingProfiles": fields}
         return (await self.call("SetChargingProfile", payload)).word("status") == "accepted"
 
     async def set_meter(self) -> None:

@@ -10,7 +10,7 @@ from evsched_dist.service.park.bays import (
     BayState,
 )
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.handler import Abilities, Profile
+from evsched_dist.service.park.handler import Abilities, ProfileRequest
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
@@ -81,7 +81,7 @@ class Ocpp201(OcppLink):
         park, kind, tag = self.park, message.word("eventType"), _tag_in(message)
         readings = self.readings(message.parts("meterValue"), is_live=kind == "updated")
         wh = next((reading.wh for reading in readings if reading.wh is not None), None)
-        at, known = self.time_of(message), [state.session for state in self.steward.bays]
+        at, known = self.time_of(message), [state.session for state in self.handler.bays]
         session = self._session(message, tag, wh, at)
         state = park.bays.get(session.bay) if session else None
         if session and state:
@@ -95,7 +95,7 @@ class Ocpp201(OcppLink):
                 park.metered(state, session, reading)
             if kind == "ended":
                 park.stopped(session, None, at)
-        self.steward.must_ask |= kind == "ended" and (session is None or park.is_late(at))
+        self.handler.must_ask |= kind == "ended" and (session is None or park.is_late(at))
         if kind == "ended" or not any(session is one for one in known):
             await self.stored()
         return {"idTokenInfo": self.verdict(park.admits(tag))} if tag else {}
@@ -107,7 +107,7 @@ class Ocpp201(OcppLink):
         park, evse, kind = self.park, message.part("evse"), message.word("eventType")
         if not (name := message.part("transactionInfo").text("transactionId")):
             return None
-        for state in self.steward.bays:
+        for state in self.handler.bays:
             if state.session and state.session.transaction == name:
                 return state.session
         key = f"{self.charger} {name}"
@@ -143,13 +143,13 @@ class Ocpp201(OcppLink):
             self.can_switch = found[2].word("attributeValue") in ("true", "1")
         return Abilities(can_switch=self.can_switch)
 
-    async def order(self, profile: Profile) -> bool:
-        fields, schedule = self.profile_of(profile)
-        number = {"id": profile_id(profile)}
+    async def set_profile(self, request: ProfileRequest) -> bool:
+        fields, schedule = self.profile_of(request)
+        number = {"id": profile_id(request)}
         fields |= number | {"chargingSchedule": [number | schedule]}
-        if profile.session:
-            fields["transactionId"] = profile.session.transaction[:LONGEST_ID]
-        payload = {"evseId": profile.connector, "chargingProfile": fields}
+        if request.session:
+            fields["transactionId"] = request.session.transaction[:LONGEST_ID]
+        payload = {"evseId": request.connector, "chargingProfile": fields}
         return (await self.call("SetChargingProfile", payload)).word("status") == "accepted"
 
     async def set_meter(self) -> None:

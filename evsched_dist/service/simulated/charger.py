@@ -18,13 +18,13 @@ from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.protocol.faults import CALL, RESULT
 from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload
-from evsched_dist.service.simulated.outlet import Car, Outlet
+from evsched_dist.service.simulated.outlet import Outlet, SimulatedCar
 
 ANSWER_WITHIN = 10  # real seconds
 
 
 @dataclass
-class Habits:
+class Quirks:
     lag: float = 0  # seconds before a new limit shows
     in_watts: bool = False
     is_smart: bool = True
@@ -40,20 +40,20 @@ class Habits:
 
 class Charger:
     def __init__(
-        self, site: SiteModel, bay: Bay, clock: Clock, habits: Habits, seed: int = 0
+        self, site: SiteModel, bay: Bay, clock: Clock, quirks: Quirks, seed: int = 0
     ) -> None:
-        self.site, self.bay, self.clock, self.habits = site, bay, clock, habits
+        self.site, self.bay, self.clock, self.quirks = site, bay, clock, quirks
         self.rng, most_a = random.Random(f"{bay.name} {seed}"), site.most_of(bay) * site.unit_a
-        self.outlet = Outlet(bay.phase_lines, most_a, site.voltage, habits.lag, clock.now())
-        dialect = Dialect201 if habits.is_201 else Dialect16
-        self.dialect = dialect(self.outlet, bay.connector, habits.in_watts, habits.can_switch)
-        self.backlog: deque[tuple[Car, Call]] = deque()  # kept until it is acknowledged
+        self.outlet = Outlet(bay.phase_lines, most_a, site.voltage, quirks.lag, clock.now())
+        dialect = Dialect201 if quirks.is_201 else Dialect16
+        self.dialect = dialect(self.outlet, bay.connector, quirks.in_watts, quirks.can_switch)
+        self.backlog: deque[tuple[SimulatedCar, Call]] = deque()  # kept until it is acknowledged
         self.wake, self.has_booted, self.is_guarded = asyncio.Event(), False, False
         self.told: str | None = None
         self.sample_at, self.orders = 0.0, 0
         self.numbers = itertools.count()
 
-    def plug(self, car: Car) -> None:
+    def plug(self, car: SimulatedCar) -> None:
         self.outlet.swap(car, now := self.clock.now())
         self.backlog.append((car, self.dialect.start(car, now)))
         self.wake.set()
@@ -84,7 +84,7 @@ class Charger:
                         for task in tasks:
                             task.cancel()
                         await asyncio.gather(*tasks, return_exceptions=True)
-            await self.clock.sleep(self.clock.slack / 10 + self.rng.uniform(1, self.habits.away))
+            await self.clock.sleep(self.clock.slack / 10 + self.rng.uniform(1, self.quirks.away))
 
     async def _call(self, socket: ClientConnection, call: Call) -> Payload:
         await socket.send(json.dumps([CALL, str(next(self.numbers)), *call]))
@@ -106,7 +106,7 @@ class Charger:
                 self.told = outlet.status
                 await self._call(socket, dialect.status(now))
             elif now >= self.sample_at:
-                self.sample_at = now + self.habits.sample_every
+                self.sample_at = now + self.quirks.sample_every
                 if outlet.car:
                     self.backlog.append((outlet.car, dialect.sample(outlet.car, now)))
                 else:
@@ -114,15 +114,15 @@ class Charger:
             else:
                 await self.clock.wait(self.wake, min(outlet.next_change(), self.sample_at) - now)
 
-    async def _deliver(self, socket: ClientConnection, car: Car, call: Call) -> None:
+    async def _deliver(self, socket: ClientConnection, car: SimulatedCar, call: Call) -> None:
         """The link may break before or after the message is through."""
         if "transactionId" in call[1]:
             call[1]["transactionId"] = car.transaction
-        if self.rng.random() < self.habits.drops:
+        if self.rng.random() < self.quirks.drops:
             if self.rng.random() < 0.5:
                 await self._call(socket, call)
             raise ConnectionError("the link breaks")
-        for _ in range(1 + (self.rng.random() < self.habits.repeats)):
+        for _ in range(1 + (self.rng.random() < self.quirks.repeats)):
             car.transaction = (await self._call(socket, call)).get("transactionId", car.transaction)
         self.backlog.popleft()
 
@@ -138,8 +138,8 @@ class Charger:
     def _answer(self, action: str, payload: Payload) -> Payload | None:
         self.wake.set()
         if action == "SetChargingProfile":
-            is_mute = self.rng.random() < self.habits.ignores
-            answer = self._take_profile(payload, 0.5 if is_mute else self.habits.refuses)
+            is_mute = self.rng.random() < self.quirks.ignores
+            answer = self._take_profile(payload, 0.5 if is_mute else self.quirks.refuses)
             return None if is_mute else answer
         if payload.get("requestedMessage") == "StatusNotification":
             self.told = None
@@ -155,7 +155,7 @@ class Charger:
         )
         is_default, offers = "transactionId" not in profile, self.dialect.offers(schedule, now)
         is_ours = is_default or (outlet.car and outlet.car.transaction == profile["transactionId"])
-        if not (self.habits.is_smart and is_ours and offers) or self.rng.random() < refuses:
+        if not (self.quirks.is_smart and is_ours and offers) or self.rng.random() < refuses:
             return {"status": "Rejected"}
         self.orders += 1
         if is_default:  # it applies only to the next transaction

@@ -7,14 +7,14 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Limit, Supply
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
-from evsched_dist.service.simulated.charger import Charger, Habits
+from evsched_dist.service.simulated.charger import Charger, Quirks
 from evsched_dist.service.simulated.fleet import drawn_now, drive
 
 SPEED, OPENS, CARS, PAST_DAYS = 120, 6.5 * 3600, 15, 21
@@ -28,8 +28,8 @@ BAYS = tuple(
 SITE = replace(SUPPLY.model, bays=BAYS, meter=Meter(safe_a=(20, 20, 20), limit_a=(80, 80, 80)))
 
 
-def _visits(days: int, seed: int) -> list[Stay]:
-    return generate_stays({bay.charger: bay.line for bay in BAYS}, CARS, days, seed)
+def _visits(days: int, seed: int) -> list[Visit]:
+    return generate_visits({bay.charger: bay.line for bay in BAYS}, CARS, days, seed)
 
 
 def demo_options(state: Path, port: int) -> Options:
@@ -38,11 +38,11 @@ def demo_options(state: Path, port: int) -> Options:
     return Options(SITE, state, port=port, visits=_visits(PAST_DAYS, 0), clock=clock)
 
 
-def _habits(bay: Bay) -> Habits:
+def _quirks(bay: Bay) -> Quirks:
     """The first row can switch phase. One charger is slow, and one takes only watts."""
     if bay.line == 1:
-        return Habits(2, is_201=True, can_switch=True)
-    return Habits(25 if bay.charger == "B2" else 2, in_watts=bay.charger == "C2")
+        return Quirks(2, is_201=True, can_switch=True)
+    return Quirks(25 if bay.charger == "B2" else 2, in_watts=bay.charger == "C2")
 
 
 async def _meter(service: Service, chargers: list[Charger]) -> None:
@@ -58,7 +58,7 @@ async def _meter(service: Service, chargers: list[Charger]) -> None:
 async def run_demo(service: Service) -> None:
     """Day after day, until it is cancelled. Drivers take the bay that the entrance shows."""
     park = service.manager.park
-    chargers = [Charger(SITE, bay, park.clock, _habits(bay)) for bay in BAYS]
+    chargers = [Charger(SITE, bay, park.clock, _quirks(bay)) for bay in BAYS]
 
     def url_of(charger: Charger) -> str | None:
         is_silent = charger.bay.charger.endswith("3")

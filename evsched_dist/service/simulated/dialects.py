@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.simulated.outlet import Car, Offer, Outlet
+from evsched_dist.service.simulated.outlet import Offer, Outlet, SimulatedCar
 
 Payload = dict[str, Any]
 Call = tuple[str, Payload]
@@ -28,15 +28,15 @@ class Dialect16:
         facts = {"connectorId": self.connector, "errorCode": "NoError"}
         return "StatusNotification", facts | {"status": self.outlet.status}
 
-    def start(self, car: Car, now: float) -> Call:
+    def start(self, car: SimulatedCar, now: float) -> Call:
         facts = {"connectorId": self.connector, "idTag": car.tag, "timestamp": stamp(now)}
         return "StartTransaction", facts | {"meterStart": int(self.outlet.wh)}
 
-    def stop(self, car: Car, now: float) -> Call:
+    def stop(self, car: SimulatedCar, now: float) -> Call:
         facts = {"transactionId": -1, "timestamp": stamp(now)}
         return "StopTransaction", facts | {"meterStop": int(self.outlet.wh)}
 
-    def sample(self, car: Car, now: float) -> Call:
+    def sample(self, car: SimulatedCar, now: float) -> Call:
         samples = [one | {"value": str(one["value"])} for one in self._samples()]
         values = [{"timestamp": stamp(now), "sampledValue": samples}]
         return "MeterValues", {
@@ -92,18 +92,18 @@ class Dialect201(Dialect16):
         facts = {"evseId": self.connector, "connectorId": 1, "timestamp": stamp(now)}
         return "StatusNotification", facts | {"connectorStatus": "Available"}
 
-    def start(self, car: Car, now: float) -> Call:
+    def start(self, car: SimulatedCar, now: float) -> Call:
         car.transaction = f"{now:.3f}"
         action, event = self._event("Started", "Authorized", car, now)
         return action, event | {"idToken": {"idToken": car.tag, "type": "ISO14443"}}
 
-    def stop(self, car: Car, now: float) -> Call:
+    def stop(self, car: SimulatedCar, now: float) -> Call:
         return self._event("Ended", "EVDeparted", car, now)
 
-    def sample(self, car: Car, now: float) -> Call:
+    def sample(self, car: SimulatedCar, now: float) -> Call:
         return self._event("Updated", "MeterValuePeriodic", car, now)
 
-    def _event(self, kind: str, reason: str, car: Car, now: float) -> Call:
+    def _event(self, kind: str, reason: str, car: SimulatedCar, now: float) -> Call:
         self.events += 1
         state = self.outlet.status if self.outlet.car else "Idle"
         return "TransactionEvent", {

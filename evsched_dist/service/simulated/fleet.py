@@ -8,11 +8,11 @@ from contextlib import suppress
 from itertools import pairwise
 
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.park.history import local
 from evsched_dist.service.simulated.charger import Charger
-from evsched_dist.service.simulated.outlet import Car, Flow
+from evsched_dist.service.simulated.outlet import Flow, SimulatedCar
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 ROUNDING = 1e-6  # of a sum of amperes
@@ -20,16 +20,16 @@ ROUNDING = 1e-6  # of a sum of amperes
 
 async def drive(
     chargers: Sequence[Charger],
-    visits: Iterable[Stay],
+    visits: Iterable[Visit],
     monday: float,
     url_of: Callable[[Charger], str | None],
     advice: Callable[[], Awaitable[str | None]] | None = None,
-) -> list[Car]:
+) -> list[SimulatedCar]:
     """Each driver takes the bay that is advised, or their own, or any free one on its line. If they
     have a wish, they state it at the bay's URL."""
     clock = chargers[0].clock
 
-    async def visit(one: Stay) -> Car | None:
+    async def visit(one: Visit) -> SimulatedCar | None:
         await clock.sleep(monday + 60 * one.arrival - clock.now())
         bay = (advice and await advice()) or one.bay
         free = [
@@ -41,7 +41,9 @@ async def drive(
             return None
         charger = max(free, key=lambda charger: charger.bay.charger == bay)
         phases, leaves = min(charger.bay.phases, len(one.lines)), monday + 60 * one.leaves
-        charger.plug(car := Car((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases))
+        charger.plug(
+            car := SimulatedCar((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases)
+        )
         if one.due and one.asked_kwh and (url := url_of(charger)):
             while charger.backlog and clock.now() < leaves:
                 await asyncio.sleep(0.002)

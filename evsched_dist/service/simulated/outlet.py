@@ -9,7 +9,7 @@ from evsched_dist.model.units import LEAST_A
 
 
 @dataclass
-class Car:
+class SimulatedCar:
     tag: str
     needs: float  # Wh
     most_a: float = 32
@@ -39,7 +39,7 @@ class Outlet:
         self, lines: tuple[int, ...], most_a: float, voltage: float, lag: float, now: float
     ) -> None:
         self.lines, self.most_a, self.voltage, self.lag, self.now = lines, most_a, voltage, lag, now
-        self.car: Car | None = None
+        self.car: SimulatedCar | None = None
         self.default_a = most_a  # until it is told otherwise
         self.offer, self.pending = Offer(now, most_a), deque[Offer]()
         self.flows: list[Flow] = []
@@ -100,7 +100,7 @@ class Outlet:
             self.pending.pop()
         self.pending += [one._replace(start=max(now, one.start) + self.lag) for one in schedule]
 
-    def swap(self, car: Car | None, now: float) -> None:
+    def swap(self, car: SimulatedCar | None, now: float) -> None:
         self.advance(now)
         self.car, self.offer = car, Offer(now, self.default_a)
         self.pending.clear()

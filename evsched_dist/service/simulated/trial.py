@@ -21,13 +21,13 @@ from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
 from evsched_dist.model.site import PAUSES, SiteModel
 from evsched_dist.model.units import LINES
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.charger import Charger, Habits
+from evsched_dist.service.simulated.charger import Charger, Quirks
 from evsched_dist.service.simulated.fleet import drawn_now, drive, put, seconds_over
-from evsched_dist.service.simulated.outlet import Car
+from evsched_dist.service.simulated.outlet import SimulatedCar
 
 EIGHT = 1_800_000_000  # o'clock, UTC: when the cars begin to come
 MINUTES = 40  # in which they come
@@ -38,7 +38,7 @@ SETTING_UP = 3  # real seconds that chargers have to get their default profiles
 LIFETIME = 120  # real seconds after which a service that nobody killed ends
 
 
-class Outcome(NamedTuple):
+class TrialResult(NamedTuple):
     seconds_over: float
     kwh: float
     kwh_while_dead: float  # in a [[limit]] that began with no service
@@ -49,7 +49,7 @@ class Outcome(NamedTuple):
 
 
 def site_of(seed: int) -> SiteModel:
-    """A quarter are in places. Of the rest, a third have a meter."""
+    """A quarter are on/off. Of the rest, a third have a meter."""
     rng = random.Random(seed)
     bays = tuple(
         Bay(
@@ -72,23 +72,23 @@ def site_of(seed: int) -> SiteModel:
 def _chargers(site: SiteModel, clock: Clock, seed: int) -> list[Charger]:
     rng, chargers = random.Random(f"chargers {seed}"), []
     for bay in site.bays:
-        habits = Habits(rng.choice((0, 5, LONGEST_LAG)), in_watts=rng.random() < 0.3, away=240)
+        quirks = Quirks(rng.choice((0, 5, LONGEST_LAG)), in_watts=rng.random() < 0.3, away=240)
         for name, chance in FAULTS.items():
-            setattr(habits, name, rng.choice((0, 0, 0, chance)))
-        habits.is_smart = bay.charger != "c9" or seed % 5 > 0
-        habits.is_201, habits.can_switch = rng.random() < 0.5, rng.random() < 0.5
-        chargers.append(Charger(site, bay, clock, habits, seed))
+            setattr(quirks, name, rng.choice((0, 0, 0, chance)))
+        quirks.is_smart = bay.charger != "c9" or seed % 5 > 0
+        quirks.is_201, quirks.can_switch = rng.random() < 0.5, rng.random() < 0.5
+        chargers.append(Charger(site, bay, clock, quirks, seed))
     return chargers
 
 
-def _visits(rng: random.Random) -> list[Stay]:
+def _visits(rng: random.Random) -> list[Visit]:
     visits = []
     for number in range(22):
         arrival, car_a = MINUTES * rng.random() ** 2, rng.choice((10, 16, 32))
         lines = LINES if rng.random() < 0.3 else (rng.choice((1, 1, 2, 2, 3)),)
         leaves, kwh = arrival + rng.uniform(1, 30), rng.uniform(0.1, 2)
         visits.append(
-            Stay(f"t{number}", "", "", lines, 32, arrival, None, None, car_a, leaves, kwh)
+            Visit(f"t{number}", "", "", lines, 32, arrival, None, None, car_a, leaves, kwh)
         )
     return visits
 
@@ -126,7 +126,7 @@ async def _until(condition: Callable[[], bool]) -> None:
         await asyncio.sleep(0.02)
 
 
-async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) -> Outcome:
+async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) -> TrialResult:
     """The service ends twice or thrice, in this process or by SIGKILL. In half of the runs it stays
     dead from before the [[limit]] until after it."""
     rng, site = random.Random(f"trial {seed}"), site_of(seed)
@@ -150,7 +150,7 @@ async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) 
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(charger.run(url)) for charger in chargers]
         # A charger that has never been told anything charges whoever comes.
-        await live(lambda: all(c.is_guarded or not c.habits.is_smart for c in chargers))
+        await live(lambda: all(c.is_guarded or not c.quirks.is_smart for c in chargers))
         clock = Clock(speed, EIGHT, time.time() + SETTING_UP * is_killed)
         for charger in chargers:
             charger.clock = clock
@@ -180,10 +180,10 @@ def _outcome(
     chargers: list[Charger],
     folder: Path,
     over: float,
-    cars: list[Car],
+    cars: list[SimulatedCar],
     died: float,
     revived: float,
-) -> Outcome:
+) -> TrialResult:
     with closing(Archive(folder)) as archive:
         sessions = archive.sessions("1 ORDER BY id")
     begin, end = EIGHT + 60 * LIMIT_FROM, EIGHT + 60 * LIMIT_UNTIL
@@ -195,7 +195,7 @@ def _outcome(
         sorted(map(str, some))
         for some in ((s.transaction or s.id for s in sessions), (c.transaction for c in cars))
     ]
-    return Outcome(
+    return TrialResult(
         seconds_over=over,
         kwh=sum(car.got for car in cars) / 1000,
         kwh_while_dead=in_limit * site.voltage / 3.6e6,

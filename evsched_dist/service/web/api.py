@@ -1,4 +1,4 @@
-"""The web application: all routes behind one fence, and the answers to errors."""
+"""The web application: all routes behind one middleware, and the answers to errors."""
 
 from collections.abc import Awaitable, Callable
 from typing import Annotated
@@ -11,17 +11,17 @@ from fastapi.staticfiles import StaticFiles
 
 from evsched_dist.errors import InputError
 from evsched_dist.service.park.decider import Decider
-from evsched_dist.service.park.manager import Manager
+from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.web.chargers import charger_routes
 from evsched_dist.service.web.drivers import PAGES, driver_routes
-from evsched_dist.service.web.middleware import Fence, is_same
+from evsched_dist.service.web.middleware import SecurityMiddleware, is_same
 from evsched_dist.service.web.operator import operator_routes
 from evsched_dist.version import VERSION
 
 
 def new_app(
-    manager: Manager,
+    manager: ControlLoop,
     decider: Decider,
     reload: Callable[[], Awaitable[None]],
     token: str | None,
@@ -35,7 +35,7 @@ def new_app(
         redoc_url=None,
         telemetry={"auto_configure": False},  # traces would carry drivers' links away
     )
-    app.add_middleware(Fence, is_open=token is None)
+    app.add_middleware(SecurityMiddleware, is_open=token is None)
     bearer = Depends(HTTPBearer(auto_error=False))
 
     async def is_operator(given: Annotated[HTTPAuthorizationCredentials | None, bearer]) -> None:

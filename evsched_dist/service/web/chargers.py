@@ -8,12 +8,12 @@ from contextlib import suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
-from evsched_dist.service.park.manager import Manager
+from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.protocol.fields import folded
 from evsched_dist.service.protocol.link import OcppLink
 from evsched_dist.service.protocol.v16 import Ocpp16
 from evsched_dist.service.protocol.v201 import Ocpp201
-from evsched_dist.service.web.middleware import Bucket, is_foreign, is_same
+from evsched_dist.service.web.middleware import TokenBucket, is_foreign, is_same
 
 log = logging.getLogger(__name__)
 MOST_BYTES = 256 * 1024  # in a message; a longer one closes the link
@@ -51,7 +51,7 @@ def _is_admitted(socket: WebSocket, charger: str, password: str | None) -> bool:
         return False
 
 
-def charger_routes(manager: Manager) -> APIRouter:
+def charger_routes(manager: ControlLoop) -> APIRouter:
     router, park, tasks = APIRouter(), manager.park, dict[str, asyncio.Task[None]]()
 
     @router.websocket("/{path:path}")
@@ -78,42 +78,42 @@ def charger_routes(manager: Manager) -> APIRouter:
         link = PROTOCOLS[folded(spoken or "ocpp1.6")](park, charger, _Socket(socket))
         if spoken != f"ocpp{link.VERSION}":
             link.note(f"it does not offer the subprotocol ocpp{link.VERSION} by that name")
-        old = manager.stewards.get(charger)
+        old = manager.handlers.get(charger)
         if old:  # a charger may be back before its last link is known to be dead
             tasks[charger].cancel()
-        manager.stewards[charger] = link.steward
-        link.steward.take_over()
-        task = tasks[charger] = asyncio.create_task(_steward(link))
+        manager.handlers[charger] = link.handler
+        link.handler.take_over()
+        task = tasks[charger] = asyncio.create_task(_handler(link))
         try:
             await _listen(socket, link, task)
         finally:
             task.cancel()
-            if manager.stewards.get(charger) is link.steward:
+            if manager.handlers.get(charger) is link.handler:
                 del tasks[charger]
-                manager.stewards.pop(charger).let_go()
+                manager.handlers.pop(charger).let_go()
 
     return router
 
 
-async def _steward(link: OcppLink) -> None:
-    """A link that nobody gives orders on must not look alive."""
+async def _handler(link: OcppLink) -> None:
+    """A link on which nobody sends profiles must not look alive."""
     try:
         with suppress(TimeoutError):
             async with asyncio.timeout(FIRST_WORD):
                 await link.has_answered.wait()
         link.has_answered.set()
-        await link.steward.run()
+        await link.handler.run()
     except Exception as error:
         log.error("The link to %r failed: %s", link.charger, type(error).__name__)
     finally:
         await link.close()
 
 
-async def _listen(socket: WebSocket, link: OcppLink, steward: asyncio.Task[None]) -> None:
-    bucket = Bucket(RATE * link.park.clock.speed, BURST)
+async def _listen(socket: WebSocket, link: OcppLink, handler: asyncio.Task[None]) -> None:
+    bucket = TokenBucket(RATE * link.park.clock.speed, BURST)
     while (message := await socket.receive())["type"] == "websocket.receive":
         while wait := bucket.take():
             await asyncio.sleep(wait)
-        if steward.done():
+        if handler.done():
             return
         await link.receive(message.get("bytes") or message.get("text") or "")

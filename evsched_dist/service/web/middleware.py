@@ -22,7 +22,7 @@ HEADERS = {
 }
 
 
-class Bucket:
+class TokenBucket:
     def __init__(self, rate: float, burst: float) -> None:
         self.rate, self.burst, self.left, self.at = rate, burst, burst, time.monotonic()
 
@@ -59,9 +59,9 @@ def is_foreign(headers: Headers, is_open: bool) -> bool:
         return True
 
 
-class Fence:
+class SecurityMiddleware:
     def __init__(self, app: ASGIApp, is_open: bool) -> None:
-        self.app, self.is_open, self.buckets = app, is_open, dict[str, Bucket]()
+        self.app, self.is_open, self.buckets = app, is_open, dict[str, TokenBucket]()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -77,7 +77,7 @@ class Fence:
         headers, client = Headers(scope=scope), (scope.get("client") or ("",))[0]
         if len(self.buckets) > MOST_CLIENTS:
             self.buckets.clear()
-        if self.buckets.setdefault(client, Bucket(RATE, BURST)).take():
+        if self.buckets.setdefault(client, TokenBucket(RATE, BURST)).take():
             return 429, "Too many requests; wait a moment."
         if "transfer-encoding" in headers or int(headers.get("content-length", 0)) > MOST_BYTES:
             return 413, f"A body must state its length, of at most {MOST_BYTES} bytes."

@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, StrictFloat
 from evsched_dist.errors import InputError
 from evsched_dist.model.units import per_line
 from evsched_dist.service.park.decider import Decider
-from evsched_dist.service.park.manager import Manager
+from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.web import views
 from evsched_dist.service.web.drivers import found, session_of
 from evsched_dist.service.web.metrics import Metrics
@@ -49,7 +49,10 @@ class CurvePoint(BaseModel):
 
 
 def operator_routes(
-    manager: Manager, decider: Decider, reload: Callable[[], Awaitable[None]], address: str | None
+    manager: ControlLoop,
+    decider: Decider,
+    reload: Callable[[], Awaitable[None]],
+    address: str | None,
 ) -> APIRouter:
     router, park = APIRouter(tags=["operator"]), manager.park
 
@@ -84,13 +87,13 @@ def operator_routes(
         name = "limit_a" if park.site.is_in_amperes else "max_active"
         if (limits := getattr(body, name)) is None:
             raise InputError(f"{name}: Field required")
-        park.room.set_cap(park.clock.now() + 60 * body.minutes, per_line(limits, name))
+        park.available.set_cap(park.clock.now() + 60 * body.minutes, per_line(limits, name))
         park.changed.set()
         await park.store.flush()
 
     @router.delete("/api/limit", status_code=204)
     async def restore_limit() -> None:
-        park.room.set_cap(0, ())
+        park.available.set_cap(0, ())
         park.changed.set()
         await park.store.flush()
 
@@ -111,8 +114,8 @@ def operator_routes(
         """For an offline charger whose power is off. It counts again once it connects."""
         if any(bay.is_online for bay in park.chargers.get(charger) or [found(None)]):
             raise HTTPException(409, "That charger is online.")
-        if steward := manager.stewards.get(charger):  # it is silent, and must connect anew
-            await steward.link.close()
+        if handler := manager.handlers.get(charger):  # it is silent, and must connect anew
+            await handler.link.close()
         park.write_off(charger)
         await park.store.flush()
 

@@ -69,13 +69,13 @@ def _activity(state: BayState) -> str:
     if state.is_written_off:
         return "written off"
     if state.drawing_since is not None:
-        is_stopping = state.is_lowering and not (state.order.units or state.is_refusing)
+        is_stopping = state.is_lowering and not (state.profile.units or state.is_refusing)
         return "stopping" if is_stopping else "charging"
     if not state.session:
         return "free"
     if state.session.is_refused:
         return "refused"
-    return "resting" if state.session.rests else "starting" if state.order.units else "waiting"
+    return "resting" if state.session.rests else "starting" if state.profile.units else "waiting"
 
 
 def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
@@ -113,9 +113,9 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
 
 
 def line_views(park: CarPark, now: float) -> list[LineView]:
-    states, point, building = park.bays.values(), point_of(park, now), park.room.building
+    states, point, building = park.bays.values(), point_of(park, now), park.available.building
     drawing = totals((state.lines, 1) for state in states if state.drawing_since)
-    units, limits = taken(states, now), park.room.at(now, 0)
+    units, limits = taken(states, now), park.available.at(now, 0)
     return [
         LineView(
             line=line,
@@ -138,10 +138,12 @@ def alarms_of(decider: Decider, now: float) -> list[str]:
         alarms.append(f"The store cannot be written ({failure}). No new charge can start.")
     if park.refusal:
         alarms.append(f"The new site file was refused, and the old one stays: {park.refusal}")
-    if park.room.building and (trouble := park.room.building.trouble(now)):
+    if park.available.building and (trouble := park.available.building.trouble(now)):
         alarms.append(f"The building's meter {trouble}, so the cars are held to the safe limit.")
     steady = [s for s in park.bays.values() if s.doubt(now) or not s.is_lowering]
-    for line, units, limit in zip(LINES, taken(steady, now), park.room.at(now, 0), strict=True):
+    for line, units, limit in zip(
+        LINES, taken(steady, now), park.available.at(now, 0), strict=True
+    ):
         if units > limit:
             alarms.append(f"Line {line} may be drawing more than its limit.")
     if now - decider.failed_at < FAILURE_SHOWN:
@@ -160,7 +162,7 @@ async def park_view(decider: Decider) -> ParkView:
     return ParkView(
         now=at_site(park, now),
         unit="amperes" if park.site.is_in_amperes else "places",
-        lowered_until=at_site(park, cap[0]) if (cap := park.room.cap(now)) else None,
+        lowered_until=at_site(park, cap[0]) if (cap := park.available.cap(now)) else None,
         lines=line_views(park, now),
         alarms=alarms_of(decider, now),
         faults={name: faults for name in park.chargers if (faults := park.faults_of(name))},

@@ -30,14 +30,14 @@ def bound_hours(instance, generations=60):
 @given(TINY)
 def test_no_schedule_at_all_is_below_the_bound(instance):
     solver = solver_after(instance, 60)
-    assert solver.tight.stage > 0
+    assert solver.dantzig_wolfe.stage > 0
     assert solver.cost / COST_PER_HOUR <= exhaustive_hours(instance) + 1e-12
 
 
 @given(instances(), st.integers(0, 999), st.booleans())
 def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
     problem, rng = to_problem(instance), np.random.default_rng(seed)
-    solver = ascent.VehicleAscent(problem, day_of(problem), has_corners)
+    solver = ascent.LagrangianAscent(problem, day_of(problem), has_corners)
     for _ in range(100):
         solver.ascend()
     prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)
@@ -49,18 +49,18 @@ def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
 
 
 @given(instances(), st.integers(0, 999), st.sampled_from([0, 0.01, 0.3]))
-def test_any_rewards_and_any_guess_give_a_valid_subline_bound(instance, seed, noise):
-    tight, rng = solver_after(instance, 40).tight, np.random.default_rng(seed)
-    for values in (tight.prices, tight.rewards, tight.cheapest):
+def test_any_vehicle_duals_and_any_guess_give_a_valid_subline_bound(instance, seed, noise):
+    dantzig_wolfe, rng = solver_after(instance, 40).dantzig_wolfe, np.random.default_rng(seed)
+    for values in (dantzig_wolfe.prices, dantzig_wolfe.duals, dantzig_wolfe.cheapest):
         values *= rng.uniform(1 - noise, 1 + noise, values.shape)
     found = solve(instance, inline(islands=1, generations=12, bound=False))
-    assert tight.label(0.001)[0] / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
+    assert dantzig_wolfe.label(0.001)[0] / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
 
 
 def test_sublines_prove_what_single_vehicles_cannot():
     solver = solver_after(Instance(generate_day(), 20, 0.2), 300)
-    while solver.quick.stage < 5:
-        solver.costs[0] = max(solver.costs[0], solver.quick.ascend()[0])
+    while solver.lagrangian.stage < 5:
+        solver.costs[0] = max(solver.costs[0], solver.lagrangian.ascend()[0])
     assert solver.costs[1] > 1.03 * solver.costs[0]
 
 
@@ -68,14 +68,14 @@ def test_a_large_day_gets_the_bound_by_subline_too(monkeypatch):
     monkeypatch.setattr("evsched_dist.bounds.dantzig_wolfe.ascent.SMALL_DAY", 30)
     solver = solver_after(Instance(generate_day(1, 60), 5, 1), 250)
     best = solve(Instance(generate_day(1, 60), 5, 1), inline(generations=20, bound=False))
-    assert solver.quick.splits.any()
+    assert solver.lagrangian.splits.any()
     assert solver.costs[0] < solver.costs[1] <= best.expected_tardiness_hours * COST_PER_HOUR
 
 
 def test_steps_on_a_sample_of_the_day_claim_no_bound(monkeypatch):
     monkeypatch.setattr(ascent, "SAMPLE", 10)
-    quick = solver_after(DAY, 0).quick
-    costs = [quick.ascend()[0] for _ in range(200)]
+    lagrangian = solver_after(DAY, 0).lagrangian
+    costs = [lagrangian.ascend()[0] for _ in range(200)]
     assert np.flatnonzero(costs).tolist() == [49, 99, 149, 199]
     assert max(costs) / COST_PER_HOUR < solve(DAY, inline(generations=30)).expected_tardiness_hours
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from benchmarks.common import check, module_at, parser, scratch, show, skip
 from evsched_dist.advice.hindsight import hindsight_hours
-from evsched_dist.experiments.generator import generate_visits
+from evsched_dist.experiments.generator import generate_timed_day
 from evsched_dist.files.days import day_csv, read_day
 from evsched_dist.live import Controller, Site, read_history
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
 from evsched_dist.model.site import PAUSES
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
 LIMITS = ((1, 20, 4), (1, 20, 16), (1, 30, 6), (2, 20, 16), (2, 30, 18), (2, 40, 24))
 TARGETS = {"balance": 0.78, "never": 0.72}
@@ -26,9 +26,9 @@ TARGETS = {"balance": 0.78, "never": 0.72}
 class Case(NamedTuple):
     group: str
     site: Site
-    day: Visits
-    history: Sequence[Visits]
-    other_history: Sequence[Visits] = ()
+    day: TimedDay
+    history: Sequence[TimedDay]
+    other_history: Sequence[TimedDay] = ()
     hindsight: float | None = None
 
 
@@ -43,9 +43,9 @@ def reference(path: Path) -> Iterator[Case]:
 
 
 def fresh(rounds: int) -> Iterator[Case]:
-    history = {k: [generate_visits(k, 180, 80_000 + n) for n in range(20)] for k in (1, 2)}
+    history = {k: [generate_timed_day(k, 180, 80_000 + n) for n in range(20)] for k in (1, 2)}
     for seed, (kind, n, k) in enumerate(LIMITS * rounds, 70_000):
-        day = generate_visits(kind, 180, seed)
+        day = generate_timed_day(kind, 180, seed)
         for pause in PAUSES:
             yield Case("generated", Site(n, k, pause).model, day, history[kind], history[3 - kind])
 

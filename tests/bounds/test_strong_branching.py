@@ -1,10 +1,10 @@
-"""With provers to spare, a node is split in several ways, and the best split is kept."""
+"""With node solvers to spare, a node is split in several ways, and the best split is kept."""
 
 from hypothesis import given
 from hypothesis import strategies as st
 
 from evsched_dist.bounds.branch_and_price import tree
-from evsched_dist.bounds.branch_and_price.tasks import Outcome
+from evsched_dist.bounds.branch_and_price.tasks import NodeResult
 from evsched_dist.bounds.branch_and_price.tree import Tree
 from evsched_dist.packing import pack, unpack
 
@@ -13,8 +13,8 @@ SPLITS = [(1 / (1 + vehicle), 0, vehicle, 5) for vehicle in range(VEHICLES)]
 
 
 def take_back(one, bound, splits=SPLITS, room=0):
-    heritage = b"columns" if splits else None
-    outcome = Outcome(one.given[0][0].number, bound, heritage, splits, bound)
+    warm_start = b"columns" if splits else None
+    outcome = NodeResult(one.given[0][0].number, bound, warm_start, splits, bound)
     one.absorb(0, outcome, CUTOFF, room)
 
 
@@ -33,14 +33,14 @@ def bound_entrants(one, bounds):
         take_back(one, abs(bound), SPLITS if 0 < bound < CUTOFF else ())
 
 
-def test_a_contest_fills_the_room_and_no_more():
+def test_a_strong_branching_fills_the_room_and_no_more():
     assert [after_its_root(room).open_nodes for room in (0, 3, 4, 7, 99)] == [2, 2, 4, 6, 8]
 
 
 def test_the_split_whose_sides_both_gain_is_kept():
     one = after_its_root(6)
     bound_entrants(one, [(11, 90), (40, 50), (12, 12)])
-    assert one.bound == 40 and not one.entrants
+    assert one.bound == 40 and not one.candidates
     assert {node.decisions[0][1] for node in one.waiting} == {1}
 
 
@@ -50,7 +50,7 @@ def test_a_split_with_a_side_that_was_given_up_loses():
     assert one.bound == 20 and one.closed > CUTOFF
 
 
-def test_a_contest_that_is_shed_keeps_its_parents_bound(monkeypatch):
+def test_a_strong_branching_that_is_shed_keeps_its_parents_bound(monkeypatch):
     one = after_its_root(4)
     one.give(0)
     monkeypatch.setattr(tree, "MOST_BYTES", 0)

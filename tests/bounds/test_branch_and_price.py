@@ -9,14 +9,14 @@ from hypothesis import given, settings
 from support import HARD, exhaustive_hours, instances
 
 from evsched_dist import TFN, Instance, Settings, Vehicle, solve
-from evsched_dist.archipelago.epochs import Leg
+from evsched_dist.archipelago.epochs import Epoch
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.worker import Host
+from evsched_dist.archipelago.worker import Worker
 from evsched_dist.bounds.branch_and_price import tree
-from evsched_dist.bounds.branch_and_price.column_generation import Relaxation
-from evsched_dist.bounds.branch_and_price.node import Heritage, Region
-from evsched_dist.bounds.branch_and_price.scheduler import TREES, Foreman
-from evsched_dist.bounds.branch_and_price.tasks import Orders, Task
+from evsched_dist.bounds.branch_and_price.column_generation import ColumnGeneration
+from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
+from evsched_dist.bounds.branch_and_price.scheduler import TREES, NodeScheduler
+from evsched_dist.bounds.branch_and_price.tasks import Task, TaskBatch
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
 from evsched_dist.bounds.grid import day_of
 from evsched_dist.experiments.generator import generate_day
@@ -27,12 +27,14 @@ CHAINS = {"backend": "inline", "islands": 2}
 
 
 def by_chains(problem, decisions, _, bound, cutoff):
-    return Relaxation(problem, Region(problem, decisions), Heritage.none(problem), bound, cutoff)
+    return ColumnGeneration(
+        problem, Region(problem, decisions), WarmStart.none(problem), bound, cutoff
+    )
 
 
 def by_windows(problem, decisions, parent, bound, cutoff):
-    region, heritage = Region(problem, decisions), parent and parent.heritage()
-    return WindowRelaxation(problem, day_of(problem), region, heritage, bound, cutoff)
+    region, warm_start = Region(problem, decisions), parent and parent.warm_start()
+    return WindowRelaxation(problem, day_of(problem), region, warm_start, bound, cutoff)
 
 
 def blind_bound(instance, cutoff_hours, most_nodes=60, relax=by_chains):
@@ -104,48 +106,48 @@ def test_on_free_lines_it_finds_the_optimum_of_exhaustive_search():
         assert best * 0.97 - 1e-3 <= blind_bound(instance, 1.1 * best + 0.01) <= best + 1e-9, seed
 
 
-def test_on_tight_uneven_days_it_never_passes_a_plan_found_without_it():
+def test_on_tight_uneven_days_it_never_passes_a_genome_found_without_it():
     gaps = []
     for seed in range(40):
         instance = uneven_day(seed, 6, 0.5)
-        plan = solve(
+        genome = solve(
             instance, Settings(**CHAINS, generations=4, bound=False)
         ).expected_tardiness_hours
-        gaps.append(plan - blind_bound(instance, 1.05 * plan + 0.01, 12))
+        gaps.append(genome - blind_bound(instance, 1.05 * genome + 0.01, 12))
     assert min(gaps) >= -1e-9 and sorted(gaps)[25] < 0.01
 
 
-def test_windows_never_lose_a_plan_and_their_splits_raise_the_bound():
+def test_windows_never_lose_a_genome_and_their_splits_raise_the_bound():
     gains = 0
     for seed in range(30):
         instance = uneven_day(seed, 8, 0.5)
         found = solve(instance, Settings(**CHAINS, generations=4, bound=False))
-        plan = found.expected_tardiness_hours  # so near a cutoff leaves only narrow windows
-        root, deep = (blind_bound(instance, 1.002 * plan, nodes, by_windows) for nodes in (1, 15))
-        assert root <= deep <= plan + 1e-9, seed
-        gains += deep > root + 0.25 * (plan - root) + 1e-3
+        genome = found.expected_tardiness_hours  # so near a cutoff leaves only narrow windows
+        root, deep = (blind_bound(instance, 1.002 * genome, nodes, by_windows) for nodes in (1, 15))
+        assert root <= deep <= genome + 1e-9, seed
+        gains += deep > root + 0.25 * (genome - root) + 1e-3
     assert gains >= 5  # on the others, the chains or the plan make the gap
 
 
 @pytest.mark.parametrize("leader", TREES)
 def test_the_tree_that_leads_gets_nearly_all_the_work(leader):
-    foreman = Foreman(to_problem(HARD), list(range(8)))
-    foreman.best_cost, foreman.works[0] = 10 * COST_PER_HOUR, [1e9, 1e9]
-    for which, one in enumerate(foreman.trees):
+    scheduler = NodeScheduler(to_problem(HARD), list(range(8)))
+    scheduler.best_cost, scheduler.works[0] = 10 * COST_PER_HOUR, [1e9, 1e9]
+    for which, one in enumerate(scheduler.trees):
         bound = (9 if which == leader else 3) * COST_PER_HOUR
         one.waiting = [tree.Node(bound, 0, number, [], None, 0.0) for number in range(99)]
         one.notes = [[5e8, 0.98 * bound], [9e8, bound]]
-    orders = Orders(*unpack(foreman.write(0, 8, foreman.bound)))
+    orders = TaskBatch(*unpack(scheduler.write(0, 8, scheduler.bound)))
     assert {Task(*unpack(task)).tree for _, task in orders.tasks} == {leader}
-    assert {prover for prover, _ in orders.tasks} == set(range(8))
-    assert foreman.arrears > 0  # the other has its turn in the end
+    assert {solver for solver, _ in orders.tasks} == set(range(8))
+    assert scheduler.deficit > 0  # the other has its turn in the end
 
 
-def test_a_tree_that_has_ended_leaves_its_prover_to_the_other():
-    foreman = Foreman(to_problem(HARD), [0])
-    foreman.best_cost, foreman.arrears = 10 * COST_PER_HOUR, 1.0
-    foreman.trees[0].waiting, foreman.trees[0].closed = [], 1.0
-    assert len(Orders(*unpack(foreman.write(0, 1, foreman.bound))).tasks) == 1
+def test_a_tree_that_has_ended_leaves_its_solver_to_the_other():
+    scheduler = NodeScheduler(to_problem(HARD), [0])
+    scheduler.best_cost, scheduler.deficit = 10 * COST_PER_HOUR, 1.0
+    scheduler.trees[0].waiting, scheduler.trees[0].closed = [], 1.0
+    assert len(TaskBatch(*unpack(scheduler.write(0, 1, scheduler.bound))).tasks) == 1
 
 
 def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
@@ -156,22 +158,22 @@ def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
     assert solve(day, enough).gap > 1e-3
 
 
-def host_at(generation, snapshots=None):
+def worker_at(generation, snapshots=None):
     job = Job(HARD, Settings(**CHAINS), 1)
-    host = Host(job, range(job.residents), snapshots)
-    host.travel(Leg(generation, 0, False))
-    return host
+    worker = Worker(job, range(job.agents), snapshots)
+    worker.run_epoch(Epoch(generation, 0, False))
+    return worker
 
 
 def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
-    host = host_at(40)
-    while not any(prover.steps for prover in list(host.residents.values())[:2]):
-        assert host.generation < 60
-        host.travel(Leg(host.generation + 1, 0))
-    resumed = host_at(70, host.snapshot())
-    states = [[pack(r.state()) for r in one.residents.values()] for one in (resumed, host_at(70))]
+    worker = worker_at(40)
+    while not any(solver.steps for solver in list(worker.agents.values())[:2]):
+        assert worker.generation < 60
+        worker.run_epoch(Epoch(worker.generation + 1, 0))
+    resumed = worker_at(70, worker.snapshot())
+    states = [[pack(r.state()) for r in one.agents.values()] for one in (resumed, worker_at(70))]
     assert states[0] == states[1]
-    before, after = (one.residents[2].foreman.standing() for one in (host, resumed))
+    before, after = (one.agents[2].scheduler.status() for one in (worker, resumed))
     assert after.solved_nodes > before.solved_nodes
 
 

@@ -24,8 +24,10 @@ def test_files_survive_a_log_that_is_read_in_pieces(tmp_path):
     assert (here / "deep" / "a.bin").read_bytes() == content
 
 
-def test_a_parcel_cannot_write_outside_its_folder(tmp_path):
-    parcel = pack({"format_version": 1, "files": {"../out": b""}, "exit_code": 0})
+def test_a_payload_cannot_write_outside_its_folder(tmp_path):
+    payload = pack({"format_version": 1, "files": {"../out": b""}, "exit_code": 0})
     with pytest.raises(RunError, match="outside"):
-        Receiver(tmp_path / "a").read(f"{LAST}{base64.b64encode(zlib.compress(parcel)).decode()}\n")
+        Receiver(tmp_path / "a").read(
+            f"{LAST}{base64.b64encode(zlib.compress(payload)).decode()}\n"
+        )
     assert not (tmp_path / "out").exists()

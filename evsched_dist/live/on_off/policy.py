@@ -6,15 +6,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.live.inputs import Conditions, Parked, room_at
+from evsched_dist.live.inputs import Conditions, Parked, available_at
 from evsched_dist.live.on_off.choice import choose
-from evsched_dist.live.on_off.drivers import Drivers, Outlook, beyond
+from evsched_dist.live.on_off.drivers import Drivers, Quantiles, beyond
 from evsched_dist.live.on_off.forecast import Forecast, row_of
-from evsched_dist.live.on_off.look_ahead import Advice, Here, Market, span_of
+from evsched_dist.live.on_off.look_ahead import LookAheadPrices, ParkedCars, Valuation, span_of
 from evsched_dist.live.on_off.rules import Decision, ask_again
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY
-from evsched_dist.model.visits import Visits
+from evsched_dist.model.visits import TimedDay
 
 REVIEW = 10.0  # minutes between two looks at vehicles that could charge and do not
 # For each vehicle: if drivers wait, if they may leave, and if they miss their stated departures.
@@ -34,17 +34,17 @@ KEEN = 1e-3  # at most: the worth of a vehicle that starts only as no place may 
 MORE_CHARGE, MORE_STAY, OVERRUN = 5, 30, 0.1
 
 
-class Planner:
+class LookAheadPolicy:
     def __init__(
-        self, site: SiteModel, days: Sequence[Visits], seed: int, is_endless: bool
+        self, site: SiteModel, days: Sequence[TimedDay], seed: int, is_endless: bool
     ) -> None:
         self.site, self.drivers = site, Drivers([visit for day in days for visit in day])
         self.forecast = Forecast(days, seed, is_endless)
-        self.market = Market(self.forecast.futures)
+        self.look_ahead = LookAheadPrices(self.forecast.scenarios)
         self.lines: dict[str, int] = {}  # of today's arrivals
         self.starts: dict[str, float] = {}  # that the prices advise
         self.pauses = Counter[str]()
-        self.outlooks: dict[tuple[object, ...], Outlook] = {}
+        self.quantiles: dict[tuple[object, ...], Quantiles] = {}
         self.latest = -np.inf  # arrival
 
     def decide(
@@ -54,61 +54,61 @@ class Planner:
         conditions: Conditions,
         must_hurry: Callable[[], bool],
     ) -> Decision:
-        site, room = self.site, room_at(self.site, conditions, now)
+        site, available = self.site, available_at(self.site, conditions, now)
         if not parked:
             return [], None
         self.lines |= {vehicle.id: vehicle.line for vehicle in parked if vehicle.arrival >= 0}
         self.latest = max(self.latest, *(vehicle.arrival for vehicle in parked))
         charging = {vehicle.id for vehicle in parked if vehicle.charging}
         waiting = {vehicle.id for vehicle in parked} - charging
-        fullest = choose(site, room, conditions.drawing, parked, np.ones(len(parked)))
+        fullest = choose(site, available, conditions.drawing, parked, np.ones(len(parked)))
         has_choice = set(fullest) != charging or (site.pause == "freely" and bool(waiting))
         if not has_choice and waiting <= self.starts.keys():
             return fullest, ask_again(site, conditions, now, np.inf)
 
-        advice = self._advice(now, parked, conditions, must_hurry)
-        worths = self._worths(now, parked, conditions, advice)
-        cost = IMBALANCE_COST * advice.mean_charge
-        ids = choose(site, room, conditions.drawing, parked, worths, cost)
-        if all(room) and (left := _passed_over(ids, parked, worths)):
+        valuation = self._valuation(now, parked, conditions, must_hurry)
+        worths = self._worths(now, parked, conditions, valuation)
+        cost = IMBALANCE_COST * valuation.mean_charge
+        ids = choose(site, available, conditions.drawing, parked, worths, cost)
+        if all(available) and (left := _passed_over(ids, parked, worths)):
             # Places come free one at a time, so they are kept until the three-phase car has three.
             worths[(worths < left) & [not v.charging for v in parked]] = -1e3 * worths.max()
-            ids = choose(site, room, conditions.drawing, parked, worths)
+            ids = choose(site, available, conditions.drawing, parked, worths)
         self.pauses.update(charging.difference(ids))
-        self.starts = {v.id: now + wait for v, wait in zip(parked, advice.waits, strict=True)}
+        self.starts = {v.id: now + wait for v, wait in zip(parked, valuation.waits, strict=True)}
         is_open = len(ids) < len(parked) and (has_choice or set(ids) != charging)
         return ids, ask_again(site, conditions, now, REVIEW if is_open else np.inf)
 
-    def _advice(
+    def _valuation(
         self,
         now: float,
         parked: Sequence[Parked],
         conditions: Conditions,
         must_hurry: Callable[[], bool],
-    ) -> Advice:
+    ) -> Valuation:
         site, here = self.site, self._here(now, parked)
         coming = self.forecast.coming(now, self.lines.values())
-        span = span_of(here, coming, self.forecast.futures, site.usual, site.difference)
-        middles = self.market.move_to(now, span)
+        span = span_of(here, coming, self.forecast.scenarios, site.usual, site.difference)
+        middles = self.look_ahead.move_to(now, span)
         times = middles if site.limits or conditions.caps else [now]
-        room = np.array([room_at(site, conditions, time) for time in times], float).T
-        limits = room, site.difference, conditions.drawing
-        return self.market.advise(here, coming, limits, must_hurry)
+        available = np.array([available_at(site, conditions, time) for time in times], float).T
+        limits = available, site.difference, conditions.drawing
+        return self.look_ahead.value(here, coming, limits, must_hurry)
 
-    def _here(self, now: float, parked: Sequence[Parked]) -> Here:
+    def _here(self, now: float, parked: Sequence[Parked]) -> ParkedCars:
         keys = [(v.id, round(v.due - v.arrival, 1), *v.charge) for v in parked]
-        self.outlooks = {
-            key: self.outlooks.get(key) or self.drivers.outlook(vehicle)
+        self.quantiles = {
+            key: self.quantiles.get(key) or self.drivers.quantiles(vehicle)
             for key, vehicle in zip(keys, parked, strict=True)
         }
-        charges, stays = np.array([self.outlooks[key] for key in keys]).transpose(1, 0, 2)
+        charges, stays = np.array([self.quantiles[key] for key in keys]).transpose(1, 0, 2)
         arrival, due, charged = np.array([(v.arrival, v.due, v.charged) for v in parked], float).T
         count = LEAVING_OUTCOMES if self.drivers.may_leave else OUTCOMES
         if self.drivers.usual_miss:
             count = DOUBTFUL_OUTCOMES
         shares = (np.arange(count) + 0.5) / count
         mixed = shares[(3 * np.arange(count) + 2) % count]  # stay and charge go independently
-        return Here(
+        return ParkedCars(
             np.array([row_of(vehicle.line) for vehicle in parked]),
             np.array([bool(vehicle.charging) for vehicle in parked]),
             due - now,
@@ -117,11 +117,11 @@ class Planner:
         )
 
     def _worths(
-        self, now: float, parked: Sequence[Parked], conditions: Conditions, advice: Advice
+        self, now: float, parked: Sequence[Parked], conditions: Conditions, valuation: Valuation
     ) -> Floats:
-        worths = advice.worths + SURE_WORTH * min(self.drivers.usual_miss, advice.mean_charge)
-        pause_cost = PAUSE_COST[self.site.pause] * advice.mean_charge
-        may_idle = advice.may_idle & bool(self.forecast.days)  # with no history, it does not pay
+        worths = valuation.worths + SURE_WORTH * min(self.drivers.usual_miss, valuation.mean_charge)
+        pause_cost = PAUSE_COST[self.site.pause] * valuation.mean_charge
+        may_idle = valuation.may_idle & bool(self.forecast.days)  # with no history, it does not pay
         for index, vehicle in enumerate(parked):
             if vehicle.charging:  # each pause makes the vehicle's next one dearer
                 worths[index] += pause_cost * (1 + self.pauses[vehicle.id] / 2)

@@ -11,12 +11,12 @@ from evsched_dist.advice.moves import PRICE, useful_moves
 from evsched_dist.advice.rewiring import best_moves
 from evsched_dist.live import Supply
 from evsched_dist.model.units import DAY
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 
 def daily(bay, arrival, minutes, kwh):
     return [
-        Stay(f"{bay}{day}", bay, bay, (1,), 32, start, None, None, 16, start + minutes, kwh)
+        Visit(f"{bay}{day}", bay, bay, (1,), 32, start, None, None, 16, start + minutes, kwh)
         for day in range(14)
         for start in [day * DAY + arrival]
     ]

@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-from evsched_dist.experiments.generator import generate_stays
+from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.files.visits import visits_csv
 from evsched_dist.model.units import DAY
-from evsched_dist.model.visits import Stay
+from evsched_dist.model.visits import Visit
 
 SUPPLY = ("--difference-a", 20, "--limit-a")
 INLINE = ("--backend", "inline")
@@ -20,7 +20,7 @@ INLINE = ("--backend", "inline")
 def write_pairs(lines, days=28):
     """Bays a and b are used in the morning, and c and d in the evening."""
     visits = [
-        Stay(f"{bay}{day}", bay, bay, (line,), 32, start, None, None, 16, start + 180, 11)
+        Visit(f"{bay}{day}", bay, bay, (line,), 32, start, None, None, 16, start + 180, 11)
         for day in range(days)
         for bay, line in zip(("a", "=b", "c", "d"), lines, strict=True)
         for start in [day * DAY + (1080 if bay in "cd" else 480)]
@@ -47,7 +47,7 @@ def test_wire_moves_the_bays_that_clash_and_its_wiring_reads_back(cli):
 def test_wire_gives_its_moves_but_promises_nothing_when_luck_could_explain_the_gain(cli):
     """The two bays met daily at first, but only once in the tested weeks."""
     visits = [
-        Stay(f"{bay}{day}", bay, bay, (1,), 32, start, None, None, 16, start + 180, 11)
+        Visit(f"{bay}{day}", bay, bay, (1,), 32, start, None, None, 16, start + 180, 11)
         for day in range(28)
         for bay in ("ab" if day < 12 or day == 20 else "a")
         for start in [day * DAY + 480]
@@ -87,7 +87,7 @@ def test_a_replay_says_what_each_remedy_saves_and_is_carried_on(cli):
 
 @pytest.mark.ray
 def test_ray_gives_the_same_plays(cli):
-    Path("visits.csv").write_text(visits_csv(generate_stays({"a": 1, "b": 1, "c": 2}, 3, 3, 1)))
+    Path("visits.csv").write_text(visits_csv(generate_visits({"a": 1, "b": 1, "c": 2}, 3, 3, 1)))
     words = ("replay", "visits.csv", *SUPPLY, 16, "--json")
     assert (
         cli(*words, "--out", "here", *INLINE)[1] == cli(*words, "--out", "there", "--workers", 1)[1]
