@@ -5,7 +5,7 @@ import logging
 import sys
 
 from benchmarks.common import check, parser, scratch, show
-from evsched_dist.service.simulated.trial import TrialResult, trial
+from tests.fault_trial import TrialResult, trial
 
 AT_ONCE, SPEED, KILLED_EVERY = 5, 200, 7
 

@@ -17,7 +17,8 @@ from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
 from evsched_dist.service.simulated.charger import Charger, Quirks
-from evsched_dist.service.simulated.fleet import drive, seconds_over
+from evsched_dist.service.simulated.fleet import drive
+from tests.fault_trial import seconds_over
 
 MONDAY = 86400 * (4 + 7 * 2900)
 CONNECTING = 1.0  # real seconds, before the first car of a stretch comes

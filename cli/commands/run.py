@@ -22,8 +22,12 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.stored import runs
-from evsched_dist.archipelago.stored.config import find_toml, read_settings, written_in
-from evsched_dist.archipelago.stored.kept import could_have_meant
+from evsched_dist.archipelago.stored.config import (
+    could_have_meant,
+    find_toml,
+    read_settings,
+    written_in,
+)
 from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_HOURS, OPTIMAL_SHARE
 from evsched_dist.errors import InputError, Interrupted, located
 from evsched_dist.experiments.generator import generate_day

@@ -9,8 +9,14 @@ from typing import Any, NamedTuple, TypeVar
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.settings import STOP_KEYS, Settings
-from evsched_dist.archipelago.stored.config import find_toml, is_shipped, read_settings, written_in
-from evsched_dist.archipelago.stored.kept import Written, could_have_meant
+from evsched_dist.archipelago.stored.config import (
+    Written,
+    could_have_meant,
+    find_toml,
+    is_shipped,
+    read_settings,
+    written_in,
+)
 from evsched_dist.errors import InputError, check_keys, check_number, check_seed, located
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.stored.toml import read_toml

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import pytest
 from car_park import MORNING, Park, one_charges_and_one_waits, site_with
+from fault_trial import trial
 from posts import amperes
 from support import ROOT
 
@@ -15,7 +16,6 @@ from evsched_dist.errors import InputError
 from evsched_dist.files.days import read_days
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.live import Controller
-from evsched_dist.service.simulated.trial import trial
 
 pytestmark = pytest.mark.anyio
 SAMPLES = ROOT / "tests" / "fixtures" / "v1"

@@ -1,21 +1,17 @@
-"""Drives visits to simulated chargers, and reads the chargers' own records."""
+"""Drives visits to simulated chargers."""
 
 import asyncio
 import json
 import urllib.request
-from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import pairwise
 
-from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.park.history import local
 from evsched_dist.service.simulated.charger import Charger
-from evsched_dist.service.simulated.outlet import Flow, SimulatedCar
+from evsched_dist.service.simulated.outlet import SimulatedCar
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-ROUNDING = 1e-6  # of a sum of amperes
 
 
 async def drive(
@@ -70,36 +66,3 @@ def drawn_now(chargers: Sequence[Charger]) -> list[float]:
         for phase in outlet.phases:
             loads[outlet.lines[phase - 1] - 1] += outlet.amperes
     return loads
-
-
-def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[float]]]:
-    """Each stretch between two changes, with what was drawn on each line."""
-    changes = [
-        (time, sign * flow.amperes, flow.lines)
-        for flow in flows
-        for time, sign in ((flow.start, 1), (flow.end, -1))
-    ]
-    loads = [0.0, 0.0, 0.0]
-    for (time, change, lines), (until, *_) in pairwise(sorted(changes)):
-        for line in lines:
-            loads[line - 1] += change
-        if until > time:
-            yield time, until, list(loads)
-
-
-def seconds_over(
-    site: SiteModel,
-    chargers: Iterable[Charger],
-    lower: Iterable[tuple[float, float, Sequence[int]]] = (),
-) -> float:
-    """With a line above its limit, or above a `lower` one that holds from one time to another."""
-    flows, over = [flow for charger in chargers for flow in charger.outlet.flows], 0.0
-    if not site.is_in_amperes:
-        flows = [flow._replace(amperes=1) for flow in flows]
-    for start, end, loads in loads_over_time(flows):
-        moments = [start, end - ROUNDING, *range(int(start) + 1, int(end), 60)]
-        limits: list[Sequence[int]] = [site.limits_at(local(site, at)[1]) for at in moments]
-        limits += [most for begin, until, most in lower if max(begin, start) < min(until, end)]
-        pairs = (pair for most in limits for pair in zip(loads, most, strict=True))
-        over += (end - start) * any(load > limit + ROUNDING for load, limit in pairs)
-    return over

@@ -1,6 +1,6 @@
 """One seeded run of a small site on which everything goes wrong, for tests and benchmarks.
 
-Run as a module, it is the service of such a run, for that to be killed.
+Run as a script, it is the service of such a run, for that to be killed.
 """
 
 import asyncio
@@ -10,9 +10,10 @@ import random
 import socket
 import sys
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
 from contextlib import asynccontextmanager, closing
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,12 +24,14 @@ from evsched_dist.model.site import PAUSES, SiteModel
 from evsched_dist.model.units import LINES
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
+from evsched_dist.service.park.history import local
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
 from evsched_dist.service.simulated.charger import Charger, Quirks
-from evsched_dist.service.simulated.fleet import drawn_now, drive, put, seconds_over
-from evsched_dist.service.simulated.outlet import SimulatedCar
+from evsched_dist.service.simulated.fleet import drawn_now, drive, put
+from evsched_dist.service.simulated.outlet import Flow, SimulatedCar
 
+ROUNDING = 1e-6  # of a sum of amperes
 EIGHT = 1_800_000_000  # o'clock, UTC: when the cars begin to come
 MINUTES = 40  # in which they come
 LIMIT_FROM, LIMIT_UNTIL = 22, 34  # minutes after that
@@ -46,6 +49,39 @@ class TrialResult(NamedTuple):
     stored: int
     are_stored_once: bool
     left_open: int
+
+
+def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[float]]]:
+    """Each stretch between two changes, with what was drawn on each line."""
+    changes = [
+        (moment, sign * flow.amperes, flow.lines)
+        for flow in flows
+        for moment, sign in ((flow.start, 1), (flow.end, -1))
+    ]
+    loads = [0.0, 0.0, 0.0]
+    for (moment, change, lines), (until, *_) in pairwise(sorted(changes)):
+        for line in lines:
+            loads[line - 1] += change
+        if until > moment:
+            yield moment, until, list(loads)
+
+
+def seconds_over(
+    site: SiteModel,
+    chargers: Iterable[Charger],
+    lower: Iterable[tuple[float, float, Sequence[int]]] = (),
+) -> float:
+    """With a line above its limit, or above a `lower` one that holds from one time to another."""
+    flows, over = [flow for charger in chargers for flow in charger.outlet.flows], 0.0
+    if not site.is_in_amperes:
+        flows = [flow._replace(amperes=1) for flow in flows]
+    for start, end, loads in loads_over_time(flows):
+        moments = [start, end - ROUNDING, *range(int(start) + 1, int(end), 60)]
+        limits: list[Sequence[int]] = [site.limits_at(local(site, at)[1]) for at in moments]
+        limits += [most for begin, until, most in lower if max(begin, start) < min(until, end)]
+        pairs = (pair for most in limits for pair in zip(loads, most, strict=True))
+        over += (end - start) * any(load > limit + ROUNDING for load, limit in pairs)
+    return over
 
 
 def site_of(seed: int) -> SiteModel:
@@ -100,7 +136,7 @@ async def _life(options: Options, seed: int, is_killed: bool) -> AsyncIterator[N
             yield
         return
     facts = json.dumps([seed, str(options.state), options.port, options.clock])
-    words = (sys.executable, "-m", __name__, facts)
+    words = (sys.executable, "-P", __file__, facts)
     process = await asyncio.create_subprocess_exec(*words, stdout=asyncio.subprocess.PIPE)
     try:
         assert process.stdout and await process.stdout.readline(), "the service did not start"
