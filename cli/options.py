@@ -4,6 +4,7 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -16,6 +17,7 @@ def option(help: str, panel: str | None = None, *names: str, metavar: str | None
 
 
 FILE, LOG = "When a file is ambiguous", "From a charging log"
+Site = Annotated[Path | None, option("A site file. Flags override its limits.")]
 MaxActive = Annotated[int | None, option("Most vehicles charging on a line.", metavar="N")]
 Imbalance = Annotated[
     str | None, option("Lines may differ by this share of N, as 0.2 or 2/3.", metavar="DELTA")

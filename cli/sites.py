@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, located
 from evsched_dist.files.site_file import read_site_file
-from evsched_dist.model.instance import parse_imbalance
+from evsched_dist.model.instance import paper_limits, parse_imbalance
 from evsched_dist.model.site import Capacity, SiteModel
 from evsched_dist.model.site_forms import Site, Supply
 from evsched_dist.model.units import per_line
@@ -25,10 +25,6 @@ def sizes_in(flag: str, text: str) -> list[int]:
     if not 0 < len(sizes) <= MOST_SIZES:
         raise InputError(f"{flag} {text}: write 4, 3..8 or 4,6,8, with up to {MOST_SIZES} sizes")
     return sizes
-
-
-def site_in(path: Path | None) -> SiteModel | None:
-    return read_site_file(path) if path else None
 
 
 def on_off_sites(
@@ -68,3 +64,15 @@ def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -
 def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
     numbers = sizes_in(f"--{key.replace('_', '-')}", sizes) if sizes else []
     return [replace(site, capacity=Capacity(**{key: per_line(n, key)})) for n in numbers] or [site]
+
+
+def plan_limits(
+    path: Path | None, n: int | None, delta: str | None
+) -> tuple[int | None, str | None]:
+    """N and Δ for `run` and `verify`: those of the flags, or else of the site file."""
+    if path is None:
+        return n, delta
+    site = read_site_file(path)
+    with located(str(path)):
+        n, own = paper_limits(_resized(site, "max_active", None if n is None else str(n))[0])
+    return n, delta or str(own)

@@ -15,6 +15,7 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_seed
 from evsched_dist.files.days import date_in, in_order, past_of, read_day, read_days
 from evsched_dist.files.logs.importer import Importer, Recipe
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import REPORT, to_json
 from evsched_dist.files.visits import read_weeks
@@ -25,7 +26,7 @@ from .. import options as o
 from ..console import say, say_table, tell
 from ..logs import LogFlags, day_range, minutes_of
 from ..options import option
-from ..sites import amperes_sites, on_off_sites, site_in
+from ..sites import amperes_sites, on_off_sites
 from ..views.import_summary import summarise, tell_columns
 from ..views.tally import work_through
 
@@ -46,9 +47,7 @@ def replay(
     seed: Annotated[int, option("Random seed.")] = 1,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
-    site: Annotated[
-        Path | None, option("A site file. The flags below override it.", SUPPLY)
-    ] = None,
+    site: o.Site = None,
     limit_a: Annotated[
         str | None, option("Amperes on a line: 63, or sizes to try: 32,50,63.", SUPPLY, metavar="A")
     ] = None,
@@ -72,7 +71,7 @@ def replay(
     from evsched_dist.report.replay_page import replay_page
 
     check_seed(seed)
-    rules = site_in(site)
+    rules = read_site_file(site) if site else None
     if is_in_amperes := bool(limit_a or difference_a or (rules and rules.is_in_amperes)):
         if max_active or max_difference or imbalance or pause:
             raise InputError("give the site in amperes or in places, not in both")

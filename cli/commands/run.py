@@ -43,6 +43,7 @@ from evsched_dist.solver import SearchFailed, carry_on, starting_plan
 from .. import options as o
 from ..console import FAILED, caught_signals, say, tell
 from ..options import option
+from ..sites import plan_limits
 from ..views.live import View
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
@@ -87,6 +88,7 @@ def run(
     vehicles: Annotated[
         Path | None, typer.Argument(help="A vehicles file. Without one, a built-in day.")
     ] = None,
+    site: o.Site = None,
     max_active: o.MaxActive = None,
     imbalance: o.Imbalance = None,
     now: o.Now = None,
@@ -126,7 +128,9 @@ def run(
         for name, value in context.params.items()
         if name in Settings.__dataclass_fields__ and value is not None
     }
-    instance = _instance(vehicles, max_active, imbalance, now, flags.hints, stored)
+    instance = _instance(
+        vehicles, *plan_limits(site, max_active, imbalance), now, flags.hints, stored
+    )
     job = Job(
         instance,
         _settings(config, changes, stored),
@@ -172,9 +176,7 @@ def _instance(
     if known:
         n, delta = known.max_active if n is None else n, delta or known.limits()["imbalance"]
     if n is None or delta is None:
-        raise InputError(
-            "a vehicles file needs the site's limits: --max-active N --imbalance DELTA"
-        )
+        raise InputError("a vehicles file needs --site FILE, or --max-active N --imbalance DELTA")
     with located("--now"):
         minute = minute_of(now, origin) if now else known.now if known else 0.0
     instance = Instance(vehicles, n, delta, origin, minute)

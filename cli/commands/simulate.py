@@ -7,14 +7,9 @@ import typer
 
 from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
+from evsched_dist.files.stored import simulations
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.stored.records import SIMULATION
-from evsched_dist.files.stored.simulations import (
-    HEADER,
-    read_simulation,
-    simulation_json,
-    simulation_rows,
-)
 
 from ..console import refuse_to_overwrite, say, say_table
 from ..options import AsJson, Overwrite, option
@@ -32,11 +27,11 @@ def simulate(
 
     job, result = read_run(folder)
     with locked(folder):
-        stored = None if overwrite else read_simulation(folder, result.schedule)
+        stored = None if overwrite else simulations.read_simulation(folder, result.schedule)
         if stored and (stored["samples"], stored["seed"]) != (samples, seed):
             refuse_to_overwrite(folder / SIMULATION, overwrite)
         outcome = simulation.simulate(job.instance, result.schedule, samples, seed)
-        text = simulation_json(outcome, result.schedule)
+        text = simulations.simulation_json(outcome, result.schedule)
         write_files({folder / SIMULATION: text})
     if as_json:
         print(text, end="")
@@ -45,7 +40,7 @@ def simulate(
         f"Total tardiness on {samples:,} sampled days. "
         f"E[T] is {result.expected_tardiness_hours:,.2f} h."
     )
-    say_table(HEADER, simulation_rows(outcome))
+    say_table(simulations.HEADER, simulations.simulation_rows(outcome))
     chances = sorted(outcome["rules"]["plan"]["late_probability"].items(), key=lambda c: -c[1])
     if risky := [f"{name} {chance:.0%}" for name, chance in chances[:5] if chance]:
         say(f"Most often late under the plan: {', '.join(risky)}")

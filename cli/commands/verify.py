@@ -14,17 +14,20 @@ from evsched_dist.model.instance import Instance
 
 from .. import options as o
 from ..console import FAILED, say
+from ..sites import plan_limits
 
 
 def verify(
     flags: o.FileFlags,
     source: Annotated[Path, typer.Argument(help="A run's folder, or a vehicles file.")],
     schedule: Annotated[Path | None, typer.Argument(help="The vehicles file's schedule.")] = None,
+    site: o.Site = None,
     max_active: o.MaxActive = None,
     imbalance: o.Imbalance = None,
     now: o.Now = None,
 ) -> None:
     """Check a schedule against every rule, and name each that it breaks."""
+    max_active, imbalance = plan_limits(site, max_active, imbalance)
     if schedule is None and not source.is_file():
         if max_active is not None or imbalance is not None or now is not None:
             raise InputError("a folder has its own limits; to try others, name its two CSV files")

@@ -7,6 +7,7 @@ import typer
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
+from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.stored.records import to_json
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.model.units import WEEK
@@ -15,7 +16,7 @@ from .. import options as o
 from ..console import refuse_to_overwrite, say, say_table
 from ..logs import LogFlags, minutes_of
 from ..options import option
-from ..sites import amperes_sites, site_in
+from ..sites import amperes_sites
 
 if TYPE_CHECKING:
     from evsched_dist.advice.rewiring import RewiringAdvice
@@ -33,7 +34,7 @@ def wire(
     day: Annotated[str | None, option("Use only the days FIRST..LAST.")] = None,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
-    site: Annotated[Path | None, option("A site file. The flags below override it.", SITE)] = None,
+    site: o.Site = None,
     limit_a: Annotated[str | None, option("Amperes on a line.", SITE, metavar="A")] = None,
     difference_a: o.DifferenceA = None,
 ) -> None:
@@ -42,7 +43,7 @@ def wire(
 
     if moves is not None:
         check_number("moves", moves, int, 1, 10**6)
-    supply, *others = amperes_sites(site_in(site), limit_a, difference_a)
+    supply, *others = amperes_sites(read_site_file(site) if site else None, limit_a, difference_a)
     if others:
         raise InputError(f"--limit-a {limit_a}: wire takes one size")
     for name in (WIRING, MOVES, ADVICE):
@@ -76,10 +77,8 @@ def wire(
 
 
 def _show(advice: "RewiringAdvice", out: Path) -> None:
-    today, weeks = (
-        advice.unmet_kwh[0],
-        f"{advice.tested_weeks:.0f} week{'s' * (advice.tested_weeks > 1)}",
-    )
+    today = advice.unmet_kwh[0]
+    weeks = f"{advice.tested_weeks:.0f} week{'s' * (advice.tested_weeks > 1)}"
     if advice.moves:
         rows = [
             [str(n), move.bay, str(move.old), str(move.new)]

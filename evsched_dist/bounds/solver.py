@@ -15,8 +15,7 @@ from evsched_dist.bounds.branch_and_price.tasks import BY_CHAINS
 from evsched_dist.bounds.dantzig_wolfe import ascent as by_subline
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
 from evsched_dist.bounds.effort import ISLANDS_A_BOUND
-from evsched_dist.bounds.grid import day_of
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, work_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, time_span_of, work_of
 from evsched_dist.bounds.lagrangian.parallel import catch_up, rounds_in
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful, pack
@@ -41,7 +40,7 @@ class BoundSolver(Stateful):
         self, problem: Problem, islands: int, solvers: Sequence[int] = (), is_parallel: bool = False
     ) -> None:
         self.islands, self.scheduler = islands, NodeScheduler(problem, list(solvers))
-        self.problem, self.day = problem, day_of(problem)
+        self.problem, self.day = problem, time_span_of(problem)
         # The same share of any run, up to one island's work: more would hold the others up.
         self.work = work_of(problem) * min(islands, ISLANDS_A_BOUND) // ISLANDS_A_BOUND
         self.is_parallel = is_parallel

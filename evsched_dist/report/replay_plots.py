@@ -4,14 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from evsched_dist.advice.amperes_summary import (
-    EQUAL,
-    FIRST,
-    MANAGERS,
-    REMEDIES,
-    WIRED,
-    AmperesSummary,
-)
+from evsched_dist.advice import amperes_summary
+from evsched_dist.advice.amperes_summary import EQUAL, FIRST, WIRED, AmperesSummary
 from evsched_dist.advice.on_off_summary import NAMES, OURS, OnOffSummary, Play, missed
 from evsched_dist.model.site_forms import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
@@ -33,10 +27,10 @@ def delivered(savings: AmperesSummary) -> Figure:
     for axes, remedy in zip(panels, savings.remedies, strict=True):
         for manager, colour in ((FIRST, ORANGE), (EQUAL, GREEN), (OURS, BLUE)):
             shares = [100 * savings.share(size, remedy, manager) for size in sizes]
-            axes.plot(at, shares, "o-", color=colour, label=MANAGERS[manager])
+            axes.plot(at, shares, "o-", color=colour, label=amperes_summary.MANAGERS[manager])
         label = f"Equal share as wired, with {savings.size} A"
         axes.axhline(baseline, color=GREY, linestyle="--", linewidth=1, label=label)
-        axes.set_title(REMEDIES[remedy].capitalize())
+        axes.set_title(amperes_summary.REMEDIES[remedy].capitalize())
         if len(sizes) <= MOST_TICKS:
             axes.set_xticks(at)
         tidy(axes, "amperes on a line", "delivered (% of need)" * (remedy == WIRED))

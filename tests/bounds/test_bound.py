@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from support import DAY, exhaustive_hours, inline, instances
 
 from evsched_dist import Instance, Vehicle, solve
-from evsched_dist.bounds.grid import day_of
 from evsched_dist.bounds.lagrangian import ascent
+from evsched_dist.bounds.lagrangian.ascent import time_span_of
 from evsched_dist.bounds.lagrangian.dual import Multipliers, dual
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.experiments.generator import generate_day
@@ -37,7 +37,7 @@ def test_no_schedule_at_all_is_below_the_bound(instance):
 @given(instances(), st.integers(0, 999), st.booleans())
 def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
     problem, rng = to_problem(instance), np.random.default_rng(seed)
-    solver = ascent.LagrangianAscent(problem, day_of(problem), has_corners)
+    solver = ascent.LagrangianAscent(problem, time_span_of(problem), has_corners)
     for _ in range(100):
         solver.ascend()
     prices = solver.prices * rng.uniform(0.7, 1.3, solver.prices.shape)

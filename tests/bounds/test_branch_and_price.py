@@ -18,7 +18,7 @@ from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
 from evsched_dist.bounds.branch_and_price.scheduler import TREES, NodeScheduler
 from evsched_dist.bounds.branch_and_price.tasks import Task, TaskBatch
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
-from evsched_dist.bounds.grid import day_of
+from evsched_dist.bounds.lagrangian.ascent import time_span_of
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
@@ -34,7 +34,7 @@ def by_chains(problem, decisions, _, bound, cutoff):
 
 def by_windows(problem, decisions, parent, bound, cutoff):
     region, warm_start = Region(problem, decisions), parent and parent.warm_start()
-    return WindowRelaxation(problem, day_of(problem), region, warm_start, bound, cutoff)
+    return WindowRelaxation(problem, time_span_of(problem), region, warm_start, bound, cutoff)
 
 
 def blind_bound(instance, cutoff_hours, most_nodes=60, relax=by_chains):

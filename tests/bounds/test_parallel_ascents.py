@@ -11,8 +11,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.upgrade import upgraded
 from evsched_dist.archipelago.worker import Worker
 from evsched_dist.bounds.effort import AVERAGING_INTERVAL
-from evsched_dist.bounds.grid import day_of
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, time_span_of
 from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.search.core.problem import to_problem
@@ -50,7 +49,7 @@ def test_the_shares_sum_to_the_bound_of_the_whole_day_at_the_same_multipliers(in
     problem = to_problem(instance)
     solver, ascents = ascents_of(problem, size)
     for generation in range(1, 4):
-        alone = LagrangianAscent(problem, day_of(problem), prices=ascents[0].prices.copy())
+        alone = LagrangianAscent(problem, time_span_of(problem), prices=ascents[0].prices.copy())
         for member in ascents:
             own = member.share.of(problem)
             alone.splits[:, own] = member.splits[:, own]

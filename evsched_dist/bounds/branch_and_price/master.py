@@ -154,11 +154,8 @@ class Master:
         """Sets `value`, `duals`, `artificial`, each chain's `shares` and reduced cost, `extras`."""
         self.highs.setOptionValue("simplex_strategy", self.strategy)
         self.highs.run()
-        solution, info, count = (
-            self.highs.getSolution(),
-            self.highs.getInfo(),
-            len(self.problem.line),
-        )
+        solution, info = self.highs.getSolution(), self.highs.getInfo()
+        count = len(self.problem.line)
         values, rows = np.array(solution.col_value), np.array(solution.row_dual) * MINUTE
         self.shares, self.artificial = values[self.is_chain], values[~self.is_chain].sum()
         self.extras = np.array(solution.col_dual)[self.is_chain]

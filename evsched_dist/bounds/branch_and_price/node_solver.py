@@ -18,7 +18,7 @@ from evsched_dist.bounds.branch_and_price.tasks import (
     TaskBatch,
 )
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation, Windows
-from evsched_dist.bounds.grid import day_of
+from evsched_dist.bounds.lagrangian.ascent import time_span_of
 from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import NEVER
@@ -47,7 +47,7 @@ class NodeSolver(Stateful):
         self.credit, self.paces, self.works = 0.0, [0.0, 0.0], [0.0, 0.0]
         self.cutoff = self.known = float(NEVER)  # `known` is the best cost that the tree knows of
         self.relaxation: NodeRelaxation | None = None
-        self.events, self.day = new_events(self.problem), day_of(self.problem)
+        self.events, self.day = new_events(self.problem), time_span_of(self.problem)
 
     def run(self, until: int) -> None:
         """Generation by generation, as the island may be handed a plan in any of them."""

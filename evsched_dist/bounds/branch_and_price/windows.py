@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evsched_dist.bounds.branch_and_price.node import UNLIMITED, WINDOW, Findings, Region, Split
-from evsched_dist.bounds.grid import Day
-from evsched_dist.bounds.lagrangian.ascent import STAGES, LagrangianAscent
+from evsched_dist.bounds.lagrangian.ascent import STAGES, LagrangianAscent, TimeSpan
 from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
     ROWS,
@@ -96,7 +95,7 @@ class WindowRelaxation:
     def __init__(
         self,
         problem: Problem,
-        day: Day,
+        day: TimeSpan,
         region: Region,
         warm_start: Windows | None,
         bound: float,

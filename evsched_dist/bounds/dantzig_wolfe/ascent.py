@@ -18,8 +18,7 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     new_labels,
 )
 from evsched_dist.bounds.dantzig_wolfe.network import Network, Use, flow, network_of
-from evsched_dist.bounds.grid import Day
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, TimeSpan
 from evsched_dist.bounds.lagrangian.dual import LAYERS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import FREE, PRICE, Stage, adam_step
@@ -64,7 +63,7 @@ class DantzigWolfeAscent(Stateful):
     )
     STORED_AS = {"duals": "rewards", "dual_moments": "reward_moments"}
 
-    def __init__(self, problem: Problem, day: Day) -> None:
+    def __init__(self, problem: Problem, day: TimeSpan) -> None:
         self.problem, self.day, count = problem, day, len(problem.line)
         self.size = max(1.0, count / SMALL_DAY)
         self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.grid import Day
 from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
     ROWS,
@@ -17,7 +16,9 @@ from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import PRICE, SHARE, Stage, adam_step
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
-from evsched_dist.search.core.problem import QUARTERS, Problem, given_loads
+from evsched_dist.search.core.problem import GENOME_ROWS, ORDER, QUARTERS, Problem, given_loads
+from evsched_dist.search.serial.decoder import decode, new_occupancy
+from evsched_dist.search.settings import DECODERS
 
 STAGES = (
     Stage(64, 300, (0.05, 0.02), (1e-2, 2e-3)),
@@ -37,6 +38,20 @@ CORNERS_FACTOR = 4  # a step with the corners is so much dearer than one without
 ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating point can lose
 WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 DEAREST = 1.4  # on a large day an island's generation is longer, by about this much at most
+
+
+class TimeSpan(NamedTuple):
+    origin: int
+    span: float
+
+
+def time_span_of(problem: Problem) -> TimeSpan:
+    """Until a greedy plan ends. Prices stop there, which may weaken a bound but never voids it."""
+    occupancy, genome = new_occupancy(problem), np.zeros((GENOME_ROWS, len(problem.line)), np.int64)
+    genome[ORDER] = np.argsort(problem.due, kind="stable")
+    decode(problem, occupancy, genome, DECODERS["idle"])
+    origin = int(problem.arrival.min())
+    return TimeSpan(origin, 1.05 * (int((occupancy.starts + problem.charge).max()) - origin))
 
 
 def work_of(problem: Problem) -> int:
@@ -68,7 +83,7 @@ class LagrangianAscent(Stateful):
     def __init__(
         self,
         problem: Problem,
-        day: Day,
+        day: TimeSpan,
         has_corners: bool = True,
         prices: Floats | None = None,
         share: Share = EVERYONE,

@@ -37,9 +37,7 @@ class Subproblems(NamedTuple):
 
 class Multipliers(NamedTuple):
     prices: Floats  # (ROWS, buckets), none negative
-    splits: (
-        Floats  # (2, vehicles), in [0, 1]: the corners' share of tardiness, and their late slope
-    )
+    splits: Floats  # (2, vehicles), in [0, 1]: the corners' share of tardiness, and late slope
 
 
 class DualSpace(NamedTuple):
@@ -175,11 +173,8 @@ def _overuse(relaxation: Subproblems, prices: Floats, used: Floats, slopes: Floa
             running += load[bucket]
             slopes[row, bucket] = running
     for pair in range(len(PAIRS)):
-        row, more, less = (
-            3 * LAYERS + pair,
-            3 * EXPECTED + PAIRS[pair][0],
-            3 * EXPECTED + PAIRS[pair][1],
-        )
+        row = 3 * LAYERS + pair
+        more, less = 3 * EXPECTED + PAIRS[pair][0], 3 * EXPECTED + PAIRS[pair][1]
         for bucket in range(prices.shape[1]):
             slopes[row, bucket] = slopes[more, bucket] - slopes[less, bucket]
     for row in range(3 * relaxation.first_layer, ROWS):

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.grid import day_of
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, work_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, time_span_of, work_of
 from evsched_dist.compiled import Floats
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import Problem
@@ -59,7 +58,7 @@ class ParallelAscent(LagrangianAscent):
     )
 
     def __init__(self, problem: Problem, share: Share) -> None:
-        super().__init__(problem, day_of(problem), share=share)
+        super().__init__(problem, time_span_of(problem), share=share)
         self.generation = self.credit = 0
         self.cost, self.taken = 0.0, 0  # of this round: the first step's cost, and the steps
         self.slopes, self.correction = np.zeros((2, *self.prices.shape))

@@ -32,11 +32,8 @@ class Sender:
     """Sends what changes in a folder."""
 
     def __init__(self, changes: Changes, descriptor: int, checkpoint_seconds: float) -> None:
-        self.changes, self.descriptor, self.checkpoint_seconds = (
-            changes,
-            descriptor,
-            checkpoint_seconds,
-        )
+        self.changes, self.descriptor = changes, descriptor
+        self.checkpoint_seconds = checkpoint_seconds
         self.checkpoint_due = time.monotonic() + checkpoint_seconds
 
     def send_changes(self, exit_code: int | None = None) -> None:

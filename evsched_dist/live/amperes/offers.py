@@ -41,11 +41,8 @@ def best_offers(claims: Claims, available: Loads, others: Loads, difference: int
     best, picks = np.empty((4, size)), np.empty((count, size), np.int64)
     fill_groups(_gains(claims), claims.group, best, picks, np.empty(4, np.int64))
     limits, given, tops = np.array(available), np.array(others), np.array(available)
-    space, loads, offers = (
-        np.empty((4, size), np.int64),
-        np.empty(4, np.int64),
-        np.empty_like(claims.top),
-    )
+    space, loads = np.empty((4, size), np.int64), np.empty(4, np.int64)
+    offers = np.empty_like(claims.top)
     while True:
         choose_loads(best, limits, tops, given, difference, space, loads)
         offered = loads[:THREE_PHASE].copy()

@@ -68,10 +68,8 @@ def play_scenarios(
         for car in range(count):
             for column in range(COLUMNS):
                 cars[car, column] = batch.parked[car, column]
-            cars[car, LEAVES], cars[car, NEED] = (
-                batch.samples[car, scenario, 0],
-                batch.samples[car, scenario, 1],
-            )
+            cars[car, LEAVES] = batch.samples[car, scenario, 0]
+            cars[car, NEED] = batch.samples[car, scenario, 1]
         size = count
         for visit in range(batch.spans[scenario, 0], batch.spans[scenario, 1]):
             for column in range(COLUMNS):
