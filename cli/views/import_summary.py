@@ -13,6 +13,7 @@ from evsched_dist.files.logs.levels import several_sites
 from evsched_dist.files.logs.selection import REPEATED, Place, Selection
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.tables.table import Tell
+from evsched_dist.model.units import MOST_A
 
 from ..console import errors, plain, tell
 
@@ -63,7 +64,7 @@ def _tell_of_bays(source: ChargingLog) -> None:
         name, sites = found
         flag = shlex.quote(f"{name}={sites.most_common(1)[0][0]}")
         tell(f"The log seems to hold {len(sites)} sites. For the busiest alone, add --where {flag}")
-    if source.names_bays_after_drivers:
+    if source.hides_bay_names:
         name = shlex.quote(f"station={source.table.header[source.columns['station']]}")
         tell(
             "Bays are known only by their drivers, so each is called after its first row in the "
@@ -107,6 +108,12 @@ def summarise(importer: Selection) -> str:
     if tally.unasked:
         rows = _rows(tally.unasked, several)
         log.warning("Where a driver's request is missing, what they did stands in: %s", rows)
+    if tally.rapid:
+        log.warning(
+            "Charges above 22 kW are taken as rapid ones. They count as three phases of up to %d A, "
+            "and say nothing of a driver's other visits. --where can leave their chargers out: %s",
+            *(MOST_A, _rows(tally.rapid, several)),
+        )
     if tally.too_long > MANY * kept:
         log.warning(
             "%d of %d charges cannot fit their stays. Either the log has faster "

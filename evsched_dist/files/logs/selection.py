@@ -30,6 +30,7 @@ class Tally:
     left_out: dict[str, list[Place]] = field(default_factory=lambda: defaultdict(list))
     lookalikes: list[Place] = field(default_factory=list)
     unasked: list[Place] = field(default_factory=list)
+    rapid: list[Place] = field(default_factory=list)
     too_long: int = 0  # charges that outlast their stays
     is_utc: bool = False
     has_row_ids: bool = False

@@ -91,8 +91,14 @@ class ChargingLog:
         return self.text(row, "driver").casefold()
 
     @property
-    def names_bays_after_drivers(self) -> bool:
+    def has_private_bays(self) -> bool:
+        """Whether drivers stand for bays."""
         return "driver" in self.columns and self.columns["driver"] == self.columns.get("station")
+
+    @property
+    def hides_bay_names(self) -> bool:
+        """They are drivers' names, which are written only if the user has named that column."""
+        return self.has_private_bays and "station" not in self.options.columns
 
     def shown_bay(self, row: int) -> tuple[str, str]:
         """As it may be written. One with its driver's name is called after its first row."""
@@ -103,7 +109,7 @@ class ChargingLog:
     def _aliases(self) -> dict[str, str]:
         """The checksum keeps a wiring from fitting another log's rows by chance."""
         aliases = {"": ""}
-        for row in range(self.table.size if self.names_bays_after_drivers else 0):
+        for row in range(self.table.size if self.hides_bay_names else 0):
             station = self.bay(row)[0]
             checksum = zlib.crc32(station.encode(errors="replace")) % 256
             aliases.setdefault(station, f"row{self.table.numbers[row]}-{checksum:02x}")
@@ -113,7 +119,7 @@ class ChargingLog:
         """Those that begin in a bay which is taken, if there are more than errors explain."""
         bays = [self.bay(row) for row in range(len(self._spans[0]))] if self.bays else []
         rows = [row for row in overlapping(bays, *self._spans) if any(bays[row])]
-        return rows if len(rows) > FEW * len(bays) and not self.names_bays_after_drivers else []
+        return rows if len(rows) > FEW * len(bays) and not self.has_private_bays else []
 
     @cached_property
     def bays(self) -> set[tuple[str, str]]:

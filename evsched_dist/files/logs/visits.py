@@ -35,6 +35,7 @@ class VisitImporter(Selection):
         self.monday = datetime.combine(self.days[0] - timedelta(self.days[0].weekday()), time())
         self.sessions = [session for day in self.days for session in self.usable(day)]
         self.ratings = Ratings(self.sessions, power_kw)
+        self.tally.rapid = self.ratings.rapid
 
     @property
     def method(self) -> str:
@@ -43,11 +44,9 @@ class VisitImporter(Selection):
             f"{count:,} {way}{f' to be {ratings.default_kw:g} kW (--power-kw)' * (way == ASSUMED)}"
             for way, count in ratings.methods.most_common()
         ]
-        fast = f" {ratings.too_fast:,} are faster than any AC charger, and count as {MOST_A} A."
         return (
             f"Cars' power: {'; '.join(ways)}. Unless a column says, above 8 kW means three phases. "
             f"Bays offer up to {self.bay_a:g} A (--bay-a), or what their cars took."
-            f"{fast * bool(ratings.too_fast)}"
         )
 
     def flaw(self, session: LogSession) -> str | None:
@@ -63,7 +62,7 @@ class VisitImporter(Selection):
             source, row = session[:2]
             driver = numbers.setdefault(source.driver(row), f"d{len(numbers)}")
             wiring[bay := self.bay_name(session) or name] = line
-            amperes, phases = self.ratings.rate(session)
+            amperes, phases, _ = self.ratings.rate(session, self.bay_a)
             arrival, kwh = self._minute(session.arrival), source.amounts.kwh(row) or 0
             due = (
                 source.requested_departure(row) if "requested_departure" in source.columns else None
