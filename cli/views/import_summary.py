@@ -67,8 +67,9 @@ def _tell_of_bays(source: ChargingLog) -> None:
     if source.hides_bay_names:
         name = shlex.quote(f"station={source.table.header[source.columns['station']]}")
         tell(
-            "Bays are known only by their drivers, so each is called after its first row in the "
-            f"log. To write the names, add --column {name}"
+            "No column names the chargers, so each driver counts as one bay, called after a row of "
+            "the log. If a column does name them, give it as --column station=NAME. To call the "
+            f"bays after their drivers, add --column {name}"
         )
     if crowded := source.crowded_rows():
         log.warning(

@@ -12,7 +12,7 @@ from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.tables.columns import parse_line, read_columns, read_ids, require
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.stamps import is_date_time
-from evsched_dist.files.tables.table import Table, to_csv, unescape, words
+from evsched_dist.files.tables.table import Table, tidy_name, to_csv, unescape, words
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.vehicles import read_dated, read_minutes
 from evsched_dist.model.units import DAY, LINES
@@ -49,9 +49,10 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
     numbers = Numbers(table, [columns[name] for name in (*AMOUNTS, *TIMES) if name in columns])
     monday, values = _times(table, columns, numbers)
     values |= {name: _amounts(numbers, columns.get(name), name in MAY_LACK) for name in AMOUNTS}
-    values |= {name: read_ids(table, columns[name]) for name in ("id", "bay")}
+    values["id"] = read_ids(table, columns["id"])
+    values["bay"] = list(map(tidy_name, read_ids(table, columns["bay"])))
     drivers = table.cells(columns["driver"]) if "driver" in columns else [""] * table.size
-    values["driver"] = ["" if is_missing(cell) else unescape(cell) for cell in drivers]
+    values["driver"] = ["" if is_missing(cell) else tidy_name(unescape(cell)) for cell in drivers]
     visits, rows = [], dict[str, int]()
     for index in range(table.size):
         with located(table.place(index, columns["lines"])):

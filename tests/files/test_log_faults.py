@@ -44,3 +44,44 @@ def test_a_power_from_another_bay_does_not_raise_this_bays_limit(load):
 def test_each_charge_fits_its_stay(load, end, kwh, amperes):
     (row,) = load(log(f"2025-06-16 07:00,2025-06-16 {end},A,,{kwh}"), "--visits")[1]
     assert int(row["car_a"]) == amperes
+
+
+def test_naming_the_drivers_column_as_the_station_ends_the_hint_and_keeps_the_drivers(load):
+    text = log("2025-06-16 07:00,2025-06-16 15:00,kim,9", head="Start,End,User ID,kWh")
+    assert "--column 'station=User ID'" in words(load(text, "--visits")[2])
+    for more in ((), ("--column", "driver=User ID")):
+        _, (row,), err = load(text, "--visits", "--column", "station=User ID", *more)
+        assert (row["bay"], row["driver"], "--column" in err) == ("kim", "d1", False)
+
+
+@pytest.mark.parametrize(
+    "name", ["Charging Post No", "Charging pile", "chargingPointId", "Pile ID"]
+)
+def test_other_words_for_a_charger(load, name):
+    rows = [f"2025-06-16 0{n}:00,2025-06-16 0{n}:50,P{n % 2},u{n},2" for n in range(4)]
+    visits = load(log(*rows, head=f"Start,End,{name},User ID,kWh"), "--visits")[1]
+    assert {visit["bay"] for visit in visits} == {"P0", "P1"}
+
+
+@pytest.mark.parametrize("second", ["07:00,2025-06-16 09:00", "12:00,2025-06-16 14:00"])
+def test_chargers_of_one_name_at_two_sites_are_two_bays(load, second):
+    rows = ["2025-06-16 07:00,2025-06-16 09:00,7,Mill,5", f"2025-06-16 {second},7,Quay,5"]
+    visits = load(log(*rows, head="Start,End,Charger,Location,kWh"), "--visits")[1]
+    assert [visit["bay"] for visit in visits] == ["Mill/7", "Quay/7"]
+
+
+def test_overlaps_are_seen_where_a_duration_stands_for_the_end(load):
+    rows = ["2025-06-16 07:00,Mill,240,5", "2025-06-16 08:00,Mill,200,6"]
+    err = load(log(*rows, head="Start,Station,Session duration (min),kWh"), "--visits")[2]
+    assert "overlap" in err and "row 3" in words(err)
+
+
+@pytest.mark.parametrize("other", ["Bay\u00a01", "Bay  1", "Bay\u202f1", "Bay \u200b1"])
+def test_an_odd_space_makes_no_other_station(load, tmp_path, other):
+    text = log(
+        "2025-06-16 07:00,2025-06-16 09:00,Bay 1,,5",
+        f"2025-06-17 07:00,2025-06-17 09:00,{other},,5",
+    )
+    (tmp_path / "wiring.csv").write_text(f"station,line\n{other},3", "utf-8")
+    rows = load(text, "--visits", "--wiring", "wiring.csv", "--where", "Charger=Bay 1")[1]
+    assert [(row["bay"], row["lines"]) for row in rows] == [("Bay 1", "3")] * 2

@@ -19,7 +19,9 @@ BRIEF = 5.0  # minutes of overlap that rounded or drifting clocks explain
 FEW = 0.01  # of the sessions may overlap because of errors in the log
 
 
-def overlapping(bays: Iterable[Hashable], arrivals: Floats, stays: Floats) -> list[int]:
+def overlapping(
+    bays: Iterable[Hashable], arrivals: Floats, stays: Floats, with_repeats: bool = False
+) -> list[int]:
     """The rows that begin while another session holds their bay. Times are minutes."""
     sessions = [
         (arrival, stay, row, bay)
@@ -29,7 +31,8 @@ def overlapping(bays: Iterable[Hashable], arrivals: Floats, stays: Floats) -> li
     found, last = [], dict[Hashable, tuple[float, float]]()
     for arrival, stay, row, bay in sorted(sessions, key=lambda one: one[:3]):
         began, ended = last.get(bay, (-1.0, -1.0))
-        if arrival + BRIEF < ended and (arrival, arrival + stay) != (began, ended):  # or a repeat
+        is_repeat = (arrival, arrival + stay) == (began, ended)
+        if arrival + BRIEF < ended and (with_repeats or not is_repeat):
             found.append(row)
         last[bay] = arrival, arrival + stay
     return found
@@ -55,6 +58,7 @@ def levels_of(
     certain = re.compile(
         "({station}|{socket})( de courant)? ?{number}".format_map(shipped()["parts"])
     )
+    is_shared = found.get("station") != found.get("driver")  # a driver is the same at any site
     for column, name in enumerate(names if known else ()):
         if column in found.values() or not any(_is_named(role, name) for role in LEVELS):
             continue
@@ -65,10 +69,9 @@ def levels_of(
         )
         is_filled = sum(map(is_missing, more)) <= 0.05 * len(more)
         if len(cells) < len(LEVELS) and is_filled and len(set(after)) > len(set(before)):
-            cured = len(overlapping(before, arrivals, stays)) - len(
-                overlapping(after, arrivals, stays)
-            )
-            if certain.fullmatch(name) or (cured > FEW * len(more) and len(set(more)) < len(more)):
+            without, within = (len(overlapping(b, arrivals, stays, True)) for b in (before, after))
+            cures_overlaps = without - within > FEW * len(more) and len(set(more)) < len(more)
+            if certain.fullmatch(name) or cures_overlaps or (_is_named("site", name) and is_shared):
                 cells[column] = more
     if len(cells) == len(known):
         return known

@@ -106,7 +106,8 @@ class Recogniser:
                 self.found[role] = column
         if "station" in self.found and "driver" not in (*overrides, *self.found):
             name = self.names[self.found["station"]]  # a private bay is named after its driver
-            if "station" not in overrides and roles()["station"].names[-1].search(name):
+            patterns = roles()["driver"].names if "station" in overrides else []
+            if any(pattern.search(name) for pattern in (roles()["station"].names[-1], *patterns)):
                 self.found["driver"] = self.found["station"]
         self._ends_by_content(overrides)
         for end in ENDS:

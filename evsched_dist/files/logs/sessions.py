@@ -26,7 +26,7 @@ from evsched_dist.files.tables.dates import (
     minutes_between,
 )
 from evsched_dist.files.tables.numbers import Numbers, is_missing
-from evsched_dist.files.tables.table import Tell, folded, read_table, unescape, words
+from evsched_dist.files.tables.table import Tell, folded, read_table, tidy_name, unescape, words
 from evsched_dist.files.tables.text import Hints
 
 log = logging.getLogger(__name__)
@@ -63,6 +63,8 @@ class ChargingLog:
         self._check_swaps(stays)
         sample = {row: float(stays[row]) for row in sampled_rows(self.table)}
         self.amounts = Amounts(self.table, self.columns, options, sample)
+        if "departure" not in self.times:
+            stays = np.array([self._stated_stay(row) for row in range(min(len(stays), LOOKED_AT))])
         arrivals = self.calendar.local(self.times["arrival"])
         self._days, self._spans = arrivals // DAY, (arrivals[:LOOKED_AT] / 60, stays[:LOOKED_AT])
         if not options.columns.keys() & LEVELS:
@@ -81,7 +83,7 @@ class ChargingLog:
 
     def text(self, row: int, role: str) -> str:
         cell = self.table.cell(row, self.columns[role]) if role in self.columns else ""
-        return "" if is_missing(cell) else unescape(cell)
+        return "" if is_missing(cell) else tidy_name(unescape(cell))
 
     def bay(self, row: int) -> tuple[str, str]:
         connector = folded(self.text(row, "connector")).removesuffix(".0")  # a number, resaved
@@ -200,6 +202,12 @@ class ChargingLog:
         return (
             self.calendar.local(times["departure"]) - self.calendar.local(times["arrival"])
         ) / 60
+
+    def _stated_stay(self, row: int) -> float:
+        try:
+            return self.amounts.minutes(row, "stay") or np.nan
+        except InputError:  # reported if the row is used
+            return np.nan
 
     def _reverse(self) -> None:
         """The later of two times is the end, but a column that is named as one end stays it."""

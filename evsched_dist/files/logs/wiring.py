@@ -6,6 +6,7 @@ from pathlib import Path
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
+from evsched_dist.files.tables.table import tidy_name
 from evsched_dist.files.tables.text import Hints
 
 Wiring = dict[tuple[str, str], int]  # by station and connector; with none, for all of them
@@ -17,8 +18,8 @@ NAMES = {
 
 
 def station_key(name: str) -> str:
-    """Ignores case, and the leading zeros that a spreadsheet drops from one file only."""
-    return (name.lstrip("0") or "0") if name.isdigit() else name.casefold()
+    """Ignores case, odd spaces, and the leading zeros that a spreadsheet drops from one file only."""
+    return (name.lstrip("0") or "0") if name.isdigit() else tidy_name(name).casefold()
 
 
 def bay_name(station: str, connector: str) -> str:

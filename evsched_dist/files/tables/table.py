@@ -22,6 +22,7 @@ RUN = 128  # cells
 Rows = tuple[list[str], list[list[str]]]  # a header and rows, ready to show
 Tell = Callable[[str, float], None]  # what is being done, and the share of it that is done
 _STRUCK_THROUGH = str.maketrans("łŁøØ", "lLoO")
+_INVISIBLE = str.maketrans("", "", "\u00ad\u200b\u200e\u200f\u2060\ufeff")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -88,6 +89,13 @@ def folded(text: str) -> str:
         return text
     apart = unicodedata.normalize("NFKD", text).translate(_STRUCK_THROUGH)
     return "".join(c for c in apart if not unicodedata.combining(c))
+
+
+def tidy_name(text: str) -> str:
+    """Names that look alike become equal: plain single spaces, and one spelling of each accent."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
 
 
 def words(name: str) -> list[str]:
@@ -161,9 +169,9 @@ def _rows_with(
         raise InputError(
             f"{path}: no column {name!r} for --where; it has {', '.join(header)[:400]}"
         )
-    wanted, seen = {value.strip().casefold() for value in values}, Counter[str]()
+    wanted, seen = {tidy_name(value).casefold() for value in values}, Counter[str]()
     for row in rows:
-        seen[cell := row[1][columns[0]]] += 1
+        seen[cell := tidy_name(row[1][columns[0]])] += 1
         if cell.casefold() in wanted:
             yield row
     for value in sorted(wanted - {cell.casefold() for cell in seen}):
