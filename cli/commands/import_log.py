@@ -14,7 +14,7 @@ from evsched_dist.files.logs.selection import busiest_days
 from evsched_dist.files.visits import visits_csv
 
 from .. import options as o
-from ..console import refuse_to_overwrite, say, say_table, tell
+from ..console import plain, refuse_to_overwrite, say, say_table, tell
 from ..logs import LogFlags, day_range
 from ..options import option
 from ..views.import_summary import progress_shown, summarise, tell_columns
@@ -76,6 +76,8 @@ def import_log(
 
 
 def _print_file(text: str) -> None:
+    if sys.stdout.isatty():
+        text = "\n".join(map(plain, text.split("\n")))
     sys.stdout.buffer.write(text.encode())  # a file, so UTF-8 whatever the locale
     sys.stdout.flush()
 

@@ -111,8 +111,8 @@ def summarise(importer: Selection) -> str:
         log.warning("Where a driver's request is missing, what they did stands in: %s", rows)
     if tally.rapid:
         log.warning(
-            "Charges above 22 kW are taken as rapid ones. They count as three phases of up to %d A, "
-            "and say nothing of a driver's other visits. --where can leave their chargers out: %s",
+            "Charges above 22 kW are taken as rapid ones. They count as three phases of up to "
+            "%d A, and say nothing of a driver's other visits. --where can leave them out: %s",
             *(MOST_A, _rows(tally.rapid, several)),
         )
     if tally.too_long > MANY * kept:
@@ -121,6 +121,8 @@ def summarise(importer: Selection) -> str:
             "chargers, or --power-kw is too low.",
             *(tally.too_long, kept),
         )
+    if any(source.amounts.has_rough_values for source in sources):
+        log.warning("The log marks energies as approximate. They are taken as they stand.")
     if tally.has_row_ids:
         log.warning("Some ids are empty or repeated, so vehicles are named after their rows.")
     if tally.is_utc:

@@ -85,3 +85,60 @@ def test_an_odd_space_makes_no_other_station(load, tmp_path, other):
     (tmp_path / "wiring.csv").write_text(f"station,line\n{other},3", "utf-8")
     rows = load(text, "--visits", "--wiring", "wiring.csv", "--where", "Charger=Bay 1")[1]
     assert [(row["bay"], row["lines"]) for row in rows] == [("Bay 1", "3")] * 2
+
+
+@pytest.mark.parametrize("mark", ["~", "≈ ", "ca. ", "approx. ", "about "])
+def test_energies_that_are_marked_as_rough_are_read_and_said_to_be(load, mark):
+    cells = (f"{mark}6.5 kWh", f"{mark}4 kWh", "n/a kWh")
+    rows = [f"2025-06-1{n} 07:00,2025-06-1{n} 12:00,A,,{cell}" for n, cell in enumerate(cells, 3)]
+    code, visits, err = load(log(*rows), "--visits")
+    assert (code, [visit["kwh"] for visit in visits]) == (0, ["6.5", "4"])
+    assert "approximate" in err and "no energy: 1 (row 4)" in words(err)
+
+
+@pytest.mark.parametrize("mark", ["|", "@", "·"])
+def test_a_mark_may_stand_between_date_and_time(load, mark):
+    (row,) = load(log(f"16.06.2025 {mark} 07:05,16.06.2025 {mark} 12:00,A,,5"), "--visits")[1]
+    assert row["arrival"] == "2025-06-16 07:05:00"
+
+
+@pytest.mark.parametrize(
+    "bad",
+    ["2025-06-30 20:00,2025-06-31 06:00", "2025-06-31 07:00,2025-07-01 09:00"]
+    + ["2025-06-30 20:00,2025-06-30 25:61"],
+)
+def test_a_rare_impossible_date_costs_only_its_row(load, bad):
+    good = [f"2025-06-2{n} 07:00,2025-06-2{n} 12:00,A,,5" for n in range(3)]
+    code, visits, err = load(log(*good, f"{bad},A,,7"), "--visits")
+    assert (code, len(visits)) == (0, 3) and "row 5" in err and "does not exist" in words(err)
+    assert load(log(*good, *[f"{bad},A,,7"] * 2), "--visits")[0] == 2
+
+
+def test_a_minimum_beside_a_maximum_is_not_minutes(load):
+    text = log("2025-06-16 07:00,2025-06-16 12:00,20,80", head="Start,End,Charge min,Charge max")
+    code, _, err = load(text, "--day", "2025-06-16")
+    assert code == 2 and "no column for energy" in words(err)
+
+
+def test_charging_times_that_outlast_their_stays_are_refused(load):
+    text = log("2025-06-16 07:00,2025-06-16 12:00,4100", head="Start,End,Charging time (min)")
+    code, _, err = load(text, "--day", "2025-06-16")
+    assert code == 2 and "row 2" in err and "--duration-unit" in err
+    assert load(text, "--day", "2025-06-16", "--duration-unit", "s")[0] == 0
+
+
+def test_a_log_with_no_end_is_told_how_to_use_its_charging_time(load):
+    text = log("2025-06-16 07:00,2:30:00,9", head="Start,Charging time,kWh")
+    code, _, err = load(text, "--visits")
+    assert code == 2 and "--column 'stay=Charging time'" in words(err)
+    (row,) = load(text, "--visits", "--column", "stay=Charging time")[1]
+    assert row["leaves"] == "2025-06-16 09:30:00"
+
+
+def test_a_terminal_is_sent_no_escape_codes_of_a_log(cli, monkeypatch, tmp_path):
+    (tmp_path / "log.csv").write_text(log("2025-06-16 07:00,2025-06-16 12:00,\x1b[2JA,,5"))
+    assert "\x1b[2JA" in cli("import", "log.csv", "--visits")[1]  # a pipe gets the file as it is
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    for flags in (("--visits",), ("--day", "2025-06-16", "--power-kw", 7)):
+        out = cli("import", "log.csv", *flags)[1]
+        assert "\x1b" not in out and r"\x1b[2JA" in out

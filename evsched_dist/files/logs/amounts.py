@@ -5,7 +5,6 @@ fit their stays is taken, and the user is asked only if two fit and differ.
 """
 
 import logging
-import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from itertools import product
@@ -14,14 +13,21 @@ from typing import NamedTuple
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.options import DURATION_UNITS, KWH_IN, LogOptions
-from evsched_dist.files.tables.numbers import MINUTES_IN, Numbers, header_unit, is_missing, mark_of
+from evsched_dist.files.tables.numbers import (
+    MINUTES_IN,
+    Numbers,
+    energy_parts,
+    header_unit,
+    is_missing,
+    mark_of,
+)
 from evsched_dist.files.tables.table import Table, words
 
 log = logging.getLogger(__name__)
 # What a log's typical session may be. Energies reach up to a lorry's.
 KWH, POWER_KW, STAY_MINUTES = (0.15, 1000), (0.7, 500), (10, 3 * 1440)
 LEAST_SHARE = 1 / 50  # of its stay, that a typical charge takes
-_WITH_UNIT = re.compile(r"(.*?)\s*(k?wh)", re.IGNORECASE)
+
 Values = dict[int, float]  # by row
 
 
@@ -38,6 +44,7 @@ class Amounts:
     ) -> None:
         self.table, self.columns, self.options, self.stays = table, columns, options, stays
         self._readings: dict[str, Interpretation] = {}
+        self.has_rough_values = False
         self._numbers = {mark: Numbers(table, (), mark) for mark in ".,"}
 
     @property
@@ -54,8 +61,23 @@ class Amounts:
     def minutes(self, index: int, role: str) -> float | None:
         if role not in self._readings:
             fits = self._fits_as_stay if role == "stay" else self._fits_in_stay
-            self._readings[role] = self._settle(role, self._duration_units(role), fits)
+            reading = self._settle(role, self._duration_units(role), fits)
+            if role == "charge_time" and not self.options.duration_unit:
+                self._check_charging_times(self._sample(role, reading))
+            self._readings[role] = reading
         return self._value(index, role, self._readings[role])
+
+    def _check_charging_times(self, values: Values) -> None:
+        """A header's unit is believed only so far: most charges cannot last twice their stays."""
+        too_long = [
+            index for index, minutes in values.items() if minutes > 2 * self.stays[index] > 0
+        ]
+        if 2 * len(too_long) > len(values):
+            raise InputError(
+                f"{self.table.place(too_long[0], self.columns['charge_time'])}: most of these "
+                "charging times are far longer than their stays. Give their unit with "
+                "--duration-unit, or drop the column with --column charge_time="
+            )
 
     def _columns_of(self, role: str) -> list[int]:
         if role == "energy" and role not in self.columns and self.has_energy:
@@ -70,10 +92,12 @@ class Amounts:
             try:
                 if reading.unit not in KWH_IN:
                     values.append(numbers.minutes(cell, MINUTES_IN[reading.unit]))
-                elif cell[-1] in "hH" and (stated := _WITH_UNIT.fullmatch(cell)):
-                    values.append(numbers.number(stated[1]) * KWH_IN[_spelt(stated[2])])
-                else:
-                    values.append(numbers.number(cell) * KWH_IN[reading.unit])
+                    continue
+                rough, number, unit = energy_parts(cell)
+                if is_missing(number):
+                    return None
+                values.append(numbers.number(number) * KWH_IN[_spelt(unit or reading.unit)])
+                self.has_rough_values |= bool(rough)
             except InputError:
                 with located(self.table.place(index, column)):
                     raise

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.columns import parse_line
 from evsched_dist.files.tables.dates import numeric_moment, unreadable
-from evsched_dist.files.tables.numbers import clock_minutes, is_missing, looks_numeric
+from evsched_dist.files.tables.numbers import clock_minutes, energy_parts, is_missing, looks_numeric
 from evsched_dist.files.tables.stamps import has_time_of_day, is_date_time
 from evsched_dist.files.tables.table import Table, words
 from evsched_dist.files.tables.zones import is_zone
@@ -29,7 +29,8 @@ def _is_clock(cell: str) -> bool:
 
 
 def _is_amount(cell: str) -> bool:
-    return looks_numeric(re.sub(r"\s*k?wh$", "", cell, flags=re.IGNORECASE))
+    _, number, unit = energy_parts(cell)
+    return looks_numeric(number) or bool(unit and is_missing(number))
 
 
 def _is_duration(cell: str) -> bool:
@@ -125,10 +126,14 @@ class Recogniser:
 
     def _candidates(self, role: str, pattern: re.Pattern[str]) -> list[int]:
         free = (c for c in range(len(self.names)) if c not in self.found.values())
-        never = roles()[role].never
-        return [
-            c for c in free if pattern.search(self.names[c]) and not never.search(self.names[c])
-        ]
+        never, names = roles()[role].never, self.names
+        named = (c for c in free if pattern.search(names[c]) and not never.search(names[c]))
+        return [column for column in named if not self._is_minimum(names[column])]
+
+    def _is_minimum(self, name: str) -> bool:
+        """Beside a column that differs only by saying "max", "min" does not mean minutes."""
+        twin = re.sub(r"\bmin(?=(imum)?\b)", "max", name)
+        return twin != name and twin in self.names
 
     def _by_name(self, role: str) -> int | None:
         tiers = [

@@ -1,6 +1,7 @@
 """Reads a charging log into sessions."""
 
 import logging
+import shlex
 import zlib
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
@@ -52,9 +53,11 @@ class ChargingLog:
         self.columns = self._recogniser.found
         self.require("arrival")
         if not self.columns.keys() & {"departure_time", "stay"}:
-            self.require("departure")
+            self.require("departure", self._stay_advice())
         ends = ENDS if self.columns.keys() & {"departure", "departure_time"} else ENDS[:1]
-        self.calendar = Calendar(self.table, map(self._source, ends), options.vocabulary.zones)
+        self.calendar = Calendar(
+            self.table, map(self._source, ends), options.vocabulary.zones, is_lenient=True
+        )
         self.times = self._read_times(ends)
         stays = self._stays(self.times)
         if self._recogniser.guessed and np.count_nonzero(stays < 0) > np.count_nonzero(stays > 0):
@@ -73,13 +76,20 @@ class ChargingLog:
                 self.columns.pop(role, None)
             self.columns.update(levels)
 
-    def require(self, role: str) -> None:
+    def require(self, role: str, advice: str = "") -> None:
         if role not in self.columns:
             raise InputError(
                 self._recogniser.misread(role)
                 or f"{self.table.path}: found no column for {role}; name it with --column "
-                f"{role}=NAME. The log has: {', '.join(filter(None, self.table.header))[:400]}"
+                f"{role}=NAME.{advice} The log has: "
+                + ", ".join(filter(None, self.table.header))[:400]
             )
+
+    def _stay_advice(self) -> str:
+        if "charge_time" not in self.columns:
+            return " A column of the time plugged in will do too, as --column stay=NAME."
+        flag = shlex.quote(f"stay={self.table.header[self.columns['charge_time']]}")
+        return f" If cars left as soon as they were charged, add --column {flag} instead."
 
     def text(self, row: int, role: str) -> str:
         cell = self.table.cell(row, self.columns[role]) if role in self.columns else ""
@@ -162,7 +172,10 @@ class ChargingLog:
         """Read with the arrivals, which settle its order of day and month."""
         source = Source(self.columns["requested_departure"], zones=self._source("departure").zones)
         calendar = Calendar(
-            self.table, [self._source("arrival"), source], self.options.vocabulary.zones
+            self.table,
+            [self._source("arrival"), source],
+            self.options.vocabulary.zones,
+            is_lenient=True,
         )
         times = calendar.read(source, calendar.header_zone(source) or self._usual_zone)
         return _swapped(times) if self.options.swap_day_month else times

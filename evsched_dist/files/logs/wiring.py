@@ -18,7 +18,7 @@ NAMES = {
 
 
 def station_key(name: str) -> str:
-    """Ignores case, odd spaces, and the leading zeros that a spreadsheet drops from one file only."""
+    """Ignores case, odd spaces, and leading zeros, which a spreadsheet may drop from one file."""
     return (name.lstrip("0") or "0") if name.isdigit() else tidy_name(name).casefold()
 
 

@@ -3,7 +3,7 @@
 import logging
 import re
 from array import array
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from math import isnan, nan
 from typing import NamedTuple
@@ -33,7 +33,9 @@ SERIAL_OF_EPOCH = 25_569
 EPOCH_SECONDS = (9e8, 4e9)
 _NUMBER = re.compile(r"\d+([.,]\d+)?", re.ASCII)
 # Where a cell has no frame: it is a spreadsheet's day number, a Unix time, or no time at all.
-SERIAL, UNIX, ABSENT = -1, -2, -3
+SERIAL, UNIX, ABSENT, UNREAD = -1, -2, -3, -4
+SLIPS = 0.02  # of a log's dates may not exist; more mean that their form is misunderstood
+_DIGIT = re.compile(r"\d")
 
 
 class Source(NamedTuple):
@@ -71,9 +73,14 @@ class Calendar:
     """Reads the date-times of some columns, which together settle the order of day and month."""
 
     def __init__(
-        self, table: Table, sources: Iterable[Source], own_zones: Mapping[str, str] | None = None
+        self,
+        table: Table,
+        sources: Iterable[Source],
+        own_zones: Mapping[str, str] | None = None,
+        is_lenient: bool = False,
     ) -> None:
-        self.table, sources = table, list(sources)
+        """If it `is_lenient`, a few dates that do not exist count as missing, with a warning."""
+        self.table, self.is_lenient, sources = table, is_lenient, list(sources)
         self.site = ZoneInfo(table.hints.timezone) if table.hints.timezone else None
         self.frames: dict[Frame, tuple[int, int]] = {}  # with the row and column of its first use
         self._numbers: dict[Frame, int] = {}
@@ -95,6 +102,7 @@ class Calendar:
         """Each cell's frame, by its number, and its seconds since midnight."""
         numbers, seconds = array("q"), array("d")
         frames: dict[tuple[str, str], tuple[int, str]] = {}
+        unread: list[int] = []
         clocks: dict[str, dict[str, int | None]] = {"": {}, "a": {}, "p": {}}
         for cell in self.table.follow(column):
             if ":" not in cell and (numeric := numeric_moment(cell)):
@@ -109,11 +117,29 @@ class Calendar:
             number, half = frames[head, tail]
             if clock and clock not in clocks[half]:
                 clocks[half][clock] = clock_seconds(clock, half)
-            if (value := clocks[half][clock] if clock else nan) is None:
-                raise InputError(f"{self.table.place(len(numbers), column)}: {unreadable(cell)}")
+            value = clocks[half][clock] if clock else nan
+            if value is None or number == UNREAD:
+                unread.append(len(numbers))
+                number, value = ABSENT, nan
             numbers.append(number)
             seconds.append(value + float(f"0.{fraction[1:]}") if fraction else value)
+        if unread:
+            self._excuse(column, unread, numbers)
         return np.array(numbers), np.array(seconds)
+
+    def _excuse(self, column: int, unread: list[int], numbers: Sequence[int]) -> None:
+        """A cell in the very form of the readable ones, such as 30 February, is a slip."""
+        table = self.table
+        cells = zip(table.columns[column], numbers, strict=True)
+        forms = {_DIGIT.sub("0", cell) for cell, number in cells if number >= 0}
+        are_few = self.is_lenient and len(unread) <= max(1, SLIPS * table.size)
+        for row in unread:
+            place, cell = table.place(row, column), table.cell(row, column)
+            if not are_few or _DIGIT.sub("0", cell) not in forms:
+                raise InputError(f"{place}: {unreadable(cell)}")
+        place, cell = table.place(unread[0], column), table.cell(unread[0], column)
+        more = f", as are {len(unread) - 1} more like it" * (len(unread) > 1)
+        log.warning("%s: %r does not exist, and is taken as missing%s.", place, cell, more)
 
     def _enter(self, cell: str, frame: Frame | None, index: int, column: int) -> tuple[int, str]:
         if frame:
@@ -122,7 +148,7 @@ class Calendar:
         # "Total", "still charging", or a database's empty date
         if not any(map(str.isdigit, cell)) or cell.startswith(("0000-00", "0001-01-01")):
             return ABSENT, ""
-        raise InputError(f"{self.table.place(index, column)}: {unreadable(cell)}")
+        return UNREAD, ""
 
     def _where(self, parts: Parts) -> str:
         return self.table.place(*self.places[parts])

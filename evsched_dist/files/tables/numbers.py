@@ -20,6 +20,7 @@ _GROUPED = {
 }
 CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?(?:\s*([ap])\.?m\.?)?", re.I)
 _WITH_UNIT = re.compile(r"([\d.,]+)\s*([a-z]+)\.?\s*", re.I)
+_ROUGH = re.compile(r"([~≈]|ca\.?|approx\.?|about)?", re.IGNORECASE)
 PROOFS = 50_000  # cells that are searched for one that settles the mark
 _ISO_DURATION = re.compile(r"^PT(?=\d)")
 MINUTES_IN = {
@@ -35,6 +36,15 @@ MINUTES_IN = {
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def energy_parts(cell: str) -> tuple[str, str, str]:
+    """Of "~ 12 kWh": the mark of a rough value, the number and the unit. Each may be empty."""
+    if cell[:1].isdigit() and cell[-1].isdigit():  # by far the most usual
+        return "", cell, ""
+    rough = found[0] if (found := _ROUGH.match(cell)) else ""
+    unit = next((name for name in ("kwh", "wh") if cell.lower().endswith(name)), "")
+    return rough, cell[len(rough) : len(cell) - len(unit)].strip(), unit
 
 
 def header_unit(name: str) -> float | None:

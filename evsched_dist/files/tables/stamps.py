@@ -21,7 +21,7 @@ _TAIL = re.compile(
     \s*(?:[(\[](?P<remark>[^()\[\]]+)[)\]]|(?P<name>[a-z_]+/[\w/+-]+|[a-z]{1,5}\b))?(?P<rest>.*)""",
     re.IGNORECASE | re.VERBOSE | re.DOTALL,
 )
-_DATE = re.compile(r"(?:[0-9]{1,4}(?![0-9])|[^\W\d_]+(?![^\W\d_])|[\s,./'’-])+")
+_DATE = re.compile(r"(?:[0-9]{1,4}(?![0-9])|[^\W\d_]+(?![^\W\d_])|[\s,./'’|@·•-])+")
 _ENGLISH = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 Parts = tuple[str, str, str]
 
