@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -41,6 +41,12 @@ def say_table(header: list[str], rows: list[list[str]]) -> None:
         table.add_row(*map(plain, row))
     width = None if sys.stdout.isatty() else 200
     Console(markup=False, highlight=False, emoji=False, width=width).print(table)
+
+
+def say_basis(used: str, assumptions: Sequence[str]) -> None:
+    say(used)
+    for note in assumptions:
+        say(f"- {note}")
 
 
 def duration(seconds: float) -> str:

@@ -79,10 +79,11 @@ class LogFlags(FileFlags):
         weeks = read_weeks(paths[0], self.hints)
         if (lines := self.lines()) is None:
             return weeks
-        wiring = {bay: line_of(lines, bay, "") or 0 for bay in weeks.wiring}
-        for bay in (bay for bay, line in wiring.items() if not line):
+        wiring = {bay: line for bay in weeks.bays if (line := line_of(lines, bay, ""))}
+        for bay in (bay for bay in weeks.wiring if bay not in wiring):
             raise InputError(f"{self.wiring}: the wiring has no station {bay!r}")
-        return Weeks(rewired(weeks.visits, wiring), weeks.monday, wiring)
+        assumed = {name: {*fields} - {"lines"} for name, fields in weeks.assumed.items()}
+        return Weeks(rewired(weeks.visits, wiring), weeks.monday, wiring, assumed)
 
 
 def _pairs(flag: str, given: list[str] | None, form: str) -> list[tuple[str, str]]:

@@ -3,13 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import typer
 
 from evsched_dist.files.tables.text import Hints
+from evsched_dist.model.site import SiteModel
 
 
 def option(help: str, panel: str | None = None, *names: str, metavar: str | None = None) -> Any:
@@ -41,7 +42,8 @@ AsRequested = Annotated[
     bool, option("Plan for what drivers asked for, not what they did.", LOG, "--as-requested")
 ]
 DifferenceA = Annotated[
-    float | None, option("Amperes by which lines may differ.", "The supply", metavar="D")
+    float | None,
+    option("Amperes by which lines may differ; by default any.", "The supply", metavar="D"),
 ]
 
 
@@ -52,6 +54,10 @@ class FileFlags:
     date_order: Annotated[str | None, option("dmy, mdy or ymd.", FILE)] = None
     timezone: Annotated[str | None, option("The site's time zone, as Europe/Oslo.", FILE)] = None
     sheet: Annotated[str | None, option("The sheet of a workbook.", FILE)] = None
+
+    def at(self, site: SiteModel | None) -> Self:
+        """With the site's time zone, unless the flag gives one."""
+        return replace(self, timezone=self.timezone or (site.timezone if site else None))
 
     @property
     def hints(self) -> Hints:

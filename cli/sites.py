@@ -6,12 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from evsched_dist.advice.basis import unused_keys
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.site_file import read_site_file
+from evsched_dist.files.tables.text import Hints
 from evsched_dist.model.instance import paper_limits, parse_imbalance
 from evsched_dist.model.site import Capacity, SiteModel
 from evsched_dist.model.site_forms import Site, Supply
 from evsched_dist.model.units import per_line
+
+from .console import tell
+from .options import FileFlags
 
 MOST_SIZES = 200
 
@@ -38,8 +43,7 @@ def on_off_sites(
         raise InputError("give --max-difference or --imbalance, not both")
     if not given and not (sizes and (share or most is not None)):
         raise InputError(
-            "give the site: --limit-a A --difference-a D, --max-active N --max-difference K, or "
-            "--site FILE"
+            "give the site: --limit-a A, --max-active N --max-difference K, or --site FILE"
         )
     sites = _resized(given or Site(1, 1).model, "max_active", sizes)
 
@@ -48,16 +52,16 @@ def on_off_sites(
             return max(1, math.floor(parse_imbalance(share) * max(site.usual)))
         return site.difference if most is None else most
 
-    return [replace(s, difference=difference(s), pause=pause or s.pause) for s in sites]
+    return [replace(s, stated_difference=difference(s), pause=pause or s.pause) for s in sites]
 
 
 def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -> list[SiteModel]:
     if given and not given.is_in_amperes:
         raise InputError("the site file is in places, with max_active; amperes need limit_a")
-    if given is None and (not sizes or difference is None):
-        raise InputError("give the supply: --limit-a A --difference-a D, or --site FILE")
-    site = given or Supply(16, 16).model
-    site = site if difference is None else replace(site, difference=difference)
+    if not (given or sizes):
+        raise InputError("give the supply: --limit-a A, or --site FILE")
+    site = given or Supply(16).model
+    site = site if difference is None else replace(site, stated_difference=difference)
     return _resized(site, "limit_a", sizes)
 
 
@@ -67,12 +71,16 @@ def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
 
 
 def plan_limits(
-    path: Path | None, n: int | None, delta: str | None
-) -> tuple[int | None, str | None]:
-    """N and Δ for `run` and `verify`: those of the flags, or else of the site file."""
+    path: Path | None, n: int | None, delta: str | None, flags: FileFlags
+) -> tuple[int | None, str | None, Hints]:
+    """N, Δ and the hints for `run` and `verify`: those of the flags, or else of the site file."""
     if path is None:
-        return n, delta
+        return n, delta, flags.hints
     site = read_site_file(path)
     with located(str(path)):
         n, own = paper_limits(_resized(site, "max_active", None if n is None else str(n))[0])
-    return n, delta or str(own)
+    for note in unused_keys(site):
+        tell(note)
+    if site.pause != "never":
+        tell(f"A plan pauses no charge, although the site's pause = {site.pause!r} would allow it.")
+    return n, delta or str(own), flags.at(site).hints

@@ -46,10 +46,11 @@ def import_log(
         _check_target(out, inputs, overwrite)
     if visits:
         weeks = flags.import_weeks(logs, first, last)
+        text = visits_csv(weeks.visits, weeks.monday, weeks.assumed)
         if out is None:
-            return _print_file(visits_csv(weeks.visits, weeks.monday))
-        write_files({out: visits_csv(weeks.visits, weeks.monday)})
-        return say(f"{len(weeks.visits):,} visits to {len(weeks.wiring):,} bays, written to {out}")
+            return _print_file(text)
+        write_files({out: text})
+        return say(f"{len(weeks.visits):,} visits to {len(weeks.bays):,} bays, written to {out}")
     lines, sources = flags.lines(), flags.open(logs)
     if day is None:
         say_table(["Day", "Sessions"], [[str(d), str(n)] for d, n in busiest_days(sources)])

@@ -5,7 +5,9 @@ from typing import Annotated
 
 import typer
 
-from evsched_dist.advice import on_off_summary
+from evsched_dist.advice import plays
+from evsched_dist.advice.amperes_summary import AmperesSummary
+from evsched_dist.advice.on_off_summary import OnOffSummary
 from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
 from evsched_dist.experiments.batch import MANIFEST, stored_plan
@@ -26,8 +28,9 @@ def report(
     name = folder.resolve().name
     if (folder / MANIFEST).exists():
         page = batch_page(name, Study.read(stored_plan(folder), folder))
-    elif (folder / on_off_summary.MANIFEST).exists():
-        page = replay_page(name, on_off_summary.OnOffSummary(folder))
+    elif (folder / plays.MANIFEST).exists():
+        summary = AmperesSummary(folder) if plays.is_in_amperes(folder) else OnOffSummary(folder)
+        page = replay_page(name, summary)
     else:
         job, result = read_run(folder)
         page = run_page(name, job, result, read_simulation(folder, result.schedule))

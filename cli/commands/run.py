@@ -128,9 +128,8 @@ def run(
         for name, value in context.params.items()
         if name in Settings.__dataclass_fields__ and value is not None
     }
-    instance = _instance(
-        vehicles, *plan_limits(site, max_active, imbalance), now, flags.hints, stored
-    )
+    max_active, imbalance, hints = plan_limits(site, max_active, imbalance, flags)
+    instance = _instance(vehicles, max_active, imbalance, now, hints, stored)
     job = Job(
         instance,
         _settings(config, changes, stored),

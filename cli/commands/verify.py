@@ -27,7 +27,7 @@ def verify(
     now: o.Now = None,
 ) -> None:
     """Check a schedule against every rule, and name each that it breaks."""
-    max_active, imbalance = plan_limits(site, max_active, imbalance)
+    max_active, imbalance, hints = plan_limits(site, max_active, imbalance, flags)
     if schedule is None and not source.is_file():
         if max_active is not None or imbalance is not None or now is not None:
             raise InputError("a folder has its own limits; to try others, name its two CSV files")
@@ -38,7 +38,6 @@ def verify(
             "give a run's folder, or VEHICLES SCHEDULE --max-active N --imbalance DELTA"
         )
     else:
-        hints = flags.hints
         vehicles, origin = read_vehicles(source, hints)
         instance = Instance(vehicles, max_active, imbalance, origin, minute_of(now or "0", origin))
         verdict = verifier.verify(instance, read_schedule(schedule, hints))

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from evsched_dist.advice.basis import assumptions, period, without_strays
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.files.site_file import read_site_file
@@ -13,7 +14,7 @@ from evsched_dist.files.tables.table import to_csv
 from evsched_dist.model.units import WEEK
 
 from .. import options as o
-from ..console import refuse_to_overwrite, say, say_table
+from ..console import refuse_to_overwrite, say, say_basis, say_table
 from ..logs import LogFlags, minutes_of
 from ..options import option
 from ..sites import amperes_sites
@@ -48,12 +49,17 @@ def wire(
         raise InputError(f"--limit-a {limit_a}: wire takes one size")
     for name in (WIRING, MOVES, ADVICE):
         refuse_to_overwrite(out / name, overwrite)
-    weeks = flags.weeks(source)
+    weeks = flags.at(supply).weeks(source)
     first, last = minutes_of(day, weeks)
     visits = [visit for visit in weeks.visits if first <= visit.arrival < last]
+    visits, notes = without_strays(visits, weeks)
     if not visits or visits[-1].arrival - visits[0].arrival < (FEWEST_WEEKS - 0.5) * WEEK:
-        raise InputError(f"{source[0]}: wire needs {FEWEST_WEEKS} weeks of visits or more")
+        found = f", and has {period(visits, weeks)}. {' '.join(notes)}".rstrip() if visits else ""
+        raise InputError(f"{source[0]}: wire needs {FEWEST_WEEKS} weeks of visits or more{found}")
     advice = advise(supply, visits, weeks.wiring, moves)
+    tested = [visit for visit in visits if visit.arrival >= advice.tested_from]
+    used = f"Used {period(visits, weeks)}. The test played {period(tested, weeks)}."
+    notes += assumptions(visits, weeks, supply)
     facts = {
         "pays": advice.pays,
         "moves": [move._asdict() for move in advice.moves],
@@ -61,6 +67,8 @@ def wire(
         "needed_kwh": advice.needed_kwh,
         "unmet_kwh_after_moves": advice.unmet_kwh,
         "luck_kwh": advice.luck_kwh,
+        "played": used,
+        "assumptions": notes,
     }
     write_files(
         {
@@ -74,6 +82,7 @@ def wire(
     if as_json:
         return print(to_json(facts), end="")
     _show(advice, out)
+    say_basis(used, notes)
 
 
 def _show(advice: "RewiringAdvice", out: Path) -> None:
@@ -92,18 +101,21 @@ def _show(advice: "RewiringAdvice", out: Path) -> None:
         ]
         say_table(["Bays moved", "Undelivered (kWh)", "Gain (kWh)"], gains)
         say(f"That is under equal share in the last {weeks}, with moves learnt only from before.")
-    if advice.moves:
-        gain, luck = (kwh / advice.tested_weeks for kwh in (advice.gain_kwh, advice.luck_kwh))
-        measured = f"{abs(gain):,.1f} kWh a week there, give or take {luck:,.1f}"
-        if advice.pays:
-            share = advice.gain_kwh / today
-            say(f"Rewiring gained {measured}. That is {share:.0%} of what went undelivered.")
-        else:
-            outcome = "gained" if gain >= 0 else "lost"
-            say(f"It is too soon to tell whether rewiring pays: it {outcome} {measured}.")
-        say(f"The moves above are learnt from all weeks: {out / MOVES}, {out / WIRING}")
+    gain, luck = (kwh / advice.tested_weeks for kwh in (advice.gain_kwh, advice.luck_kwh))
+    measured = f"{abs(gain):,.1f} kWh a week there, give or take {luck:,.1f}"
+    if advice.pays:
+        share = advice.gain_kwh / today
+        say(f"Rewiring gained {measured}. That is {share:.0%} of what went undelivered.")
+    elif advice.moves:
+        say(f"It is too soon to tell whether rewiring pays: it gained {measured}.")
+    elif gain < 0:
+        say(f"No move is advised, as rewiring lost {measured}.")
     else:
         say(
             f"Rewiring will not pay: of {today:,.0f} kWh undelivered in the last {weeks}, it would "
-            f"have gained {max(0, advice.gain_kwh):,.0f}. {out / WIRING} is today's wiring."
+            f"have gained {advice.gain_kwh:,.0f}."
         )
+    if advice.moves:
+        say(f"The moves above are learnt from all weeks: {out / MOVES}, {out / WIRING}")
+    else:
+        say(f"{out / WIRING} has the wiring unchanged.")

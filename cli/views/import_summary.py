@@ -14,6 +14,7 @@ from evsched_dist.files.logs.selection import REPEATED, Place, Selection
 from evsched_dist.files.logs.sessions import ChargingLog
 from evsched_dist.files.tables.table import Tell
 from evsched_dist.model.units import MOST_A
+from evsched_dist.model.visits import ALL_LINES
 
 from ..console import errors, plain, tell
 
@@ -130,4 +131,5 @@ def summarise(importer: Selection) -> str:
     found = kept + sum(len(p) for reason, p in tally.left_out.items() if reason != REPEATED)
     energy = f", {tally.kwh:.2f} kWh" if all(s.amounts.has_energy for s in sources) else ""
     by_line = "/".join(str(tally.lines[line]) for line in (1, 2, 3))
-    return f"{kept} of {found} vehicles ({by_line} by line){energy}"
+    on_all = f", {tally.lines[ALL_LINES]} on all three" * bool(tally.lines[ALL_LINES])
+    return f"{kept} of {found} vehicles ({by_line} by line{on_all}){energy}"

@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from evsched_dist.advice.on_off_summary import NAMES, OURS, Play, places_of, stored_plays
+from evsched_dist.advice.binding import binding_in_words, binding_limit
+from evsched_dist.advice.on_off_summary import NAMES, OURS, places_of
+from evsched_dist.advice.plays import Play, read_basis, stored_plays
 from evsched_dist.files.tables.table import Rows
 
 EQUAL, FIRST = "equal_share", "first_come"
 MANAGERS = {OURS: NAMES[OURS], EQUAL: "Equal share", FIRST: NAMES[FIRST]}
 WIRED, REWIRED, CHOSEN = "as_wired", "rewired", "lines_chosen"
 REMEDIES = {WIRED: "as wired", REWIRED: "rewired", CHOSEN: "with lines chosen"}
+WIRINGS = {False: "as wired", True: "with made-up wiring", None: "with the wiring given or assumed"}
 SHORT = 0.005  # of the need: a supply that leaves more undelivered is too small
 LITTLE = 0.01  # of the need: a larger supply that adds less is no fair baseline
 TIE = 0.0005  # of the need
@@ -24,6 +27,8 @@ class AmperesSummary:
 
     def __init__(self, folder: Path) -> None:
         self.planned, plays = stored_plays(folder, _delivered)
+        self.basis = read_basis(folder)
+        self.labels = REMEDIES | {WIRED: WIRINGS[self.basis.is_wiring_assumed]}
         self.stored, self.plays = len(plays), dict[str, dict[str, Play]]()
         for play in plays:
             self.plays.setdefault(places_of(play["supply"]["limit_a"]), {})[play["remedy"]] = play
@@ -36,7 +41,14 @@ class AmperesSummary:
         best = max((self.share(size, WIRED, EQUAL) for size in short), default=0)
         useful = [size for size in short if self.share(size, WIRED, EQUAL) > best - LITTLE]
         self.size = next(iter(useful or self.plays), "")
-        self.is_levelled = len(useful) > 1 and len(short) == len(self.plays)
+
+    @property
+    def binding(self) -> str | None:
+        """The limit that binds at the baseline. Plays of earlier releases do not tell."""
+        play = self.plays.get(self.size, {}).get(WIRED, {})
+        if "unmet_kwh_without" not in play or self.share(self.size, WIRED, EQUAL) >= 1 - SHORT:
+            return None
+        return binding_limit(play["scores"][EQUAL]["unmet_kwh"], play["unmet_kwh_without"])
 
     def share(self, size: str, remedy: str, manager: str) -> float:
         """Of the energy that drivers needed."""
@@ -63,15 +75,15 @@ class AmperesSummary:
         opening = f"With {size} A a line, equal share delivers {baseline:.1%} of what drivers need."
         if baseline >= 1 - SHORT:
             return f"{opening} That is enough: no remedy is needed, and a smaller supply may do."
-        if self.is_levelled:
-            opening += " A larger supply would add little."
+        if self.binding:
+            opening += f" {binding_in_words(self.binding, self.plays[size][WIRED])}"
         parts = []
         for remedy in self.remedies:
             share, saved = self.share(size, remedy, OURS), self._saving(remedy, OURS)
             worth = (
                 f" (worth {saved} A a line)" if saved and not saved.startswith(("0", "-")) else ""
             )
-            parts.append(f"{share:.1%} {REMEDIES[remedy]}{worth * (share > baseline + TIE)}")
+            parts.append(f"{share:.1%} {self.labels[remedy]}{worth * (share > baseline + TIE)}")
         more = " Play more sizes to see the amperes that this saves." * (len(self.plays) < 2)
         return f"{opening} evsched-dist delivers {', '.join(parts)}.{more}"
 
@@ -93,7 +105,7 @@ class AmperesSummary:
                 )
                 rows.append(
                     [
-                        f"{name}, {REMEDIES[remedy]}{moves}",
+                        f"{name}, {self.labels[remedy]}{moves}",
                         f"{self.share(self.size, remedy, manager):.1%}",
                         f"{score['unmet_kwh']:,.0f}",
                         ""
@@ -104,11 +116,11 @@ class AmperesSummary:
                         f"{score['changes_a_visit']:.1f}",
                     ]
                 )
-        return [*header, "Pauses a visit", "Orders a visit"], rows
+        return [*header, "Pauses a visit", "Changes a visit"], rows
 
     def sizes(self) -> Rows:
         pairs = [(remedy, manager) for remedy in self.remedies for manager in MANAGERS]
-        header = ["Amperes a line", *(f"{MANAGERS[m]}, {REMEDIES[r]}" for r, m in pairs)]
+        header = ["Amperes a line", *(f"{MANAGERS[m]}, {self.labels[r]}" for r, m in pairs)]
         return header, [[s, *(f"{self.share(s, *pair):.1%}" for pair in pairs)] for s in self.plays]
 
     def to_data(self) -> dict[str, Any]:
@@ -122,6 +134,8 @@ class AmperesSummary:
             "stored": self.stored,
             "baseline_limit_a": self.size,
             "amperes_saved": saved,
+            "binding_limit": self.binding,
+            **self.basis._asdict(),
             "plays": [
                 {k: one[k] for k in facts} for some in self.plays.values() for one in some.values()
             ],

@@ -1,13 +1,12 @@
 """The stored plays of a replay, summed up into tables. Imports no Numba."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.files.stored.records import stored_json
+from evsched_dist.advice.plays import Play, read_basis, stored_plays
 from evsched_dist.files.tables.table import Rows
 
-MANIFEST, SUMMARY = "replay.json", "summary.json"
 OURS, WORST = "ours", 10
 NAMES = {
     OURS: "evsched-dist",
@@ -19,7 +18,6 @@ NAMES = {
 }
 SUMS = ("late_hours", "unmet_hours", "drivers_short", "pauses", "imbalance_minutes")
 TIE = 0.005  # hours
-Play = dict[str, Any]
 
 
 def places_of(max_active: Sequence[int]) -> str:
@@ -31,21 +29,10 @@ def missed(score: dict[str, Any]) -> float:
     return float(score["late_hours"] + score["unmet_hours"])
 
 
-def stored_plays(folder: Path, use: Callable[[Play], object]) -> tuple[int, list[Play]]:
-    """How many are planned, and those stored. `use` finds damage while the file is known."""
-    with stored_json(folder / MANIFEST) as data:
-        prints, plays = dict(data["plays"]), []
-    for name in (name for name in prints if (folder / name).exists()):
-        with stored_json(folder / name) as play:
-            if play["fingerprint"] == prints[name]:
-                use(play)
-                plays.append(play)
-    return len(prints), plays
-
-
 class OnOffSummary:
     def __init__(self, folder: Path) -> None:
         self.planned, stored = stored_plays(folder, lambda play: _totals([play]))
+        self.basis = read_basis(folder)
         self.stored, self.plays = len(stored), dict[str, list[Play]]()
         for play in stored:
             self.plays.setdefault(places_of(play["site"]["max_active"]), []).append(play)
@@ -72,7 +59,11 @@ class OnOffSummary:
             else total
             for places, total in self.totals.items()
         ]
-        return {"planned": self.planned, "stored": self.stored, "sites": sites}
+        return {
+            "planned": self.planned,
+            "stored": self.stored,
+            "sites": sites,
+        } | self.basis._asdict()
 
     def table(self, places: str) -> Rows:
         total = self.totals[places]

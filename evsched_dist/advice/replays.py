@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from evsched_dist.advice.days import DayTask, play_day
-from evsched_dist.advice.on_off_summary import MANIFEST
+from evsched_dist.advice.plays import MANIFEST, Basis
 from evsched_dist.advice.weeks import WeeksTask, play_in_amperes
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
@@ -55,13 +55,14 @@ def missing_tasks(tasks: Sequence[ReplayTask], folder: Path, overwrite: bool) ->
 def carry_out(
     tasks: Sequence[ReplayTask],
     missing: Sequence[ReplayTask],
+    basis: Basis,
     folder: Path,
     place: Settings,
     is_interrupted: Callable[[], bool],
 ) -> Iterator[tuple[ReplayTask, str | None]]:
     """Yields each of `missing` once it is stored, or with its cause if it failed."""
     prints = {path.as_posix(): value for path, value in fingerprints(tasks).items()}
-    write_files({folder / MANIFEST: to_json({"plays": prints})})
+    write_files({folder / MANIFEST: to_json({"plays": prints, "basis": basis._asdict()})})
     calls = run_tasks(
         missing, lambda one: Call(play_task, one, HUNG_SECONDS), place, is_interrupted
     )

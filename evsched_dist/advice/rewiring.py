@@ -33,6 +33,7 @@ class Move(NamedTuple):
 class RewiringAdvice(NamedTuple):
     moves: list[Move]  # learnt from all the visits; none if rewiring will not pay
     tested_weeks: int
+    tested_from: float  # the minute at which those begin
     needed_kwh: float  # in those
     unmet_kwh: dict[int, float]  # in those, after so many moves that were learnt without them
     luck_kwh: float  # how far the gain of all those moves may be off, either way
@@ -43,7 +44,8 @@ class RewiringAdvice(NamedTuple):
 
     @property
     def may_pay(self) -> bool:
-        return self.gain_kwh + self.luck_kwh > PAYS_FROM * self.needed_kwh
+        is_within_luck = self.gain_kwh + self.luck_kwh > PAYS_FROM * self.needed_kwh
+        return is_within_luck and self.gain_kwh > 0
 
     @property
     def pays(self) -> bool:
@@ -72,6 +74,7 @@ def advise(
     advice = RewiringAdvice(
         moves=[],
         tested_weeks=weeks,
+        tested_from=cuts[0],
         needed_kwh=math.fsum(visit.kwh for visit in wired),
         unmet_kwh={count: math.fsum(unmet) for count, unmet in daily.items()},
         luck_kwh=LUCK_ERRORS * float(gains.std(ddof=1)) * math.sqrt(len(gains)),
@@ -100,6 +103,7 @@ def best_moves(
     """From today's wiring, in the order of their gains."""
     if not (bays := list(dict.fromkeys(visit.bay for visit in visits))):
         return []
-    today = np.array([wiring[bay] - 1 for bay in bays])
+    # A bay with only three-phase visits may have no known line. It clashes with none, so it stays.
+    today = np.array([wiring.get(bay, 1) - 1 for bay in bays])
     moves = useful_moves(clashes_of(visits, bays), site.usual, today, most)
     return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]

@@ -3,20 +3,21 @@
 import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from evsched_dist.advice.amperes_summary import CHOSEN, EQUAL, FIRST, REWIRED
+from evsched_dist.advice.amperes_summary import CHOSEN, EQUAL, FIRST, REWIRED, WIRED
+from evsched_dist.advice.binding import ALL_LIMITS, DIFFERENCE, LINE_LIMIT, TIMED_LIMITS
 from evsched_dist.advice.on_off_summary import OURS, places_of
 from evsched_dist.advice.rewiring import best_moves, moved
 from evsched_dist.files.visits import visits_csv
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import AmperesPolicy, Played, play_weeks
-from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site import Capacity, SiteModel
 from evsched_dist.model.site_forms import form_of
-from evsched_dist.model.units import WEEK
+from evsched_dist.model.units import MAX_ACTIVE, WEEK
 from evsched_dist.model.visits import Visit, rewired
 from evsched_dist.version import versions
 
@@ -67,7 +68,8 @@ def play_in_amperes(task: WeeksTask) -> dict[str, Any]:
         EQUAL: LoadManager(site),
         FIRST: LoadManager(site, is_equal=False),
     }
-    return {
+    relaxed = {"unmet_kwh_without": _unmet_without_limits(site, visits)} if remedy == WIRED else {}
+    return relaxed | {
         "supply": asdict(form_of(site)),
         "remedy": remedy,
         "visits": len(visits),
@@ -82,6 +84,23 @@ def play_in_amperes(task: WeeksTask) -> dict[str, Any]:
         "failures": list(allocator.failures),
         "seed": seed,
         "versions": versions(),
+    }
+
+
+def _unmet_without_limits(site: SiteModel, visits: list[Visit]) -> dict[str, float]:
+    """Under equal share, with each kind of limit lifted alone, and with all of them lifted."""
+    ample = Capacity(limit_a=(MAX_ACTIVE,) * 3)
+    sites = {
+        LINE_LIMIT: replace(site, capacity=ample),
+        ALL_LIMITS: SiteModel(ample, None, voltage=site.voltage),
+    }
+    if site.stated_difference is not None:
+        sites[DIFFERENCE] = replace(site, stated_difference=None)
+    if site.limits:
+        sites[TIMED_LIMITS] = replace(site, limits=())
+    return {
+        name: _score(*play_weeks(one, visits, LoadManager(one)))["unmet_kwh"]
+        for name, one in sites.items()
     }
 
 

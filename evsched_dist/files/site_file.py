@@ -34,14 +34,16 @@ def read_site_file(path: Path) -> SiteModel:
         own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
         for key in (key for key in other if key in table):
             raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
-        _check_keys(table, [*own, *COMMON_KEYS, "limit", "bay"], own[:2])
+        _check_keys(
+            table, [*own, *COMMON_KEYS, "limit", "bay"], own[:1] if is_in_amperes else own[:2]
+        )
         details = {k: table[k] for k in (*COMMON_KEYS, *own[2:]) if k in table}
         capacity, bays = _capacity(table, own[0]), _bays(table, is_in_amperes)
         if "meter" in table:
             with located("[meter]"):
                 _check_keys(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
                 details["meter"] = Meter.from_table(table["meter"], capacity.limit_a)
-        return SiteModel(capacity, table[own[1]], _limits(table, own[0]), bays=bays, **details)
+        return SiteModel(capacity, table.get(own[1]), _limits(table, own[0]), bays=bays, **details)
 
 
 def _capacity(table: dict[str, Any], key: str) -> Capacity:

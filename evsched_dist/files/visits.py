@@ -1,7 +1,7 @@
 """The visits file: weeks of a site's visits, in amperes and kWh."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from datetime import datetime, timedelta
 from os import PathLike
@@ -20,16 +20,22 @@ from evsched_dist.model.visits import Visit
 
 FORMAT_VERSION = 1
 HEADER = tuple(field.name for field in fields(Visit))
+ASSUMED, MAY_BE_ASSUMED = "assumed", ("lines", "car_a")  # a column that names the guessed ones
 MAY_LACK = ("driver", "due", "asked_kwh")
 AMOUNTS, TIMES = ("bay_a", "car_a", "kwh", "asked_kwh"), ("arrival", "leaves", "due")
-NAMES = dict.fromkeys((*HEADER, "format_version"), ()) | {"lines": ("line",)}
+NAMES = dict.fromkeys((*HEADER, ASSUMED, "format_version"), ()) | {"lines": ("line",)}
 SERIALS = (30_000, 70_000)  # a spreadsheet's numbers for the days of 1982 to 2091
 
 
 class Weeks(NamedTuple):
     visits: list[Visit]  # in the order of arrival
     monday: datetime | None  # minute 0, if the source has dates
-    wiring: dict[str, int]  # the line of every bay, today
+    wiring: dict[str, int]  # today's line of each bay for which that is known
+    assumed: Mapping[str, Collection[str]]  # by id, the visit's fields that are guesses
+
+    @property
+    def bays(self) -> set[str]:
+        return {visit.bay for visit in self.visits}
 
 
 def read_visits(path: str | PathLike[str]) -> list[Visit]:
@@ -66,14 +72,18 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
             f"{table.place(0)}: arrival and leaves look like a spreadsheet's day numbers, not "
             "minutes; format those columns as dates and save again"
         )
+    cells = table.cells(columns[ASSUMED]) if ASSUMED in columns else []
+    assumed = {
+        visit.id: [name for name in MAY_BE_ASSUMED if name in cell.lower()]
+        for visit, cell in zip(visits, cells, strict=False)
+    }
     visits.sort(key=lambda visit: visit.arrival)
-    return Weeks(visits, monday, wiring_of(visits))
+    return Weeks(visits, monday, wiring_of(visits), assumed)
 
 
 def wiring_of(visits: list[Visit]) -> dict[str, int]:
-    """Each bay's line at its latest one-phase visit. For other bays it makes no difference."""
-    known = {visit.bay: visit.lines[0] for visit in visits if len(visit.lines) == 1}
-    return {visit.bay: known.get(visit.bay, 1) for visit in visits}
+    """Each bay's line at its latest one-phase visit. Three-phase visits do not show it."""
+    return {visit.bay: visit.lines[0] for visit in visits if len(visit.lines) == 1}
 
 
 def _check_header(table: Table, columns: dict[str, int]) -> None:
@@ -129,7 +139,11 @@ def _looks_like_serial(visit: Visit) -> bool:
     return SERIALS[0] < visit.arrival < SERIALS[1] and visit.leaves - visit.arrival < 3
 
 
-def visits_csv(visits: Iterable[Visit], monday: datetime | None = None) -> str:
+def visits_csv(
+    visits: Iterable[Visit],
+    monday: datetime | None = None,
+    assumed: Mapping[str, Collection[str]] | None = None,
+) -> str:
     """With dates, if minute 0 has one."""
 
     def cell(visit: Visit, name: str) -> object:
@@ -138,5 +152,8 @@ def visits_csv(visits: Iterable[Visit], monday: datetime | None = None) -> str:
             return str(monday.replace(tzinfo=None) + timedelta(seconds=round(60 * value)))
         return "".join(map(str, value)) if name == "lines" else value
 
-    rows = ([*(cell(visit, name) for name in HEADER), FORMAT_VERSION] for visit in visits)
-    return to_csv((*HEADER, "format_version"), rows)
+    header = (*HEADER, "format_version")
+    rows = [[*(cell(visit, name) for name in HEADER), FORMAT_VERSION] for visit in visits]
+    if assumed and any(assumed.values()):
+        return to_csv((*header, ASSUMED), ([*row, " ".join(assumed[str(row[0])])] for row in rows))
+    return to_csv(header, rows)

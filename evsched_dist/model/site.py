@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from evsched_dist.errors import InputError, check_choice, check_number
 from evsched_dist.model.bay import Bay
@@ -16,6 +16,7 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.model.units import DAY, LEAST_A, LINES, MAX_ACTIVE, MOST_A, VOLTS, Loads
 
 PAUSES = ("never", "balance", "freely")
+ANY_DIFFERENCE = 10**6  # more than any line can carry
 
 
 class Capacity(NamedTuple):
@@ -61,11 +62,11 @@ class SiteModel:
     """Loads are counted in the site's units: whole amperes, or vehicles of `current_a` each."""
 
     capacity: Capacity
-    difference: int  # by which the loads of two lines may differ
+    stated_difference: int | None  # by which two lines may differ; amperes need none
     limits: tuple[TimedLimit, ...] = ()
     pause: str = "balance"
     bays: tuple[Bay, ...] = ()
-    timezone: str = "UTC"
+    timezone: str | None = None
     current_a: float = 16
     voltage: float = VOLTS
     default_stay_hours: float = 8
@@ -75,17 +76,17 @@ class SiteModel:
     tags: Sequence[str] | None = field(default=None, repr=False)  # that may charge; else all
 
     def __post_init__(self) -> None:
-        if self.is_in_amperes:
-            check_number("difference_a", self.difference, float, LEAST_A, MAX_ACTIVE)
-            object.__setattr__(self, "difference", int(self.difference))
-        else:
-            check_number("max_difference", self.difference, int, 1, MAX_ACTIVE)
+        if not self.is_in_amperes:
+            check_number("max_difference", self.stated_difference, int, 1, MAX_ACTIVE)
+        elif self.stated_difference is not None:
+            check_number("difference_a", self.stated_difference, float, LEAST_A, MAX_ACTIVE)
+            object.__setattr__(self, "stated_difference", int(self.stated_difference))
         check_choice("pause", self.pause, PAUSES)
         name, least = ("limit_a", LEAST_A) if self.is_in_amperes else ("max_active", 1)
         times = (0, *(limit.end for limit in self.limits))
         if not any(min(self.limits_at(time)) >= least for time in times):
             raise InputError(f"at some time of day, {name} must be at least {least} on every line")
-        if self.timezone != "UTC" and str(self.timezone) not in available_timezones():
+        if self.timezone is not None and str(self.timezone) not in available_timezones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         check_number("current_a", self.current_a, float, 6, 80)
         check_number("voltage", self.voltage, float, 100, 480)
@@ -107,6 +108,14 @@ class SiteModel:
     @property
     def is_in_amperes(self) -> bool:
         return bool(self.capacity.limit_a)
+
+    @property
+    def difference(self) -> int:
+        return self.stated_difference or ANY_DIFFERENCE
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone or "UTC")
 
     @property
     def unit_a(self) -> float:

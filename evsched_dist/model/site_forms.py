@@ -60,21 +60,21 @@ class Supply(SiteForm):
     """The amperes that may be offered on each line, and how far what is drawn may differ."""
 
     limit_a: Loads
-    difference_a: int
+    difference_a: int | None
     limits: tuple[Limit, ...]
     voltage: float
 
     def __init__(
         self,
         limit_a: float | Sequence[float],
-        difference_a: float,
+        difference_a: float | None = None,
         limits: Sequence[Limit] = (),
         voltage: float = VOLTS,
     ) -> None:
         timed = [TimedLimit(one.start, one.end, Capacity(limit_a=one.max_active)) for one in limits]
         capacity = Capacity(limit_a=per_line(limit_a, "limit_a", float))
-        model = SiteModel(capacity, cast(int, difference_a), tuple(timed), voltage=voltage)
-        vars(self).update(model=model, limit_a=model.usual, difference_a=model.difference)
+        model = SiteModel(capacity, cast("int | None", difference_a), tuple(timed), voltage=voltage)
+        vars(self).update(model=model, limit_a=model.usual, difference_a=model.stated_difference)
         vars(self).update(limits=tuple(limits), voltage=voltage)
 
 
@@ -85,5 +85,5 @@ def model_of(site: SiteForm | SiteModel) -> SiteModel:
 def form_of(site: SiteModel) -> Site | Supply:
     limits = [Limit(one.start, one.end, one.capacity.per_line) for one in site.limits]
     if site.is_in_amperes:
-        return Supply(site.usual, site.difference, limits, site.voltage)
+        return Supply(site.usual, site.stated_difference, limits, site.voltage)
     return Site(site.usual, site.difference, site.pause, limits)

@@ -1,5 +1,6 @@
 """The report: one HTML file with no scripts, which loads nothing."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ class Section(NamedTuple):
     note: str
     image: str | None = None
     table: Rows | None = None
+    points: Sequence[str] = ()
 
 
 def render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:

@@ -1,7 +1,8 @@
 """The report of a replay."""
 
 from evsched_dist.advice.amperes_summary import WIRED, AmperesSummary
-from evsched_dist.advice.on_off_summary import OURS, WORST, OnOffSummary, Play
+from evsched_dist.advice.on_off_summary import OURS, WORST, OnOffSummary
+from evsched_dist.advice.plays import Play
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.report import replay_plots
 from evsched_dist.report.drawing import data_url
@@ -14,20 +15,26 @@ def replay_page(name: str, scores: OnOffSummary | AmperesSummary) -> str:
     figures, sections = (
         _in_places(scores) if isinstance(scores, OnOffSummary) else _in_amperes(scores)
     )
+    played, assumptions, _ = scores.basis
+    note = played or "An earlier release made this replay, and did not store what it assumed."
+    sections.insert(0, Section("What this rests on", note, points=assumptions))
     return render(f"Replay: {name}", scores.verdict(), figures, sections)
 
 
 def _in_amperes(savings: AmperesSummary) -> tuple[dict[str, str], list[Section]]:
     play = savings.plays[savings.size][WIRED]
     failures = sum(len(one["failures"]) for some in savings.plays.values() for one in some.values())
+    difference = play["supply"]["difference_a"]
     played = (
         f"{play['visits']:,} visits in {play['weeks']:.1f} weeks needed {play['needed_kwh']:,.0f} "
-        f"kWh. Lines may differ by {play['supply']['difference_a']} A. The {play['past_visits']:,} "
-        "visits before those are evsched-dist's history, and all that the rewiring was learnt from."
+        f"kWh. Lines may differ by {f'{difference} A' if difference else 'any amount'}. The "
+        f"{play['past_visits']:,} visits before those are evsched-dist's history, and all that the "
+        "rewiring was learnt from."
     )
     saved = (
-        f"Amperes saved: how much smaller each line could be, and deliver what equal share does as "
-        f"wired with {savings.size} A. It is read off between the sizes. Lines are chosen by "
+        f"Amperes saved: how much smaller each line could be, and deliver what equal share does "
+        f"{savings.labels[WIRED]} at {savings.size} A. "
+        "It is read off between the sizes. Lines are chosen by "
         "chargers that switch phase, or by telling drivers which bay to take; a free bay on every "
         "line is assumed, and the two simple managers take the emptiest. Under half: visits that "
         "got less than half their need. Every decision has passed the guard"

@@ -6,7 +6,8 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from evsched_dist.advice import amperes_summary
 from evsched_dist.advice.amperes_summary import EQUAL, FIRST, WIRED, AmperesSummary
-from evsched_dist.advice.on_off_summary import NAMES, OURS, OnOffSummary, Play, missed
+from evsched_dist.advice.on_off_summary import NAMES, OURS, OnOffSummary, missed
+from evsched_dist.advice.plays import Play
 from evsched_dist.model.site_forms import Limit, Site
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, new_figure, tidy
 
@@ -28,9 +29,9 @@ def delivered(savings: AmperesSummary) -> Figure:
         for manager, colour in ((FIRST, ORANGE), (EQUAL, GREEN), (OURS, BLUE)):
             shares = [100 * savings.share(size, remedy, manager) for size in sizes]
             axes.plot(at, shares, "o-", color=colour, label=amperes_summary.MANAGERS[manager])
-        label = f"Equal share as wired, with {savings.size} A"
+        label = f"Equal share {savings.labels[WIRED]}, at {savings.size} A"
         axes.axhline(baseline, color=GREY, linestyle="--", linewidth=1, label=label)
-        axes.set_title(amperes_summary.REMEDIES[remedy].capitalize())
+        axes.set_title(savings.labels[remedy].capitalize())
         if len(sizes) <= MOST_TICKS:
             axes.set_xticks(at)
         tidy(axes, "amperes on a line", "delivered (% of need)" * (remedy == WIRED))

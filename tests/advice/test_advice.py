@@ -98,13 +98,14 @@ def test_stored_weeks_open_whole_and_are_not_played_again(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "amperes", ".", dirs_exist_ok=True)
     stored = json.loads(Path("replay/summary.json").read_text())
     code, out, err = cli("replay", "visits.csv", *SUPPLY, 16, "--out", "replay", "--json")
-    assert (code, json.loads(out)) == (0, stored) and "0 of 3 plays" in err
+    assert (code, {key: json.loads(out)[key] for key in stored}) == (0, stored)
+    assert "0 of 3 plays" in err
 
 
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("--limit-a 32", "give the supply"),
+        ("--difference-a 20", "give the supply"),
         ("--limit-a 5 --difference-a 20", "at least 6"),
         ("--limit-a many --difference-a 20", "--limit-a many"),
         ("--limit-a 32 --difference-a 20 --max-active 3", "not in both"),

@@ -37,7 +37,7 @@ def test_a_power_from_another_bay_does_not_raise_this_bays_limit(load):
         "2025-06-17 07:00,2025-06-17 15:00,Weak,kim,9",
     )
     rows = load(text, "--visits", "--bay-a", 16)[1]
-    assert ratings(rows) == [("Strong", 32, 1, 32), ("Weak", 16, 1, 16)]
+    assert ratings(rows) == [("Strong", 31, 1, 31), ("Weak", 16, 1, 16)]
 
 
 @pytest.mark.parametrize(("end", "kwh", "amperes"), [("07:10", 6, 53), ("09:00", 7.9, 18)])

@@ -53,7 +53,8 @@ def test_a_folder_of_the_first_format_opens_whole_and_is_not_played_again(cli):
     shutil.copytree(samples / "replay", "r")
     code, out, err = cli("replay", samples / "days", "--max-active", "1", *SITE, "--json")
     assert code == 0 and "0 of 2 plays to do" in err
-    assert json.loads(out) == json.loads((samples / "replay" / "summary.json").read_text())
+    stored = json.loads((samples / "replay" / "summary.json").read_text())
+    assert {key: json.loads(out)[key] for key in stored} == stored
 
 
 @pytest.mark.ray
@@ -72,7 +73,7 @@ def test_a_raw_log_goes_to_a_report_and_its_text_stays_text(cli):
     Path("log.csv").write_text("\n".join(["session id,start,end,kWh,station", *rows]))
     words = ("log.csv", "--power-kw", 6.6, "--day", "2024-05-15", "--max-active", 1)
     code, out, err = cli("replay", *words, *SITE)
-    assert code == 0 and "Hours unmet" in out and "state the true ones" in err
+    assert code == 0 and "Hours unmet" in out and "state the true ones" in out
     assert stored("N1/2024-05-15.json")["history_days"] == 2
     page = Path("r/report.html").read_text()
     assert "&lt;b&gt;15" in page and "<b>" not in page

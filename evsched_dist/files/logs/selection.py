@@ -3,7 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date
 from functools import cached_property
@@ -123,7 +123,11 @@ class Selection(ABC):
         log.warning("No --wiring, so %s are dealt to the lines in turn. Yours will differ.", what)
         return deal(bays)
 
-    def lines(self, kept: list[LogSession]) -> list[int]:
+    def is_line_assumed(self, source: ChargingLog) -> bool:
+        return self.wiring is None and "line" not in source.columns
+
+    def lines(self, kept: list[LogSession], may_lack: Container[Place] = ()) -> list[int]:
+        """The line is 0 for a session that `may_lack` one, if the wiring does not have its bay."""
         lines = []
         for source in self.sources:
             rows = [session.row for session in kept if session.source is source]
@@ -133,7 +137,8 @@ class Selection(ABC):
             wiring = self._wiring
             for row in rows:
                 line = line_of(wiring, *source.bay(row)) if source.bays else len(lines) % 3 + 1
-                if (line := line or line_of(wiring, *source.shown_bay(row))) is None:
+                line = line or line_of(wiring, *source.shown_bay(row)) or 0
+                if not line and (source, row) not in may_lack:
                     bay = bay_name(*source.bay(row))
                     raise InputError(
                         f"{source.table.place(row)}: the wiring has no station {bay!r}"

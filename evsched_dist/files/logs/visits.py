@@ -10,7 +10,7 @@ from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring
 from evsched_dist.files.visits import Weeks
 from evsched_dist.model.units import LEAST_A, LINES, MOST_A
-from evsched_dist.model.visits import MOST_KWH, Visit
+from evsched_dist.model.visits import ALL_LINES, MOST_KWH, Visit
 
 USUAL_BAY_A = 32.0
 
@@ -55,14 +55,20 @@ class VisitImporter(Selection):
         return super().flaw(session) or reason
 
     def weeks(self) -> Weeks:
-        sessions, numbers, wiring, visits = self.sessions, {"": ""}, {}, []
-        for session, name, line in zip(
-            sessions, self.ids(sessions), self.lines(sessions), strict=True
-        ):
+        sessions, numbers, wiring, visits, assumed = self.sessions, {"": ""}, {}, [], {}
+        ratings = [self.ratings.rate(session, self.bay_a) for session in sessions]
+        three_phase = {s[:2] for s, one in zip(sessions, ratings, strict=True) if one.phases > 1}
+        facts = zip(
+            sessions, self.ids(sessions), self.lines(sessions, three_phase), ratings, strict=True
+        )
+        for session, name, line, (amperes, phases, is_assumed) in facts:
             source, row = session[:2]
             driver = numbers.setdefault(source.driver(row), f"d{len(numbers)}")
-            wiring[bay := self.bay_name(session) or name] = line
-            amperes, phases, _ = self.ratings.rate(session, self.bay_a)
+            bay, is_dealt = self.bay_name(session) or name, self.is_line_assumed(source)
+            if phases == 1 or (line and not is_dealt):
+                wiring[bay] = line
+            guesses = {"lines": is_dealt and phases == 1, "car_a": is_assumed}
+            assumed[name] = [field for field, is_guess in guesses.items() if is_guess]
             arrival, kwh = self._minute(session.arrival), source.amounts.kwh(row) or 0
             due = (
                 source.requested_departure(row) if "requested_departure" in source.columns else None
@@ -80,8 +86,8 @@ class VisitImporter(Selection):
                     kwh=round(kwh, 3),
                 )
             visits.append(visit)
-            self.count(session, line)
-        return Weeks(sorted(visits, key=lambda visit: visit.arrival), self.monday, wiring)
+            self.count(session, line if phases == 1 else ALL_LINES)
+        return Weeks(sorted(visits, key=lambda visit: visit.arrival), self.monday, wiring, assumed)
 
     def _minute(self, moment: datetime) -> float:
         """By the site's clocks, which its drivers and its limits follow."""

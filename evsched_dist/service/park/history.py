@@ -3,7 +3,6 @@
 from collections import defaultdict
 from datetime import date, datetime
 from statistics import median
-from zoneinfo import ZoneInfo
 
 from evsched_dist.live.amperes.habits import USUAL_A
 from evsched_dist.model.fuzzy import crisp
@@ -24,7 +23,7 @@ FINISHED = "started >= ? AND ended NOT NULL ORDER BY started"
 
 def local(site: SiteModel, moment: float) -> tuple[str, float]:
     """The date at the site, and the minute of the day on its clocks."""
-    wall = datetime.fromtimestamp(moment, ZoneInfo(site.timezone))
+    wall = datetime.fromtimestamp(moment, site.zone)
     return str(wall.date()), 60 * wall.hour + wall.minute + moment % 60 / 60
 
 

@@ -1,7 +1,6 @@
 """The car park as people see it. These models are also the API's description."""
 
 from datetime import datetime
-from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, Field
 
@@ -62,7 +61,7 @@ class ParkView(BaseModel):
 
 
 def at_site(park: CarPark, moment: float) -> datetime:
-    return datetime.fromtimestamp(round(moment), ZoneInfo(park.site.timezone))
+    return datetime.fromtimestamp(round(moment), park.site.zone)
 
 
 def _activity(state: BayState) -> str:
