@@ -112,7 +112,7 @@ def read_file(
 
 
 def _open(path: Path, hints: Hints, names: Names) -> tuple[Table, dict[str, int]]:
-    table, columns = read_columns(path, hints, names)
+    table, columns = read_columns(path, hints, names, MAX_VEHICLES, may_stop=True)
     is_crisp = "charge" in columns and not columns.keys() & CHARGES
     needed = HEADER[:4] if is_crisp else HEADER
     if len(columns.keys() & HEADER) < 4 and looks_like_log(table):
@@ -122,7 +122,7 @@ def _open(path: Path, hints: Hints, names: Names) -> tuple[Table, dict[str, int]
         )
     require(table, columns, needed)
     if table.size > MAX_VEHICLES:
-        raise InputError(f"{path}: {table.size:,} vehicles; the limit is {MAX_VEHICLES:,}")
+        raise InputError(f"{path}: too many vehicles; the limit is {MAX_VEHICLES:,}")
     return table, columns
 
 

@@ -24,6 +24,7 @@ ASSUMED, MAY_BE_ASSUMED = "assumed", ("lines", "car_a")  # a column that names t
 MAY_LACK = ("driver", "due", "asked_kwh")
 AMOUNTS, TIMES = ("bay_a", "car_a", "kwh", "asked_kwh"), ("arrival", "leaves", "due")
 NAMES = dict.fromkeys((*HEADER, ASSUMED, "format_version"), ()) | {"lines": ("line",)}
+GLANCE = 1000  # rows that are read to see what kind of file it is
 SERIALS = (30_000, 70_000)  # a spreadsheet's numbers for the days of 1982 to 2091
 
 
@@ -44,7 +45,7 @@ def read_visits(path: str | PathLike[str]) -> list[Visit]:
 
 
 def is_visits_file(path: Path, hints: Hints) -> bool:
-    found = read_columns(path, hints, NAMES)[1]
+    found = read_columns(path, hints, NAMES, GLANCE, may_stop=True)[1]
     return bool(found.keys() & {"bay_a", "car_a"}) or {"lines", "leaves", "kwh"} <= found.keys()
 
 

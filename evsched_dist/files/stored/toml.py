@@ -10,11 +10,18 @@ from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
 MAX_BYTES = 1_000_000
+# tomllib's memory grows with the square of a dotted key's parts. Ours have three at most.
+MOST_KEY_PARTS = 16
+_KEY_PART = r"""(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')"""
+_LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{MOST_KEY_PARTS}}}")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = decode_text(path, read_bytes(path, MAX_BYTES))
     with located(str(path)):
+        if found := _LONG_KEY.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}: a dotted key has more than {MOST_KEY_PARTS} parts")
         try:
             table = tomllib.loads(text)
         except (ValueError, RecursionError) as error:

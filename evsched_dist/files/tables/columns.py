@@ -21,12 +21,16 @@ def _key(name: str) -> str:
 
 
 def read_columns(
-    path: Path, hints: Hints, names: Names, max_rows: int = MAX_ROWS
+    path: Path, hints: Hints, names: Names, max_rows: int = MAX_ROWS, may_stop: bool = False
 ) -> tuple[Table, dict[str, int]]:
     """Read a table and find those of `names` that it has, whatever their case and spacing."""
     spellings = {ours: [_key(name) for name in (ours, *others)] for ours, others in names.items()}
     known = {key for keys in spellings.values() for key in keys}
-    table = read_table(path, hints, lambda cells: len(known & set(map(_key, cells))), max_rows)
+
+    def score(cells: list[str]) -> int:
+        return len(known & set(map(_key, cells)))
+
+    table = read_table(path, hints, score, max_rows, may_stop=may_stop)
     header, found = [_key(name) for name in table.header], {}
     for ours, keys in spellings.items():
         if key := next((key for key in keys if key in header), None):

@@ -14,9 +14,13 @@ from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.text import MAX_BYTES, Hints, decode_text, read_bytes
+from evsched_dist.files.tables.trimming import CUT_HERE, trimmed
 
 MAX_COLUMNS = 1000
 BLOCK = 1 << 16  # characters
+# A JSON table may have so many cells for each value that it holds, or else few in all.
+CELLS_A_VALUE, FEW_CELLS = 10, 1_000_000
+_TIME_KEY = re.compile(r"\d\d?:\d\d|\d{1,4}[-/.]\d\d?[-/.]\d|\d{8}")
 INVISIBLE = "\u200b\ufeff"
 Row = tuple[int, list[str]]  # the number that the user sees, and the cells
 
@@ -32,16 +36,16 @@ class Grid(NamedTuple):
     size: int = 0  # about how many rows
 
 
-def read_grids(path: Path, hints: Hints) -> list[Grid]:
+def read_grids(path: Path, hints: Hints, most_rows: int) -> list[Grid]:
+    """Reading a sheet beyond `most_rows` that are not empty may raise InputError."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        return _sheets(path, data, hints.sheet)
+        return _sheets(path, data, hints.sheet, most_rows)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old .xls or a locked workbook; save it as .xlsx or CSV")
     text = decode_text(path, data, hints.encoding)
     if path.suffix.lower() in (".json", ".jsonl") or re.match(r"\s*(\[\s*)?\{\s*\"", text):
-        rows = _json_rows(path, text)
-        return [Grid(partial(iter, rows), size=len(rows))]
+        return [_json_grid(path, text)]
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     return [
         Grid(partial(_csv_rows, path, text, delimiter), delimiter, size=text.count("\n"))
@@ -74,14 +78,18 @@ def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{path}, row {number}: check the quotation marks ({error})") from None
 
 
-def _sheets(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
+def _sheets(path: Path, data: bytes, wanted: str | None, most_rows: int) -> list[Grid]:
     import openpyxl
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some writers state a wrong size, which would drop rows
         try:
             for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+                if values and values[0] == CUT_HERE:
+                    raise InputError(f"{path}: the sheet {sheet.title!r} has too many rows")
                 yield number, [_cell_text(value) for value in values[:MAX_COLUMNS]]
+        except InputError:
+            raise
         except Exception as error:
             raise InputError(f"{path}: the sheet {sheet.title!r} is damaged ({error})") from None
 
@@ -89,6 +97,7 @@ def _sheets(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
         unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(data)).infolist())
         if unpacked > 5 * MAX_BYTES:
             raise ValueError(f"it unpacks to over {5 * MAX_BYTES // 10**6} MB")
+        data = trimmed(data, most_rows)
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception as error:  # openpyxl has no common base for its errors
@@ -116,7 +125,7 @@ def _cell_text(value: Any) -> str:
     return str(value).strip()
 
 
-def _json_rows(path: Path, text: str) -> list[Row]:
+def _json_grid(path: Path, text: str) -> Grid:
     """Rows are the objects of the longest list, or of the lines; nested keys are joined."""
     try:
         try:
@@ -128,11 +137,22 @@ def _json_rows(path: Path, text: str) -> list[Row]:
         records = [dict(_flatten(item)) for item in _longest_list(document)]
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON ({error})") from None
-    names = list(dict.fromkeys(name for record in records for name in record))[:MAX_COLUMNS]
+    names = list(dict.fromkeys(name for record in records for name in record))
     if not names:
         raise InputError(f"{path}: the JSON holds no list of records")
-    cells = ([_cell_text(record.get(name)) for name in names] for record in records)
-    return list(enumerate([names, *cells]))
+    most_cells = max(FEW_CELLS, CELLS_A_VALUE * sum(map(len, records)))
+    if len(names) > MAX_COLUMNS or len(names) * len(records) > most_cells:
+        raise InputError(
+            f"{path}: its records have {len(names):,} different keys, such as {names[-1]!r}, so "
+            "they are no table. Leave out the parts whose keys are data"
+        )
+
+    def rows() -> Iterator[Row]:
+        yield 0, names
+        for number, record in enumerate(records, 1):
+            yield number, [_cell_text(record.get(name)) for name in names]
+
+    return Grid(rows, size=len(records))
 
 
 def _longest_list(node: Any) -> list[Any]:
@@ -142,7 +162,9 @@ def _longest_list(node: Any) -> list[Any]:
 
 
 def _flatten(node: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(node, dict):
+    if prefix and isinstance(node, dict) and node and all(map(_TIME_KEY.match, node)):
+        yield from _flatten(list(node.values()), prefix)  # readings by time: a list by other means
+    elif isinstance(node, dict):
         for key, value in node.items():
             yield from _flatten(value, f"{prefix}.{key}" if prefix else key)
     elif isinstance(node, list):

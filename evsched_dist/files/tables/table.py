@@ -112,12 +112,14 @@ def read_table(
     max_rows: int = MAX_ROWS,
     tell: Tell = lambda *_: None,
     where: Sequence[tuple[str, str]] = (),
+    may_stop: bool = False,
 ) -> Table:
     """Read the table whose header is the early row that `score` likes best.
 
     `where` has pairs of a column's name and a value. A row must have one of each column's values.
+    If it `may_stop`, a table beyond `max_rows` is not refused but cut, a little beyond them.
     """
-    grids = read_grids(path, hints)
+    grids = read_grids(path, hints, 2 * max_rows + RUN)
     found = [(*best, grid) for grid in grids if (best := _best_header(grid, score))]
     if not found:
         list(islice(grids[0].rows(), HEADER_WITHIN))  # raises if that is why
@@ -130,10 +132,10 @@ def read_table(
     rows = _data_rows(path, grid, start, header)
     for name in dict.fromkeys(name for name, _ in where):
         rows = _rows_with(path, rows, header, name, [value for one, value in where if one == name])
-    while run := list(islice(rows, RUN)):
+    while len(numbers) <= max_rows and (run := list(islice(rows, RUN))):
         run_numbers, cells = zip(*run, strict=True)
         numbers.extend(run_numbers)
-        if len(numbers) > max_rows:
+        if len(numbers) > max_rows and not may_stop:
             raise InputError(f"{path}: more than the limit of {max_rows:,} rows")
         for column, values in zip(columns, zip(*cells, strict=True), strict=True):
             column.add(values, is_plain=bool(grid.delimiter))
