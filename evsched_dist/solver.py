@@ -16,7 +16,8 @@ from evsched_dist.archipelago.result import Result, build_result
 from evsched_dist.archipelago.saver import Saver
 from evsched_dist.archipelago.settings import PAPER, Settings
 from evsched_dist.archipelago.stopping import stop_reason
-from evsched_dist.compiled.cache import compiled_marker
+from evsched_dist.archipelago.topology import kernel_parts
+from evsched_dist.compiled.precompile import compiling
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
 from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
@@ -138,20 +139,16 @@ def with_effort_of(settings: Settings, generations: int) -> Settings:
 
 @contextmanager
 def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
-    if not job.settings.address and not all(compiled_marker(kind).exists() for kind in job.kinds):
-        log.info("Compiling the kernels. This happens once, and takes up to a minute.")
+    settings, parts = job.settings, kernel_parts(job)
     # Imported late: the inline backend must not load Ray, and the Ray coordinator needs no Numba.
-    if job.settings.backend == "inline":
-        from evsched_dist.executors.inline import InlineBackend
+    with compiling([] if settings.address else parts, watcher.is_interrupted) as wait_for:
+        if settings.backend == "inline":
+            from evsched_dist.executors.inline import InlineBackend
 
-        yield InlineBackend(job)
-        return
-    with connect(job.settings.address, job.settings.workers) as most:
-        from evsched_dist.executors.ray_backend.backend import RayBackend
-        from evsched_dist.executors.ray_backend.pool import Pool
+            yield InlineBackend(job, wait_for)
+            return
+        with connect(settings.address, settings.workers) as most:
+            from evsched_dist.executors.ray_backend.backend import RayBackend, new_pool
 
-        # A node that joins late compiles its kernels before the search is moved onto it.
-        compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
-        wanted = min(job.agents, most or job.agents)
-        with closing(Pool(wanted, job.settings.wait, watcher.is_interrupted, compiling)) as pool:
-            yield RayBackend(job, pool)
+            with closing(new_pool(job, most, watcher.is_interrupted)) as pool:
+                yield RayBackend(job, pool, wait_for)

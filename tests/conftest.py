@@ -6,8 +6,13 @@ from pathlib import Path
 import pytest
 from evsched_dist_cli.main import main
 from hypothesis import HealthCheck, settings
+from support import HARD, inline
 
-from evsched_dist.archipelago.agents import ISLANDS, warm_up
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.topology import kernel_parts
+from evsched_dist.compiled.precompile import precompile
+from evsched_dist.live.amperes import allocator
+from evsched_dist.live.on_off import controller
 
 settings.register_profile(
     "quick",
@@ -20,11 +25,11 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def kernels():
-    """Compiled under their lock, as the tests run in two processes."""
-    for kind in (*ISLANDS, "bound"):
-        warm_up(kind)
+def pytest_sessionstart(session):
+    """Compile on all cores before the test processes start."""
+    if not hasattr(session.config, "workerinput"):
+        every_kind = Job(HARD, inline(), 1)
+        precompile([*kernel_parts(every_kind), allocator.KERNELS, controller.KERNELS])
 
 
 @pytest.fixture

@@ -76,6 +76,9 @@ class Scattered:
             [],
         )
 
+    def load_kernels(self):
+        pass
+
     def grant(self, epoch):
         pairs = zip(self.threads, self.workers, strict=True)
         self.epochs.append([thread.submit(worker.run_epoch, epoch) for thread, worker in pairs])

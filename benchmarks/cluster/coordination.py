@@ -36,11 +36,15 @@ def timed(settings: Settings, stand_ins: bool = False, epoch_seconds: float = 0,
     job, watch = Job(Instance(generate_day(), 20, 0.2), settings, 1), Stopwatch()
     here = {"PYTHONPATH": os.pathsep.join([str(Path(__file__).resolve().parents[2]), *sys.path])}
     with environment(here), connect(None, settings.workers), scratch() as folder:
-        from evsched_dist.executors.ray_backend.backend import RayBackend
+        from evsched_dist.executors.ray_backend.backend import RayBackend, new_pool
         from evsched_dist.executors.ray_backend.pool import Pool
 
         class Backend(RayBackend):
             actor_class = (STAND_INS, "SleepyActor") if stand_ins else RayBackend.actor_class
+
+            def load_kernels(self):
+                if not stand_ins:
+                    super().load_kernels()
 
             def start(self, snapshots):
                 while len(self.pool.actors) < settings.workers:
@@ -48,10 +52,14 @@ def timed(settings: Settings, stand_ins: bool = False, epoch_seconds: float = 0,
                 super().start(snapshots)
                 self.epoch_seconds = epoch_seconds or self.epoch_seconds
 
-        compiling = [("evsched_dist.archipelago.agents", "warm_up", kind) for kind in job.kinds]
-        compiling = [(STAND_INS, "generation_seconds", 0, 1)] if stand_ins else compiling
+        sleeping = [(STAND_INS, "generation_seconds", 0, 1)]
+        pool = (
+            Pool(settings.workers, 600, bool, sleeping)
+            if stand_ins
+            else new_pool(job, settings.workers)
+        )
         saver = Saver(partial(save_checkpoint, folder))
-        with closing(Pool(settings.workers, 600, preparation=compiling)) as pool, closing(saver):
+        with closing(pool), closing(saver):
             start = Checkpoint(job, Progress.start(settings.islands, 0))
             Coordinator(start, Backend(job, pool), watch, saver.offer).run()
     first = next(lap for lap in watch.laps if lap[0] >= skip)

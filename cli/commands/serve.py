@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from evsched_dist.atomic import write_files
+from evsched_dist.compiled.precompile import precompile
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.days import day_csv, read_days
 from evsched_dist.files.site_file import read_site_file
@@ -55,6 +56,8 @@ def serve(
             f"serve needs {', '.join(lacking)}. Install the extra: in a clone of evsched-dist, "
             'pip install ".[serve]"'
         )
+    from evsched_dist.live.amperes import allocator
+    from evsched_dist.live.on_off import controller
     from evsched_dist.service.park.backup import back_up
     from evsched_dist.service.server import Options
 
@@ -63,7 +66,8 @@ def serve(
 
         if site or state or history or export or backup or certificate or host != "127.0.0.1":
             raise InputError("--demo has its own site, on loopback; it takes only --port")
-        tell("Starting a made-up site. The first start compiles for some seconds.")
+        tell("Starting a made-up site.")
+        precompile([allocator.KERNELS])
         with tempfile.TemporaryDirectory() as folder:
             return _serve(demo_options(Path(folder), port), run_demo)
     if state and backup:
@@ -80,7 +84,9 @@ def serve(
     network = (host, port, os.environ.get("EVSCHED_TOKEN") or None, certificate, key, public_url)
     days = read_days(history) if history and not file.is_in_amperes else {}
     visits = read_visits(history) if history and file.is_in_amperes else []
-    _serve(Options(file, state, *network, days, visits=visits, site_path=site))
+    options = Options(file, state, *network, days, visits=visits, site_path=site)
+    precompile([allocator.KERNELS if file.is_in_amperes else controller.KERNELS])
+    _serve(options)
 
 
 def _serve(options: "Options", demo: Demo | None = None) -> None:

@@ -13,6 +13,8 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.executors.tasks import Call, run_tasks
 from evsched_dist.files.stored.records import stored_json, to_json
+from evsched_dist.live.amperes import allocator
+from evsched_dist.live.on_off import controller
 
 HUNG_SECONDS = 6 * 3600
 
@@ -63,10 +65,12 @@ def carry_out(
     """Yields each of `missing` once it is stored, or with its cause if it failed."""
     prints = {path.as_posix(): value for path, value in fingerprints(tasks).items()}
     write_files({folder / MANIFEST: to_json({"plays": prints, "basis": basis._asdict()})})
-    calls = run_tasks(
-        missing, lambda one: Call(play_task, one, HUNG_SECONDS), place, is_interrupted
-    )
-    for task, play, cause in calls:
+
+    def prepare(task: ReplayTask) -> Call:
+        return Call(play_task, task, HUNG_SECONDS)
+
+    kernels = [controller.KERNELS if isinstance(tasks[0], DayTask) else allocator.KERNELS]
+    for task, play, cause in run_tasks(missing, prepare, kernels, place, is_interrupted):
         if not cause:
             data = {"fingerprint": prints[task.path.as_posix()]} | play
             write_files({folder / task.path: to_json(data, indent=None)})

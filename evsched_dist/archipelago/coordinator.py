@@ -34,6 +34,9 @@ class Backend(Protocol):
     def start(self, snapshots: list[bytes] | None) -> None:
         """Build the agents anew, and forget all epochs."""
 
+    def load_kernels(self) -> None:
+        """Those of the generations after 0. It may have to wait for their compiling."""
+
     def grant(self, epoch: Epoch) -> None: ...
 
     def collect(self) -> EpochLog:
@@ -103,8 +106,11 @@ class Coordinator:
         self.backend.start(self.snapshot.states if self.snapshot else None)
         self.epochs.clear()
         self.reached = self.snapshot.generation if self.snapshot else -1
-        clock, is_moving = time.monotonic(), False
+        clock, is_moving, is_loaded = time.monotonic(), False, False
         while not is_moving or self.epochs:
+            if not is_loaded and self.progress.generation >= 0:
+                self.backend.load_kernels()
+                clock, is_loaded = time.monotonic(), True  # compiling is no search time
             if not is_moving:
                 is_moving = self.reached >= 0 and self.backend.can_grow()
                 self._grant(is_moving)

@@ -31,10 +31,6 @@ class Job:
         size = parallel_ascents(self.instance, self.settings.islands) if self.settings.bound else 0
         return range(first, first + size)
 
-    @property
-    def kinds(self) -> list[str]:
-        return sorted({self.kind(index) for index in range(self.agents)})
-
     def kind(self, agent: int) -> str:
         is_bound = agent >= self.settings.islands
         return "bound" if is_bound else self.settings.of_island(agent).kind

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.bounds.branch_and_price.tasks import MOST_SOLVERS, MOST_VEHICLES
-from evsched_dist.bounds.effort import AVERAGING_INTERVAL
+from evsched_dist.bounds.effort import AVERAGING_INTERVAL, DANTZIG_WOLFE_VEHICLES
 from evsched_dist.search.decomposition import groups_of, round_length
 from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARES, TASKS
 
@@ -136,3 +136,26 @@ def groups(job: Job) -> dict[int, tuple[int, ...]]:
         return {}
     chains = [index for index in range(job.settings.islands) if job.kind(index) == "chain"]
     return {index: group for group in groups_of(job.instance, chains) for index in group}
+
+
+def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
+    """What this job needs compiled, as `precompile` takes it.
+
+    Those of generation 0 come first, so that a plan can be shown early, and then the slowest.
+    """
+    kinds, has_trees = {job.kind(index) for index in range(job.agents)}, bool(solvers(job))
+    first = {
+        "seeding": kinds != {"genetic"},
+        "genetic": "genetic" in kinds,
+        "decomposition": bool(groups(job)),
+    }
+    later = {
+        "chain": "chain" in kinds,
+        "column_generation": has_trees,
+        "dantzig_wolfe": "bound" in kinds and len(job.instance.waiting) <= DANTZIG_WOLFE_VEHICLES,
+        "lagrangian": "bound" in kinds,
+        "order": "order" in kinds,
+        "windows": has_trees,
+    }
+    needs = first if only_first else first | later
+    return [f"evsched_dist.archipelago.warm_up.{name}" for name in needs if needs[name]]

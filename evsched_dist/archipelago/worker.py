@@ -4,11 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from evsched_dist.archipelago import topology
-from evsched_dist.archipelago.agents import new_agent, warm_up
+from evsched_dist.archipelago.agents import new_agent
 from evsched_dist.archipelago.epochs import Epoch, EpochLog, Incumbent, Report, next_report
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.mailbox import Abandoned, Mailbox, MessageKey
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
+from evsched_dist.compiled.precompile import load
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import NEVER, to_genome, to_problem
 from evsched_dist.search.messages import Message
@@ -48,10 +49,8 @@ class Worker:
 
     def populate(self, indices: Sequence[int]) -> dict[int, Any]:
         job, groups, solvers = self.job, topology.groups(self.job), topology.solvers(self.job)
-        for index in indices:
-            warm_up(job.kind(index))
-            if index in solvers:
-                warm_up("bound")
+        for part in topology.kernel_parts(job, only_first=True):
+            load(part)
         problem = to_problem(job.instance)
         return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 

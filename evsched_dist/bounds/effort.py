@@ -1,8 +1,9 @@
-"""How many cores raise the Lagrangian bound. Imports no Numba."""
+"""Which bounds a day gets, and how many cores raise them. Imports no Numba."""
 
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.decomposition import SMALLEST_DAY
 
+DANTZIG_WOLFE_VEHICLES = 2000  # at most; beyond this, its labels would take gigabytes
 ISLANDS_A_BOUND = 16  # for so many islands, the bound gets one island's work
 SMALLEST_SHARE = 200  # vehicles; with fewer, a step's time goes to the prices and not to them
 MOST_ASCENTS = 8  # each ascent reads the prices of all

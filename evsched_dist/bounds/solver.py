@@ -14,7 +14,7 @@ from evsched_dist.bounds.branch_and_price.scheduler import NodeScheduler
 from evsched_dist.bounds.branch_and_price.tasks import BY_CHAINS
 from evsched_dist.bounds.dantzig_wolfe import ascent as by_subline
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
-from evsched_dist.bounds.effort import ISLANDS_A_BOUND
+from evsched_dist.bounds.effort import DANTZIG_WOLFE_VEHICLES, ISLANDS_A_BOUND
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, time_span_of, work_of
 from evsched_dist.bounds.lagrangian.parallel import catch_up, rounds_in
 from evsched_dist.compiled.prices import PAIRS
@@ -30,7 +30,6 @@ TURNS = (
     (DANTZIG_WOLFE, 5),
     (LAGRANGIAN, 8),
 )  # who works, until which stage
-MOST_VEHICLES = 2000  # of the Dantzig-Wolfe bound; beyond this, its labels would take gigabytes
 
 
 class BoundSolver(Stateful):
@@ -44,7 +43,7 @@ class BoundSolver(Stateful):
         # The same share of any run, up to one island's work: more would hold the others up.
         self.work = work_of(problem) * min(islands, ISLANDS_A_BOUND) // ISLANDS_A_BOUND
         self.is_parallel = is_parallel
-        has_dantzig_wolfe = len(problem.line) <= MOST_VEHICLES and not problem.busy.any()
+        has_dantzig_wolfe = len(problem.line) <= DANTZIG_WOLFE_VEHICLES and not problem.busy.any()
         # The Dantzig-Wolfe bound gains all that the corners do, and comes soon on a small day.
         has_corners = not has_dantzig_wolfe or len(problem.line) > by_subline.SMALL_DAY
         self.lagrangian = LagrangianAscent(problem, self.day, has_corners)

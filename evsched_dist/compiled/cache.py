@@ -33,6 +33,6 @@ def cache_folder() -> Path:
     return folder
 
 
-def compiled_marker(kind: str) -> Path:
-    """Exists once this kind's kernels are cached. Hosts that share a folder may differ in CPU."""
-    return cache_folder() / f"{kind}.{platform.node()}.compiled"
+def compiled_marker(part: str) -> Path:
+    """Exists once this part's kernels are cached. Hosts that share a folder may differ in CPU."""
+    return cache_folder() / f"{part}.{platform.node()}.compiled"

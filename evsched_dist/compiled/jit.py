@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from filelock import FileLock
 
 from evsched_dist.compiled.cache import cache_folder
 from evsched_dist.errors import RunError
@@ -17,6 +18,7 @@ from evsched_dist.errors import RunError
 TESTED = "0.68"  # pyproject.toml keeps Numba to this
 try:
     from numba.core.caching import UserProvidedCacheLocator
+    from numba.core.compiler_lock import global_compiler_lock
     from numba.core.config import CACHE_LOCATOR_CLASSES  # type: ignore[attr-defined] # noqa: F401
     from numba.core.options import DefaultOptions
 
@@ -52,9 +54,19 @@ def kernel(function: F) -> F:
     config: Any = numba.config
     before, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        return cast(F, numba.jit(cache=True, nogil=True, **_COMMON)(function))
+        dispatcher = numba.jit(cache=True, nogil=True, **_COMMON)(function)
     finally:
         config.CACHE_LOCATOR_CLASSES = before
+    compile_or_load = dispatcher.compile
+
+    def compile_alone(signature: Any) -> Any:
+        """Numba's cache has no lock. A process that waits here then loads what the other made."""
+        name = f"{function.__module__}.{function.__name__}.lock"
+        with global_compiler_lock, FileLock(cache_folder() / name):
+            return compile_or_load(signature)
+
+    dispatcher.compile = compile_alone
+    return cast(F, dispatcher)
 
 
 def helper(function: F) -> F:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.errors import RunError
+from evsched_dist.compiled.precompile import precompile
+from evsched_dist.errors import Interrupted, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
 
 T = TypeVar("T")
@@ -19,10 +20,18 @@ class Call(NamedTuple):
 def run_tasks(
     tasks: Sequence[T],
     prepare: Callable[[T], Call],
+    kernels: Sequence[str],
     where: Settings,
     is_interrupted: Callable[[], bool],
 ) -> Iterator[tuple[T, Any, str | None]]:
-    """Yield each task as it ends: with its value, or else with the cause of its failure."""
+    """Yield each task as it ends: with its value, or else with the cause of its failure.
+
+    `kernels` has the parts that the tasks need compiled.
+    """
+    try:
+        precompile(kernels if tasks and not where.address else [], is_interrupted)
+    except Interrupted:
+        return
     if where.backend == "ray" and tasks:
         with connect(where.address, where.workers) as most:
             from evsched_dist.executors.ray_backend.tasks import Pool, run_on_pool

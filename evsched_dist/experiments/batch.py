@@ -12,6 +12,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
 from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
+from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.executors.tasks import Call, run_tasks
@@ -103,7 +104,9 @@ def carry_out(
         job = _with_known_effort(plan, run, folder)
         return Call(solve_job, job, plan.run_timeout + (job.settings.seconds or 0))
 
-    for run, result, cause in run_tasks(runs, prepare, place, is_interrupted):
+    samples = {(run.case, run.config): run for run in runs}.values()
+    kernels = list(dict.fromkeys(part for run in samples for part in kernel_parts(plan.job(run))))
+    for run, result, cause in run_tasks(runs, prepare, kernels, place, is_interrupted):
         if cause:
             record = {"cause": cause, "time": time.strftime("%FT%T%z")}
             write_files({failure_path(folder, run): to_json(record)})

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -12,6 +13,7 @@ from evsched_dist.archipelago import topology
 from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.epochs import Epoch, EpochLog, joined
 from evsched_dist.archipelago.job import Job
+from evsched_dist.compiled.precompile import WaitFor, precompile
 from evsched_dist.executors.ray_backend.pool import Pool, cause_of
 
 MOVING_SHARE = 0.1  # moves to more workers are spaced out to take at most this of the time
@@ -21,11 +23,22 @@ PING_SECONDS = 5
 SHORTEST_EPOCH, EPOCH_PER_ACTOR = 0.5, 0.004  # seconds
 
 
+PRECOMPILE = "evsched_dist.compiled.precompile"
+
+
+def new_pool(job: Job, most: int | None, is_interrupted: Callable[[], bool] = bool) -> Pool:
+    """A cluster's node compiles all its kernels before the search is moved onto it."""
+    parts = topology.kernel_parts(job, only_first=not job.settings.address)
+    preparation = [(PRECOMPILE, "precompile", parts), *((PRECOMPILE, "load", one) for one in parts)]
+    return Pool(min(job.agents, most or job.agents), job.settings.wait, is_interrupted, preparation)
+
+
 class RayBackend:
     depth = 4
     actor_class = ("evsched_dist.executors.ray_backend.actor", "WorkerActor")
 
-    def __init__(self, job: Job, pool: Pool) -> None:
+    def __init__(self, job: Job, pool: Pool, wait_for: WaitFor = precompile) -> None:
+        self.wait_for = wait_for
         self.job, self.pool, self.epoch_seconds = job, pool, SHORTEST_EPOCH
         self.actors: list[Any] = []
         self.epochs, self.granted = deque[list[Any]](), 0
@@ -51,6 +64,13 @@ class RayBackend:
             calls.append(actor.hold.remote(*self.actor_class, *arguments))
         self._answers(calls, BUILD_SECONDS)
         self.grow_at = began + (time.monotonic() - began + self.epoch_seconds) / MOVING_SHARE
+
+    def load_kernels(self) -> None:
+        self.wait_for(parts := topology.kernel_parts(self.job))
+        for part in parts:
+            self._answers(
+                [a.call.remote(PRECOMPILE, "load", part) for a in self.actors], BUILD_SECONDS
+            )
 
     def grant(self, epoch: Epoch) -> None:
         self.epochs.append(

@@ -1,15 +1,13 @@
 """Decides the amperes that each car is offered. Every decision passes the guard."""
 
-import functools
 import logging
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from filelock import FileLock
 
-from evsched_dist.compiled.cache import cache_folder
+from evsched_dist.compiled.precompile import load
 from evsched_dist.errors import InputError, check_seed
 from evsched_dist.live.amperes.habits import Observation, said_by
 from evsched_dist.live.amperes.leads import Leads
@@ -26,6 +24,7 @@ from evsched_dist.model.units import LEAST_A, LINES, kwh_a_minute
 from evsched_dist.model.visits import Visit
 
 log = logging.getLogger(__name__)
+KERNELS = f"{__name__}.warm_up"
 KEPT_FAILURES = 1000
 # Another line than the emptiest is chosen only if it saves more ampere-minutes than this.
 WORTH_A_DETOUR = 1.0
@@ -57,7 +56,7 @@ class Allocator:
         self._leads = Leads(self._site.voltage)
         # When equal share decided in its place, and why.
         self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
-        _warm_up()
+        load(KERNELS)
 
     def decide(self, now: float, cars: Sequence[Car], conditions: Conditions = USUAL) -> Offers:
         """Whole amperes by id, from minute `now` on. A car that is left out gets none.
@@ -186,17 +185,15 @@ class Allocator:
         return top
 
 
-@functools.cache
-def _warm_up() -> None:
+def warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
-    with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
-        scenarios = Scenarios(Supply(16, 16).model, [], 0)
-        car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
-        worths = scenarios.play(0.0, scenarios.batch(0.0, [car], [16]), USUAL)[1]
-        whole, amperes = np.zeros(1, np.int64), np.zeros(1)
-        best_offers(
-            Claims(whole, worths, whole, whole, amperes, amperes, amperes, whole > 0),
-            (6, 6, 6),
-            (0, 0, 0),
-            6,
-        )
+    scenarios = Scenarios(Supply(16, 16).model, [], 0)
+    car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
+    worths = scenarios.play(0.0, scenarios.batch(0.0, [car], [16]), USUAL)[1]
+    whole, amperes = np.zeros(1, np.int64), np.zeros(1)
+    best_offers(
+        Claims(whole, worths, whole, whole, amperes, amperes, amperes, whole > 0),
+        (6, 6, 6),
+        (0, 0, 0),
+        6,
+    )

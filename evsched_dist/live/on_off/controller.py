@@ -1,13 +1,10 @@
 """Decides who charges now. Every decision passes the guard, and a simple rule stands by."""
 
-import functools
 import logging
 import time
 from collections.abc import Mapping, Sequence
 
-from filelock import FileLock
-
-from evsched_dist.compiled.cache import cache_folder
+from evsched_dist.compiled.precompile import load
 from evsched_dist.errors import check_seed
 from evsched_dist.live.guard import fault_in
 from evsched_dist.live.inputs import USUAL, Conditions, Parked, available_at
@@ -19,6 +16,7 @@ from evsched_dist.model.site_forms import Site, model_of
 from evsched_dist.model.visits import TimedDay
 
 log = logging.getLogger(__name__)
+KERNELS = f"{__name__}.warm_up"
 RECENT = 30  # days of the history are used
 HURRY_FROM = 0.6  # of the time allowed is left when the prices are taken as they stand
 STAND_IN = "first_come"  # it starves nobody, and relies on nothing that drivers say
@@ -41,7 +39,7 @@ class Controller:
         is_endless: bool = False,
     ) -> None:
         check_seed(seed)
-        _warm_up()
+        load(KERNELS)
         self.site, self.max_seconds = site, max_seconds
         self.failures: list[tuple[float, str]] = []  # when the simple rule decided, and why
         self._site = model_of(site)
@@ -87,9 +85,7 @@ class Controller:
         return ids, again
 
 
-@functools.cache
-def _warm_up() -> None:
+def warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
-    with FileLock(cache_folder() / "lock"):  # Numba's cache has no lock of its own
-        parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
-        LookAheadPolicy(Site(1, 1).model, [], 0, False).decide(0, parked, USUAL, bool)
+    parked = [Parked("", 1, 0, 9, (5, 5, 5), 0, False)]
+    LookAheadPolicy(Site(1, 1).model, [], 0, False).decide(0, parked, USUAL, bool)
