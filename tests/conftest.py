@@ -33,6 +33,11 @@ def pytest_sessionstart(session):
 
 
 @pytest.fixture
+def anyio_backend():
+    return "asyncio"
+
+
+@pytest.fixture
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in this process, in an empty folder. Returns code, stdout and stderr."""
     monkeypatch.chdir(tmp_path)

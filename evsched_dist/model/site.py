@@ -82,10 +82,7 @@ class SiteModel:
             check_number("difference_a", self.stated_difference, float, LEAST_A, MAX_ACTIVE)
             object.__setattr__(self, "stated_difference", int(self.stated_difference))
         check_choice("pause", self.pause, PAUSES)
-        name, least = ("limit_a", LEAST_A) if self.is_in_amperes else ("max_active", 1)
-        times = (0, *(limit.end for limit in self.limits))
-        if not any(min(self.limits_at(time)) >= least for time in times):
-            raise InputError(f"at some time of day, {name} must be at least {least} on every line")
+        self.check_room(*(("limit_a", LEAST_A) if self.is_in_amperes else ("max_active", 1)))
         if self.timezone is not None and str(self.timezone) not in available_timezones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         check_number("current_a", self.current_a, float, 6, 80)
@@ -104,6 +101,11 @@ class SiteModel:
         for bay in self.bays:
             if bay.password and passwords.setdefault(bay.charger, bay.password) != bay.password:
                 raise InputError(f"the bays of {bay.charger} have different passwords")
+
+    def check_room(self, name: str, least: int) -> None:
+        times = (0, *(limit.end for limit in self.limits))
+        if not any(min(self.limits_at(time)) >= least for time in times):
+            raise InputError(f"at some time of day, {name} must be at least {least} on every line")
 
     @property
     def is_in_amperes(self) -> bool:

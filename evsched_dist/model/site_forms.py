@@ -29,6 +29,9 @@ class SiteForm:
     def limits_at(self, now: float) -> Loads:
         return self.model.limits_at(now)
 
+    def check_room(self, name: str, least: int) -> None:
+        self.model.check_room(name, least)
+
     def next_change(self, now: float) -> float:
         return self.model.next_change(now)
 

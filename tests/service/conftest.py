@@ -3,11 +3,6 @@ from car_park import Park
 
 
 @pytest.fixture
-def anyio_backend():
-    return "asyncio"
-
-
-@pytest.fixture
 async def park(tmp_path):
     park = Park(tmp_path / "state")
     yield park
