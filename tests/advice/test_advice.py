@@ -86,6 +86,7 @@ def test_a_replay_says_what_each_remedy_saves_and_is_carried_on(cli):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_ray_gives_the_same_plays(cli):
     Path("visits.csv").write_text(visits_csv(generate_visits({"a": 1, "b": 1, "c": 2}, 3, 3, 1)))
     words = ("replay", "visits.csv", *SUPPLY, 16, "--json")

@@ -97,6 +97,7 @@ def test_a_proven_optimum_stops_the_run(vehicles, reason, hours):
     assert found.gap == pytest.approx(0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("every", "generations"), [(10, 45), (130, 270)])
 def test_the_speed_of_the_machine_does_not_change_the_result(every, generations, monkeypatch):
     settings = inline(migrate_every=every, generations=generations, islands=4 if every < 99 else 2)
@@ -111,6 +112,7 @@ def outcome(found):
     return found.schedule, found.island_history, *counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("day", "changes"),
     [
@@ -133,13 +135,15 @@ def test_workers_that_run_ahead_and_fail_give_the_inline_result(day, changes, mo
     assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
 
 
-def test_a_parallel_ascent_on_workers_that_run_ahead_and_fail_gives_the_inline_result(monkeypatch):
+@pytest.mark.slow
+def test_parallel_ascents_on_workers_that_run_ahead_and_fail_give_the_inline_result(monkeypatch):
     monkeypatch.setattr("evsched_dist.bounds.effort.ISLANDS_A_BOUND", 1)
     changes = {"generations": 45, "islands": 3, "island": [{}]}
     assert len(Job(CROWDED, inline(**changes), 1).ascents) == 3
     test_workers_that_run_ahead_and_fail_give_the_inline_result(CROWDED, changes, monkeypatch)
 
 
+@pytest.mark.slow
 def test_a_run_that_stopped_behind_its_workers_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
     monkeypatch.setattr(

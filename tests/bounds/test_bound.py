@@ -26,6 +26,7 @@ def bound_hours(instance, generations=60):
     return solver_after(instance, generations).cost / COST_PER_HOUR
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(TINY)
 def test_no_schedule_at_all_is_below_the_bound(instance):
@@ -48,6 +49,7 @@ def test_any_multipliers_give_a_valid_bound(instance, seed, has_corners):
     assert value / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
 
 
+@pytest.mark.slow
 @given(instances(), st.integers(0, 999), st.sampled_from([0, 0.01, 0.3]))
 def test_any_vehicle_duals_and_any_guess_give_a_valid_subline_bound(instance, seed, noise):
     dantzig_wolfe, rng = solver_after(instance, 40).dantzig_wolfe, np.random.default_rng(seed)

@@ -55,6 +55,7 @@ def blind_bound(instance, cutoff_hours, most_nodes=60, relax=by_chains):
     return min(closed + [bound for bound, *_ in waiting]) / COST_PER_HOUR
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(instances(most=3, scales=(1,), span=1, longest=2))
 def test_no_schedule_at_all_is_below_the_trees_bound(instance):
@@ -106,7 +107,8 @@ def test_on_free_lines_it_finds_the_optimum_of_exhaustive_search():
         assert best * 0.97 - 1e-3 <= blind_bound(instance, 1.1 * best + 0.01) <= best + 1e-9, seed
 
 
-def test_on_tight_uneven_days_it_never_passes_a_genome_found_without_it():
+@pytest.mark.slow
+def test_on_tight_uneven_days_it_never_passes_a_plan_found_without_it():
     gaps = []
     for seed in range(40):
         instance = uneven_day(seed, 6, 0.5)
@@ -117,7 +119,8 @@ def test_on_tight_uneven_days_it_never_passes_a_genome_found_without_it():
     assert min(gaps) >= -1e-9 and sorted(gaps)[25] < 0.01
 
 
-def test_windows_never_lose_a_genome_and_their_splits_raise_the_bound():
+@pytest.mark.slow
+def test_windows_never_lose_a_plan_and_their_splits_raise_the_bound():
     gains = 0
     for seed in range(30):
         instance = uneven_day(seed, 8, 0.5)
@@ -177,6 +180,7 @@ def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
     assert after.solved_nodes > before.solved_nodes
 
 
+@pytest.mark.slow
 def test_a_full_tree_keeps_a_valid_bound_and_says_so(monkeypatch, caplog):
     best = solve(HARD, Settings(**CHAINS, generations=100))
     monkeypatch.setattr(tree, "MOST_BYTES", 300)

@@ -60,7 +60,8 @@ def test_the_shares_sum_to_the_bound_of_the_whole_day_at_the_same_multipliers(in
         assert solver.costs[0] == pytest.approx(max(0, whole), abs=1e-6 * problem.mean_length)
 
 
-def test_a_parallel_ascent_raises_the_bound_in_fewer_generations_than_one_agent():
+@pytest.mark.slow
+def test_parallel_ascents_raise_the_bound_in_fewer_generations_than_one_agent():
     problem = to_problem(CROWDED)
     alone, (solver, ascents) = BoundSolver(problem, 16), ascents_of(problem, 3)
     for generation in range(AVERAGING_INTERVAL, 100, AVERAGING_INTERVAL):

@@ -64,6 +64,7 @@ def test_with_no_file_it_says_that_it_solves_a_built_in_day(cli):
     assert (code, "built-in" in err, "of 180" in out) == (0, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rows", ["", "a,2,0.5,9.25,1.5,1.5,1.5\n", "a,1,0,1,1,2,3\nb,1,0,1,1,2,3\n"]
 )

@@ -29,7 +29,7 @@ from support import LIMITS, ROOT, write_day
 from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.executors.ray_backend.launcher import private_environment
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 CONFIG = "islands = 4\ngenerations = 280\ncheckpoint_every = 0.1\nworker_timeout = 5\n"
 PLAN = """
 max_active = 4

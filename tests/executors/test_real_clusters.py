@@ -18,7 +18,7 @@ from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.executors.ray_backend.launcher import private_environment
 from evsched_dist.experiments.batch import solve_job
 
-pytestmark = pytest.mark.ray
+pytestmark = [pytest.mark.ray, pytest.mark.slow]
 PLAN = """
 max_active = 4
 imbalance = 0.5

@@ -250,6 +250,7 @@ def test_a_long_import_shows_progress(load, monkeypatch):
     assert "Reading log.csv: 100%" in load(f"Start;End;kWh\n{TIMES};9", *DAY, *POWER)[2]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared folder's exports and checker")
 def test_an_independent_checker_finds_every_layout_right():
     program = Path(sys.executable).with_name("evsched-dist")

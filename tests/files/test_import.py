@@ -56,6 +56,7 @@ def test_columns_are_recognised(load, name):
     assert ("The log is in UTC" in err) == (name in ("meters", "json"))
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(1, 9999), min_size=1, max_size=6, unique=True),
     st.sampled_from(["utf-8-sig", "utf-16", "cp1252"]),
@@ -139,6 +140,7 @@ def test_swapped_days_and_months_are_noticed_and_can_be_undone(cli, load):
     assert (row["due"], "swapped" in err) == ("2024-03-03 07:00:00", False)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared folder's real logs")
 @pytest.mark.parametrize(
     ("log", "day", "count", "energy"),

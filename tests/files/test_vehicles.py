@@ -53,6 +53,7 @@ def test_resaving_changes_nothing(
     assert read(text.getvalue().encode(encoding)).vehicles == instance.vehicles
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(instances(most=3), st.data())
 def test_a_mangled_file_is_read_or_refused_but_never_crashes(read, instance, data):

@@ -86,6 +86,7 @@ def test_it_beats_equal_share_with_few_orders_and_a_seed_repeats():
     assert sum(one.unmet for one in played.served) < 0.97 * unmet(supply, LoadManager(supply))
 
 
+@pytest.mark.slow
 def test_choosing_lines_delivers_more():
     supply = Supply(40, 20).model
     assert unmet(supply, Allocator(supply, PAST), True) < 0.8 * unmet(
@@ -140,6 +141,7 @@ def test_equal_share_stands_in_and_it_is_logged(monkeypatch, caplog):
     assert len(allocator.failures) == 1 and "equal share decides" in caplog.text
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (SHARED / "amps").exists(), reason="needs the shared referee")
 def test_an_independent_referee_sees_no_foul_and_the_same_scores():
     spec = importlib.util.spec_from_file_location("amps_referee", SHARED / "amps_referee.py")

@@ -63,6 +63,7 @@ def car(name, line, charging=False, arrival=0, due=600):
     return Parked(name, line, arrival, due, (60, 60, 60), 0, charging)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(sites(), days(), st.lists(days(6), max_size=2))
 def test_no_limit_is_passed_and_all_who_wait_are_served(site, day, history):
@@ -126,6 +127,7 @@ def test_the_guard_imports_only_the_site():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "site"), [(2, Site(6, 4).model), (3, Site(4, 2, "freely").model)])
 def test_history_beats_every_rule_and_a_seed_repeats(kind, site):
     day, *history = (generate_timed_day(kind, 60, seed) for seed in range(11))

@@ -58,6 +58,7 @@ def test_a_folder_of_the_first_format_opens_whole_and_is_not_played_again(cli):
 
 
 @pytest.mark.ray
+@pytest.mark.slow
 def test_ray_gives_the_same_plays(cli, days):
     flags = ("days", "--max-active", "1", "--max-difference", "1", "--json")
     inline = cli("replay", *flags, "--backend", "inline", "--out", "a")
@@ -140,6 +141,7 @@ def test_a_bad_site_file_says_why(text, cause, tmp_path):
         read_site(path)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not SHARED.exists(), reason="needs the shared referee")
 @pytest.mark.parametrize("pause", ["never", "balance", "freely"])
 def test_an_independent_referee_sees_no_foul_and_the_same_scores(pause):

@@ -22,7 +22,7 @@ from evsched_dist.search.settings import IslandSettings
 
 
 @given(st.integers(0, 999), st.integers(2, 4), st.integers(8, 12), st.booleans())
-def test_the_parts_add_up_to_the_genome(seed, count, limit, is_balanced):
+def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
     problem = to_problem(Instance(generate_day(2, 90, seed), 12, f"{limit}/12"))
     island = ChainIsland(problem, IslandSettings(population=2), seed, 0)
     island.run(2)
@@ -61,7 +61,8 @@ def test_chain_islands_form_groups_on_a_large_day(day, changes, sizes):
     assert sorted(map(len, groups)) == sizes
 
 
-def test_members_with_different_settings_agree_at_every_meeting():
+@pytest.mark.slow
+def test_members_with_different_settings_agree_at_every_exchange():
     mix = [{"anneal_length": 6}, {"heat": 1, "seeds": {"random": 1}}, {"anneal_length": 99}]
     job = Job(CROWDED, inline(islands=5, island=mix), 1)
     worker = Worker(job, range(job.agents), None)
@@ -95,6 +96,7 @@ def test_a_group_that_was_stored_goes_on_as_islands_alone(monkeypatch):
     assert min(costs[1]) < min(costs[0])
 
 
+@pytest.mark.slow
 def test_a_group_gets_further_than_the_same_islands_apart():
     together, apart = (
         solve(CROWDED, inline(islands=8, island=[{}], generations=20, migrants=migrants))

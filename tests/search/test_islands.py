@@ -76,6 +76,7 @@ def test_seeding_rules_follow_their_keys(rule, key, least, most):
     assert least < np.corrcoef(ranks, range(40))[0, 1] < most
 
 
+@pytest.mark.slow
 def test_the_islands_beat_the_papers_ga_which_beats_its_control():
     ga, control = (
         solve(DAY, read_settings(name).overridden({"backend": "inline"}))

@@ -11,6 +11,7 @@ from support import CROWDED, LIMITS, QUICK, half_way, inline
 from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, solve, verify
 
 
+@pytest.mark.slow
 @given(half_way())
 def test_every_kind_of_island_keeps_the_charges_under_way(instance):
     result = solve(

@@ -131,6 +131,7 @@ async def test_a_bad_message_gets_an_error_and_harms_nobody(park, text, number, 
     assert a.is_offered and not await park.alarms() and "SECRET" not in caplog.text
 
 
+@pytest.mark.slow
 async def test_size_and_rate_have_limits(park, monkeypatch):
     a, b = await park.with_posts(site_with())
     assert await a.call("DataTransfer", vendorId="v", data="x" * chargers.MOST_BYTES) == "closed"

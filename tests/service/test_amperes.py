@@ -48,6 +48,7 @@ async def test_with_no_meter_a_lower_offer_counts_once_it_has_had_time(park):
     assert b.offer >= 6 and (await park.bay("A"))["drawn_a"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", ["Rejected", None])
 async def test_an_order_of_unknown_fate_counts_as_the_greater(park, answer, monkeypatch):
     monkeypatch.setattr(rpc, "ANSWER_WITHIN", 1)

@@ -9,7 +9,10 @@ import pytest
 from car_park import TOKEN, one_charges_and_one_waits, site_with, supply_with
 from selenium import webdriver
 
-pytestmark = [pytest.mark.anyio, pytest.mark.parametrize("width", [1280, 390])]
+pytestmark = [
+    pytest.mark.anyio,
+    pytest.mark.parametrize("width", [pytest.param(1280, marks=pytest.mark.slow), 390]),
+]
 FLAGS = (
     *("--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -117,6 +120,7 @@ async def test_the_drivers_page(park, browser, width):
     await page.shows("No answer from the service")
 
 
+@pytest.mark.slow
 async def test_the_operators_page_in_amperes(park, browser, width):
     a, b, c = await park.with_posts(supply_with("112"), car_a=32)
     b.car_a = 7
@@ -140,6 +144,7 @@ async def test_the_operators_page_in_amperes(park, browser, width):
     await park.until(lambda: a.offer + b.offer <= 12)
 
 
+@pytest.mark.slow
 async def test_the_entrance_screen(park, browser, width):
     a, b, c = await park.with_posts(supply_with("112"))
     await a.start("a")

@@ -276,6 +276,7 @@ async def bend_every_field(folder, kind, draw):
         await park.close()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [Post, Post201])
 @settings(max_examples=6)
 @given(rng=st.randoms(use_true_random=True))

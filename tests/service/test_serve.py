@@ -13,6 +13,7 @@ SITE = 'format_version = 1\nmax_active = 1\nmax_difference = 1\n[[bay]]\ncharger
 AMPERES = SITE.replace("max_active = 1\nmax_difference = 1", "limit_a = 20\ndifference_a = 20")
 
 
+@pytest.mark.slow
 def test_the_demo_charges_cars_and_stops_when_told(tmp_path):
     script = "from evsched_dist_cli.main import main; main(['serve', '--demo', '--port', '0'])"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

@@ -128,6 +128,7 @@ def test_finished_sessions_are_exported_for_replay(cli, tmp_path):
     assert "--overwrite" in cli(*words)[2] and path.read_text() == "mine"
 
 
+@pytest.mark.slow
 async def test_faults_restarts_and_a_kill_pass_no_limit_and_lose_no_session(tmp_path):
     runs = (trial(seed, tmp_path / str(seed), 250, is_killed=seed == 2) for seed in (1, 2, 4))
     for outcome in await asyncio.gather(*runs):

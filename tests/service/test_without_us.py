@@ -48,6 +48,7 @@ async def test_the_last_orders_keep_every_limit_for_days(park, kind, periods):
         assert all(len(s["chargingSchedulePeriod"]) <= int(periods) for s in posts[0].schedules())
 
 
+@pytest.mark.slow
 async def test_a_living_service_fills_a_limit_with_few_orders(park):
     posts = await three_cars(
         park, supply_with("11", 40, limits=[Limit(8 * 60 + 10, 8 * 60 + 30, 20)])
@@ -133,6 +134,7 @@ async def test_a_meter_that_cannot_be_believed_means_the_safe_limit(park, how):
     assert a.offer == 8 and "held to the safe limit" in await park.alarms()
 
 
+@pytest.mark.slow
 async def test_with_a_meter_orders_fall_to_the_safe_limit_unless_they_are_renewed(park):
     (a,) = await park.with_posts(supply_with("1", 32, meter=METER), car_a=32)
     await tell_meter(park, 0, 0, 0)
