@@ -101,7 +101,7 @@ def days_in(
     would write it, with what drivers asked for if it has that."""
     if flags.power_kw is None:
         if len(source) > 1 or flags.where or flags.column:
-            raise InputError("to play logs in places, give --power-kw, like 6.6")
+            raise InputError("to play logs under on/off control, give --power-kw, like 6.6")
         (path,) = source
         if path.is_dir():
             return read_days(path, flags.hints), []

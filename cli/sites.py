@@ -57,7 +57,7 @@ def on_off_sites(
 
 def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -> list[SiteModel]:
     if given and not given.is_in_amperes:
-        raise InputError("the site file is in places, with max_active; amperes need limit_a")
+        raise InputError("the site file counts vehicles, with max_active; amperes need limit_a")
     if not (given or sizes):
         raise InputError("give the supply: --limit-a A, or --site FILE")
     site = given or Supply(16).model

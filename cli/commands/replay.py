@@ -23,13 +23,13 @@ from ..options import option
 from ..sites import amperes_sites, on_off_sites
 from ..views.tally import work_through
 
-SUPPLY, PLACES = "The supply", "Or places, which are on or off"
+SUPPLY, ON_OFF = "The supply", "Or on/off control"
 
 
 def replay(
     flags: LogFlags,
     source: Annotated[
-        list[Path], typer.Argument(help="Logs or a visits file; for places, a day or a folder too.")
+        list[Path], typer.Argument(help="Logs or a visits file; on/off, also a day or a folder.")
     ],
     out: Annotated[Path, option("Folder for the results. What it has is not done again.")],
     history: Annotated[Path | None, option("Earlier visits, or a folder of earlier days.")] = None,
@@ -44,11 +44,11 @@ def replay(
     difference_a: o.DifferenceA = None,
     max_active: Annotated[
         str | None,
-        option("Places on a line: 4, or sizes to try: 3..8 or 4,6,8.", PLACES, metavar="N"),
+        option("Cars on a line: 4, or sizes to try: 3..8 or 4,6,8.", ON_OFF, metavar="N"),
     ] = None,
-    max_difference: Annotated[int | None, option("How far lines may differ.", PLACES)] = None,
-    imbalance: Annotated[str | None, option("Or that as a share of N, as 0.5.", PLACES)] = None,
-    pause: Annotated[str | None, option("never, balance (the default) or freely.", PLACES)] = None,
+    max_difference: Annotated[int | None, option("How far lines may differ.", ON_OFF)] = None,
+    imbalance: Annotated[str | None, option("Or that as a share of N, as 0.5.", ON_OFF)] = None,
+    pause: Annotated[str | None, option("never, balance (the default) or freely.", ON_OFF)] = None,
     spread: o.Spread = "0.1,0.2",
     as_requested: o.AsRequested = False,
     backend: o.Backend = None,
@@ -69,7 +69,7 @@ def replay(
         limit_a or difference_a is not None or (rules and rules.is_in_amperes)
     ):
         if max_active or max_difference or imbalance or pause:
-            raise InputError("give the site in amperes or in places, not in both")
+            raise InputError("give the site in amperes or in vehicles, not in both")
         sites = amperes_sites(rules, limit_a, difference_a)
         tasks, basis = weeks_to_play(source, sites, flags, history, day, seed)
     else:

@@ -34,7 +34,7 @@ Demo = Callable[["Service"], Coroutine[Any, Any, None]]
 def serve(
     site: Annotated[Path | None, typer.Argument(help="The site file.")] = None,
     state: Annotated[Path | None, option("The folder that keeps the sessions.")] = None,
-    history: Annotated[Path | None, option("To learn from: visits, or for places, days.")] = None,
+    history: Annotated[Path | None, option("To learn from: visits, or on/off, days.")] = None,
     demo: Annotated[bool, option("A made-up site on a fast clock.", None, "--demo")] = False,
     export: Annotated[
         Path | None, option("Only write the finished sessions to this folder, for `replay`.")

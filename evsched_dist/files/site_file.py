@@ -65,7 +65,7 @@ def _bays(table: dict[str, Any], is_in_amperes: bool) -> tuple[Bay, ...]:
         with located(place):
             _check_keys(one, [known.name for known in fields(Bay)], ("charger", "line"))
             if "max_a" in one and not is_in_amperes:
-                raise InputError("max_a is for a site with limit_a; in places, all get current_a")
+                raise InputError("max_a is for a site with limit_a; on/off, all get current_a")
             if named := parse_line(str(one["line"])):
                 one["line"] = named[1]
             bays.append(Bay(**one))

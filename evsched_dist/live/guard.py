@@ -1,4 +1,4 @@
-"""Checks a decision against the rules in docs/live.md, in amperes or on/off.
+"""Checks a decision against the rules in docs/site.md, in amperes or on/off.
 
 It reads the site's figures and calls nothing of the deciders', so a mistake there is not repeated
 here. On/off, each offer is 1.

@@ -60,7 +60,7 @@ class CarPark:
         """Go on with this site file. Bays keep their sessions, and all profiles are given anew."""
         if site.is_in_amperes != self.site.is_in_amperes or site.unit_a != self.site.unit_a:
             raise InputError(
-                "a change of current_a, or between places and amperes, needs a restart"
+                "a change of current_a, or between on/off and amperes, needs a restart"
             )
         kept = {bay.name for bay in site.bays}
         for name, state in self.bays.items():

@@ -26,7 +26,7 @@ class First(BaseModel):
 
 
 class Lowering(BaseModel):
-    max_active: int | list[int] | None = Field(None, description=f"In places. {EACH}")
+    max_active: int | list[int] | None = Field(None, description=f"For on/off control. {EACH}")
     limit_a: int | list[int] | None = Field(None, description=f"In amperes. {EACH}")
     minutes: float = Field(gt=0, le=20_160)
 
@@ -75,7 +75,7 @@ def operator_routes(
 
     @router.put("/api/bays/{charger}/{connector}/first", status_code=204)
     async def put_first(charger: str, connector: int, body: First) -> None:
-        """The car is served before others. In places, it takes another's only under `freely`."""
+        """The car is served before others. On/off, it displaces one only under `freely`."""
         bay = found(park.bays.get(f"{charger}/{connector}"))
         session_of(bay).is_first = body.first
         park.save(bay)
