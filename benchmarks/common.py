@@ -50,7 +50,7 @@ def parser(doc: str | None, *shared: str) -> argparse.ArgumentParser:
         "reference": {"help": "reference.csv, beside the days that it names"},
         "peer": {"help": "the command of a GA that takes VEHICLES N K SEED and prints JSON"},
         "out": {"help": "a folder for the runs", "default": "results"},
-        "against": {"help": "the commit to compare with", "default": "9460312"},
+        "against": {"help": "the commit to compare with", "default": "9f6d302"},
     }
     arguments = argparse.ArgumentParser(description=doc)
     for name in shared:

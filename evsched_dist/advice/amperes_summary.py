@@ -99,10 +99,9 @@ class AmperesSummary:
         for remedy in self.remedies:
             play = self.plays[self.size][remedy]
             for manager, name in MANAGERS.items():
-                score, moves = (
-                    play["scores"][manager],
-                    f" ({play['moves']} bays)" * (remedy == REWIRED),
-                )
+                score, moves = play["scores"][manager], ""
+                if remedy == REWIRED:
+                    moves = " (1 bay)" if play["moves"] == 1 else f" ({play['moves']} bays)"
                 rows.append(
                     [
                         f"{name}, {self.labels[remedy]}{moves}",

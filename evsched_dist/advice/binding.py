@@ -28,7 +28,11 @@ def binding_in_words(limit: str, play: dict[str, Any]) -> str:
             "What binds is the cars' and bays' own power: with no limit on the lines, equal share "
             f"would deliver {shares[ALL_LIMITS]:.1%}."
         )
-    lifted = [f"{shares[name]:.1%} without {NAMES[name]}" for name in NAMES if name in shares]
+    lifted = [
+        f"{shares[name]:.1%} without {'it' if name == limit else NAMES[name]}"
+        for name in sorted(NAMES, key=lambda name: name != limit)
+        if name in shares
+    ]
     if limit == SEVERAL:
         opening = "Several limits bind together."
         lifted.append(f"{shares[ALL_LIMITS]:.1%} without any")

@@ -73,11 +73,10 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
             f"{table.place(0)}: arrival and leaves look like a spreadsheet's day numbers, not "
             "minutes; format those columns as dates and save again"
         )
-    cells = table.cells(columns[ASSUMED]) if ASSUMED in columns else []
-    assumed = {
-        visit.id: [name for name in MAY_BE_ASSUMED if name in cell.lower()]
-        for visit, cell in zip(visits, cells, strict=False)
-    }
+    assumed = {}
+    for index, visit in enumerate(visits if ASSUMED in columns else []):
+        with located(table.place(index, columns[ASSUMED])):
+            assumed[visit.id] = _guessed_fields(table.cell(index, columns[ASSUMED]))
     visits.sort(key=lambda visit: visit.arrival)
     return Weeks(visits, monday, wiring_of(visits), assumed)
 
@@ -85,6 +84,13 @@ def read_weeks(path: Path, hints: Hints = NO_HINTS) -> Weeks:
 def wiring_of(visits: list[Visit]) -> dict[str, int]:
     """Each bay's line at its latest one-phase visit. Three-phase visits do not show it."""
     return {visit.bay: visit.lines[0] for visit in visits if len(visit.lines) == 1}
+
+
+def _guessed_fields(cell: str) -> list[str]:
+    named = [] if is_missing(cell) else re.findall(r"\w+", cell.lower())
+    if not set(named) <= set(MAY_BE_ASSUMED):
+        raise InputError(f"{ASSUMED} may name only {' and '.join(MAY_BE_ASSUMED)}, not {cell!r}")
+    return [name for name in MAY_BE_ASSUMED if name in named]
 
 
 def _check_header(table: Table, columns: dict[str, int]) -> None:

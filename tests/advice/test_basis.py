@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from evsched_dist.advice.basis import without_strays
-from evsched_dist.files.visits import Weeks, visits_csv
+from evsched_dist.errors import InputError
+from evsched_dist.files.visits import Weeks, read_weeks, visits_csv
 from evsched_dist.live import Allocator, Car, Supply, read_site
 from evsched_dist.model.units import DAY, WEEK
 from evsched_dist.model.visits import Visit
@@ -140,3 +141,13 @@ def test_a_bay_with_only_three_phase_visits_is_given_no_line(cli):
     assert cli(*words, "w")[0] == 0
     assert [row[0] for row in Path("w/wiring.csv").read_text().split()[1:]] == ["a", "b"]
     assert cli(*words, "x", "--wiring", "w/wiring.csv")[0] == 0
+
+
+def test_a_visits_file_may_call_only_known_fields_assumed(tmp_path):
+    path = tmp_path / "visits.csv"
+    header = "id,bay,lines,arrival,leaves,kwh,bay_a,car_a,assumed\n"
+    path.write_text(header + "a,1,1,0,60,3,16,16,car_a lines\nb,2,2,0,60,3,16,16,\n")
+    assert read_weeks(path).assumed == {"a": ["lines", "car_a"], "b": []}
+    path.write_text(header + "a,1,1,0,60,3,16,16,power\n")
+    with pytest.raises(InputError, match=r"row 2.*may name only lines and car_a, not 'power'"):
+        read_weeks(path)
