@@ -66,7 +66,7 @@ def actors(process):
     found = []
     for child in process.children(recursive=True):
         with contextlib.suppress(psutil.NoSuchProcess):
-            if "".join(child.cmdline()).startswith("ray::Worker"):
+            if "".join(child.cmdline()).startswith("ray::PoolActor"):
                 found.append(child)
     return found
 
