@@ -13,7 +13,7 @@ from .console import exit_code_of
 from .options import with_flag_groups
 
 # Each command's function, in a module of the same name.
-COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "submit")}
+COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "size", "submit")}
 COMMANDS |= {"import": "import_log"}
 COMMANDS |= {name: name for name in ("report", "simulate", "replay", "wire", "serve")}
 

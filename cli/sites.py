@@ -1,22 +1,15 @@
-"""The sites that the flags of `replay` and `wire` describe."""
+"""The sites that the flags of `replay`, `wire` and `size` describe."""
 
 import math
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from evsched_dist.advice.basis import unused_keys
-from evsched_dist.errors import InputError, located
-from evsched_dist.files.site_file import read_site_file
-from evsched_dist.files.tables.text import Hints
-from evsched_dist.model.instance import paper_limits, parse_imbalance
+from evsched_dist.errors import InputError
+from evsched_dist.model.instance import parse_imbalance
 from evsched_dist.model.site import Capacity, SiteModel
 from evsched_dist.model.site_forms import Site, Supply
 from evsched_dist.model.units import per_line
-
-from .console import tell
-from .options import FileFlags
 
 MOST_SIZES = 200
 
@@ -25,7 +18,7 @@ def sizes_in(flag: str, text: str) -> list[int]:
     if found := re.fullmatch(r"(\d{1,4})(?:\.\.|-)(\d{1,4})", text.strip()):
         sizes = list(range(int(found[1]), int(found[2]) + 1))
     else:
-        is_list = re.fullmatch(r"\s*\d{1,4}(\s*,\s*\d{1,4})*\s*", text)
+        is_list = re.fullmatch(r"\s*\d{1,6}(\s*,\s*\d{1,6})*\s*", text)
         sizes = sorted(set(map(int, text.split(",")))) if is_list else []
     if not 0 < len(sizes) <= MOST_SIZES:
         raise InputError(f"{flag} {text}: write 4, 3..8 or 4,6,8, with up to {MOST_SIZES} sizes")
@@ -67,20 +60,5 @@ def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -
 
 def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
     numbers = sizes_in(f"--{key.replace('_', '-')}", sizes) if sizes else []
-    return [replace(site, capacity=Capacity(**{key: per_line(n, key)})) for n in numbers] or [site]
-
-
-def plan_limits(
-    path: Path | None, n: int | None, delta: str | None, flags: FileFlags
-) -> tuple[int | None, str | None, Hints]:
-    """N, Δ and the hints for `run` and `verify`: those of the flags, or else of the site file."""
-    if path is None:
-        return n, delta, flags.hints
-    site = read_site_file(path)
-    with located(str(path)):
-        n, own = paper_limits(_resized(site, "max_active", None if n is None else str(n))[0])
-    for note in unused_keys(site):
-        tell(note)
-    if site.pause != "never":
-        tell(f"A plan pauses no charge, although the site's pause = {site.pause!r} would allow it.")
-    return n, delta or str(own), flags.at(site).hints
+    loads: list[dict[str, Any]] = [{key: per_line(number, key)} for number in numbers]
+    return [replace(site, capacity=Capacity(**one)) for one in loads] or [site]

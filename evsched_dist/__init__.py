@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.vehicles import read_instance
+from evsched_dist.files.instances import read_instance
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
 from evsched_dist.model.schedule import Placement

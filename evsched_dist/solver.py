@@ -12,7 +12,7 @@ from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Backend, Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress, Status
-from evsched_dist.archipelago.result import Result, build_result
+from evsched_dist.archipelago.result import Result, build_result, status_of
 from evsched_dist.archipelago.saver import Saver
 from evsched_dist.archipelago.settings import PAPER, Settings
 from evsched_dist.archipelago.stopping import stop_reason
@@ -20,16 +20,14 @@ from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.compiled.precompile import compiling
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
+from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
+from evsched_dist.model.replanning import changes_of
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.verifier import verify
-from evsched_dist.search.core.problem import (
-    COST_PER_HOUR,
-    Start,
-    settled_cost,
-    to_schedule,
-    to_start,
-)
+from evsched_dist.search.core.site_rules import settled_cost
+from evsched_dist.search.core.sublines import Start, to_schedule, to_start
+from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 log = logging.getLogger(__name__)
 
@@ -43,11 +41,11 @@ class SearchFailed(RunError):
 
 
 class _Callback(Watcher):
-    def __init__(self, callback: Callable[[Status], bool | None]) -> None:
-        self.callback, self.has_asked = callback, False
+    def __init__(self, instance: Instance, callback: Callable[[Status], bool | None]) -> None:
+        self.instance, self.callback, self.has_asked = instance, callback, False
 
     def show(self, progress: Progress) -> None:
-        self.has_asked |= bool(self.callback(progress.status()))
+        self.has_asked |= bool(self.callback(status_of(self.instance, progress)))
 
     def is_interrupted(self) -> bool:
         return self.has_asked
@@ -66,9 +64,24 @@ def solve(
     The search begins from `start`, which may lack vehicles or break rules; if it does neither, the
     result is no worse. `on_progress` is called as the run goes, and stops it by returning True.
     """
-    begin = None if start is None else starting_plan(instance, start)
+    begin = None
+    if start is not None:
+        instance = keeping_chargers(instance, start)
+        begin = starting_plan(instance, start)
     job = Job(instance, settings or Settings(), seed, begin)
-    return carry_on(Checkpoint(job), _Callback(on_progress) if on_progress else Watcher())
+    return carry_on(Checkpoint(job), _Callback(instance, on_progress) if on_progress else Watcher())
+
+
+def keeping_chargers(instance: Instance, schedule: Schedule) -> Instance:
+    """The charges under way stay at the chargers that `schedule` gives them, if they all can."""
+    charging = {vehicle.id for vehicle in instance.under_way}
+    if instance.previous or not charging:
+        return instance
+    try:
+        return replace(instance, previous=tuple(p for p in schedule if p.id in charging))
+    except InputError as error:
+        log.warning("The chargers are numbered anew, as by the starting schedule %s.", error)
+        return instance
 
 
 def starting_plan(instance: Instance, schedule: Schedule) -> Start:
@@ -79,24 +92,28 @@ def starting_plan(instance: Instance, schedule: Schedule) -> Start:
     for name, _, _, start in known:
         if not all(math.isfinite(t) and 0 <= t <= MAX_MINUTES + MAX_TOTAL_CHARGE for t in start):
             raise InputError(f"the starting schedule starts {name!r} at {tuple(start)} min")
-    if violations := verify(instance, known).violations:
+    if not instance.move_minutes and (violations := verify(instance, known).violations):
         log.warning("The starting schedule is only a hint, as it fails on %s.", violations[0])
     return to_start(instance, known)
 
 
 def _first_progress(job: Job) -> Progress:
-    floor = job.instance.unavoidable_tardiness.expected / 60 * COST_PER_HOUR
-    settled = settled_cost(job.instance)
-    progress = Progress.start(job.settings.islands, max(0.0, floor - settled), settled)
-    if not job.instance.waiting:
+    instance = job.instance
+    alone = (
+        v.weight * v.tardiness(crisp(instance.earliest_start(v))).expected for v in instance.waiting
+    )
+    floor, settled = math.fsum(alone) / 60 * COST_PER_HOUR, settled_cost(instance)
+    progress = Progress.start(job.settings.islands, floor, settled)
+    progress.hour_price = instance.hour_price if instance.rules.has_prices else None
+    if not instance.waiting:
         progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
         timetable = np.array(job.start)
-        verdict = verify(job.instance, to_schedule(job.instance, timetable))
-        if verdict.feasible:
-            cost = round(verdict.expected_tardiness_hours * COST_PER_HOUR)
-            progress.best_cost = max(0, cost - settled)
-            progress.timetable = timetable
+        schedule = to_schedule(instance, timetable)
+        if (verdict := verify(instance, schedule)).feasible:
+            moves = len(changes_of(instance, schedule)) * instance.move_minutes / 60
+            cost = round((verdict.objective / instance.hour_price + moves) * COST_PER_HOUR)
+            progress.best_cost, progress.timetable = max(0, cost - settled), timetable
     return progress
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from evsched_dist_cli.main import main
 from hypothesis import HealthCheck, settings
+from sites import random_site
 from support import HARD, inline
 
 from evsched_dist.archipelago.job import Job
@@ -29,7 +30,8 @@ def pytest_sessionstart(session):
     """Compile on all cores before the test processes start."""
     if not hasattr(session.config, "workerinput"):
         every_kind = Job(HARD, inline(), 1)
-        precompile([*kernel_parts(every_kind), allocator.KERNELS, controller.KERNELS])
+        at_site = kernel_parts(Job(random_site(0), inline(), 1))
+        precompile([*kernel_parts(every_kind), *at_site, allocator.KERNELS, controller.KERNELS])
 
 
 @pytest.fixture

@@ -78,7 +78,7 @@ class Tracer(Watcher):
         spent = self.spent.values()
         trees = [(tree.bound, tree.solved) for tree in self.solver.scheduler.trees]
         self.points.append(
-            Point(max(spent), fmean(spent), progress.best_hours, progress.gap, trees)
+            Point(max(spent), fmean(spent), progress.best_objective, progress.gap, trees)
         )
 
     def is_interrupted(self) -> bool:

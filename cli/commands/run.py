@@ -19,7 +19,6 @@ from evsched_dist.archipelago.checkpoint import (
     save_checkpoint,
 )
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.archipelago.stored.config import (
@@ -28,28 +27,28 @@ from evsched_dist.archipelago.stored.config import (
     read_settings,
     written_in,
 )
-from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_HOURS, OPTIMAL_SHARE
+from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, Interrupted, located
-from evsched_dist.experiments.generator import generate_day
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.records import REPORT, SIMULATION, to_json
+from evsched_dist.files.stored.records import REPORT, SIMULATION
 from evsched_dist.files.stored.schedules import read_schedule
-from evsched_dist.files.tables.text import Hints
-from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model.instance import Instance
-from evsched_dist.search.core.problem import Start
-from evsched_dist.solver import SearchFailed, carry_on, starting_plan
+from evsched_dist.report.sheet import SHEET, sheet_page
+from evsched_dist.search.core.sublines import Start, to_start
+from evsched_dist.solver import SearchFailed, carry_on, keeping_chargers, starting_plan
 
 from .. import options as o
-from ..console import FAILED, caught_signals, say, tell
+from ..console import FAILED, caught_signals, tell
 from ..options import option
-from ..sites import plan_limits
+from ..plan_input import PlanFlags
 from ..views.live import View
+from ..views.result import show_result
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
+AGAIN = "Planning again"
 OWN_FILES = (
     *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, SIMULATION, REPORT),
-    *(NEWEST, PREVIOUS),
+    *(SHEET, NEWEST, PREVIOUS),
 )
 
 
@@ -98,6 +97,15 @@ def run(
     resume: Annotated[bool, option("Carry on the run in --out.", None, "--resume")] = False,
     overwrite: o.Overwrite = False,
     as_json: o.AsJson = False,
+    replan: Annotated[
+        Path | None, option("A run's folder, whose plan this one replaces from --now on.", AGAIN)
+    ] = None,
+    out_of_service: Annotated[
+        str | None, option("Chargers that cannot be used, as 3,7 or L2-3.", AGAIN)
+    ] = None,
+    move_minutes: Annotated[
+        float | None, option("The lateness that moving a vehicle must save; by default 5.", AGAIN)
+    ] = None,
     config: Annotated[
         str | None, option("default, paper, heuristic or a TOML file.", SEARCH)
     ] = None,
@@ -112,7 +120,7 @@ def run(
     time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None,
     generations: Annotated[int | None, option("Generations of each island.", STOP)] = None,
     stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
-    target: Annotated[float | None, option("An E[T] that is good enough, in hours.", STOP)] = None,
+    target: Annotated[float | None, option("An objective that is good enough.", STOP)] = None,
     gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None,
     backend: o.Backend = None,
     workers: o.Workers = None,
@@ -128,13 +136,24 @@ def run(
         for name, value in context.params.items()
         if name in Settings.__dataclass_fields__ and value is not None
     }
-    max_active, imbalance, hints = plan_limits(site, max_active, imbalance, flags)
-    instance = _instance(vehicles, max_active, imbalance, now, hints, stored)
+    given = PlanFlags(vehicles, site, max_active, imbalance, now, flags.hints, out_of_service)
+    if replan and (start_from or (out and out.resolve() == replan.resolve())):
+        raise InputError("--replan needs an --out of its own, and cannot go with --start-from")
+    if move_minutes is not None and not replan:
+        raise InputError("--move-minutes needs --replan")
+    if replan:
+        instance, old = given.replanned(replan, move_minutes)
+        begin: Start | None = to_start(instance, old)
+    else:
+        instance = given.instance(stored and stored.job.instance)
+        begin = stored.job.start if stored else None
+        if start_from:
+            instance, begin = _start(instance, start_from)
     job = Job(
         instance,
         _settings(config, changes, stored),
         seed if seed is not None else stored.job.seed if stored else 1,
-        _start(instance, start_from) if start_from else stored.job.start if stored else None,
+        begin,
     )
     if stored and (difference := job.difference(stored.job)):
         raise InputError(f"{out} cannot be resumed with these settings: {difference}")
@@ -158,39 +177,12 @@ def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
     return None
 
 
-def _instance(
-    path: Path | None,
-    n: int | None,
-    delta: str | None,
-    now: str | None,
-    hints: Hints,
-    stored: Checkpoint | None,
-) -> Instance:
-    known = stored.job.instance if stored else None
-    if path:
-        vehicles, origin = read_vehicles(path, hints)
-    else:
-        known = known or Instance(generate_day(), 20, "0.2")
-        vehicles, origin = list(known.vehicles), known.origin
-    if known:
-        n, delta = known.max_active if n is None else n, delta or known.limits()["imbalance"]
-    if n is None or delta is None:
-        raise InputError("a vehicles file needs --site FILE, or --max-active N --imbalance DELTA")
-    with located("--now"):
-        minute = minute_of(now, origin) if now else known.now if known else 0.0
-    instance = Instance(vehicles, n, delta, origin, minute)
-    if not path and not stored:
-        tell(
-            f"No vehicles file given: solving a built-in generated day (type 1, N={n}, Δ={delta})."
-        )
-    return instance
-
-
-def _start(instance: Instance, path: Path) -> Start:
+def _start(instance: Instance, path: Path) -> tuple[Instance, Start]:
     path = path / runs.SCHEDULE if path.is_dir() else path
     schedule = read_schedule(path)
     with located(str(path)):
-        return starting_plan(instance, schedule)
+        instance = keeping_chargers(instance, schedule)
+        return instance, starting_plan(instance, schedule)
 
 
 def _settings(config: str | None, flags: dict[str, Any], stored: Checkpoint | None) -> Settings:
@@ -235,6 +227,11 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
             except Interrupted:
                 tell("Interrupted before the search began.")
                 return 128 + signals[0]
+        if job.instance.site:
+            page = sheet_page(job.instance, result.schedule)
+            write_files({folder / SHEET: page.encode("utf-8", "replace")})
+        else:  # it would be of an earlier plan
+            (folder / SHEET).unlink(missing_ok=True)
         runs.write_run(folder, job, result)
     if not quiet:
         show_result(folder, job, result, as_json)
@@ -242,24 +239,3 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
         tell(f"Error: {failure}. The best plan so far is stored; --resume carries on.", "red")
         return FAILED
     return 128 + signals[0] if signals else 0
-
-
-def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
-    data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
-    if as_json:
-        print(to_json(data | {"out": str(folder)}), end="")
-        return
-    late, weak = data["late_vehicles"], "" if job.settings.bound else "; --bound tightens this"
-    say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")
-    say(f"Tardiness   ({low:,.2f}, {likely:,.2f}, {high:,.2f}) h if charging is fast, likely, slow")
-    say(f"Bound       {result.lower_bound_hours:,.2f} h: within {result.gap:.2%} of optimal{weak}")
-    if result.stop_reason == "optimal":
-        say(f"Optimal     to {OPTIMAL_SHARE:.2%} or {OPTIMAL_HOURS} h, whichever is more")
-    if data["unavoidable_hours"]:
-        say(f"Unavoidable {data['unavoidable_hours']:,.2f} h, from stays shorter than their charge")
-    say(f"Late        {late['likely']} of {data['vehicles']} likely, {late['high']} at worst")
-    say(
-        f"Stopped     on {result.stop_reason.replace('_', ' ')}, after {result.generations:,} "
-        f"generations and {result.search_seconds:.1f} s (seed {job.seed})"
-    )
-    say(f"Files       {folder / runs.SCHEDULE}, {folder / runs.RESULT}")

@@ -40,7 +40,7 @@ def simulate(
         f"Total tardiness on {samples:,} sampled days. "
         f"E[T] is {result.expected_tardiness_hours:,.2f} h."
     )
-    say_table(simulations.HEADER, simulations.simulation_rows(outcome))
+    say_table(*simulations.simulation_table(outcome))
     chances = sorted(outcome["rules"]["plan"]["late_probability"].items(), key=lambda c: -c[1])
     if risky := [f"{name} {chance:.0%}" for name, chance in chances[:5] if chance]:
         say(f"Most often late under the plan: {', '.join(risky)}")

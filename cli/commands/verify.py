@@ -8,13 +8,11 @@ import typer
 from evsched_dist.archipelago.stored.runs import faults_of, read_job, read_result
 from evsched_dist.errors import InputError
 from evsched_dist.files.stored.schedules import read_schedule
-from evsched_dist.files.vehicles import minute_of, read_vehicles
 from evsched_dist.model import verifier
-from evsched_dist.model.instance import Instance
 
 from .. import options as o
 from ..console import FAILED, say
-from ..sites import plan_limits
+from ..plan_input import PlanFlags
 
 
 def verify(
@@ -27,25 +25,26 @@ def verify(
     now: o.Now = None,
 ) -> None:
     """Check a schedule against every rule, and name each that it breaks."""
-    max_active, imbalance, hints = plan_limits(site, max_active, imbalance, flags)
     if schedule is None and not source.is_file():
-        if max_active is not None or imbalance is not None or now is not None:
+        if any(flag is not None for flag in (site, max_active, imbalance, now)):
             raise InputError("a folder has its own limits; to try others, name its two CSV files")
         job, result = read_job(source), read_result(source)
-        faults, late = faults_of(source, job, result), result.tardiness_hours
-    elif schedule is None or max_active is None or imbalance is None:
+        instance, faults = job.instance, faults_of(source, job, result)
+        verdict = verifier.verify(instance, result.schedule)
+    elif schedule is None:
         raise InputError(
             "give a run's folder, or VEHICLES SCHEDULE --max-active N --imbalance DELTA"
         )
     else:
-        vehicles, origin = read_vehicles(source, hints)
-        instance = Instance(vehicles, max_active, imbalance, origin, minute_of(now or "0", origin))
-        verdict = verifier.verify(instance, read_schedule(schedule, hints))
-        faults, late = [str(found) for found in verdict.violations], verdict.tardiness_hours
+        instance = PlanFlags(source, site, max_active, imbalance, now, flags.hints).instance()
+        verdict = verifier.verify(instance, read_schedule(schedule, flags.hints))
+        faults = [str(found) for found in verdict.violations]
     if faults:
         say("Infeasible:")
         for fault in faults:
             say(f"  {fault}")
         raise typer.Exit(FAILED)
-    corners = ", ".join(f"{hours:.4f}" for hours in late)
-    say(f"Feasible. E[T] = {late.expected:.4f} h; tardiness ({corners}) h")
+    corners = ", ".join(f"{hours:.4f}" for hours in verdict.tardiness_hours)
+    say(f"Feasible. E[T] = {verdict.expected_tardiness_hours:.4f} h; tardiness ({corners}) h")
+    if not instance.is_plain:
+        say(f"The objective is {verdict.objective:.4f}.")

@@ -15,8 +15,8 @@ from evsched_dist.files.stored.ownership import Ticket
 from evsched_dist.files.transfer.payloads import Receiver
 
 from ..commands.batch import summarise
-from ..commands.run import show_result
 from ..console import FAILED, INTERRUPTED, tell
+from .result import show_result
 
 PATIENCE_SECONDS = 120  # for a head that stops answering
 RETRY_SECONDS = 3

@@ -22,9 +22,13 @@ SHOWN_GAP = 0.9995  # a wider one would read as 100%
 
 def headline(progress: Progress) -> str:
     """The bound is the unavoidable tardiness until its first steps, and that says nothing yet."""
-    parts = [f"E[T] {progress.best_hours:,.2f} h"]
-    if progress.generation > 0 and progress.bound_hours > 0 and progress.gap < SHOWN_GAP:
-        parts += [f"bound {progress.bound_hours:,.2f} h", f"within {progress.gap:.2%} of optimal"]
+    name, unit = ("cost", "") if progress.hour_price else ("E[T]", " h")
+    parts = [f"{name} {progress.best_objective:,.2f}{unit}"]
+    if progress.generation > 0 and progress.bound_cost > 0 and progress.gap < SHOWN_GAP:
+        parts += [
+            f"bound {progress.bound_objective:,.2f}{unit}",
+            f"within {progress.gap:.2%} of optimal",
+        ]
     if progress.solved_nodes:
         parts.append(f"{progress.open_nodes:,} open nodes")
     return "   ".join(parts)
@@ -34,7 +38,7 @@ def screen(settings: Settings, progress: Progress) -> RenderableType:
     hours = [curve[-1][1] for curve in progress.records]
     shown = sorted(sorted(range(len(hours)), key=hours.__getitem__)[:MOST_ISLANDS])
     table = Table(box=None, pad_edge=False)
-    for name in ("island", "algorithm", "decoder", "best (h)", "diversity", "improved at"):
+    for name in ("island", "algorithm", "decoder", "best", "diversity", "improved at"):
         table.add_column(name, justify="right", no_wrap=True)
     for index in shown:
         island = settings.of_island(index)

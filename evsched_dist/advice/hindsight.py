@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.errors import InputError, RunError
+from evsched_dist.errors import RunError
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MIN_CHARGE, Instance, paper_limits
 from evsched_dist.model.site import SiteModel
@@ -24,9 +24,7 @@ def hindsight_hours(site: SiteModel, day: TimedDay, seed: int) -> float | None:
     """Hours late or unmet. None where neither method fits the day and the site."""
     if not any(visit.waits for visit in day):
         return _least_unmet(site, day) if day else 0.0
-    try:
-        limits = paper_limits(site)
-    except InputError:
+    if site.limits or len(set(site.usual)) > 1:
         return None
     if not all(visit.waits and not visit.is_three_phase for visit in day):
         return None
@@ -34,7 +32,8 @@ def hindsight_hours(site: SiteModel, day: TimedDay, seed: int) -> float | None:
         replace(v.vehicle, charge=crisp(max(v.actual, MIN_CHARGE)), charging_since=None)
         for v in day
     ]
-    return solve(Instance(vehicles, *limits), EFFORT, seed=seed).expected_tardiness_hours
+    instance = Instance(vehicles, *paper_limits(site))
+    return solve(instance, EFFORT, seed=seed).expected_tardiness_hours
 
 
 def _least_unmet(site: SiteModel, day: TimedDay) -> float:

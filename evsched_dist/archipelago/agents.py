@@ -10,6 +10,7 @@ from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.decomposition import DecompositionIsland
+from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
@@ -32,6 +33,8 @@ def new_agent(
     common = (problem, settings.of_island(index), job.seed, index)
     if group:
         island: Island = DecompositionIsland(*common, group, settings.of_island(group[0]))
+    elif job.machines and job.kind(index) == "chain":
+        island = GaplessIsland(*common)
     else:
         island = ISLANDS[job.kind(index)](*common)
     island.migrants = settings.migrants * settings.has_ring

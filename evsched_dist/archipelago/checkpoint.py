@@ -15,7 +15,8 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 5  # from earlier versions, the trees begin at their roots
+FORMAT_VERSION = 6  # it adds sites
+FIRST_WITH_TREES = 5  # from earlier versions, the trees begin at their roots
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 
@@ -71,7 +72,7 @@ def _read(path: Path) -> Checkpoint | None:
     state = unpack(envelope["body"])
     if state["search"] != search_hash():
         log.warning("%s is from another release; the search goes on with this one's moves.", path)
-    if version < FORMAT_VERSION:
+    if version < FIRST_WITH_TREES:
         state = upgraded(state, version)
     progress = state["progress"] and Progress(**state["progress"])
     snapshot = state["snapshot"] and Snapshot(*state["snapshot"])

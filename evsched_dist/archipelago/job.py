@@ -1,13 +1,17 @@
 """One search to carry out, and how two of them differ."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.bounds.effort import parallel_ascents
 from evsched_dist.errors import check_seed
 from evsched_dist.model.instance import Instance
-from evsched_dist.search.core.problem import Start
+from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.core.site_rules import is_the_papers
+from evsched_dist.search.core.sublines import Start, Sublines
+from evsched_dist.search.gapless.machines import Machines, machines_of
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,15 @@ class Job:
 
     def __post_init__(self) -> None:
         check_seed(self.seed)
+
+    @cached_property
+    def has_site_rules(self) -> bool:
+        return not is_the_papers(self.instance, Sublines(self.instance))
+
+    @cached_property
+    def machines(self) -> Machines | None:
+        """The problem as parallel machines, if it is of that kind."""
+        return machines_of(to_problem(self.instance))
 
     @property
     def agents(self) -> int:
@@ -52,13 +65,19 @@ class Job:
         now, was = self._facts(keys), stored._facts(keys)
         for name in (*now, *was):
             if now.get(name) != was.get(name):
-                return f"{name} was {was.get(name, 'absent')}, and is now {now.get(name, 'absent')}"
+                before, after = (str(one.get(name, "absent"))[:200] for one in (was, now))
+                return f"{name} was {before}, and is now {after}"
         return None
 
     def _facts(self, keys: tuple[str, ...]) -> dict[str, Any]:
         settings, limits = self.settings.to_data(), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts["now"] = self.instance.now
+        facts |= {f"the site's {key}": value for key, value in limits.get("site", {}).items()}
+        if self.instance.site:  # its rules go by the clock
+            facts["the clock at minute 0"] = self.instance.clock(0)
+        if self.instance.move_minutes:
+            facts["move_minutes"] = self.instance.move_minutes
         facts |= {key: settings[key] for key in keys if key != "island"}
         if not self.settings.has_ring:
             facts.pop("migrate_every", None)  # it changes nothing then

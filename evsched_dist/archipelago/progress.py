@@ -6,9 +6,14 @@ from typing import NamedTuple
 from evsched_dist.archipelago.epochs import Report
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.compiled import Ints
-from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER
+from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER
 
-Curve = list[tuple[int, float]]  # (generation, hours) at each change
+Curve = list[tuple[int, float]]  # (generation, objective) at each change
+
+
+def gap_of(objective: float, bound: float) -> float:
+    """As a share of the objective, or of the bound if prices below zero make that the larger."""
+    return max(0.0, objective - bound) / (max(abs(objective), abs(bound)) or 1)
 
 
 class Status(NamedTuple):
@@ -41,30 +46,27 @@ class Progress:
     open_nodes: int = 0
     solved_nodes: int = 0
     is_tree_full: bool = False
+    hour_price: float | None = None  # with prices, what an hour of the costs is worth
 
     @classmethod
     def start(cls, islands: int, bound_cost: float, settled: int = 0) -> "Progress":
         return cls([[] for _ in range(islands)], [0.0] * islands, bound_cost, settled=settled)
 
-    def hours(self, cost: float) -> float:
-        return (cost + self.settled) / COST_PER_HOUR
+    def objective(self, cost: float) -> float:
+        """In hours, or with prices in money."""
+        return (cost + self.settled) / COST_PER_HOUR * (self.hour_price or 1)
 
     @property
-    def best_hours(self) -> float:
-        return self.hours(self.best_cost)
+    def best_objective(self) -> float:
+        return self.objective(self.best_cost)
 
     @property
-    def bound_hours(self) -> float:
-        return self.hours(self.bound_cost)
+    def bound_objective(self) -> float:
+        return self.objective(self.bound_cost)
 
     @property
     def gap(self) -> float:
-        best, bound = self.best_cost + self.settled, self.bound_cost + self.settled
-        return max(0.0, 1 - bound / best) if best else 0.0
-
-    def status(self) -> Status:
-        counts = (self.generation, self.evaluations, self.seconds)
-        return Status(self.best_hours, self.bound_hours, self.gap, *counts)
+        return gap_of(self.best_cost + self.settled, self.bound_cost + self.settled)
 
     def copy(self) -> "Progress":
         return replace(self, records=[list(curve) for curve in self.records], bounds=[*self.bounds])
@@ -72,7 +74,7 @@ class Progress:
     def absorb(self, report: Report, settings: Settings) -> None:
         for island, at, cost in report.records:
             if at > self.generation:  # a replay may cut its reports elsewhere
-                self.records[island].append((at, self.hours(cost)))
+                self.records[island].append((at, self.objective(cost)))
         if report.incumbent and report.incumbent.cost < self.best_cost:
             self.best_cost, self.best_generation, self.best_island, self.timetable = (
                 report.incumbent
@@ -83,5 +85,6 @@ class Progress:
         if report.tree:
             self.open_nodes, self.solved_nodes, self.is_tree_full = report.tree
         self.bound_cost = max(self.bound_cost, report.bound)
-        if settings.bound and (not self.bounds or self.bound_hours > self.bounds[-1][1] * 1.0001):
-            self.bounds.append((self.generation, self.bound_hours))
+        has_risen = not self.bounds or gap_of(self.bound_objective, self.bounds[-1][1]) > 1e-4
+        if settings.bound and has_risen:
+            self.bounds.append((self.generation, self.bound_objective))

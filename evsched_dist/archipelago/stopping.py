@@ -3,7 +3,7 @@
 from evsched_dist.archipelago.epochs import REPORT_EVERY
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.bounds.branch_and_price.tasks import tolerance
+from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_SHARE, tolerance
 
 
 def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True) -> str | None:
@@ -11,14 +11,15 @@ def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True)
         return None
     is_report_due = progress.generation % REPORT_EVERY == 0  # where every run reports, however fast
     stalled = progress.generation - progress.best_generation
-    allowed = tolerance(progress.best_cost + progress.settled)
+    whole = abs(progress.best_cost + progress.settled)
+    allowed = OPTIMAL_SHARE * whole if progress.hour_price else tolerance(whole)
     is_proven = (
         is_report_due and settings.bound and progress.best_cost - progress.bound_cost <= allowed
     )
     criteria = {
-        "zero_tardiness": progress.best_hours == 0,
+        "zero_tardiness": progress.best_objective == 0 and not progress.hour_price,
         "optimal": is_proven or progress.best_cost == 0,
-        "target": is_report_due and _at_most(progress.best_hours, settings.target),
+        "target": is_report_due and _at_most(progress.best_objective, settings.target),
         "gap": is_report_due and _at_most(progress.gap, settings.gap),
         "generations": _at_least(progress.generation, settings.generations),
         "stall": _at_least(stalled, settings.stall),
@@ -55,7 +56,7 @@ def fraction_done(settings: Settings, progress: Progress) -> float:
         (progress.seconds, settings.seconds),
         (progress.generation, settings.generations),
         (progress.generation - progress.best_generation, settings.stall),
-        (settings.target, progress.best_hours),
+        (settings.target, progress.best_objective),
         (settings.gap, progress.gap),
     )
     return min(1.0, max([0.0, *(done / whole for done, whole in pairs if done and whole)]))

@@ -13,6 +13,8 @@ from evsched_dist.bounds.effort import AVERAGING_INTERVAL, DANTZIG_WOLFE_VEHICLE
 from evsched_dist.search.decomposition import groups_of, round_length
 from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARES, TASKS
 
+# Parts whose kernels are the same with and without a site.
+ALIKE = ("lagrangian", "dantzig_wolfe", "gapless")
 FIRST_GUIDE = 16
 FIRST_RESULTS = 16  # the tree begins from a plan, which is a fair one by then
 # Generations between the trees' messages. The scheduler could not answer many node solvers so
@@ -121,9 +123,14 @@ def _proof_channels(working: list[int], tree: int) -> list[Channel]:
 
 
 def solvers(job: Job) -> list[int]:
-    """The islands that also work on the tree. It needs sublines that are alike."""
+    """The islands that also work on the tree.
+
+    It needs the paper's problem, on sublines that are alike.
+    """
     instance, settings = job.instance, job.settings
     if not settings.bound or instance.under_way or len(instance.vehicles) > MOST_VEHICLES:
+        return []
+    if job.has_site_rules:
         return []
     able = [index for index in range(settings.islands) if job.kind(index) != "genetic"]
     count = min(len(able), MOST_SOLVERS)
@@ -132,7 +139,7 @@ def solvers(job: Job) -> list[int]:
 
 def groups(job: Job) -> dict[int, tuple[int, ...]]:
     """The group of each island that has one. Islands that are kept apart have none."""
-    if not job.settings.has_ring:
+    if not job.settings.has_ring or job.machines:  # the gapless annealer does better on whole plans
         return {}
     chains = [index for index in range(job.settings.islands) if job.kind(index) == "chain"]
     return {index: group for group in groups_of(job.instance, chains) for index in group}
@@ -150,12 +157,16 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
         "decomposition": bool(groups(job)),
     }
     later = {
-        "chain": "chain" in kinds,
+        "chain": "chain" in kinds and not job.machines,
+        "gapless": "chain" in kinds and bool(job.machines),
         "column_generation": has_trees,
         "dantzig_wolfe": "bound" in kinds and len(job.instance.waiting) <= DANTZIG_WOLFE_VEHICLES,
         "lagrangian": "bound" in kinds,
         "order": "order" in kinds,
         "windows": has_trees,
+        "finishing": job.instance.site is not None,
     }
     needs = first if only_first else first | later
-    return [f"evsched_dist.archipelago.warm_up.{name}" for name in needs if needs[name]]
+    module = "evsched_dist.archipelago.warm_up"
+    toy = "AT_SITE" if job.has_site_rules else "PLAIN"
+    return [f"{module}.{'PLAIN' if name in ALIKE else toy}.{name}" for name in needs if needs[name]]

@@ -15,7 +15,7 @@ CORNERS_ROWS = 9  # of the Lagrangian bound's prices
 
 
 def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
-    """`version` is any before the present one."""
+    """`version` is 4 or earlier."""
     if version == 1:
         state = _from_version_one(state)
     if not state["snapshot"]:

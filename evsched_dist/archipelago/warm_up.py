@@ -2,68 +2,91 @@
 
 from typing import Any
 
+import numpy as np
+
 from evsched_dist.archipelago.agents import new_agent
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.bounds.branch_and_price.column_generation import ColumnGeneration
 from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
+from evsched_dist.bounds.buckets import TimeSpan, time_span_of
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, TimeSpan, time_span_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
+from evsched_dist.compiled.rng import new_stream
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.search.chains.finishing import finished_early
 from evsched_dist.search.chains.tightening import new_events, tighten
-from evsched_dist.search.core.problem import COST_PER_HOUR, NEVER, TICKS, to_genome, to_problem
+from evsched_dist.search.core.problem import GENOME_ROWS, to_genome, to_problem
+from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER, TICKS
+from evsched_dist.search.gapless.annealing import Walk, anneal_gapless, new_lanes
+from evsched_dist.search.gapless.machines import Machines
 from evsched_dist.search.messages import PARTS
 
-TOY = Instance([Vehicle(name, 1, 0, 0, TFN(1, 2, 3)) for name in "ab"], 1, 1)
-PROBLEM, SPAN = to_problem(TOY), TimeSpan(0, 7.0 * TICKS)
 TINY = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
+SPAN = TimeSpan(0, 7.0 * TICKS)
 
 
-def _island(group: tuple[int, ...] = (), **settings: str) -> Any:
-    island: Any = settings | TINY
-    return new_agent(Job(TOY, Settings(islands=1, island=(island,)), 0), PROBLEM, 0, group)
+class Toy:
+    """Each method is a part. Most kernels are compiled apart for a problem with a site's rules."""
+
+    def __init__(self, weight: float) -> None:
+        vehicles = [Vehicle(name, 1, 0, 0, TFN(1, 2, 3), weight=weight) for name in "ab"]
+        self.instance = Instance(vehicles, 1, 1)
+        self.problem = to_problem(self.instance)
+
+    def _island(self, group: tuple[int, ...] = (), **settings: str) -> Any:
+        island: Any = settings | TINY
+        job = Job(self.instance, Settings(islands=1, island=(island,)), 0)
+        return new_agent(job, self.problem, 0, group)
+
+    def seeding(self) -> None:
+        self._island().run(0)
+        DantzigWolfeAscent(
+            self.problem, time_span_of(self.problem)
+        )  # the solver builds one at once
+
+    def chain(self) -> None:
+        self._island().run(3)
+
+    def order(self) -> None:
+        self._island(decoder="hold").run(3)
+
+    def genetic(self) -> None:
+        self._island(algorithm="ga").run(3)
+
+    def decomposition(self) -> None:
+        member = self._island(group=(0,))
+        member.run(0)
+        member.read(PARTS, [member.write(PARTS)])
+
+    def gapless(self) -> None:
+        one = np.ones(1, np.int64)
+        machines = Machines(one, one, one, one, one, 1)
+        genome, walk = np.zeros((GENOME_ROWS, 1), np.int64), Walk(1.0, np.ones((2, 1)), (1.0, 1.0))
+        anneal_gapless(machines, new_lanes(machines), new_stream(0), genome, genome.copy(), 0, walk)
+
+    def finishing(self) -> None:
+        finished_early(self.problem, np.zeros((2, 4), np.int64))
+
+    def lagrangian(self) -> None:
+        LagrangianAscent(self.problem, SPAN).ascend()
+
+    def dantzig_wolfe(self) -> None:
+        ascent = DantzigWolfeAscent(self.problem, SPAN)
+        ascent.take_over(LagrangianAscent(self.problem, SPAN))
+        ascent.ascend()
+
+    def column_generation(self) -> None:
+        problem = self.problem
+        region, start = Region(problem, []), WarmStart.none(problem)
+        next(ColumnGeneration(problem, region, start, 0, COST_PER_HOUR).ascend())
+        tighten(problem, new_events(problem), to_genome(((0, 0, 0, 0),) * len(problem.line)))
+
+    def windows(self) -> None:
+        region = Region(self.problem, [])
+        list(WindowRelaxation(self.problem, SPAN, region, None, 0, NEVER).ascend())
 
 
-def seeding() -> None:
-    _island().run(0)
-    DantzigWolfeAscent(PROBLEM, time_span_of(PROBLEM))  # the bound's solver builds one at once
-
-
-def chain() -> None:
-    _island().run(3)
-
-
-def order() -> None:
-    _island(decoder="hold").run(3)
-
-
-def genetic() -> None:
-    _island(algorithm="ga").run(3)
-
-
-def decomposition() -> None:
-    member = _island(group=(0,))
-    member.run(0)
-    member.read(PARTS, [member.write(PARTS)])
-
-
-def lagrangian() -> None:
-    LagrangianAscent(PROBLEM, SPAN).ascend()
-
-
-def dantzig_wolfe() -> None:
-    ascent = DantzigWolfeAscent(PROBLEM, SPAN)
-    ascent.take_over(LagrangianAscent(PROBLEM, SPAN))
-    ascent.ascend()
-
-
-def column_generation() -> None:
-    region, start = Region(PROBLEM, []), WarmStart.none(PROBLEM)
-    next(ColumnGeneration(PROBLEM, region, start, 0, COST_PER_HOUR).ascend())
-    tighten(PROBLEM, new_events(PROBLEM), to_genome(((0, 0, 0, 0),) * len(TOY.vehicles)))
-
-
-def windows() -> None:
-    list(WindowRelaxation(PROBLEM, SPAN, Region(PROBLEM, []), None, 0, NEVER).ascend())
+PLAIN, AT_SITE = Toy(weight=1), Toy(weight=2)

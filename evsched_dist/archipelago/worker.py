@@ -11,7 +11,8 @@ from evsched_dist.archipelago.mailbox import Abandoned, Mailbox, MessageKey
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.compiled.precompile import load
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import NEVER, to_genome, to_problem
+from evsched_dist.search.core.problem import to_genome, to_problem
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.messages import Message
 
 Send = Callable[[dict[MessageKey, Message]], None]

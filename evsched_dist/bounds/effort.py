@@ -14,4 +14,5 @@ def parallel_ascents(instance: Instance, islands: int) -> int:
     """How many agents share the Lagrangian bound. With none, the bound's solver raises it alone."""
     vehicles = len(instance.vehicles)
     size = min(MOST_ASCENTS, islands // ISLANDS_A_BOUND, vehicles // SMALLEST_SHARE)
-    return size if size > 1 and vehicles >= SMALLEST_DAY and not instance.under_way else 0
+    is_shareable = instance.is_plain and not instance.under_way
+    return size if size > 1 and vehicles >= SMALLEST_DAY and is_shareable else 0

@@ -17,7 +17,7 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.executors.tasks import Call, run_tasks
 from evsched_dist.experiments.plan import BatchPlan, Run
-from evsched_dist.files.stored.records import stored_json, to_json
+from evsched_dist.files.stored.records import WITH_SITES, stored_json, to_json
 from evsched_dist.solver import solve, with_effort_of
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ def is_done(folder: Path, run: Run) -> bool:
 
 
 def stored_plan(folder: Path) -> BatchPlan:
-    with stored_json(folder / MANIFEST) as data:
+    with stored_json(folder / MANIFEST, WITH_SITES) as data:
         return BatchPlan.from_data(data)
 
 

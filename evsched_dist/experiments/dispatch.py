@@ -5,73 +5,177 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.jit import inline, kernel
+from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
+
+SLACK = 1e-6  # minutes or kW, by which a start may seem to pass a limit
+ENDS, FREED = 3, 4  # the heaps, after one for the queue of each line
 
 
 class Queues(NamedTuple):
     """Each line serves its queue in order, but passes over a vehicle until its `joins` time."""
 
-    vehicles: Ints  # line after line, in each line's order
-    edges: Ints  # where each line begins in `vehicles`, and the end
+    line: Ints  # 0, 1 or 2
+    rank: Floats  # in its line's queue
     joins: Floats  # from then on, it keeps those behind it waiting
+    joining: Ints  # the vehicles, in the order of that
     release: Floats  # it never starts before this
+    releases: Floats  # the same, sorted
     since: Floats  # the start of a charge that is under way; otherwise -1
+    length: Floats  # the expected charge, which is all that the dispatcher knows
+    power: Floats
     now: float  # when the day is taken up
-    max_active: int
+
+
+class Allowance(NamedTuple):
+    """The site's limits, as steps."""
+
+    times: Floats  # with infinity after the last
+    max_active: Ints
+    limit_kw: Floats
+    sublines: Ints  # of each line
     max_difference: int
+    changeover: float
+
+
+class Yard(NamedTuple):
+    """Room to work in."""
+
+    keys: Floats  # (heaps, vehicles)
+    vehicles: Ints
+    sizes: Ints
+    active: Ints  # vehicles that charge, on each line
+    taken: Ints  # sublines, with those in a changeover
+    power: Floats  # one element
+    starts: Floats
+
+
+def new_yard(vehicles: int) -> Yard:
+    heaps, (active, taken) = (FREED + 1, vehicles), np.zeros((2, 3), np.int64)
+    keys, sizes = np.zeros(heaps), np.zeros(FREED + 1, np.int64)
+    return Yard(
+        keys, np.zeros(heaps, np.int64), sizes, active, taken, np.zeros(1), np.zeros(vehicles)
+    )
+
+
+@helper
+def _push(yard: Yard, heap: int, key: float, vehicle: int) -> None:
+    keys, vehicles, place = yard.keys[heap], yard.vehicles[heap], yard.sizes[heap]
+    yard.sizes[heap] += 1
+    while place > 0 and keys[(place - 1) // 2] > key:
+        above = (place - 1) // 2
+        keys[place], vehicles[place], place = keys[above], vehicles[above], above
+    keys[place], vehicles[place] = key, vehicle
+
+
+@helper
+def _pop(yard: Yard, heap: int) -> int:
+    keys, vehicles, size = yard.keys[heap], yard.vehicles[heap], yard.sizes[heap] - 1
+    yard.sizes[heap], first, place = size, vehicles[0], 0
+    while 2 * place + 1 < size:
+        below = 2 * place + 1
+        below += below + 1 < size and keys[below + 1] < keys[below]
+        if keys[below] >= keys[size]:
+            break
+        keys[place], vehicles[place], place = keys[below], vehicles[below], below
+    keys[place], vehicles[place] = keys[size], vehicles[size]
+    return first
 
 
 @inline
-def _head(queues: Queues, starts: Floats, line: int, now: float) -> int:
-    for position in range(queues.edges[line], queues.edges[line + 1]):
-        vehicle = queues.vehicles[position]
-        if starts[vehicle] < 0 and queues.joins[vehicle] <= now:
-            return vehicle
-    return -1
+def _next(yard: Yard, heap: int) -> float:
+    return yard.keys[heap, 0] if yard.sizes[heap] else np.inf
+
+
+@helper
+def _fits(queues: Queues, site: Allowance, yard: Yard, vehicle: int, now: float, step: int) -> bool:
+    """Whether the limits hold now, and later too if every charge takes its expected time."""
+    line, end = queues.line[vehicle], now + queues.length[vehicle]
+    while site.times[step] < end - SLACK:
+        count, power = yard.active[line] + 1, yard.power[0] + queues.power[vehicle] - SLACK
+        is_tight = count > site.max_active[step, line] or power > site.limit_kw[step]
+        if is_tight and site.times[step] > now:
+            for other in yard.vehicles[ENDS, : yard.sizes[ENDS]]:
+                if now < yard.starts[other] + queues.length[other] <= site.times[step] + SLACK:
+                    count, power = count - (queues.line[other] == line), power - queues.power[other]
+        if count > site.max_active[step, line] or power > site.limit_kw[step]:
+            return False
+        step += 1
+    return True
 
 
 @inline
-def _start_all(queues: Queues, starts: Floats, active: Ints, now: float) -> None:
+def _start(queues: Queues, yard: Yard, vehicle: int, time: float, charge: float) -> None:
+    yard.starts[vehicle] = time
+    yard.active[queues.line[vehicle]] += 1
+    yard.taken[queues.line[vehicle]] += 1
+    yard.power[0] += queues.power[vehicle]
+    _push(yard, as_int64(ENDS), time + charge, vehicle)
+
+
+@inline
+def _start_all(
+    queues: Queues, site: Allowance, yard: Yard, charges: Floats, now: float, step: int
+) -> None:
     """Start all that may. The lines take turns, since one's start can make room for another's."""
-    started = True
+    active, started = yard.active, True
     while started:
         started = False
         for line in range(3):
             lowest = min(active[(line + 1) % 3], active[(line + 2) % 3])
-            if active[line] < min(queues.max_active, lowest + queues.max_difference):
-                vehicle = _head(queues, starts, line, now)
-                if vehicle >= 0 and queues.release[vehicle] <= now:
-                    starts[vehicle], started = now, True
-                    active[line] += 1
+            has_room = yard.taken[line] < site.sublines[line]
+            if yard.sizes[line] and has_room and active[line] < lowest + site.max_difference:
+                vehicle = yard.vehicles[line, 0]
+                if queues.release[vehicle] <= now and _fits(queues, site, yard, vehicle, now, step):
+                    _start(queues, yard, _pop(yard, line), now, charges[vehicle])
+                    started = True
+
+
+@inline
+def _end_all(queues: Queues, site: Allowance, yard: Yard, now: float) -> None:
+    while _next(yard, ENDS) <= now:
+        end = _next(yard, ENDS)
+        vehicle = _pop(yard, as_int64(ENDS))
+        yard.active[queues.line[vehicle]] -= 1
+        yard.power[0] -= queues.power[vehicle]
+        _push(yard, as_int64(FREED), end + site.changeover, vehicle)
+    while _next(yard, FREED) <= now:
+        yard.taken[queues.line[_pop(yard, as_int64(FREED))]] -= 1
 
 
 @kernel
-def dispatch(queues: Queues, charges: Floats, starts: Floats, active: Ints) -> float:
-    """Fill `starts`, and return the minutes for which the lines were out of balance.
+def dispatch(queues: Queues, site: Allowance, charges: Floats, yard: Yard) -> tuple[float, float]:
+    """Fill `yard.starts`. Returns the minutes out of balance, and those above another limit.
 
     No start breaks a limit. There is no deadlock: a vehicle waits only for a fixed time, or for a
-    charge under way, and in an empty car park the head of any line may start.
+    charge under way, and in an empty car park the head of any line may start once the limits allow.
     """
-    now, unbalanced = queues.now, 0.0
-    for line in range(3):
-        active[line] = 0
-        for vehicle in queues.vehicles[queues.edges[line] : queues.edges[line + 1]]:
-            starts[vehicle] = queues.since[vehicle]
-            active[line] += starts[vehicle] >= 0 and starts[vehicle] + charges[vehicle] > now
+    now, count, active = queues.now, len(charges), yard.active
+    unbalanced, overloaded, joined, released, step, yard.power[0] = 0.0, 0.0, 0, 0, 0, 0.0
+    for vehicle in range(count):
+        if queues.since[vehicle] >= 0:
+            _start(queues, yard, vehicle, queues.since[vehicle], charges[vehicle])
     while True:
-        _start_all(queues, starts, active, now)
-        following = np.inf
-        for vehicle in range(len(starts)):
-            if starts[vehicle] >= 0:
-                event = starts[vehicle] + charges[vehicle]
-            else:
-                event = queues.release[vehicle]
-            following = min(following, event if event > now else np.inf)
-        if following == np.inf:
-            return unbalanced
+        _end_all(queues, site, yard, now)
+        while joined < count and queues.joins[queues.joining[joined]] <= now:
+            vehicle = queues.joining[joined]
+            if queues.since[vehicle] < 0:
+                _push(yard, queues.line[vehicle], queues.rank[vehicle], vehicle)
+            joined += 1
+        while released < count and queues.releases[released] <= now:
+            released += 1
+        while site.times[step + 1] <= now:
+            step += 1
+        _start_all(queues, site, yard, charges, now, step)
+        following = min(_next(yard, ENDS), _next(yard, FREED))
+        following = min(following, queues.releases[released] if released < count else np.inf)
+        if following == np.inf and not yard.sizes[0] + yard.sizes[1] + yard.sizes[2]:
+            return unbalanced, overloaded
+        following = min(following, site.times[step + 1])
+        if following == np.inf:  # the limits never let the rest start, which was ruled out
+            return np.nan, np.nan
         most, least = max(active[0], active[1], active[2]), min(active[0], active[1], active[2])
-        unbalanced += (following - now) * (most - least > queues.max_difference)
-        now = following
+        unbalanced += (following - now) * (most - least > site.max_difference)
+        is_over = yard.power[0] > site.limit_kw[step] + SLACK
         for line in range(3):
-            for vehicle in queues.vehicles[queues.edges[line] : queues.edges[line + 1]]:
-                active[line] -= starts[vehicle] >= 0 and starts[vehicle] + charges[vehicle] == now
+            is_over |= active[line] > site.max_active[step, line]
+        overloaded, now = overloaded + (following - now) * is_over, following

@@ -19,14 +19,16 @@ from evsched_dist.archipelago.stored.config import (
 )
 from evsched_dist.errors import InputError, check_keys, check_number, check_seed, located
 from evsched_dist.experiments.generator import generate_day
+from evsched_dist.files.instances import PlanInput, instance_of, read_plan_input
+from evsched_dist.files.stored.records import FORMAT_VERSION, WITH_SITES
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.text import Hints
-from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import Instance
 
 T = TypeVar("T")
 MAX_RUNS = 1_000_000
 _GRID = ("max_active", "imbalance")
+_SITE_KEYS = ("site", "chargers")
 _GENERATED = ("type", "vehicles", "seed")
 _PLACE_KEYS = ("backend", "address", "workers", "wait")
 _HINTS = tuple(Hints.__dataclass_fields__)
@@ -77,6 +79,10 @@ class BatchPlan:
             for seed in self.seeds[config]
         ]
 
+    @property
+    def has_sites(self) -> bool:
+        return not all(instance.is_plain for instance in self.instances.values())
+
     def job(self, run: Run) -> Job:
         return Job(self.instances[run.case], self.configs[run.config], run.seed)
 
@@ -96,6 +102,7 @@ class BatchPlan:
 
     def to_data(self) -> dict[str, Any]:
         return {
+            "format_version": WITH_SITES if self.has_sites else FORMAT_VERSION,
             "instances": [[case.day, found.to_data()] for case, found in self.instances.items()],
             "configs": {name: settings.to_data() for name, settings in self.configs.items()},
             "seeds": self.seeds,
@@ -107,7 +114,7 @@ class BatchPlan:
     def from_data(cls, data: dict[str, Any]) -> "BatchPlan":
         days = [(_name(day), Instance.from_data(found)) for day, found in data["instances"]]
         configs = {_name(name): Settings(**values) for name, values in data["configs"].items()}
-        instances = {_case(day, instance): instance for day, instance in days}
+        instances = {case_of(day, instance): instance for day, instance in days}
         return cls(instances, configs, data["seeds"], data["run_timeout"], data.get("written", {}))
 
 
@@ -116,14 +123,14 @@ def read_plan(name: str) -> BatchPlan:
     path = find_toml(name, "plans")
     table = read_toml(path)
     with located(str(path)):
-        check_keys(table, (*_GRID, "seeds", "run_timeout", "day", "config"))
+        check_keys(table, (*_GRID, *_SITE_KEYS, "seeds", "run_timeout", "day", "config"))
         days = _each(table, "day", None, lambda day: _day(day, table, path.parent))
         standard = [{"name": "default"}]
         configs = _each(table, "config", standard, lambda c: _config(c, table, path.parent))
         timeout = table.get("run_timeout", 3600)
         check_number("run_timeout", timeout, float, 1, 10**9)
         plan = BatchPlan(
-            {_case(day, found): found for day, instances in days.items() for found in instances},
+            {case_of(day, found): found for day, instances in days.items() for found in instances},
             {name: config.settings for name, config in configs.items()},
             {name: config.seeds for name, config in configs.items()},
             timeout,
@@ -158,33 +165,43 @@ def _name(name: Any) -> str:
     return name
 
 
-def _stem(path: str) -> str:
+def name_of(path: str) -> str:
     return re.sub(r"[^\w.-]+", "-", Path(path).stem).strip("._-")[:80]
 
 
-def _case(day: str, instance: Instance) -> Case:
+def case_of(day: str, instance: Instance) -> Case:
     return Case(day, instance.max_active, instance.limits()["imbalance"])
 
 
 def _day(day: dict[str, Any], plan: dict[str, Any], folder: Path) -> tuple[str, list[Instance]]:
-    check_keys(day, ("name", *_GRID, "file", *(_HINTS if "file" in day else _GENERATED)))
+    check_keys(
+        day, ("name", *_GRID, *_SITE_KEYS, "file", *(_HINTS if "file" in day else _GENERATED))
+    )
+    given = plan | day
+    if "chargers" in given:
+        if "site" not in given or "max_active" in given:
+            raise InputError("chargers needs a site, and stands in place of max_active")
+        given["max_active"] = given["chargers"]
     if "file" in day:
         hints = Hints(**{key: day[key] for key in _HINTS if key in day})
-        vehicles, origin = read_vehicles(folder / str(day["file"]), hints)
-        name = _stem(str(day["file"]))
+        site = folder / str(given["site"]) if "site" in given else None
+        found = read_plan_input(folder / str(day["file"]), site, hints)
+        name = name_of(str(day["file"]))
+    elif "site" in given:
+        raise InputError("a site needs a file of vehicles; `generate` writes one")
     else:
         kind, count, seed = day.get("type", 1), day.get("vehicles", 180), day.get("seed", 1)
         for key, value in zip(_GENERATED, (kind, count, seed), strict=True):
             check_seed(value, key)
-        vehicles, origin = list(generate_day(kind, count, seed)), None
+        found = PlanInput(list(generate_day(kind, count, seed)), None, None)
         name = f"type{kind}-{count}-seed{seed}"
     axes = []
     for key in _GRID:
-        values = day.get(key, plan.get(key, []))
+        values = given.get(key, [None] if found.site else [])
         if values == []:
             raise InputError(f"{key} is missing; give it here or at the top of the plan")
         axes.append(values if isinstance(values, list) else [values])
-    instances = [Instance(vehicles, n, delta, origin) for n, delta in product(*axes)]
+    instances = [instance_of(found, n, delta) for n, delta in product(*axes)]
     return _name(day.get("name", name)), instances
 
 
@@ -205,6 +222,6 @@ def _config(config: dict[str, Any], plan: dict[str, Any], folder: Path) -> tuple
         check_seed(seed, "a seed")
     # A run keeps to one CPU; the batch is parallel across runs.
     inline = settings.overridden({"backend": "inline", "address": None, "workers": None})
-    return _name(config.get("name", _stem(source))), _Config(
+    return _name(config.get("name", name_of(source))), _Config(
         inline, list(dict.fromkeys(seeds)), written
     )

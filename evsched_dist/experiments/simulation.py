@@ -6,31 +6,37 @@ import numpy as np
 
 from evsched_dist.compiled import Floats
 from evsched_dist.errors import check_number, check_seed
-from evsched_dist.experiments.dispatch import Queues, dispatch
+from evsched_dist.experiments.dispatch import Allowance, Queues, dispatch, new_yard
 from evsched_dist.model.fuzzy import triangular
 from evsched_dist.model.instance import SLACK, Instance
 from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.timeline import Timeline, latest_end, timeline_of
+from evsched_dist.model.units import LINES
 
 
-def sample_charges(instance: Instance, rng: np.random.Generator) -> Floats:
+def corners_of(instance: Instance) -> Floats:
+    return np.array([vehicle.charge for vehicle in instance.vehicles]).reshape(-1, 3).T
+
+
+def sample_charges(corners: Floats, rng: np.random.Generator) -> Floats:
     """Independent draws from the triangular distributions that the corners span."""
-    low, likely, high = np.array([v.charge for v in instance.vehicles]).reshape(-1, 3).T
+    low, likely, high = corners
     return np.maximum(triangular(low, likely, high, rng.random(len(low))), SLACK)
 
 
 def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
-    lines = np.array([vehicle.line for vehicle in instance.vehicles], np.int64)
-    edges = np.bincount(lines, minlength=4).cumsum()
-    since = np.array(
-        [-1.0 if v.charging_since is None else v.charging_since for v in instance.vehicles], float
-    )
-    arrival, due = np.array([(v.arrival, v.due) for v in instance.vehicles]).reshape(-1, 2).T.copy()
+    """A vehicle that may choose its line takes the plan's, under every rule."""
+    vehicles = instance.vehicles
+    lines = np.array([placement.line - 1 for placement in schedule], np.int64)
+    since = np.array([-1.0 if v.charging_since is None else v.charging_since for v in vehicles])
+    facts = [(v.arrival, v.due, v.charge.expected, v.power_kw or 0.0) for v in vehicles]
+    arrival, due, length, power = np.array(facts).reshape(-1, 4).T.copy()
     low, planned = np.array([(p.start.low, p.start.expected) for p in schedule]).reshape(-1, 2).T
 
     def queues(key: Floats, joins: Floats, release: Floats) -> Queues:
-        order = np.lexsort((due, key, lines))
-        limits = (instance.max_active, instance.max_difference)
-        return Queues(order, edges, joins, release, since, instance.now, *limits)
+        rank, joining = np.lexsort((due, key)).argsort().astype(float), joins.argsort(kind="stable")
+        times = (joins, joining, release, np.sort(release), since)
+        return Queues(lines, rank, *times, length, power, instance.now)
 
     return {
         "plan": queues(planned, np.zeros_like(arrival), np.maximum(arrival, low)),
@@ -40,26 +46,48 @@ def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
     }
 
 
+def allowance_of(instance: Instance, timeline: Timeline) -> Allowance:
+    site = instance.rules
+    sublines = np.array([len(site.sublines_of(line)) for line in LINES])
+    is_new = np.diff(timeline.max_active, axis=0).any(axis=1)
+    changes = np.append(True, is_new | (timeline.limit_kw[1:] != timeline.limit_kw[:-1]))
+    steps = (np.append(timeline.times[changes], np.inf), timeline.max_active[changes])
+    limit_kw, changeover = timeline.limit_kw[changes], float(site.changeover_minutes)
+    return Allowance(*steps, limit_kw, sublines, site.difference, changeover)
+
+
 def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) -> dict[str, Any]:
     """Every rule meets the same samples. `schedule` is in the order of the vehicles."""
     check_number("samples", samples, int, 1, 1_000_000)
     check_seed(seed)
-    due = np.array([vehicle.due for vehicle in instance.vehicles])
-    starts, active, rules = np.zeros(len(due)), np.zeros(3, np.int64), {}
+    vehicles, site, rules = instance.vehicles, instance.rules, {}
+    due, weights = np.array([(v.due, v.weight) for v in vehicles]).reshape(-1, 2).T
+    corners, yard = corners_of(instance), new_yard(len(vehicles))
+    timeline = timeline_of(site, instance.origin, latest_end(instance))
+    allowance, starts = allowance_of(instance, timeline), yard.starts
     for name, queues in queues_of(instance, schedule).items():
         rng, times_late = np.random.default_rng(seed), np.zeros(len(due))
-        hours, unbalanced = np.zeros((2, samples))
+        hours, unbalanced, overloaded, weighted, energy = np.zeros((5, samples))
         for index in range(samples):
-            charges = sample_charges(instance, rng)
-            unbalanced[index] = dispatch(queues, charges, starts, active)
+            charges = sample_charges(corners, rng)
+            unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, yard)
             late = np.maximum(0, starts + charges - due)
             hours[index], times_late = late.sum() / 60, times_late + (late > SLACK)
+            weighted[index] = (late * weights).sum() / 60
+            if site.has_prices:
+                each_kw = np.diff(
+                    timeline.price_hours(np.array([starts, starts + charges])), axis=0
+                )
+                energy[index] = (each_kw * queues.power).sum()
         chances = (times_late / samples).tolist()
         rules[name] = {
             "mean_hours": hours.mean(),
             "p95_hours": np.percentile(hours, 95),
             "mean_late_vehicles": sum(chances),
             "mean_imbalance_minutes": unbalanced.mean(),
-            "late_probability": {v.id: p for v, p in zip(instance.vehicles, chances, strict=True)},
+            "late_probability": {v.id: p for v, p in zip(vehicles, chances, strict=True)},
         }
+        if not instance.is_plain:
+            rules[name]["mean_overload_minutes"] = overloaded.mean()
+            rules[name]["mean_objective"] = (energy + instance.hour_price * weighted).mean()
     return {"samples": samples, "seed": seed, "rules": rules}

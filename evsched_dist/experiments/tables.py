@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.progress import gap_of
+from evsched_dist.archipelago.result import Costs, Result
 from evsched_dist.archipelago.stored.runs import read_result
 from evsched_dist.experiments.batch import failure_path, is_done
 from evsched_dist.experiments.plan import BatchPlan, Case, Run
@@ -54,8 +55,14 @@ class Study:
                     study.failures[run] = data["cause"]
         return study
 
+    @property
+    def unit(self) -> str:
+        if self.plan.has_sites:
+            return "Figures are the objective: weighted hours, or with prices the cost."
+        return "Tardiness is in hours."
+
     def hours(self, case: Case, config: str) -> list[float]:
-        return [result.expected_tardiness_hours for result in self.groups.get((case, config), [])]
+        return [result.objective for result in self.groups.get((case, config), [])]
 
     def summaries(self) -> list[Summary]:
         return [
@@ -70,7 +77,7 @@ class Study:
 
         results, hours = self.groups[case, config], self.hours(case, config)
         everyone = (r for name in self.plan.configs for r in self.groups.get((case, name), []))
-        bound, mean = max(result.lower_bound_hours for result in everyone), fmean(hours)
+        bound, mean = max(result.objective_bound for result in everyone), fmean(hours)
         first, p_value = next(iter(self.plan.configs)), None
         if config != first and (control := self.hours(case, first)):
             all_equal = len({*hours, *control}) == 1
@@ -79,12 +86,12 @@ class Study:
             *case,
             config,
             len(hours),
-            *min((r.tardiness_hours for r in results), key=lambda late: late.expected),
+            *min(results, key=lambda result: result.objective).tardiness_hours,
             min(hours),
             mean,
             stdev(hours) if len(hours) > 1 else 0.0,
             bound,
-            max(0.0, 1 - bound / mean) if mean else 0.0,
+            gap_of(mean, bound),
             fmean(result.search_seconds for result in results),
             p_value,
         )
@@ -92,6 +99,7 @@ class Study:
     def runs_csv(self) -> str:
         figures = ["expected_tardiness_hours", "lower_bound_hours", "gap", "stop_reason"]
         figures += ["generations", "evaluations", "search_seconds"]
+        figures += Costs._fields * self.plan.has_sites
         corners = ("tardiness_low", "tardiness_likely", "tardiness_high")
         rows = []
         for run in self.plan.runs:
@@ -106,7 +114,9 @@ class Study:
 
     def summary_csv(self) -> str:
         rows = [(*summary, FORMAT_VERSION) for summary in self.summaries()]
-        return to_csv((*Summary._fields, "format_version"), rows)
+        unit = "_objective" if self.plan.has_sites else "_hours"
+        header = [name.replace("_hours", unit) for name in Summary._fields]
+        return to_csv((*header, "format_version"), rows)
 
     def table(self) -> Rows:
         """In the shape of the paper's Table 1: a row an instance, a group of columns a config."""
@@ -156,13 +166,11 @@ class Study:
                 means = np.array([(fmean(x), fmean(y)) for x, y in both if x and y])
                 if len(means):
                     differences = [x - y for x, y in means if x != y]
-                    p_value = wilcoxon(differences).pvalue if len(differences) > 1 else 1.0
+                    p_value = f"{wilcoxon(differences).pvalue:.1g}" if len(differences) > 1 else ""
                     first, second = means.mean(axis=0)
-                    saving = abs(first - second) / (max(first, second) or 1)
+                    saving = abs(first - second) / (max(abs(first), abs(second)) or 1)
                     verdict = f"{a if first < second else b} by {saving:.1%}" if saving else "tie"
-                    rows.append(
-                        [day, a, f"{first:.2f}", b, f"{second:.2f}", verdict, f"{p_value:.1g}"]
-                    )
+                    rows.append([day, a, f"{first:.2f}", b, f"{second:.2f}", verdict, p_value])
         return ["day", "config", "mean", "against", "mean", "lower", "p"], rows
 
     def convergence(self, case: Case, config: str) -> tuple[np.ndarray, np.ndarray]:
@@ -180,7 +188,7 @@ class Study:
 
     def markdown(self) -> str:
         parts = [
-            "# Batch results\n\nTardiness is in hours, and `s` is the mean search time in seconds. "
+            f"# Batch results\n\n{self.unit[:-1]}, and `s` is the mean search time in seconds. "
             "`p` is a two-sided Mann-Whitney test against the first config.",
             markdown_table(*self.table()),
         ]

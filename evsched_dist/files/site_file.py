@@ -1,6 +1,7 @@
 """Reads the site file, which all commands share. Its keys are in docs/site.md."""
 
 import datetime
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -8,18 +9,25 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.errors import InputError, check_keys, located
+from evsched_dist.errors import InputError, check_keys, check_number, located
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.columns import parse_line
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.periods import WEEKDAYS
 from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
 from evsched_dist.model.site_forms import Site, Supply, form_of
-from evsched_dist.model.units import per_line
+from evsched_dist.model.units import MAX_ACTIVE, MAX_KW, per_line
 
+log = logging.getLogger(__name__)
 COMMON_KEYS = ("timezone", "voltage", "default_stay_hours", "default_energy_kwh", "tags")
 ON_OFF_KEYS = ("max_active", "max_difference", "pause", "current_a")
 AMPERES_KEYS = ("limit_a", "difference_a", "fallback_a", "meter")
+PLAN_LIMITS = ("chargers", "limit_kw")
+PLAN_KEYS = (
+    *("changeover_minutes", "charger_kw", "charge_spread"),
+    *("late_hour_price", "price", "price_table", "price_column"),
+)
 
 
 def read_site(path: str | PathLike[str]) -> Site | Supply:
@@ -28,42 +36,92 @@ def read_site(path: str | PathLike[str]) -> Site | Supply:
 
 
 def read_site_file(path: Path) -> SiteModel:
+    """For live control."""
     table = read_toml(path)
     with located(str(path)):
-        is_in_amperes = "max_active" not in table and bool(table.keys() & AMPERES_KEYS)
-        own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
-        for key in (key for key in other if key in table):
-            raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
-        _check_keys(
-            table, [*own, *COMMON_KEYS, "limit", "bay"], own[:1] if is_in_amperes else own[:2]
-        )
-        details = {k: table[k] for k in (*COMMON_KEYS, *own[2:]) if k in table}
-        capacity, bays = _capacity(table, own[0]), _bays(table, is_in_amperes)
-        if "meter" in table:
-            with located("[meter]"):
-                _check_keys(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
-                details["meter"] = Meter.from_table(table["meter"], capacity.limit_a)
-        return SiteModel(capacity, table.get(own[1]), _limits(table, own[0]), bays=bays, **details)
+        for key in (key for key in PLAN_LIMITS if key in table):
+            raise InputError(f"only plans can keep {key}; live control needs max_active or limit_a")
+        site = site_of(table, is_live=True)
+    if unused := [key for key in PLAN_KEYS if key in table]:
+        log.warning("%s: only plans use %s; this result does not.", path, ", ".join(unused))
+    return site
+
+
+def site_of(table: dict[str, Any], is_live: bool, **more: Any) -> SiteModel:
+    """`more` has the fields that only a plan reads."""
+    is_in_amperes = not table.keys() & {"max_active", "chargers"} and bool(
+        table.keys() & AMPERES_KEYS
+    )
+    own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
+    for key in (key for key in other if key in table):
+        raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
+    counted = "chargers" if "chargers" in table else own[0]
+    known = [*own, *COMMON_KEYS, *PLAN_LIMITS, *PLAN_KEYS, "limit", "bay"]
+    check_table(table, known, own[:2] if is_live and not is_in_amperes else [])
+    if counted not in table:
+        raise InputError(f"{counted} is missing" + ("" if is_live else "; or give chargers"))
+    for key in (key for key in own[:2] if key in table and counted == "chargers"):
+        raise InputError(f"chargers is for one pool, so it cannot go with {key}")
+    details = {key: table[key] for key in (*COMMON_KEYS, *own[2:]) if key in table}
+    capacity, limits = _capacity(table, counted), _limits(table, counted, is_live)
+    if "meter" in table:
+        with located("[meter]"):
+            check_table(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
+            details["meter"] = Meter.from_table(table["meter"], capacity.limit_a)
+    details |= more | {"bays": _bays(table, is_in_amperes), "is_pool": counted == "chargers"}
+    return SiteModel(capacity, table.get(own[1]), limits, is_live=is_live, **details)
 
 
 def _capacity(table: dict[str, Any], key: str) -> Capacity:
-    return Capacity(**{key: per_line(table[key], key, float if key == "limit_a" else int)})
+    if (limit_kw := table.get("limit_kw")) is not None:
+        check_number("limit_kw", limit_kw, float, 0, MAX_KW)
+    if key not in table:
+        return Capacity(limit_kw=limit_kw)
+    if key == "limit_a":
+        return Capacity(limit_a=per_line(table[key], key, float), limit_kw=limit_kw)
+    if key == "chargers":
+        check_number(key, table[key], int, 0, MAX_ACTIVE)
+        return Capacity((table[key], 0, 0), limit_kw=limit_kw)
+    return Capacity(per_line(table[key], key), limit_kw=limit_kw)
 
 
-def _limits(table: dict[str, Any], key: str) -> tuple[TimedLimit, ...]:
+def _limits(table: dict[str, Any], key: str, is_live: bool) -> tuple[TimedLimit, ...]:
     limits = []
-    for place, one in _tables(table, "limit"):
+    for place, one in tables_of(table, "limit"):
         with located(place):
-            _check_keys(one, keys := ["from", "to", key], keys)
-            limits.append(TimedLimit(_minute(one, "from"), _minute(one, "to"), _capacity(one, key)))
+            if is_live and one.keys() & {"days", "limit_kw"}:
+                raise InputError("only plans can keep days or limit_kw; live control cannot")
+            check_table(one, ["from", "to", key, "days", "limit_kw"], ["from", "to", key] * is_live)
+            if not one.keys() & {key, "limit_kw"}:
+                raise InputError(f"{key} or limit_kw is missing")
+            limits.append(TimedLimit(capacity=_capacity(one, key), **period_of(one, is_live)))
     return tuple(limits)
+
+
+def period_of(table: dict[str, Any], is_live: bool = False) -> dict[str, Any]:
+    """The fields of a Period. Without `from` and `to` it lasts all day."""
+    if ("from" in table) != ("to" in table):
+        raise InputError("give both from and to, or neither")
+    days = _weekdays(table["days"]) if "days" in table else ()
+    if "from" not in table:
+        return {"start": 0, "end": 0, "days": days}
+    if not is_live and all(type(table[key]) in (int, float) for key in ("from", "to")):
+        return {"start": table["from"], "end": table["to"], "days": days, "is_once": True}
+    return {"start": _minute(table, "from"), "end": _minute(table, "to"), "days": days}
+
+
+def _weekdays(names: Any) -> tuple[int, ...]:
+    spellings = {name[:size]: day for day, name in enumerate(WEEKDAYS) for size in (3, len(name))}
+    if not (isinstance(names, list) and names and all(str(n).lower() in spellings for n in names)):
+        raise InputError(f'days must be a list such as ["mon", "tue"], not {names!r}')
+    return tuple(sorted({spellings[name.lower()] for name in names}))
 
 
 def _bays(table: dict[str, Any], is_in_amperes: bool) -> tuple[Bay, ...]:
     bays = []
-    for place, one in _tables(table, "bay"):
+    for place, one in tables_of(table, "bay"):
         with located(place):
-            _check_keys(one, [known.name for known in fields(Bay)], ("charger", "line"))
+            check_table(one, [known.name for known in fields(Bay)], ("charger", "line"))
             if "max_a" in one and not is_in_amperes:
                 raise InputError("max_a is for a site with limit_a; on/off, all get current_a")
             if named := parse_line(str(one["line"])):
@@ -72,14 +130,14 @@ def _bays(table: dict[str, Any], is_in_amperes: bool) -> tuple[Bay, ...]:
     return tuple(bays)
 
 
-def _tables(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+def tables_of(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, Any]]]:
     found = table.get(name, [])
     if not (isinstance(found, list) and all(isinstance(one, dict) for one in found)):
         raise InputError(f"write each {name} under a line [[{name}]], with two brackets")
     return ((f"[[{name}]] {number}", one) for number, one in enumerate(found, 1))
 
 
-def _check_keys(table: dict[str, Any], known: list[str], needed: Sequence[str]) -> None:
+def check_table(table: dict[str, Any], known: list[str], needed: Sequence[str]) -> None:
     check_keys(table, known)
     for key in (key for key in needed if key not in table):
         raise InputError(f"{key} is missing")

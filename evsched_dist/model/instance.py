@@ -2,25 +2,29 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, check_number
 from evsched_dist.model.fuzzy import TFN, crisp, total
+from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.site import Capacity, SiteModel
-from evsched_dist.model.units import LINES, MAX_ACTIVE
+from evsched_dist.model.timeline import check_plannable
+from evsched_dist.model.units import DAY, LINES, MAX_ACTIVE, MAX_KW, MAX_MINUTES
 
 SLACK = 1e-6  # minutes; times closer than this are the same time
 
 # These limits keep every sum that the search forms inside 64-bit integers.
 MAX_VEHICLES = 10_000
-MAX_MINUTES = 1_000_000
 MAX_TOTAL_CHARGE = 10_000_000
 MIN_CHARGE = 0.001
+MAX_WEIGHT = 1000
+MAX_WEIGHTED_MINUTES = 4e10  # of lateness, if every vehicle were as late as the last can be
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,9 @@ class Vehicle:
     due: float
     charge: TFN  # all of it, even if it is under way
     charging_since: float | None = None
+    weight: float = field(default=1.0, kw_only=True)  # what an hour of its lateness counts
+    power_kw: float | None = field(default=None, kw_only=True)
+    other_lines: tuple[int, ...] = field(default=(), kw_only=True)  # that a plan may choose
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "arrival", float(self.arrival))
@@ -41,8 +48,14 @@ class Vehicle:
         low, likely, high = self.charge
         if not self.id:
             raise InputError("the id is empty")
-        if self.line not in LINES:
-            raise InputError(f"line {self.line} does not exist: a car park has lines 1, 2 and 3")
+        object.__setattr__(self, "weight", float(self.weight))
+        object.__setattr__(self, "other_lines", tuple(sorted({*self.other_lines} - {self.line})))
+        for line in (line for line in self.lines if line not in LINES):
+            raise InputError(f"line {line} does not exist: a car park has lines 1, 2 and 3")
+        check_number("weight", self.weight, float, 0, MAX_WEIGHT)
+        if self.power_kw is not None:
+            object.__setattr__(self, "power_kw", float(self.power_kw))
+            check_number("power_kw", self.power_kw, float, 0.001, MAX_KW)
         times = [("arrival", self.arrival), ("due", self.due)]
         for name, value in times + [("the charging time", corner) for corner in self.charge]:
             if not 0 <= value <= MAX_MINUTES:
@@ -62,9 +75,25 @@ class Vehicle:
                 f"{MAX_MINUTES:,} min"
             )
 
+    @property
+    def lines(self) -> tuple[int, ...]:
+        return (self.line, *self.other_lines)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the paper's problem can express it."""
+        return self.weight == 1 and self.power_kw is None and not self.other_lines
+
     def row(self) -> list[Any]:
-        since = [] if self.charging_since is None else [self.charging_since]
-        return [self.id, self.line, self.arrival, self.due, *self.charge, *since]
+        rest: list[Any] = [] if self.charging_since is None else [self.charging_since]
+        if not self.is_plain:
+            rest = [self.charging_since, self.weight, self.power_kw, list(self.other_lines)]
+        return [self.id, self.line, self.arrival, self.due, *self.charge, *rest]
+
+    @classmethod
+    def from_row(cls, row: list[Any]) -> "Vehicle":
+        more = dict(zip(("weight", "power_kw", "other_lines"), row[8:], strict=False))
+        return cls(row[0], row[1], row[2], row[3], TFN(*row[4:7]), *row[7:8], **more)
 
     def tardiness(self, start: TFN) -> TFN:
         """How late the charge ends if it begins at `start`."""
@@ -103,19 +132,21 @@ def check_limits(max_active: int, imbalance: Fraction) -> None:
 
 
 def paper_limits(site: SiteModel) -> tuple[int, Fraction]:
-    """N and Δ of a site. Raises InputError if it has a rule that a plan cannot keep."""
+    """The N and Δ that come nearest to a site: those of its largest line."""
     if site.is_in_amperes:
-        raise InputError("a plan counts vehicles, so it needs max_active in place of limit_a")
-    if site.limits or len(set(site.usual)) > 1:
-        raise InputError("a plan cannot keep a [[limit]], or a max_active that differs by line")
-    return site.usual[0], min(Fraction(1), Fraction(site.difference, site.usual[0]))
+        raise InputError("a plan counts vehicles, so it needs chargers or max_active, not limit_a")
+    if not (most := max(site.usual)):
+        raise InputError("the site has no charger")
+    return most, min(Fraction(1), Fraction(site.difference, most))
 
 
 @dataclass(frozen=True, init=False)
 class Instance:
-    """Vehicles, N (`max_active`) and Δ (`imbalance`). `origin` is the clock time of minute 0.
+    """Vehicles, with N (`max_active`) and Δ (`imbalance`) or else a `site`.
 
-    No charge is planned before `now`, which is at least the start of the last one under way.
+    `origin` is the clock time of minute 0. No charge is planned before `now`, which is at least the
+    start of the last one under way. `previous` is the plan that this one replaces: charges under
+    way keep their chargers in it, and moving another vehicle costs `move_minutes` of lateness.
     """
 
     vehicles: tuple[Vehicle, ...]
@@ -123,15 +154,31 @@ class Instance:
     imbalance: Fraction
     origin: datetime | None
     now: float
+    site: SiteModel | None
+    previous: Schedule
+    move_minutes: float
 
     def __init__(
         self,
-        vehicles: tuple[Vehicle, ...] | list[Vehicle],
-        max_active: int,
-        imbalance: Fraction | float | str,
+        vehicles: Sequence[Vehicle],
+        max_active: int | None = None,
+        imbalance: Fraction | float | str | None = None,
         origin: datetime | None = None,
         now: float = 0.0,
+        *,
+        site: SiteModel | None = None,
+        previous: Schedule = (),
+        move_minutes: float = 0.0,
     ) -> None:
+        if site is not None:
+            stated, site = paper_limits(site), SiteModel.from_plan_data(site.plan_data())
+            if (max_active or stated[0], parse_imbalance(imbalance or stated[1])) != stated:
+                raise InputError("a site has its own limits; leave out max_active and imbalance")
+            max_active, imbalance = stated
+        if max_active is None or imbalance is None:
+            raise InputError("an instance needs a site, or both max_active and imbalance")
+        check_number("move_minutes", move_minutes, float, 0, 10_000)
+        vars(self).update(site=site, previous=tuple(previous), move_minutes=float(move_minutes))
         if not 0 <= now <= MAX_MINUTES:
             raise InputError(f"now is {now:g}; the limits are 0 and {MAX_MINUTES:,} min")
         latest = max((vehicle.charging_since or 0 for vehicle in vehicles), default=0)
@@ -150,12 +197,43 @@ class Instance:
         for name, count in Counter(vehicle.id for vehicle in vehicles).most_common(1):
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
-        for line, count in Counter(vehicle.line for vehicle in self.under_way).most_common(1):
-            if count > max_active:
+        self._check_under_way()
+        if site is not None or not all(vehicle.is_plain for vehicle in vehicles):
+            self._check_weights()
+            check_plannable(self)
+
+    def _check_under_way(self) -> None:
+        places, taken = self.previous_places, dict[tuple[int, int], str]()
+        for vehicle in self.under_way:
+            if vehicle.id in places:
+                name, line, subline, _ = places[vehicle.id]
+                charger = self.rules.charger_name(line, subline)
+                if line not in vehicle.lines or subline not in self.rules.sublines_of(line):
+                    raise InputError(f"{name!r} is charging at {charger}, which it cannot use")
+                if (other := taken.setdefault((line, subline), name)) != name:
+                    raise InputError(f"{other!r} and {name!r} are both charging at {charger}")
+            elif vehicle.other_lines:
+                raise InputError(f"{vehicle.id!r} has a charging_since, so name its one line")
+        for line, count in Counter(map(self.given_line, self.under_way)).items():
+            if count > (most := len(self.rules.sublines_of(line))):
                 raise InputError(
                     f"{count} vehicles have a charging_since on line {line}, but max_active is "
-                    f"{max_active}; leave out those that have finished"
+                    f"{most}; leave out those that have finished"
                 )
+
+    def _check_weights(self) -> None:
+        changeover = self.rules.changeover_minutes
+        longest = sum(vehicle.charge.high + changeover for vehicle in self.vehicles)
+        if longest * sum(vehicle.weight for vehicle in self.vehicles) > MAX_WEIGHTED_MINUTES:
+            raise InputError("the weights are too large for so much charging; scale them down")
+
+    @cached_property
+    def previous_places(self) -> dict[str, Placement]:
+        return {placement.id: placement for placement in self.previous}
+
+    def given_line(self, vehicle: Vehicle) -> int:
+        """Of a charge under way."""
+        return self.previous_places.get(vehicle.id, vehicle).line
 
     @property
     def under_way(self) -> list[Vehicle]:
@@ -176,8 +254,20 @@ class Instance:
         return math.floor(self.imbalance * self.max_active)
 
     @cached_property
-    def site(self) -> SiteModel:
-        return SiteModel(Capacity((self.max_active,) * 3), self.max_difference, pause="never")
+    def rules(self) -> SiteModel:
+        """The site, or the one that N and Δ describe."""
+        capacity = Capacity((self.max_active,) * 3)
+        return self.site or SiteModel(capacity, self.max_difference, pause="never", is_live=False)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it was given as the paper's problem."""
+        return not (self.site or self.move_minutes) and all(v.is_plain for v in self.vehicles)
+
+    @property
+    def hour_price(self) -> float:
+        """What a weighted hour of lateness adds to the objective."""
+        return (self.rules.has_prices and self.rules.late_hour_price) or 1.0
 
     @property
     def unavoidable_tardiness(self) -> TFN:
@@ -193,14 +283,26 @@ class Instance:
             return (self.origin + elapsed).isoformat(" ")
         return (self.origin.astimezone(UTC) + elapsed).astimezone(zone).isoformat(" ")
 
+    def time_in_words(self, minutes: float) -> str:
+        """To the minute. Without dates, 05:00 on the next day is "05:00 +1"."""
+        whole = round(minutes)
+        days, clock = whole // DAY, f"{whole % DAY // 60:02}:{whole % 60:02}"
+        return self.clock(whole)[:16] or (f"{clock} +{days}" if days else clock)
+
     def limits(self) -> dict[str, Any]:
         """All but the vehicles, as plain data."""
+        optional = {
+            "now": self.now,
+            "site": self.site and self.site.plan_data(),
+            "previous": [[*placement[:3], *placement.start] for placement in self.previous],
+            "move_minutes": self.move_minutes,
+        }
         return {
             "max_active": self.max_active,
             "imbalance": format_imbalance(self.imbalance),
             "origin": self.origin and self.origin.isoformat(),
             "timezone": getattr(self.origin and self.origin.tzinfo, "key", None),
-        } | ({"now": self.now} if self.now else {})
+        } | {key: value for key, value in optional.items() if value}
 
     def to_data(self) -> dict[str, Any]:
         return self.limits() | {"vehicles": [vehicle.row() for vehicle in self.vehicles]}
@@ -210,5 +312,14 @@ class Instance:
         origin = datetime.fromisoformat(data["origin"]) if data["origin"] else None
         if origin and data["timezone"]:
             origin = origin.astimezone(ZoneInfo(data["timezone"]))
-        vehicles = [Vehicle(r[0], r[1], r[2], r[3], TFN(*r[4:7]), *r[7:]) for r in data["vehicles"]]
-        return cls(vehicles, data["max_active"], data["imbalance"], origin, data.get("now", 0))
+        previous = (Placement(r[0], r[1], r[2], TFN(*r[3:])) for r in data.get("previous", ()))
+        return cls(
+            [Vehicle.from_row(row) for row in data["vehicles"]],
+            data["max_active"],
+            data["imbalance"],
+            origin,
+            data.get("now", 0),
+            site=SiteModel.from_plan_data(data["site"]) if "site" in data else None,
+            previous=tuple(previous),
+            move_minutes=data.get("move_minutes", 0),
+        )

@@ -1,9 +1,11 @@
 """A schedule: a subline and a fuzzy start for each vehicle."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import Instance
+
+if TYPE_CHECKING:
+    from evsched_dist.model.instance import Instance
 
 
 class Placement(NamedTuple):
@@ -18,6 +20,6 @@ class Placement(NamedTuple):
 Schedule = tuple[Placement, ...]
 
 
-def tardiness_by_id(instance: Instance, schedule: Schedule) -> dict[str, TFN]:
+def tardiness_by_id(instance: "Instance", schedule: Schedule) -> dict[str, TFN]:
     starts = {placement.id: placement.start for placement in schedule}
     return {v.id: v.tardiness(starts[v.id]) for v in instance.vehicles if v.id in starts}

@@ -1,18 +1,19 @@
 """A site, as every command sees it: what it can carry, at which hours, and its bays.
 
-Each limited quantity is a field of `Capacity`, and whatever holds at certain hours extends `Hours`.
+Each limited quantity is a field of `Capacity`, and each rule for some times extends `Period`.
 """
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from evsched_dist.errors import InputError, check_choice, check_number
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.periods import Period, Price
 from evsched_dist.model.units import DAY, LEAST_A, LINES, MAX_ACTIVE, MOST_A, VOLTS, Loads
 
 PAUSES = ("never", "balance", "freely")
@@ -24,6 +25,7 @@ class Capacity(NamedTuple):
 
     max_active: Loads = ()  # vehicles that charge
     limit_a: Loads = ()  # whole amperes that are offered
+    limit_kw: float | None = None  # on all lines together
 
     @property
     def per_line(self) -> Loads:
@@ -31,29 +33,7 @@ class Capacity(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Hours:
-    """Each day from minute `start` until `end`, which may be on the next day."""
-
-    start: float
-    end: float
-
-    def __post_init__(self) -> None:
-        check_number("a limit's start", self.start, float, 0, DAY)
-        check_number("a limit's end", self.end, float, 0, DAY)
-        object.__setattr__(self, "start", self.start % DAY)
-        object.__setattr__(self, "end", self.end % DAY)
-        if self.start == self.end:
-            raise InputError("a limit must end at another time of day than it starts")
-
-    def holds_at(self, now: float) -> bool:
-        has_started, has_ended = now % DAY >= self.start, now % DAY >= self.end
-        if self.start < self.end:
-            return has_started and not has_ended
-        return has_started or not has_ended
-
-
-@dataclass(frozen=True)
-class TimedLimit(Hours):
+class TimedLimit(Period):
     capacity: Capacity
 
 
@@ -74,15 +54,27 @@ class SiteModel:
     fallback_a: int = 0  # that every bay offers, with or without the service
     meter: Meter | None = None
     tags: Sequence[str] | None = field(default=None, repr=False)  # that may charge; else all
+    is_live: bool = True  # whether it must suit live control, which knows none of what follows
+    is_pool: bool = False  # all its chargers are the sublines of line 1
+    changeover_minutes: float = 0
+    prices: tuple[Price, ...] = ()
+    market_prices: tuple[Price, ...] = field(default=(), repr=False)  # from a table, in order
+    late_hour_price: float | None = None
+    out_of_service: tuple[tuple[int, int], ...] = ()  # lines and sublines
 
     def __post_init__(self) -> None:
         if not self.is_in_amperes:
-            check_number("max_difference", self.stated_difference, int, 1, MAX_ACTIVE)
+            if self.is_live or self.stated_difference is not None:
+                check_number("max_difference", self.stated_difference, int, 1, MAX_ACTIVE)
         elif self.stated_difference is not None:
             check_number("difference_a", self.stated_difference, float, LEAST_A, MAX_ACTIVE)
             object.__setattr__(self, "stated_difference", int(self.stated_difference))
         check_choice("pause", self.pause, PAUSES)
-        self.check_room(*(("limit_a", LEAST_A) if self.is_in_amperes else ("max_active", 1)))
+        if self.is_live:
+            for limit in self.limits:
+                limit.check_part_of_day()
+            self.check_room(*(("limit_a", LEAST_A) if self.is_in_amperes else ("max_active", 1)))
+        self._check_plan_rules()
         if self.timezone is not None and str(self.timezone) not in available_timezones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         check_number("current_a", self.current_a, float, 6, 80)
@@ -101,6 +93,79 @@ class SiteModel:
         for bay in self.bays:
             if bay.password and passwords.setdefault(bay.charger, bay.password) != bay.password:
                 raise InputError(f"the bays of {bay.charger} have different passwords")
+
+    def _check_plan_rules(self) -> None:
+        check_number("changeover_minutes", self.changeover_minutes, float, 0, DAY)
+        if self.has_prices and self.late_hour_price is None:
+            raise InputError("prices need late_hour_price, the cost of one vehicle an hour late")
+        if self.late_hour_price is not None:
+            check_number("late_hour_price", self.late_hour_price, float, 0.001, 10**7)
+        for line, subline in self.out_of_service:
+            if line not in LINES or not 1 <= subline <= self.usual[line - 1]:
+                raise InputError(f"there is no charger {self.charger_name(line, subline)}")
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.prices or self.market_prices)
+
+    @property
+    def has_limit_kw(self) -> bool:
+        capacities = (self.capacity, *(limit.capacity for limit in self.limits))
+        return any(capacity.limit_kw is not None for capacity in capacities)
+
+    def sublines_of(self, line: int) -> list[int]:
+        """The numbers of those in service."""
+        numbers = range(1, self.usual[line - 1] + 1)
+        return [number for number in numbers if (line, number) not in self.out_of_service]
+
+    def charger_name(self, line: int, subline: int) -> str:
+        return str(subline) if self.is_pool and line == 1 else f"L{line}-{subline}"
+
+    def plan_data(self) -> dict[str, Any]:
+        """All that decides a plan, as plain data."""
+
+        def when(period: Period) -> list[Any]:
+            return [period.start, period.end, list(period.days), period.is_once]
+
+        return {
+            "max_active": list(self.usual),
+            "is_pool": self.is_pool,
+            "max_difference": self.stated_difference,
+            "limit_kw": self.capacity.limit_kw,
+            "changeover_minutes": self.changeover_minutes,
+            "late_hour_price": self.late_hour_price,
+            "limits": [
+                [*when(one), list(one.capacity.max_active), one.capacity.limit_kw]
+                for one in self.limits
+            ],
+            "prices": [[*when(one), one.per_kwh] for one in self.prices],
+            "market_prices": [[one.start, one.end, one.per_kwh] for one in self.market_prices],
+            "out_of_service": [list(place) for place in self.out_of_service],
+        }
+
+    @classmethod
+    def from_plan_data(cls, data: dict[str, Any]) -> "SiteModel":
+        limits = (
+            TimedLimit(start, end, Capacity(tuple(most), (), kw), days=tuple(days), is_once=once)
+            for start, end, days, once, most, kw in data["limits"]
+        )
+        prices = (
+            Price(start, end, per_kwh, days=tuple(days), is_once=once)
+            for start, end, days, once, per_kwh in data["prices"]
+        )
+        return cls(
+            Capacity(tuple(data["max_active"]), (), data["limit_kw"]),
+            data["max_difference"],
+            tuple(limits),
+            "never",
+            is_live=False,
+            is_pool=data["is_pool"],
+            changeover_minutes=data["changeover_minutes"],
+            prices=tuple(prices),
+            market_prices=tuple(Price(*row, is_once=True) for row in data["market_prices"]),
+            late_hour_price=data["late_hour_price"],
+            out_of_service=tuple(map(tuple, data["out_of_service"])),
+        )
 
     def check_room(self, name: str, least: int) -> None:
         times = (0, *(limit.end for limit in self.limits))

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from evsched_dist.model.site import Capacity, Hours, SiteModel, TimedLimit
+from evsched_dist.model.periods import Hours
+from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
 from evsched_dist.model.units import VOLTS, Loads, per_line
 
 
@@ -16,6 +17,7 @@ class Limit(Hours):
 
     def __init__(self, start: float, end: float, max_active: int | Sequence[int]) -> None:
         super().__init__(start, end)
+        self.check_part_of_day()
         object.__setattr__(self, "max_active", per_line(max_active))
 
 

@@ -8,6 +8,9 @@ LINES = (1, 2, 3)
 DAY, WEEK = 1440, 7 * 1440
 LEAST_A, MOST_A = 6, 80  # no car charges below the first, and no AC charger offers above the second
 VOLTS = 230.0
+MAX_MINUTES = 1_000_000  # of any time in a plan's input
+SAME_START = 5  # minutes; a vehicle whose start a new plan shifts no further has not moved
+MAX_KW = 1_000_000
 MAX_ACTIVE = 4_000  # vehicles or amperes on a line; the search packs such a count into 16 bits
 
 Loads = tuple[int, ...]  # a number for each of the three lines

@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 from evsched_dist.model.fuzzy import CORNERS, TFN, total
 from evsched_dist.model.instance import SLACK, Instance, Vehicle
+from evsched_dist.model.metering import Drawing, lowest_kw, metered
 from evsched_dist.model.schedule import Placement, Schedule, tardiness_by_id
 from evsched_dist.model.units import LINES
 
+FURTHEST = 1e9  # minutes; a calendar cannot hold times much further out
+
 
 class Violation(NamedTuple):
-    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap or balance."""
+    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap, limit or balance."""
 
     rule: str
     vehicles: tuple[str, ...]
@@ -35,6 +38,11 @@ class Violation(NamedTuple):
 class Verdict:
     violations: tuple[Violation, ...]
     tardiness_hours: TFN
+    weighted_tardiness_hours: float = 0.0
+    objective: float = 0.0
+    energy_cost: float | None = None  # None without prices
+    peak_kw: float | None = None  # None if a vehicle's power is not known
+    unpriced_kwh: float = 0.0  # charged while no price held, and costed at the highest
 
     @property
     def feasible(self) -> bool:
@@ -50,9 +58,22 @@ class _Charge(NamedTuple):
     placement: Placement
     end: TFN
 
+    @property
+    def line(self) -> int:
+        """A line that it cannot use is a fault of its own, and counts as the vehicle's."""
+        return (
+            self.placement.line if self.placement.line in self.vehicle.lines else self.vehicle.line
+        )
+
+    @property
+    def drawing(self) -> Drawing:
+        vehicle, interval = self.vehicle, (self.placement.start.expected, self.end.expected)
+        is_under_way = vehicle.charging_since is not None
+        return Drawing(vehicle.id, self.line, *interval, vehicle.power_kw or 0.0, is_under_way)
+
 
 def verify(instance: Instance, schedule: Schedule) -> Verdict:
-    """Find every rule that `schedule` breaks, and compute its tardiness."""
+    """Find every rule that `schedule` breaks, and compute its tardiness and costs."""
     vehicles = {vehicle.id: vehicle for vehicle in instance.vehicles}
     charges = [
         _Charge(vehicles[p.id], p, p.start.plus(vehicles[p.id].charge))
@@ -60,13 +81,56 @@ def verify(instance: Instance, schedule: Schedule) -> Verdict:
         if p.id in vehicles
     ]
     timed = [charge for charge in charges if all(map(math.isfinite, charge.end))]
+    site, drawings = instance.rules, [c.drawing for c in timed if max(map(abs, c.end)) < FURTHEST]
     violations = (
         *_roll_call(instance, schedule),
         *(found for charge in charges for found in _alone(charge, instance)),
-        *_overlaps(timed),
-        *_imbalances(timed, instance.site.difference),
+        *_overlaps(timed, site.changeover_minutes),
+        *_overloads(instance, drawings),
+        *_imbalances(timed, site.difference),
     )
-    return Verdict(violations, total(tardiness_by_id(instance, schedule).values()).hours())
+    lateness = tardiness_by_id(instance, schedule)
+    weighted = math.fsum(vehicles[id].weight * late.expected for id, late in lateness.items()) / 60
+    cost, peak, unpriced = _bill(instance, drawings)
+    objective = (cost or 0.0) + instance.hour_price * weighted
+    hours = total(lateness.values()).hours()
+    return Verdict(violations, hours, weighted, objective, cost, peak, unpriced)
+
+
+def _bill(instance: Instance, drawings: list[Drawing]) -> tuple[float | None, float | None, float]:
+    """The energy's cost, the peak in kW, and the kWh that had no price."""
+    site = instance.rules
+    if any(vehicle.power_kw is None for vehicle in instance.vehicles):
+        return None, None, 0.0
+    highest = max((price.per_kwh for price in site.prices), default=0.0)
+    highest += max((price.per_kwh for price in site.market_prices), default=0.0)
+    cost = peak = unpriced = 0.0
+    for stretch in metered(instance, drawings):
+        kwh = stretch.power_kw * (stretch.end - stretch.start) / 60
+        cost += kwh * (highest if stretch.price is None else stretch.price)
+        peak, unpriced = max(peak, stretch.power_kw), unpriced + kwh * (stretch.price is None)
+    return (cost, peak, unpriced) if site.has_prices else (None, peak, 0.0)
+
+
+def _overloads(instance: Instance, drawings: list[Drawing]) -> Iterator[Violation]:
+    """One violation for each unbroken stretch above a limit by the hour or in kW.
+
+    Charges that were under way may pass a limit, but then nothing may join them.
+    """
+    if not (instance.rules.limits or instance.rules.has_limit_kw):
+        return
+    broken_until = -math.inf
+    for stretch in metered(instance, drawings):
+        detail, most_kw = "", lowest_kw(stretch.capacities)
+        if stretch.power_kw > max(most_kw, stretch.given_kw) + SLACK:
+            detail = f"{stretch.power_kw:g} kW are drawn, and the limit is {most_kw:g}"
+        for index, count in enumerate(stretch.counts):
+            most = min(one.max_active[index] for one in stretch.capacities if one.max_active)
+            if count > max(most, stretch.given_counts[index]):
+                detail = f"{count} vehicles charge on line {index + 1}, and the limit is {most}"
+        if detail and stretch.start > broken_until + SLACK:
+            yield Violation("limit", tuple(sorted(stretch.active)), stretch.start, detail)
+        broken_until = stretch.end if detail else broken_until
 
 
 def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
@@ -83,17 +147,24 @@ def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
 
 def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
     vehicle, (name, line, subline, start), _ = charge
-    max_active, since = instance.site.usual[vehicle.line - 1], vehicle.charging_since
+    site, since = instance.rules, vehicle.charging_since
+    max_active, wired = site.usual[charge.line - 1], " or ".join(map(str, vehicle.lines))
     if since is None:
         is_timely = not instance.now or start.low >= instance.now - SLACK
         timing = f"nothing may start before {instance.now:.10g}"
     else:
         is_timely = all(abs(corner - since) <= SLACK for corner in start)
         timing = f"has been charging since {since:.10g}"
-    ordered = all(math.isfinite(a + b) and a <= b + SLACK for a, b in pairwise(start))
+        if before := instance.previous_places.get(name):
+            is_timely &= (line, subline) == (before.line, before.subline)
+            timing += f" at charger {site.charger_name(before.line, before.subline)}"
+    ordered = (
+        all(a <= b + SLACK for a, b in pairwise(start)) and max(map(abs, charge.end)) < FURTHEST
+    )
     for rule, holds, detail in (
-        ("line", line == vehicle.line, f"put on line {line} but wired to line {vehicle.line}"),
+        ("line", line in vehicle.lines, f"put on line {line} but wired to line {wired}"),
         ("subline", 1 <= subline <= max_active, f"subline {subline} is not in 1..{max_active}"),
+        ("subline", (line, subline) not in site.out_of_service, "its charger is out of service"),
         ("corners", ordered, f"the start {tuple(start)} is not low <= likely <= high"),
         ("arrival", start.low >= vehicle.arrival - SLACK, f"arrives at {vehicle.arrival:.10g}"),
         ("now", is_timely, timing),
@@ -102,13 +173,14 @@ def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
             yield Violation(rule, (name,), start.low, detail)
 
 
-def _overlaps(charges: list[_Charge]) -> Iterator[Violation]:
+def _overlaps(charges: list[_Charge], changeover: float) -> Iterator[Violation]:
     chains = defaultdict(list)
     for charge in sorted(charges, key=lambda charge: charge.placement.start.expected):
-        chains[charge.vehicle.line, charge.placement.subline].append(charge)
+        chains[charge.line, charge.placement.subline].append(charge)
     for (line, subline), chain in sorted(chains.items()):
         for first, second in pairwise(chain):
-            for corner, end, start in zip(CORNERS, first.end, second.placement.start, strict=True):
+            free = [end + changeover for end in first.end]
+            for corner, end, start in zip(CORNERS, free, second.placement.start, strict=True):
                 if start < end - SLACK:
                     detail = f"line {line} subline {subline} is busy until {end:.10g} ({corner})"
                     yield Violation("overlap", (first.vehicle.id, second.vehicle.id), start, detail)
@@ -121,8 +193,8 @@ def _imbalances(charges: list[_Charge], limit: int) -> Iterator[Violation]:
     Charges that were under way are not counted as far as they alone pass the limit.
     """
     given = {c.vehicle.id for c in charges if c.vehicle.charging_since is not None}
-    events = [(c.placement.start.expected, False, c.vehicle.line, c.vehicle.id) for c in charges]
-    events += [(c.end.expected, True, c.vehicle.line, c.vehicle.id) for c in charges]
+    events = [(c.placement.start.expected, False, c.line, c.vehicle.id) for c in charges]
+    events += [(c.end.expected, True, c.line, c.vehicle.id) for c in charges]
     active: dict[int, set[str]] = {line: set() for line in LINES}
     was_broken = False
     for (time, ends, line, name), (following, *_) in pairwise(sorted(events)):

@@ -26,7 +26,7 @@ def figure_two(study: Study) -> Figure:
     axes.set_xscale("symlog" if axes.get_xlim()[1] > 2000 else "linear")
     axes.set_xlim(left=0)
     axes.legend(frameon=False)
-    tidy(axes, "generation", "best E[T] (h)")
+    tidy(axes, "generation", "best objective" if study.plan.has_sites else "best E[T] (h)")
     return figure
 
 
@@ -44,7 +44,8 @@ def limits(study: Study) -> Figure:
                 axes.plot(*points, "o-", color=PALETTE[index % len(PALETTE)], label=f"Δ = {delta}")
             axes.set_xticks(sorted({case.max_active for case in cases}))
             axes.set_title(f"{day}: {config}")
-            tidy(axes, "N", "mean E[T] (h)" if axes is row[0] else "")
-        row[0].set_ylim(bottom=0)
+            label = "mean objective" if study.plan.has_sites else "mean E[T] (h)"
+            tidy(axes, "N", label if axes is row[0] else "")
+        row[0].set_ylim(bottom=None if study.plan.has_sites else 0)
         row[-1].legend(frameon=False)
     return figure

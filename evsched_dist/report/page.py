@@ -1,35 +1,15 @@
-"""The report: one HTML file with no scripts, which loads nothing."""
+"""The reports of a run and of a batch."""
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any, NamedTuple
-
-import jinja2
+from typing import Any
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.experiments.tables import Study
 from evsched_dist.files.stored import simulations
 from evsched_dist.files.tables.table import Rows
-from evsched_dist.report import batch_plots, run_plots
+from evsched_dist.report import batch_plots, run_plots, site_page
 from evsched_dist.report.drawing import data_url
-from evsched_dist.version import VERSION
-
-
-class Section(NamedTuple):
-    title: str
-    note: str
-    image: str | None = None
-    table: Rows | None = None
-    points: Sequence[str] = ()
-
-
-def render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:
-    source = Path(__file__).with_name("page.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    return template.render(
-        title=title, lead=lead, figures=figures, sections=sections, version=VERSION
-    )
+from evsched_dist.report.html import Section, render
 
 
 def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | None) -> str:
@@ -43,19 +23,23 @@ def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | N
         "Gap to the optimum, at most": f"{result.gap:.2%}",
         "Likely late": f"{likely_late:,} of {len(schedule):,}",
     }
+    limits = f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. "
     lead = (
-        f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. "
-        f"{job.settings.islands} islands, seed {job.seed}, {result.generations:,} generations in "
+        f"{'' if instance.site else limits}{job.settings.islands} islands, seed {job.seed}, "
+        f"{result.generations:,} generations in "
         f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
         "The schedule has passed the verifier."
     )
     sections = _plots(job, result) if schedule else []
+    if not instance.is_plain:
+        figures = site_page.figures(instance, result)
+        sections = site_page.sections(instance, result) + sections
     if simulation:
         note = (
             f"{simulation['samples']:,} days with sampled charging times. No rule starts a vehicle "
             "that would break a limit; imbalance arises when a charge ends."
         )
-        rows = (simulations.HEADER, simulations.simulation_rows(simulation))
+        rows = simulations.simulation_table(simulation)
         sections.append(Section("Simulation", note, table=rows))
     note = "Start, end and tardiness are expected values."
     sections.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
@@ -86,6 +70,8 @@ def _plots(job: Job, result: Result) -> list[Section]:
 
 def _vehicles(job: Job, result: Result, simulation: dict[str, Any] | None) -> Rows:
     def clock(minutes: float) -> str:
+        if job.instance.site:
+            return job.instance.time_in_words(minutes)
         return job.instance.clock(minutes)[:16] or "{}:{:02}".format(*divmod(round(minutes), 60))
 
     header = ["Vehicle", "Line", "Subline", "Arrival", "Start", "End", "Due", "Tardiness (min)"]
@@ -106,10 +92,12 @@ def batch_page(name: str, study: Study) -> str:
         "Runs finished": f"{len(study.results):,} of {len(study.plan.runs):,}",
         "Runs failed": f"{len(study.failures):,}",
     }
-    note = "In hours; s is seconds of search; p is a Mann-Whitney test against the first config."
+    note = (
+        f"{study.unit} s is seconds of search, and p a Mann-Whitney test against the first config."
+    )
     sections = [Section("Results", note, table=study.table())]
     if len(study.plan.configs) > 1:  # the whole table is then wider than the page
-        note = "Expected tardiness in hours: the mean of the runs, ± their standard deviation."
+        note = f"{study.unit} The mean of the runs, ± their standard deviation."
         sections.insert(0, Section("Side by side", note, table=study.means()))
     if (comparisons := study.comparisons())[1]:
         note = "Means over each day's instances; p is a Wilcoxon signed-rank test."

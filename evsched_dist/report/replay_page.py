@@ -6,7 +6,7 @@ from evsched_dist.advice.plays import Play
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.report import replay_plots
 from evsched_dist.report.drawing import data_url
-from evsched_dist.report.page import Section, render
+from evsched_dist.report.html import Section, render
 
 
 def replay_page(name: str, scores: OnOffSummary | AmperesSummary) -> str:

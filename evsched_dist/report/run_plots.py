@@ -12,14 +12,16 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.timeline import timeline_of
 from evsched_dist.model.units import LINES
 from evsched_dist.report.drawing import BLUE, GREY, ORANGE, PALETTE, RED, new_figure, tidy
 
 LABELLED = 120  # vehicles; with more, the ids would not fit
+NUMBERED = 60  # sublines; with more, their numbers would not fit
 STATES = (("on time", BLUE), ("late if charging is slow", ORANGE), ("likely late", RED))
 
 
-def _time_axis(axes: Axes, instance: Instance) -> None:
+def time_axis(axes: Axes, instance: Instance) -> None:
     first, last = axes.get_xlim()
     steps = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440)
     step = next((s for s in steps if last - first <= 12 * s), 1440 * ((last - first) // 14400 + 1))
@@ -27,6 +29,8 @@ def _time_axis(axes: Axes, instance: Instance) -> None:
     def label(minutes: float, _: int) -> str:
         if clock := instance.clock(minutes):
             return f"{clock[11:16]}\n{clock[5:10]}"
+        if instance.site:
+            return instance.time_in_words(minutes).replace(" ", "\n")
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
 
     axes.xaxis.set_major_locator(MultipleLocator(step))
@@ -36,11 +40,12 @@ def _time_axis(axes: Axes, instance: Instance) -> None:
 
 def gantt(instance: Instance, schedule: Schedule) -> Figure:
     """Each bar's top edge is the fastest case, and its bottom edge the slowest."""
-    used = {line: sorted({p.subline for p in schedule if p.line == line}) for line in LINES}
+    lines = LINES[:1] if instance.rules.is_pool else LINES
+    used = {line: sorted({p.subline for p in schedule if p.line == line}) for line in lines}
     rows = [max(2, len(sublines)) for sublines in used.values()]
     figure = new_figure(min(13, max(4, 1.6 + 0.13 * sum(rows))))
-    panels = figure.subplots(3, sharex=True, height_ratios=rows)
-    for line, axes in zip(LINES, panels, strict=True):
+    panels = figure.subplots(len(lines), sharex=True, height_ratios=rows, squeeze=False)[:, 0]
+    for line, axes in zip(lines, panels, strict=True):
         shapes, colours = [], []
         for vehicle, (name, own, subline, start) in zip(instance.vehicles, schedule, strict=True):
             if own != line:
@@ -67,9 +72,10 @@ def gantt(instance: Instance, schedule: Schedule) -> Figure:
         )
         axes.autoscale_view()
         axes.set_ylim(rows[line - 1] + 0.6, 0.4)
-        axes.set_yticks([])
-        tidy(axes, y=f"line {line}")
-    _time_axis(panels[-1], instance)
+        numbers = used[line] if instance.site and sum(rows) <= NUMBERED else []
+        axes.set_yticks(range(1, len(numbers) + 1), map(str, numbers), fontsize=7)
+        tidy(axes, y="charger" if instance.rules.is_pool else f"line {line}")
+    time_axis(panels[-1], instance)
     handles = [Patch(color=colour, label=label) for label, colour in STATES]
     figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
     return figure
@@ -92,6 +98,8 @@ def load(instance: Instance, schedule: Schedule) -> Figure:
             for line in LINES
         ]
     )
+    if instance.site:
+        return _load_at_site(instance, times, counts)
     figure = new_figure(4.8)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     for line, count in zip(LINES, counts, strict=True):
@@ -106,7 +114,23 @@ def load(instance: Instance, schedule: Schedule) -> Figure:
         axes.set_ylim(0, limit * 1.1)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
         tidy(axes, y=label)
-    _time_axis(bottom, instance)
+    time_axis(bottom, instance)
+    return figure
+
+
+def _load_at_site(instance: Instance, times: np.ndarray, counts: np.ndarray) -> Figure:
+    site, figure = instance.rules, new_figure(3.2)
+    timeline, axes = timeline_of(site, instance.origin, times[-1] + 1), figure.subplots()
+    edges = np.append(timeline.times.clip(times[0], times[-1]), times[-1])
+    for line in LINES[:1] if site.is_pool else LINES:
+        name, colour = "charging" if site.is_pool else f"line {line}", PALETTE[line - 1]
+        limits = timeline.max_active[:, line - 1].clip(max=len(site.sublines_of(line)))
+        axes.step(times, counts[line - 1], where="post", color=colour, label=name)
+        axes.stairs(limits, edges, baseline=None, color=colour, linestyle="--", label="its limit")
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    tidy(axes, y="vehicles")
+    time_axis(axes, instance)
     return figure
 
 
@@ -122,14 +146,14 @@ def convergence(job: Job, result: Result) -> Figure:
     for index, curve in enumerate(result.island_history):
         decoder = job.settings.of_island(index).decoder
         draw(curve, colours.setdefault(decoder, PALETTE[len(colours)]), 0.9)
-    draw(result.bound_history or [(0, result.lower_bound_hours)], "black", 1.4, "--")
+    draw(result.bound_history or [(0, result.objective_bound)], "black", 1.4, "--")
     handles = [Line2D([], [], color=c, label=f"{name} decoder") for name, c in colours.items()]
     handles.append(Line2D([], [], color="black", linestyle="--", label="lower bound"))
     axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    best, bound = result.expected_tardiness_hours, result.lower_bound_hours
+    best, bound = result.objective, result.objective_bound
     if job.settings.bound and best > bound:  # the first plans are so poor that they hide the rest
-        top = min(axes.get_ylim()[1], best + max(4 * (best - bound), 0.1 * best))
-        axes.set_ylim(max(0, bound - (best - bound)), top)
+        top = min(axes.get_ylim()[1], best + max(4 * (best - bound), 0.1 * abs(best)))
+        axes.set_ylim(max(min(0, bound), bound - (best - bound)), top)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    tidy(axes, "generation", "best E[T] (h)")
+    tidy(axes, "generation", "best E[T] (h)" if job.instance.is_plain else "best objective")
     return figure

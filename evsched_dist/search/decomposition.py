@@ -16,7 +16,7 @@ def groups_of(instance: Instance, islands: list[int]) -> list[tuple[int, ...]]:
     largest = min(
         LARGEST_GROUP, vehicles // SMALLEST_PART, instance.max_difference // 2, sublines // 3
     )
-    if vehicles < SMALLEST_DAY or largest < 2 or instance.under_way:
+    if vehicles < SMALLEST_DAY or largest < 2 or instance.under_way or not instance.is_plain:
         return []
     count = -(-len(islands) // largest)
     edges = [len(islands) * group // max(1, count) for group in range(count + 1)]

@@ -13,9 +13,9 @@ Message = bytes | None  # msgpack, or nothing to say
 
 
 class BalancePrices(NamedTuple):
-    """What the room that a vehicle takes in the balance is worth, over the day."""
+    """What the room that a vehicle takes under the limits is worth, over the day."""
 
-    paid: Floats  # for each line, the cost of charging from the first edge to each
+    paid: Floats  # for each line, and at a site for the mean power: the cost up to each edge
     origin: int  # the first edge
     scale: float  # edges in a tick
 

@@ -146,6 +146,7 @@ def test_parallel_ascents_on_workers_that_run_ahead_and_fail_give_the_inline_res
 @pytest.mark.slow
 def test_a_run_that_stopped_behind_its_workers_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
+    monkeypatch.setattr(Scattered, "epoch_seconds", 1e6)  # epochs double, and so end past the stop
     monkeypatch.setattr(
         "evsched_dist.executors.inline.InlineBackend", lambda job, _: Scattered(job, 2)
     )

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from support import DAY, exhaustive_hours, inline, instances
 
 from evsched_dist import Instance, Vehicle, solve
+from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.lagrangian import ascent
-from evsched_dist.bounds.lagrangian.ascent import time_span_of
 from evsched_dist.bounds.lagrangian.dual import Multipliers, dual
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
+from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 TINY = instances(most=3, scales=(1,), span=1, longest=2)
 

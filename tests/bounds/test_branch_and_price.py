@@ -2,7 +2,7 @@
 
 import logging
 import random
-from itertools import permutations, product
+from itertools import islice, permutations, product
 
 import pytest
 from hypothesis import given, settings
@@ -18,10 +18,11 @@ from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
 from evsched_dist.bounds.branch_and_price.scheduler import TREES, NodeScheduler
 from evsched_dist.bounds.branch_and_price.tasks import Task, TaskBatch
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
-from evsched_dist.bounds.lagrangian.ascent import time_span_of
+from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import COST_PER_HOUR, to_problem
+from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 CHAINS = {"backend": "inline", "islands": 2}
 
@@ -188,3 +189,13 @@ def test_a_full_tree_keeps_a_valid_bound_and_says_so(monkeypatch, caplog):
         result = solve(HARD, Settings(**CHAINS, generations=100))
     assert result.stop_reason == "generations" and "memory" in caplog.text
     assert 0 < result.lower_bound_hours <= best.lower_bound_hours
+
+
+def test_tiny_charges_beside_huge_ones_do_not_stall_the_pricing():
+    charges = [(0, 0.001, 0.001), (0.001,) * 3, (1,) * 3, (30, 60, 120), (0, 3000, 6000)]
+    charges += [(90000,) * 3] * 2
+    vehicles = [Vehicle(str(i), 1, 9 * i, 12 * i, TFN(*c)) for i, c in enumerate(charges)]
+    problem = to_problem(Instance(vehicles, 2, 0.5))
+    node = ColumnGeneration(problem, Region(problem, []), WarmStart.none(problem), 0, 1e13)
+    assert len(list(islice(node.ascend(), 500))) < 500
+    assert node.work < 2e6  # counted microseconds

@@ -10,8 +10,9 @@ from evsched_dist.archipelago.epochs import Epoch
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.upgrade import upgraded
 from evsched_dist.archipelago.worker import Worker
+from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.effort import AVERAGING_INTERVAL
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, time_span_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share
 from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.search.core.problem import to_problem

@@ -250,25 +250,14 @@ def test_run_and_verify_take_their_limits_from_the_site_file(cli, run):
     run("--out", "flags")
     Path("site.toml").write_text("max_active = 4\nmax_difference = 2\n")
     assert cli("run", "day.csv", "--site", "site.toml", *QUICK, "--out", "a")[0] == 0
-    assert Path("a/schedule.csv").read_text() == Path("flags/schedule.csv").read_text()
+    ours, theirs = (json.loads(Path(name, "history.json").read_text()) for name in ("a", "flags"))
+    assert ours["islands"] == theirs["islands"]  # the same search; its plan is then moved forward
     words = ("verify", "day.csv", "a/schedule.csv", "--site", "site.toml")
     assert cli(*words)[0] == 0
     assert "subline 4 is not in 1..3" in cli(*words, "--max-active", 3)[1]
 
 
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("limit_a = 32\ndifference_a = 20", "needs max_active"),
-        ("max_active = [4, 4, 3]\nmax_difference = 2", "differs by line"),
-        (
-            'max_active = 4\nmax_difference = 2\n[[limit]]\nfrom = "8:00"\nto = "9:00"\n'
-            "max_active = 2",
-            "[[limit]]",
-        ),
-    ],
-)
-def test_run_refuses_a_rule_of_the_site_that_it_cannot_keep(cli, text, cause):
-    Path("site.toml").write_text(text)
+def test_run_refuses_a_site_in_amperes(cli):
+    Path("site.toml").write_text("limit_a = 32\ndifference_a = 20")
     code, _, err = cli("run", "--site", "site.toml", *QUICK)
-    assert code == 2 and "site.toml" in err and cause in err
+    assert code == 2 and "site.toml" in err and "needs chargers or max_active" in err

@@ -5,19 +5,29 @@ from hypothesis import strategies as st
 from support import DAY, inline, instances
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve
-from evsched_dist.experiments.dispatch import dispatch
-from evsched_dist.experiments.simulation import queues_of, sample_charges, simulate
+from evsched_dist.experiments.dispatch import dispatch, new_yard
+from evsched_dist.experiments.simulation import (
+    allowance_of,
+    corners_of,
+    queues_of,
+    sample_charges,
+    simulate,
+)
 from evsched_dist.model.fuzzy import crisp
+from evsched_dist.model.timeline import timeline_of
 
 
 @given(instances(), st.integers(0, 99))
 def test_every_rule_serves_all_and_no_start_breaks_a_limit(instance, seed):
     schedule = solve(instance, inline(islands=1, generations=2)).schedule
-    charges = sample_charges(instance, np.random.default_rng(seed))
+    charges = sample_charges(corners_of(instance), np.random.default_rng(seed))
     lines = np.array([vehicle.line for vehicle in instance.vehicles])
     for queues in queues_of(instance, schedule).values():
-        starts = np.zeros(len(lines))
-        dispatch(queues, charges, starts, np.zeros(3, np.int64))
+        yard = new_yard(len(lines))
+        dispatch(
+            queues, allowance_of(instance, timeline_of(instance.rules, None, 1)), charges, yard
+        )
+        starts = yard.starts
         for vehicle, start in zip(instance.vehicles, starts, strict=True):
             active = np.bincount(lines[(starts <= start) & (start < starts + charges)], minlength=4)
             assert start >= vehicle.arrival
@@ -27,7 +37,7 @@ def test_every_rule_serves_all_and_no_start_breaks_a_limit(instance, seed):
 
 def test_samples_are_triangular():
     instance = Instance([Vehicle(str(i), 1, 0, 0, TFN(10, 20, 60)) for i in range(9000)], 1, 1)
-    draws = sample_charges(instance, np.random.default_rng(1))
+    draws = sample_charges(corners_of(instance), np.random.default_rng(1))
     assert draws.min() >= 10 and draws.max() <= 60
     assert (draws.mean(), (draws < 20).mean()) == pytest.approx((30, 0.2), rel=0.05)
 

@@ -31,7 +31,7 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
 def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     shutil.copytree(run, "it")
     before, stored = json.loads(Path("it/result.json").read_text()), load_checkpoint(Path("it"))
-    assert stored.progress.best_hours == pytest.approx(before["expected_tardiness_hours"])
+    assert stored.progress.best_objective == pytest.approx(before["expected_tardiness_hours"])
     worker = Worker(stored.job, range(stored.job.agents), stored.snapshot.states)
     assert min(island.best_cost for island in worker.islands.values()) == stored.progress.best_cost
     assert sum(island.evaluations for island in worker.islands.values()) == before["evaluations"]
@@ -84,6 +84,6 @@ def test_a_config_and_a_job_ticket_open(cli):
 
 def test_a_later_format_is_refused_not_misread(cli):
     path = Path("run/result.json")
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 2'))
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
     code, _, err = cli("verify", "run")
     assert (code, "needs a newer" in err) == (2, True)

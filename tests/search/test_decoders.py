@@ -9,16 +9,9 @@ from evsched_dist import TFN, Instance, Vehicle, solve, verify
 from evsched_dist.experiments.generator import generate_day
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.chains.nodes import load_chains, new_chains
-from evsched_dist.search.core.problem import (
-    COST_PER_HOUR,
-    GENOME_ROWS,
-    HOLD,
-    ORDER,
-    SUBLINE,
-    TICKS,
-    to_problem,
-    to_schedule,
-)
+from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, SUBLINE, to_problem
+from evsched_dist.search.core.sublines import to_schedule
+from evsched_dist.search.core.ticks import COST_PER_HOUR, TICKS
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS
 

@@ -10,7 +10,9 @@ from evsched_dist import Instance, Vehicle, verify
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.search.chains.nodes import load_chains
 from evsched_dist.search.chains.tightening import tighten
-from evsched_dist.search.core.problem import NEVER, START, TICKS, to_genome, to_problem, to_schedule
+from evsched_dist.search.core.problem import START, to_genome, to_problem
+from evsched_dist.search.core.sublines import to_schedule
+from evsched_dist.search.core.ticks import NEVER, TICKS
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.settings import IslandSettings
 

@@ -1,15 +1,17 @@
 """A run's folder: enough to verify it, report on it or resume it."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.result import Costs, Result
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.stored.records import FORMAT_VERSION, stored_json, to_json
+from evsched_dist.files.fleet import read_fleet
+from evsched_dist.files.stored.records import FORMAT_VERSION, WITH_SITES, stored_json, to_json
 from evsched_dist.files.stored.schedules import read_schedule, schedule_csv
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.vehicles import read_vehicles, vehicles_table
@@ -26,6 +28,8 @@ _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "se
 def result_data(job: Job, result: Result) -> dict[str, Any]:
     lateness = tardiness_by_id(job.instance, result.schedule).values()
     return {
+        "format_version": FORMAT_VERSION if job.instance.is_plain else WITH_SITES,
+        **{name: getattr(result, name) for name in Costs._fields},
         "expected_tardiness_hours": result.expected_tardiness_hours,
         "tardiness_hours": list(result.tardiness_hours),
         "gap": result.gap,
@@ -62,8 +66,11 @@ def write_run(folder: Path, job: Job, result: Result) -> None:
 def read_job(folder: Path) -> Job:
     if not (folder / RESULT).exists():
         raise InputError(f"{folder}: not the folder of a finished run; it has no {RESULT}")
-    vehicles, _ = read_vehicles(folder / VEHICLES)
-    with stored_json(folder / RESULT) as data, located(str(folder / RESULT)):
+    with stored_json(folder / RESULT, WITH_SITES) as data:
+        is_plain = data["format_version"] < WITH_SITES
+    path = folder / VEHICLES
+    vehicles = read_vehicles(path)[0] if is_plain else read_fleet(path).vehicles
+    with stored_json(folder / RESULT, WITH_SITES) as data, located(str(folder / RESULT)):
         instance = Instance.from_data(data["instance"] | {"vehicles": [v.row() for v in vehicles]})
         return Job(instance, Settings(**data["settings"]), data["seed"])
 
@@ -73,8 +80,10 @@ def read_result(folder: Path, with_schedule: bool = True) -> Result:
     schedule = read_schedule(folder / SCHEDULE) if with_schedule else ()
     with stored_json(folder / HISTORY) as history:
         curves = [[(g, h) for g, h in curve] for curve in (*history["islands"], history["bound"])]
-    with stored_json(folder / RESULT) as data:
+    with stored_json(folder / RESULT, WITH_SITES) as data:
+        has_costs = data["format_version"] >= WITH_SITES
         return Result(
+            costs=Costs(*(data[name] for name in Costs._fields)) if has_costs else None,
             schedule=schedule,
             tardiness_hours=TFN(*map(float, data["tardiness_hours"])),
             island_history=curves[:-1],
@@ -87,12 +96,16 @@ def faults_of(folder: Path, job: Job, result: Result) -> list[str]:
     """The rules that a stored schedule breaks, and any figure that it does not bear out."""
     verdict = verify(job.instance, result.schedule)
     faults, hours = [str(violation) for violation in verdict.violations], verdict.tardiness_hours
-    with stored_json(folder / RESULT) as data:
+    with stored_json(folder / RESULT, WITH_SITES) as data:
         for claimed in (data["expected_tardiness_hours"], result.expected_tardiness_hours):
             if not faults and not abs(claimed - hours.expected) <= 1e-4:
                 faults.append(
                     f"{RESULT} states {claimed:.4f} h, but E[T] is {hours.expected:.4f} h"
                 )
+    if not faults and not math.isclose(result.objective, verdict.objective, abs_tol=1e-4):
+        faults.append(
+            f"{RESULT} states {result.objective:.4f}, but the objective is {verdict.objective:.4f}"
+        )
     return faults
 
 

@@ -18,7 +18,8 @@ from evsched_dist.bounds.branch_and_price.node import (
 )
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import inline, kernel
-from evsched_dist.search.core.problem import TICKS, Problem
+from evsched_dist.search.core.problem import Problem
+from evsched_dist.search.core.ticks import TICKS
 
 MINUTE = 4.0 * TICKS  # the programme's unit of cost, which suits HiGHS's tolerances
 DUAL, PRIMAL = 1, 4  # HiGHS's simplex strategies

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evsched_dist.compiled import Ints
-from evsched_dist.search.core.problem import NEVER, Problem
+from evsched_dist.search.core.problem import Problem
+from evsched_dist.search.core.ticks import NEVER
 
 ABSENT = -1  # as a start: the vehicle is not in this chain
 UNLIMITED = NEVER // 4  # as a latest start

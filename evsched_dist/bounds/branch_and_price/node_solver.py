@@ -18,10 +18,10 @@ from evsched_dist.bounds.branch_and_price.tasks import (
     TaskBatch,
 )
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation, Windows
-from evsched_dist.bounds.lagrangian.ascent import time_span_of
+from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.chains.tightening import new_events, tighten
-from evsched_dist.search.core.problem import NEVER
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import RESULTS, TASKS, Message
 

@@ -1,9 +1,12 @@
 """Prices the chains of one line for a node, and learns which vehicles a label must remember."""
 
+from itertools import product
+
 import numpy as np
 
 from evsched_dist.bounds.branch_and_price.node import ABSENT, Columns, Region
 from evsched_dist.bounds.branch_and_price.pricing import (
+    EXACT,
     LATE,
     NONE,
     PARENT,
@@ -25,11 +28,15 @@ from evsched_dist.search.core.problem import Problem
 ROOM = 2_000_000  # labels, for one search
 # Comparisons, by care. Only an exact search has to finish, and it gets some four seconds.
 BUDGETS = (12_000_000, 25_000_000, 2_000_000_000)
+# A line of fewer vehicles gets less, down to this share. What it cannot do in that, it never does.
+FULL_BUDGET_FROM, LEAST_BUDGET = 25, 0.02
 BITS = 63  # vehicles of a line that a label can remember
 SHORT = 0.1  # mean charging times; such a vehicle would repeat until the room ran out
+TINY = 0.01  # and two of these would take turns until then
 # Microseconds, as fitted on generated days: for a vehicle's reduced costs, a step of them, and a
 # search's call and comparisons.
 VEHICLE_WORK, COST_STEP_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.002
+RETRIES = 2  # budgets that one search may use in all, as it forbids repeats and tries again
 REPEATS_CURED = 3  # after a search that found only chains with repeats
 
 
@@ -56,6 +63,10 @@ class Pricer:
             self._remember(*pair)
         for vehicle in np.flatnonzero(self.line.length < SHORT * problem.mean_length).tolist():
             self._remember(vehicle, vehicle)
+        tiny = np.flatnonzero(self.line.length < TINY * problem.mean_length).tolist()
+        for vehicle, after in product(tiny, repeat=2):
+            self._remember(vehicle, after)
+        self.share_of_budget = max(LEAST_BUDGET, min(1.0, len(mine) / FULL_BUDGET_FROM) ** 2)
 
     def _remember(self, vehicle: int, after: int) -> bool:
         """Returns whether that is new."""
@@ -79,14 +90,16 @@ class Pricer:
 
     def search(self, ceiling: float, dominance: int) -> tuple[float, Columns]:
         """The least cost found, as `label_chains` gives it, and some chains below `ceiling`."""
-        labels = self.labels
+        labels, budget = self.labels, BUDGETS[dominance]
+        if dominance == EXACT:
+            budget = int(budget * self.share_of_budget)
+        left = RETRIES * budget
         while True:
-            least = label_chains(
-                self.line, self.reduced, labels, ceiling, dominance, BUDGETS[dominance]
-            )
+            least = label_chains(self.line, self.reduced, labels, ceiling, dominance, budget)
+            left -= int(labels.counts[STEPS])
             self.work += SEARCH_WORK + COMPARISON_WORK * int(labels.counts[STEPS])
             chosen = np.unique(labels.best_with[labels.best_with != NONE])
-            if len(chosen) or not self._forbid_repeats():
+            if len(chosen) or not self._forbid_repeats() or left <= 0:
                 break
         starts = np.full((len(chosen), len(self.problem.line)), ABSENT)
         read_chains(labels, chosen, self.vehicles, starts)

@@ -13,8 +13,9 @@ from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.simd import natural
 from evsched_dist.search.core.cost import cost_in_ticks
-from evsched_dist.search.core.problem import NEVER, TICKS, Corners
+from evsched_dist.search.core.problem import Corners
 from evsched_dist.search.core.starts import at_least, corners_of, store
+from evsched_dist.search.core.ticks import NEVER, TICKS
 
 NONE = -1
 STRIDE = 4 * TICKS  # a rough search tries one wait in each stretch of this length
@@ -144,6 +145,7 @@ def _note_chain(labels: Labels, label: int, ceiling: float) -> None:
     while link:
         if labels.is_taken[table[link, VEHICLE]] == label:
             repeated = table[link, VEHICLE]
+            labels.counts[STEPS] += 2  # repeats can make a chain of any length
         labels.is_taken[table[link, VEHICLE]], link = label, table[link, PARENT]
     link = label
     while link and cost < ceiling:

@@ -10,7 +10,7 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.search.core.cost import cost_in_ticks
-from evsched_dist.search.core.problem import NEVER
+from evsched_dist.search.core.ticks import NEVER
 
 BUCKETS = 512  # of the completion bound, which only prunes: more are slower to fill than they save
 

@@ -6,15 +6,8 @@ from evsched_dist.bounds.branch_and_price.cuts import NOISE
 from evsched_dist.bounds.branch_and_price.node import ABSENT, Columns
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.search.core.cost import expected_costs
-from evsched_dist.search.core.problem import (
-    GENOME_ROWS,
-    HOLD,
-    ORDER,
-    QUARTERS,
-    START,
-    SUBLINE,
-    Problem,
-)
+from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, SUBLINE, Problem
+from evsched_dist.search.core.ticks import QUARTERS
 
 
 def chains_of(problem: Problem, timetable: Ints) -> Columns:

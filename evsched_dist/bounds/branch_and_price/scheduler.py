@@ -19,8 +19,10 @@ from evsched_dist.bounds.branch_and_price.tasks import (
     tolerance,
 )
 from evsched_dist.bounds.branch_and_price.tree import Tree
+from evsched_dist.bounds.whole_costs import cost_step
 from evsched_dist.packing import Stateful, pack, unpack
-from evsched_dist.search.core.problem import NEVER, Problem
+from evsched_dist.search.core.problem import Problem
+from evsched_dist.search.core.ticks import NEVER
 
 TREES = (BY_CHAINS, BY_WINDOWS)
 QUEUE = 3  # tasks that a node solver holds, so that it need not wait for messages
@@ -43,7 +45,7 @@ class NodeScheduler(Stateful):
     STORED_AS = {"deficit": "arrears"}
 
     def __init__(self, problem: Problem, solvers: list[int]) -> None:
-        self.solvers = solvers
+        self.solvers, self.cost_step = solvers, cost_step(problem)
         self.trees = [Tree(len(problem.line), len(solvers)) for _ in TREES]
         self.best, self.best_cost = Columns.none(problem).to_data(), NEVER
         self.effort = FIRST_EFFORT
@@ -58,7 +60,7 @@ class NodeScheduler(Stateful):
     @property
     def cutoff(self) -> float:
         """A little inside the tolerance, so that a better plan does not reopen what is closed."""
-        return self.best_cost - 0.9 * tolerance(self.best_cost)
+        return self.best_cost - max(0.9 * tolerance(self.best_cost), 0.999 * self.cost_step)
 
     @property
     def totals(self) -> list[float]:

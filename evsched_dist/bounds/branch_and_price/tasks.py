@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from evsched_dist.bounds.branch_and_price.node import Decision
-from evsched_dist.search.core.problem import COST_PER_HOUR
+from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 # A plan is optimal if no schedule is better by more than this share of it, or than so many hours.
 OPTIMAL_SHARE, OPTIMAL_HOURS = 1e-4, 1e-3

@@ -17,7 +17,7 @@ import numpy as np
 from evsched_dist.bounds.branch_and_price.node import Decision
 from evsched_dist.bounds.branch_and_price.tasks import NodeResult
 from evsched_dist.packing import Stateful
-from evsched_dist.search.core.problem import NEVER
+from evsched_dist.search.core.ticks import NEVER
 
 MOST_BYTES = 32 << 20  # of open nodes, as they are stored
 NODE_BYTES, DECISION_BYTES = 200, 16

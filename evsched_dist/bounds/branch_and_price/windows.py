@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from evsched_dist.bounds.branch_and_price.node import UNLIMITED, WINDOW, Findings, Region, Split
-from evsched_dist.bounds.lagrangian.ascent import STAGES, LagrangianAscent, TimeSpan
+from evsched_dist.bounds.buckets import TimeSpan
+from evsched_dist.bounds.lagrangian.ascent import STAGES, LagrangianAscent
 from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
     ROWS,
@@ -81,7 +82,7 @@ def _climb(
         adam_step_flat(
             batch.prices, batch.slopes, batch.moments, batch.paces[step, 0], as_int64(PRICE)
         )
-        for vehicle in range(len(relaxation.line)):
+        for vehicle in range(len(relaxation.weight)):
             batch.sums[0, vehicle] += space.starts[0, vehicle]
             batch.sums[1, vehicle] += space.starts[1, vehicle]
     return best, value

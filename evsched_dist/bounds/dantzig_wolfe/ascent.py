@@ -8,6 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evsched_dist.bounds.buckets import (
+    TimeSpan,
+    bucket_terms,
+    largest_rate,
+    line_bits_of,
+    power_rows,
+    powers_of,
+)
 from evsched_dist.bounds.dantzig_wolfe.labelling import (
     COMPARISONS,
     LABELS,
@@ -18,8 +26,8 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     new_labels,
 )
 from evsched_dist.bounds.dantzig_wolfe.network import Network, Use, flow, network_of
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, TimeSpan
-from evsched_dist.bounds.lagrangian.dual import LAYERS
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
+from evsched_dist.bounds.lagrangian.dual import EXPECTED, LAYERS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import FREE, PRICE, Stage, adam_step
 from evsched_dist.compiled.prices import PAIRS
@@ -39,15 +47,27 @@ STAGES = (
     _stage(2048, 720, 0.0004, 0.00004),
     _stage(4096, 3000, 0.0005, 0.00001),
 )
+# At a site, the dual prices have much further to go from the Lagrangian bound's.
+SITE_STAGES = (
+    _stage(256, 450, 0.016, 0.008),
+    _stage(512, 300, 0.008, 0.002),
+    _stage(1024, 240, 0.003, 0.0008),
+    _stage(2048, 480, 0.001, 0.0001),
+    _stage(4096, 3000, 0.0005, 0.00001),
+)
 ROUND = 30  # steps on one network
 # In steps of a dual price. A narrower band would let those leave the network, and diverge.
 BAND, TIE = 15, 1.5
 # Labels count as alike within this range of mean charging times. Telling more of them apart steers
 # better, so a line does so while it makes fewer than OFFERED offers a bucket.
 ALIKE, OFFERED = (0.01, 2.0), 20
+# Under a flat price nearly all chains tie. So at a site, labels are blurred within this range of
+# buckets while a line makes more than BLURRED_FROM offers a bucket.
+BLUR, BLURRED_FROM = (0.25, 4.0), 100
 ROOM, BUDGET = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
 # On days of more vehicles, the first stages are too coarse to add to the Lagrangian bound.
 SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
+SAME_LIMIT = 1e-9  # vehicles; a bucket's mean limit that is this near the sublines is no lower
 ROUNDING = 1e-9  # of the horizon, for each vehicle: far more than ties and floating point can lose
 
 
@@ -57,9 +77,11 @@ class _LineVehicles(NamedTuple):
 
 
 class DantzigWolfeAscent(Stateful):
+    """Its prices are in units of the problem's usual weight."""
+
     STATE = (
         *("stage", "step", "prices", "duals", "price_moments", "dual_moments"),
-        *("cheapest", "alike", "starts"),
+        *("cheapest", "alike", "starts", "power_prices", "power_moments", "blur"),
     )
     STORED_AS = {"duals": "rewards", "dual_moments": "reward_moments"}
 
@@ -69,12 +91,15 @@ class DantzigWolfeAscent(Stateful):
         self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0
         # The rows are each line's capacity, then each pair's balance, on expected intervals.
         self.prices = np.zeros((3 + len(PAIRS), STAGES[self.stage].buckets))
-        self.limits = np.repeat([problem.sublines, problem.max_difference], [3, len(PAIRS)])
+        self.power_prices = np.zeros((power_rows(problem), self.prices.shape[1]))
+        self.power_moments = np.zeros((*self.power_prices.shape, 2))
+        self.weight, self.sublines = problem.usual_weight, np.array(problem.line_sublines)
+        self.may_take = line_bits_of(problem) >> np.arange(3)[:, None] & 1 > 0  # by line, vehicle
         self.duals = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.dual_moments = np.zeros((count, 2))
         self.cheapest = np.zeros(3)  # a subline of each line, as last seen
-        self.alike = np.full(3, 0.3)
+        self.alike, self.blur = np.full(3, 0.3), 0.0
         self.starts = np.zeros(0)  # the relaxed ones in ticks, once it has taken over
         self.lay_grid()
 
@@ -94,10 +119,17 @@ class DantzigWolfeAscent(Stateful):
             (problem.latest_starts - origin) / width,
             problem.charge / width,
             problem.length / width,
+            (problem.length + problem.changeover) / width,
+            problem.weights / self.weight,
+            powers_of(problem),
         )
-        self.short = self.all.length < 1  # these would never leave their bucket, so they stay out
+        limits, self.power_limits, tariff = bucket_terms(problem, self.day, self.prices.shape[1])
+        self.limits, self.tariff = limits[3 * EXPECTED :], tariff / self.weight
+        if not len(self.power_prices):
+            self.power_prices = np.zeros((0, self.prices.shape[1]))
+        self.short = self.all.occupied < 1  # these would never leave their bucket, so they stay out
         order = np.argsort(problem.arrival, kind="stable")
-        groups = (order[(problem.line[order] == line) & ~self.short[order]] for line in range(3))
+        groups = (order[may_take[order] & ~self.short[order]] for may_take in self.may_take)
         self.lines = [
             _LineVehicles(g, BucketLine(*(column[g] for column in self.all))) for g in groups
         ]
@@ -109,39 +141,49 @@ class DantzigWolfeAscent(Stateful):
         prices = lagrangian.prices[:, np.arange(edges) * theirs // edges]
         self.prices[:3] = prices[: 3 * LAYERS].reshape(LAYERS, 3, -1).sum(axis=0)
         self.prices[3:], self.starts = prices[3 * LAYERS :], lagrangian.starts.copy()
-        paid, line = self._paid(), self.problem.line
-        begins = np.maximum(np.arange(edges)[:, None], self.all.arrival)
-        first, last = (np.minimum(t, edges) for t in (begins, begins + self.all.length))
-        first, last = (
-            paid[line, t.astype(int)] * (1 - t % 1) + paid[line, t.astype(int) + 1] * (t % 1)
-            for t in (first, last)
-        )
-        self.duals = (self._tardiness(begins) + last - first).min(axis=0)
-        # The chains now bear the limit on capacity, so its price passes into their cost.
-        self.cheapest = -self.prices[:3].sum(axis=1)
-        self.prices[:3] = 0
+        self.power_prices[:] = lagrangian.power_prices[:, np.arange(edges) * theirs // edges]
+        paid, begins = self._paid(), np.maximum(np.arange(edges)[:, None], self.all.arrival)
+
+        def price(row: int) -> Floats:
+            first, last = (
+                np.interp(times, np.arange(edges + 2), paid[row])
+                for times in (begins, begins + self.all.length)
+            )
+            return last - first
+
+        own = self._tardiness(begins) + self.all.power * price(3)
+        least = np.array([(own + price(line)).min(axis=0) for line in range(3)])
+        self.duals = np.where(self.may_take, least, np.inf).min(axis=0)
+        # The chains now bear the limit on sublines, so its price passes into their cost.
+        is_borne = self.limits[:3] >= self.sublines[:, None] - SAME_LIMIT
+        self.cheapest = -(self.prices[:3] * is_borne).sum(axis=1)
+        self.prices[:3] *= ~is_borne
 
     def _tardiness(self, begins: Floats) -> Floats:
-        """Of crisp starts, one for each vehicle along the last axis."""
-        return expected_costs(begins[..., None], self.all.slack)
+        """Weighted, of crisp starts, one for each vehicle along the last axis."""
+        return self.all.weight * expected_costs(begins[..., None], self.all.slack)
 
     def _paid(self) -> Floats:
-        paid = np.zeros((3, self.prices.shape[1] + 2))
+        """The integral of the price of each line, and then of the mean power."""
+        paid = np.zeros((4, self.prices.shape[1] + 2))
         rates = paid[:, 1:-1]
-        rates += self.prices[:3]
+        rates[:3] += self.prices[:3]
         for price, (more, less) in zip(self.prices[3:], PAIRS, strict=True):
             rates[more] += price
             rates[less] -= price
+        rates[3] = self.tariff + self.power_prices.sum(axis=0)
         return paid.cumsum(axis=1)
 
     def ascend(self) -> tuple[float, int]:
         """Do one round. Returns a cost that no schedule is below, and the work done."""
-        stage = STAGES[self.stage]
-        alike = self.alike.copy()
+        stage = (SITE_STAGES if self.problem.site else STAGES)[self.stage]
+        is_coarsest = self.alike.min() == ALIKE[1] and (
+            self.blur == BLUR[1] or not self.problem.site
+        )
         cost, networks, work = self.label(stage.at(self.step)[0])
         if not networks:  # too many labels: try once more with the fewest, and then give up
-            self.stage = len(STAGES) if alike.min() == ALIKE[1] else self.stage
-            self.alike[:] = ALIKE[1]
+            self.stage = len(STAGES) if is_coarsest else self.stage
+            self.alike[:], self.blur = ALIKE[1], BLUR[1] * bool(self.problem.site)
             return 0.0, work
         for _ in range(ROUND):
             self._step(networks, *stage.at(self.step))
@@ -155,19 +197,23 @@ class DantzigWolfeAscent(Stateful):
         """The bound at these multipliers, each line's network, and the work done."""
         problem, paid, buckets = self.problem, self._paid(), self.prices.shape[1]
         # No dual price may pass what its vehicle would cost outside the chains.
-        lowest = np.minimum(0, np.diff(paid).min(axis=1))[problem.line]
+        lowest = (np.diff(paid[:3]).min(axis=1)[:, None] * self.may_take).min(axis=0).clip(max=0)
         alone = self._tardiness(self.all.arrival) + lowest * self.all.length
         self.duals = np.where(self.short, alone, np.minimum(self.duals, self.dearest))
-        value = self.duals.sum() - (self.prices.sum(axis=1) * self.limits).sum()
+        value = self.duals.sum() - (self.prices * self.limits).sum()
+        value -= (self.power_prices * self.power_limits).sum()
         unit = problem.mean_length / self.width
         room, budget = int(ROOM * self.size), int(BUDGET * self.size**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
-        networks, work = [], len(problem.line) * buckets // 2
+        networks, work, offers = [], len(problem.line) * buckets // 2, 0
         band, tie = BAND * rate * unit, TIE * rate * unit
         for number, (chosen, line) in enumerate(self.lines):
-            at = Margins(self.cheapest[number] + band, band, tie, self.alike[number] * unit)
-            least = label_line(line, self.duals[chosen], paid[number], space, at, budget)
+            at = Margins(
+                self.cheapest[number] + band, band, tie, self.alike[number] * unit, self.blur
+            )
+            least = label_line(line, self.duals[chosen], paid[[number, 3]], space, at, budget)
             counts = space.counts.tolist()
+            offers = max(offers, counts[OFFERS])
             crowding = counts[OFFERS] / (OFFERED * buckets)
             factor = max(1.4, crowding) if crowding > 1 else 1 / 1.3
             self.alike[number] = np.clip(factor * self.alike[number], *ALIKE)
@@ -175,30 +221,47 @@ class DantzigWolfeAscent(Stateful):
             work += counts[COMPARISONS] // 10
             if least == -np.inf:
                 return 0.0, [], work
-            value += problem.sublines * least
+            value += self.sublines[number] * least
             networks.append(network_of(space))
-        margin = ROUNDING * len(problem.line) * self.day.span * (1 + self.prices.max())
-        return float(4 * (value * self.width - margin)), networks, work
+        if problem.site:
+            self._adapt_blur(offers > BLURRED_FROM * buckets)
+        dearest = largest_rate(problem, self.weight * self.prices, self.weight * np.diff(paid[3]))
+        margin = ROUNDING * len(problem.line) * self.day.span * dearest
+        return float(4 * (value * self.width * self.weight - margin)), networks, work
+
+    def _adapt_blur(self, is_crowded: bool) -> None:
+        if is_crowded:
+            self.blur = min(max(2 * self.blur, BLUR[0]), BLUR[1])
+        else:
+            self.blur = self.blur / 2 if self.blur > BLUR[0] else 0.0
 
     def _step(self, networks: list[Network], rate: float, softness: float) -> None:
         problem, paid = self.problem, self._paid()
         unit, load = problem.mean_length / self.width, np.zeros_like(paid)
         cover, begins = np.zeros((2, len(problem.line)))
         for number, ((chosen, line), network) in enumerate(zip(self.lines, networks, strict=True)):
-            use = Use(load[number], *np.zeros((2, len(chosen))))
-            self.cheapest[number] = flow(
-                network, line.length, self.duals[chosen], paid[number], use, softness * unit
+            use, sublines = (
+                Use(*np.zeros((2, len(paid[3]))), *np.zeros((2, len(chosen)))),
+                self.sublines[number],
             )
-            cover[chosen], begins[chosen] = use.cover, use.begins
-        load = problem.sublines * load[:, :-2].cumsum(axis=1)
+            self.cheapest[number] = flow(
+                network, line, self.duals[chosen], paid[[number, 3]], use, softness * unit
+            )
+            load[number] = use.load
+            load[3] += sublines * use.power
+            cover[chosen] += sublines * use.cover
+            begins[chosen] += sublines * use.begins
+        power, load = load[3, :-2].cumsum(), self.sublines[:, None] * load[:3, :-2].cumsum(axis=1)
+        if len(self.power_prices):
+            adam_step(self.power_prices, power - self.power_limits, self.power_moments, rate, PRICE)
         more, less = zip(*PAIRS, strict=True)
-        overuse = np.concatenate([load, load[more, :] - load[less, :]]) - self.limits[:, None]
+        overuse = np.concatenate([load, load[more, :] - load[less, :]]) - self.limits
         adam_step(self.prices, overuse, self.price_moments, rate, PRICE)
-        uncovered = 1 - problem.sublines * cover
+        uncovered = 1 - cover
         adam_step(self.duals, uncovered, self.dual_moments, rate * unit / 2, FREE)
         np.minimum(self.duals, self.dearest, out=self.duals)
         # A running mean of the starts, each weighted by the flow that took it.
-        pull = 0.02 * problem.sublines * cover
+        pull = 0.02 * cover
         seen = begins / np.maximum(cover, 1e-12) * self.width + self.day.origin
         self.starts += pull / (1 + pull) * (seen - self.starts)
 
@@ -207,5 +270,7 @@ class DantzigWolfeAscent(Stateful):
         if not self.is_done:
             self.prices = self.prices.repeat(2, axis=1)
             self.price_moments = self.price_moments.repeat(2, axis=1)
+            self.power_prices = self.power_prices.repeat(2, axis=1)
+            self.power_moments = self.power_moments.repeat(2, axis=1)
             self.duals, self.cheapest = 2 * self.duals, 2 * self.cheapest
             self.lay_grid()

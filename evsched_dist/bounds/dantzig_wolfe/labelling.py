@@ -2,8 +2,8 @@
 
 A label is a way to have reached some time: the corners of the last end, and the cost so far. The
 buckets are swept in order. From each label a vehicle may start within the bucket, or the subline
-waits for the next. Time is in buckets, and a vehicle's cost is its tardiness, plus the price of
-its expected interval, less its dual price.
+waits for the next. Time is in buckets, and a vehicle's cost is its weighted tardiness, plus the
+price of its expected interval, less its dual price.
 """
 
 from typing import NamedTuple
@@ -18,9 +18,11 @@ from evsched_dist.search.core.cost import CORNER_WEIGHTS, start_cost
 Triple = tuple[float, float, float]
 NONE = -1
 TIE = 1e-9
+BLURRED_MIDDLE = 12  # blurs, for the tail sum of two corners, which seldom decides a cost
 COST, BEGIN, LATE, SLOPE, OWN = range(3, 8)  # the columns of an offer, after its three corners
 SOURCE, TARGET, VEHICLE, NEXT = range(4)  # and of its links
 BACK = 4  # of a label, after its corners and cost: the least cost from it to the end
+FIRST_END = 5  # and from here, the corners of the offer that it began as
 
 
 class BucketLine(NamedTuple):
@@ -28,8 +30,11 @@ class BucketLine(NamedTuple):
 
     arrival: Floats
     slack: Floats  # (vehicles, 3): the last start at which each corner is on time
-    charge: Floats  # (vehicles, 3)
-    length: Floats
+    charge: Floats  # (vehicles, 3), with the changeover
+    length: Floats  # of the expected interval
+    occupied: Floats  # the same, with the changeover
+    weight: Floats
+    power: Floats  # in mean powers
 
 
 class Margins(NamedTuple):
@@ -37,6 +42,7 @@ class Margins(NamedTuple):
     band: float  # the network holds the sublines this near the cheapest
     tie: float  # a beaten label stays if it costs less than this much more...
     alike: float  # ... and ends more than this much later
+    blur: float  # a label may be given an end this much sooner, so that it beats more offers
 
 
 class BucketLabels(NamedTuple):
@@ -59,7 +65,7 @@ def new_labels(room: int, buckets: int, vehicles: int) -> BucketLabels:
     return BucketLabels(
         np.empty((room, 8)),
         np.empty((room, 4), np.int64),
-        np.empty((room, 5)),
+        np.empty((room, 8)),
         np.empty(room, np.int64),
         np.empty(buckets + 1, np.int64),
         np.empty(buckets + 1),
@@ -69,12 +75,23 @@ def new_labels(room: int, buckets: int, vehicles: int) -> BucketLabels:
 
 
 @inline
-def best_begin(paid: Floats, length: float, first: float, slope: float) -> tuple[float, float]:
+def _price(paid: Floats, power: float, begin: float, end: float) -> float:
+    """`paid` has a row for a place on the line, and one for the mean power."""
+    price = paid_by(paid[0], end) - paid_by(paid[0], begin)
+    if power:
+        price += power * (paid_by(paid[1], end) - paid_by(paid[1], begin))
+    return price
+
+
+@inline
+def best_begin(
+    paid: Floats, line: BucketLine, vehicle: int, first: float, slope: float
+) -> tuple[float, float]:
     """The least of price and `slope` from `first` to the end of its bucket, and where it is."""
-    bucket = np.floor(first)
-    least, where = paid_by(paid, first + length) - paid_by(paid, first), first
+    bucket, length, power = np.floor(first), line.length[vehicle], line.power[vehicle]
+    least, where = _price(paid, power, first, first + length), first
     for begin in (np.ceil(bucket + length) - length, bucket + 1):
-        cost = slope * (begin - first) + paid_by(paid, begin + length) - paid_by(paid, begin)
+        cost = slope * (begin - first) + _price(paid, power, begin, begin + length)
         if begin > first and cost < least:
             least, where = cost, begin
     return least, where
@@ -82,15 +99,16 @@ def best_begin(paid: Floats, length: float, first: float, slope: float) -> tuple
 
 @inline
 def _lateness(line: BucketLine, vehicle: int, start: Triple) -> tuple[float, float]:
-    """The expected tardiness, and its rate as the start waits, which lifts the lowest corners."""
+    """The weighted tardiness, and its rate as the start waits, which lifts the lowest corners."""
     low, likely = start[0] - line.slack[vehicle, 0], start[1] - line.slack[vehicle, 1]
     high = start[2] - line.slack[vehicle, 2]
-    late = start_cost(start, line.slack[vehicle], CORNER_WEIGHTS)
+    weight = line.weight[vehicle]
+    late = weight * start_cost(start, line.slack[vehicle], CORNER_WEIGHTS)
     if low >= 0:
-        return late, 1.0
+        return late, weight
     if start[2] <= start[0] + TIE:
-        return late, 0.5 * (likely >= 0) + 0.25 * (high >= 0)
-    return late, 2 / 3 * (start[1] <= start[0] + TIE and likely >= 0)
+        return late, weight * (0.5 * (likely >= 0) + 0.25 * (high >= 0))
+    return late, weight * 2 / 3 * (start[1] <= start[0] + TIE and likely >= 0)
 
 
 @helper
@@ -103,11 +121,11 @@ def _look_ahead(
     for bucket in range(last - 1, -1, -1):
         least = space.ahead[bucket + 1]
         for vehicle in range(len(line.arrival)):
-            begin, length = max(line.arrival[vehicle], float(bucket)), line.length[vehicle]
+            begin, length = max(line.arrival[vehicle], float(bucket)), line.occupied[vehicle]
             if begin >= bucket + 1:
                 break
             late, slope = _lateness(line, vehicle, (begin, begin, begin))
-            own = late + best_begin(paid, length, begin, slope)[0] - duals[vehicle]
+            own = late + best_begin(paid, line, vehicle, begin, slope)[0] - duals[vehicle]
             cost = own + space.ahead[min(last, int(begin + length))] if own < band else np.inf
             space.through[bucket, vehicle], least = cost, min(least, cost)
         space.ahead[bucket] = least
@@ -152,8 +170,8 @@ def _extend(
         if begin >= bucket + 1:
             continue  # the label that waits will offer it
         late, slope = _lateness(line, vehicle, (low, likely, high))
-        own = late + best_begin(paid, line.length[vehicle], begin, slope)[0] - duals[vehicle]
-        target = min(last, int(begin + line.length[vehicle]))
+        own = late + best_begin(paid, line, vehicle, begin, slope)[0] - duals[vehicle]
+        target = min(last, int(begin + line.occupied[vehicle]))
         if own < at.band and own + space.ahead[target] <= allowed:
             charge = line.charge[vehicle]
             end = (low + charge[0], likely + charge[1], high + charge[2])
@@ -186,6 +204,27 @@ def _sort_offers(space: BucketLabels, bucket: int) -> int:
 
 
 @inline
+def _blurred_label(space: BucketLabels, row: int, first: int, blur: float) -> int:
+    """The dearest label that nearly beats the offer, made to end as soon; or else a new one."""
+    labels, offer = space.labels, space.offers[row]
+    upper, whole = offer[2] + 2 * offer[1], offer[2] + 2 * offer[1] + offer[0]
+    for label in range(space.counts[LABELS] - 1, first - 1, -1):
+        low, likely, high = (
+            labels[label, FIRST_END],
+            labels[label, FIRST_END + 1],
+            labels[label, FIRST_END + 2],
+        )
+        sooner = max(high - offer[2], (high + 2 * likely - upper) / BLURRED_MIDDLE)
+        if max(sooner, (high + 2 * likely + low - whole) / 4) <= blur:
+            low, likely, high = labels[label, 0], labels[label, 1], labels[label, 2]
+            upper, whole = min(upper, high + 2 * likely), min(whole, high + 2 * likely + low)
+            labels[label, 2] = min(high, offer[2])
+            labels[label, 1], labels[label, 0] = (upper - labels[label, 2]) / 2, whole - upper
+            return label
+    return space.counts[LABELS]
+
+
+@inline
 def _label_for(space: BucketLabels, row: int, first: int, at: Margins) -> int:
     """The label that stands for an offer: the nearest that beats it, a new one, or NONE.
 
@@ -204,10 +243,14 @@ def _label_for(space: BucketLabels, row: int, first: int, at: Margins) -> int:
                 return NONE
             if later < nearest and (later <= at.alike or dearer >= at.tie):
                 chosen, nearest = label, later
+    if chosen == count and at.blur and space.links[row, VEHICLE] != NONE:
+        chosen = _blurred_label(space, row, first, at.blur)
     if chosen == count:
         space.counts[LABELS] += 1
         for column in range(COST + 1):
             labels[count, column] = offer[column]
+        for corner in range(3):
+            labels[count, FIRST_END + corner] = offer[corner]
     return chosen
 
 

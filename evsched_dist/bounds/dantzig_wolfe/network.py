@@ -16,6 +16,7 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     TARGET,
     VEHICLE,
     BucketLabels,
+    BucketLine,
     best_begin,
 )
 from evsched_dist.compiled import Floats, Ints
@@ -34,6 +35,7 @@ class Network(NamedTuple):
 
 class Use(NamedTuple):
     load: Floats  # as differences between buckets
+    power: Floats  # the same, in mean powers
     cover: Floats  # for each vehicle, how often it is charged
     begins: Floats  # and the sum of those starts
 
@@ -50,7 +52,7 @@ def network_of(space: BucketLabels) -> Network:
 
 @kernel
 def flow(
-    network: Network, length: Floats, duals: Floats, paid: Floats, use: Use, softness: float
+    network: Network, line: BucketLine, duals: Floats, paid: Floats, use: Use, softness: float
 ) -> float:
     """Spread one subline over the nearly cheapest paths, into `use`. Returns the least cost."""
     links, terms, choices, nodes = network
@@ -60,7 +62,7 @@ def flow(
     for arc in range(len(links)):
         cost, vehicle = nodes[links[arc, SOURCE], LEAST], links[arc, VEHICLE]
         if vehicle != NONE:
-            price, choices[arc, 1] = best_begin(paid, length[vehicle], terms[arc, 0], terms[arc, 2])
+            price, choices[arc, 1] = best_begin(paid, line, vehicle, terms[arc, 0], terms[arc, 2])
             cost += price + terms[arc, 1] - duals[vehicle]
         choices[arc, 0] = cost
         nodes[links[arc, TARGET], LEAST] = min(nodes[links[arc, TARGET], LEAST], cost)
@@ -77,6 +79,11 @@ def flow(
             if vehicle != NONE:
                 use.cover[vehicle] += share
                 use.begins[vehicle] += share * choices[arc, 1]
-                deposit(use.load, choices[arc, 1], share)
-                deposit(use.load, choices[arc, 1] + length[vehicle], -share)
+                begin, end = choices[arc, 1], choices[arc, 1] + line.length[vehicle]
+                deposit(use.load, begin, share)
+                deposit(use.load, end, -share)
+                if line.power[vehicle]:
+                    power = share * line.power[vehicle]
+                    deposit(use.power, begin, power)
+                    deposit(use.power, end, -power)
     return nodes[-1, LEAST]

@@ -4,8 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evsched_dist.bounds.buckets import (
+    TimeSpan,
+    bucket_terms,
+    largest_rate,
+    line_bits_of,
+    power_rows,
+    powers_of,
+)
 from evsched_dist.bounds.lagrangian.dual import (
     EXPECTED,
+    POWER_PAID,
+    POWER_USED,
     ROWS,
     Multipliers,
     Subproblems,
@@ -14,11 +24,8 @@ from evsched_dist.bounds.lagrangian.dual import (
 )
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import PRICE, SHARE, Stage, adam_step
-from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
-from evsched_dist.search.core.problem import GENOME_ROWS, ORDER, QUARTERS, Problem, given_loads
-from evsched_dist.search.serial.decoder import decode, new_occupancy
-from evsched_dist.search.settings import DECODERS
+from evsched_dist.search.core.problem import Problem
 
 STAGES = (
     Stage(64, 300, (0.05, 0.02), (1e-2, 2e-3)),
@@ -35,23 +42,10 @@ STAGES = (
 SAMPLE, SAMPLED_STAGES, WHOLE_EVERY = 300, 3, 50
 OVERHEAD = 60  # what a step costs besides its buckets, in buckets
 CORNERS_FACTOR = 4  # a step with the corners is so much dearer than one without
+TRIES_WITH_CHOICE = 4  # times that a step prices a vehicle that may choose its line
 ROUNDING = 1e-11  # of the horizon, for each vehicle: far more than floating point can lose
 WORK = 190_000  # vehicles times buckets in a generation; about as long as an island's
 DEAREST = 1.4  # on a large day an island's generation is longer, by about this much at most
-
-
-class TimeSpan(NamedTuple):
-    origin: int
-    span: float
-
-
-def time_span_of(problem: Problem) -> TimeSpan:
-    """Until a greedy plan ends. Prices stop there, which may weaken a bound but never voids it."""
-    occupancy, genome = new_occupancy(problem), np.zeros((GENOME_ROWS, len(problem.line)), np.int64)
-    genome[ORDER] = np.argsort(problem.due, kind="stable")
-    decode(problem, occupancy, genome, DECODERS["idle"])
-    origin = int(problem.arrival.min())
-    return TimeSpan(origin, 1.05 * (int((occupancy.starts + problem.charge).max()) - origin))
 
 
 def work_of(problem: Problem) -> int:
@@ -73,11 +67,14 @@ EVERYONE = Share(0, 1)
 
 
 class LagrangianAscent(Stateful):
-    """Given a share, it bounds only those vehicles, under that share of each limit."""
+    """Given a share, it bounds only those vehicles, under that share of each limit.
+
+    Its prices are in units of the problem's usual weight.
+    """
 
     STATE: tuple[str, ...] = (
         *("stage", "step", "first_layer", "prices", "splits"),
-        *("price_moments", "split_moments", "starts"),
+        *("price_moments", "split_moments", "starts", "power_prices", "power_moments"),
     )
 
     def __init__(
@@ -95,6 +92,11 @@ class LagrangianAscent(Stateful):
         self.splits = np.full((2, count), 0.5 * has_corners)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.split_moments = np.zeros((*self.splits.shape, 2))
+        self.power_prices = np.zeros((power_rows(problem), self.prices.shape[1]))
+        self.power_moments = np.zeros((*self.power_prices.shape, 2))
+        self.weight = problem.usual_weight
+        has_choices = (line_bits_of(problem) != 1 << problem.line).any()
+        self.tries = TRIES_WITH_CHOICE if has_choices else 1
         self.starts = problem.arrival.astype(float)  # the relaxed ones, in ticks
         self.lay_grid()
 
@@ -110,7 +112,10 @@ class LagrangianAscent(Stateful):
         buckets, (number, among) = self.prices.shape[1], self.share
         everyone = self.problem.by_line
         self.width = self.day.span / buckets
-        self.limits = self._limits(buckets)
+        self.limits, self.power_limits, tariff = bucket_terms(self.problem, self.day, buckets)
+        self.tariff = tariff / self.weight
+        if not len(self.power_prices):
+            self.power_prices = np.zeros((0, buckets))
         count = max(1, len(everyone) // SAMPLE) if self.stage < SAMPLED_STAGES else 1
         self.whole = self._sample(self.share.of(self.problem), among)
         own = everyone[number::among]
@@ -118,37 +123,29 @@ class LagrangianAscent(Stateful):
         self.space = new_dual_space(len(everyone), buckets)
 
     @property
+    def power_rates(self) -> Floats:
+        return self.tariff + self.power_prices.sum(axis=0)
+
+    @property
     def margin(self) -> float:
         """More than rounding can add to the dual's value, as a cost."""
         vehicles = len(self.problem.line)
-        return float(4 * ROUNDING * vehicles * self.day.span * (1 + self.prices.max()))
+        rate = largest_rate(self.problem, self.weight * self.prices, self.weight * self.power_rates)
+        return 4 * ROUNDING * vehicles * self.day.span * rate
 
     def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Subproblems]:
         problem, origin = self.problem, self.day.origin
         return chosen, Subproblems(
-            problem.line[chosen],
             (problem.arrival[chosen] - origin) / self.width,
             np.full(len(chosen), np.inf),
             (problem.latest_starts[chosen] - origin) / self.width,
             np.column_stack([problem.charge, problem.length])[chosen] / self.width,
             self.limits / among,
             self.first_layer,
+            problem.weights[chosen] / self.weight,
+            powers_of(problem)[chosen],
+            line_bits_of(problem)[chosen],
         )
-
-    def _limits(self, buckets: int) -> Floats:
-        problem, edges = self.problem, self.day.origin + self.width * np.arange(buckets + 1)
-
-        def taken(ends: Ints, counts: Ints | int) -> Floats:
-            """The mean load in each bucket, of so many charges that last until each end."""
-            return (np.clip((ends[:, None] - edges[:-1]) / self.width, 0, 1).T * counts).sum(axis=1)
-
-        ends = np.dstack([problem.busy, problem.busy @ QUARTERS // 4])
-        rows = [
-            problem.sublines - taken(e[e > 0], 1) for e in ends.transpose(2, 0, 1).reshape(12, -1)
-        ]
-        times, loads = given_loads(problem)
-        given = [taken(times[1:], -np.diff(load)) for load in loads]
-        return np.array(rows + [problem.max_difference - given[a] + given[b] for a, b in PAIRS])
 
     def ascend(self) -> tuple[float, int]:
         """Take one step. Returns a cost that no schedule is below, and the work done."""
@@ -164,7 +161,11 @@ class LagrangianAscent(Stateful):
         slopes = Multipliers(np.empty_like(at.prices), np.empty_like(at.splits))
         rate, softness = stage.at(self.step)
         softness *= problem.mean_length / self.width
-        cost = 4 * self.width * dual(relaxation, at, slopes, self.space, softness) - self.margin
+        self._lay_power()
+        value = dual(relaxation, at, slopes, self.space, softness)
+        value -= float((self.power_prices * self.power_limits).sum())
+        cost = 4 * self.width * self.weight * value - self.margin
+        self._step_power(rate, len(problem.line) / len(chosen))
         self.starts[chosen] = self.space.starts[0, : len(chosen)] * self.width
         self.starts[chosen] += self.day.origin
 
@@ -181,7 +182,19 @@ class LagrangianAscent(Stateful):
             self._next_stage()
         work = max(vehicles, 30) * (stage.buckets + OVERHEAD)
         work //= CORNERS_FACTOR if self.first_layer else 1
+        work *= self.tries
         return cost if is_whole else 0.0, work
+
+    def _lay_power(self) -> None:
+        if self.problem.site:
+            paid, buckets = self.space.power[POWER_PAID], self.prices.shape[1]
+            paid[1 : buckets + 1] = self.power_rates.cumsum()
+            paid[buckets + 1 :], self.space.power[POWER_USED] = paid[buckets], 0
+
+    def _step_power(self, rate: float, sampled: float) -> None:
+        if len(self.power_prices):
+            load = sampled * self.space.power[POWER_USED, : self.prices.shape[1]].cumsum()
+            adam_step(self.power_prices, load - self.power_limits, self.power_moments, rate, PRICE)
 
     def steer(self, slopes: Floats) -> None:
         """A chance to change the prices' slopes before they are climbed."""
@@ -195,5 +208,7 @@ class LagrangianAscent(Stateful):
         """Halve the buckets."""
         self.prices = self.prices.repeat(2, axis=1)
         self.price_moments = self.price_moments.repeat(2, axis=1)
+        self.power_prices = self.power_prices.repeat(2, axis=1)
+        self.power_moments = self.power_moments.repeat(2, axis=1)
         self.split_moments *= (2, 4)
         self.lay_grid()

@@ -13,6 +13,7 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
 from evsched_dist.compiled.prices import PAIRS, REACH, deposit, least_of, paid_by, soft_weight
+from evsched_dist.compiled.simd import bit_length
 from evsched_dist.search.core.cost import CORNER_WEIGHTS, start_cost
 
 LAYERS = 4
@@ -26,13 +27,15 @@ _Grids = tuple[tuple[float, int], tuple[float, int], tuple[float, int]]
 
 
 class Subproblems(NamedTuple):
-    line: Ints
     earliest: Floats
     latest: Floats  # infinite, unless the corners are left out
     slack: Floats  # (vehicles, 3): the last start at which each corner is on time
     length: Floats  # (vehicles, 4)
     limits: Floats  # (ROWS, buckets): N or K, less what charges under way take
     first_layer: int  # EXPECTED leaves the corners out, with their prices and the splits
+    weight: Floats
+    power: Floats  # in mean powers
+    line_bits: Ints  # the lines that each may take
 
 
 class Multipliers(NamedTuple):
@@ -45,11 +48,18 @@ class DualSpace(NamedTuple):
     used: Floats  # the same shape: differences of the load
     costs: Floats  # (3, buckets + KINKS): of starting on an edge, ending on one, and the kinks
     starts: Floats  # (2, vehicles): the means of each relaxed expected start, and of its square
+    power: Floats  # rows as long as `paid`'s, for the mean power
+
+
+POWER_PAID, POWER_USED, OWN_PAID, LINE_COSTS = range(
+    4
+)  # its rows; the last two are room to work in
 
 
 def new_dual_space(vehicles: int, buckets: int) -> DualSpace:
     paid, used = np.zeros((2, LAYERS, 3, 2 * buckets + 2))
-    return DualSpace(paid, used, np.zeros((3, buckets + KINKS)), np.zeros((2, vehicles)))
+    power = np.zeros((4, 2 * buckets + 2))
+    return DualSpace(paid, used, np.zeros((3, buckets + KINKS)), np.zeros((2, vehicles)), power)
 
 
 class _Copy(NamedTuple):
@@ -61,6 +71,15 @@ class _Copy(NamedTuple):
     slope: float
     slack: _Corners
     rates: _Corners
+
+
+class _Loads(NamedTuple):
+    """Where a copy adds its load, and how much of each kind."""
+
+    used: Floats
+    share: float
+    power_used: Floats
+    power: float
 
 
 @inline
@@ -125,7 +144,7 @@ def _price_starts(copy: _Copy, paid: Floats, costs: Floats) -> tuple[float, _Gri
 
 @helper
 def _respond(
-    copy: _Copy, paid: Floats, used: Floats, costs: Floats, softness: float, shares: _Corners
+    copy: _Copy, paid: Floats, loads: _Loads, costs: Floats, softness: float, shares: _Corners
 ) -> tuple[float, float, float, float]:
     """The least cost; then the mean start, its square and tardiness, over the nearly cheapest."""
     least, grids = _price_starts(copy, paid, costs)
@@ -140,8 +159,11 @@ def _respond(
             if costs[row, index] < dearest:
                 weight = soft_weight(costs[row, index] - least, sharpness) / total
                 start = _kink(copy, index) if row == 2 else grids[row][0] + index
-                deposit(used, start, weight)
-                deposit(used, start + copy.length, -weight)
+                deposit(loads.used, start, weight * loads.share)
+                deposit(loads.used, start + copy.length, -weight * loads.share)
+                if loads.power:
+                    deposit(loads.power_used, start, weight * loads.power)
+                    deposit(loads.power_used, start + copy.length, -weight * loads.power)
                 mean += weight * start
                 late += weight * start_cost((start, start, start), copy.slack, shares)
                 square += weight * start * start
@@ -184,36 +206,90 @@ def _overuse(relaxation: Subproblems, prices: Floats, used: Floats, slopes: Floa
     return worth
 
 
+@inline
+def _lay_own_prices(space: DualSpace, line: int, power: float) -> None:
+    """The integral of what an expected interval pays on a line: for its place, and its power."""
+    paid, own = space.paid[EXPECTED, line], space.power[OWN_PAID]
+    for edge in range(len(paid)):
+        own[edge] = paid[edge] + power * space.power[POWER_PAID, edge]
+
+
+@helper
+def _on_line(
+    relaxation: Subproblems,
+    splits: Floats,
+    space: DualSpace,
+    softness: float,
+    choice: tuple[int, int, float],
+) -> tuple[float, float, float]:
+    """The least cost of a vehicle on a line, and the slopes by its two splits.
+
+    `choice` has the vehicle, the line, and the share of the vehicle that is loaded onto it.
+    """
+    vehicle, line, taken = choice
+    share, link = splits[0, vehicle], splits[1, vehicle] - splits[0, vehicle]
+    if relaxation.first_layer:
+        share = link = 0.0
+    value = by_share = by_link = 0.0
+    for layer in range(relaxation.first_layer, LAYERS):
+        if layer == EXPECTED:
+            shares, sign, part = CORNER_WEIGHTS, -1.0, 1 - share
+            weight, power = 1.0, relaxation.power[vehicle]
+        else:
+            weight, sign, part, power = CORNER_WEIGHTS[layer], 1.0, share, 0.0
+            shares = (weight * (layer == 0), weight * (layer == 1), weight * (layer == 2))
+        own = relaxation.weight[vehicle]
+        rates = (own * part * shares[0], own * part * shares[1], own * part * shares[2])
+        copy = _copy_of(relaxation, vehicle, layer, own * sign * weight * link, rates)
+        loads = _Loads(space.used[layer, line], taken, space.power[POWER_USED], taken * power)
+        paid = space.paid[layer, line]
+        if power:
+            _lay_own_prices(space, line, power)
+            paid = space.power[OWN_PAID]
+        least, start, square, late = _respond(
+            copy, paid, loads, space.costs, softness * weight, shares
+        )
+        value += least
+        by_share, by_link = by_share + sign * late, by_link + sign * weight * start
+        if layer == EXPECTED:
+            space.starts[0, vehicle] += taken * start
+            space.starts[1, vehicle] += taken * square
+    return value, by_share - by_link, by_link
+
+
 @kernel
 def dual(
     relaxation: Subproblems, at: Multipliers, slopes: Multipliers, space: DualSpace, softness: float
 ) -> float:
-    """The exact dual value `at` these multipliers, and the `slopes` of a smoothed dual there."""
+    """The exact dual value `at` these multipliers, and the `slopes` of a smoothed dual there.
+
+    The caller lays `POWER_PAID`, and accounts for the limit on power.
+    """
     _integrate(at.prices, space, relaxation.first_layer)
-    value = 0.0
-    for vehicle in range(len(relaxation.line)):
-        line = relaxation.line[vehicle]
-        share, link = at.splits[0, vehicle], at.splits[1, vehicle] - at.splits[0, vehicle]
-        if relaxation.first_layer:
-            share = link = 0.0
-        by_share = by_link = 0.0
-        for layer in range(relaxation.first_layer, LAYERS):
-            if layer == EXPECTED:
-                shares, sign, part = CORNER_WEIGHTS, -1.0, 1 - share
-                weight = 1.0
-            else:
-                weight, sign, part = CORNER_WEIGHTS[layer], 1.0, share
-                shares = (weight * (layer == 0), weight * (layer == 1), weight * (layer == 2))
-            rates = (part * shares[0], part * shares[1], part * shares[2])
-            copy = _copy_of(relaxation, vehicle, layer, sign * weight * link, rates)
-            paid, used = space.paid[layer, line], space.used[layer, line]
-            least, start, square, late = _respond(
-                copy, paid, used, space.costs, softness * weight, shares
-            )
-            value += least
-            by_share, by_link = by_share + sign * late, by_link + sign * weight * start
-            space.starts[0, vehicle], space.starts[1, vehicle] = start, square
-        slopes.splits[0, vehicle], slopes.splits[1, vehicle] = by_share - by_link, by_link
+    value, costs, sharpness = 0.0, space.power[LINE_COSTS], 1 / (REACH * softness)
+    for vehicle in range(len(relaxation.weight)):
+        lines, least, total = relaxation.line_bits[vehicle], np.inf, 0.0
+        for line in range(3):
+            costs[line] = 0.0 if lines >> line & 1 else np.inf
+            if lines >> line & 1 and lines != 1 << line:  # it has a choice, so each is tried first
+                costs[line] = _on_line(
+                    relaxation, at.splits, space, softness, (vehicle, line, 0.0)
+                )[0]
+            least = min(least, costs[line])
+        for line in range(3):
+            costs[line] = soft_weight(costs[line] - least, sharpness)
+            total += costs[line]
+        space.starts[0, vehicle] = space.starts[1, vehicle] = 0.0
+        slopes.splits[0, vehicle] = slopes.splits[1, vehicle] = 0.0
+        least = np.inf
+        for line in range(3):
+            if costs[line]:
+                taken = costs[line] / total
+                found = _on_line(relaxation, at.splits, space, softness, (vehicle, line, taken))
+                slopes.splits[0, vehicle] += taken * found[1]
+                slopes.splits[1, vehicle] += taken * found[2]
+                least = min(least, found[0])
+        value += least
     return value - _overuse(relaxation, at.prices, space.used, slopes.prices)
 
 
@@ -225,9 +301,9 @@ def narrow(relaxation: Subproblems, space: DualSpace, allowance: float) -> None:
     starts tried are at most a bucket apart, and the cost is linear between them.
     """
     horizon = relaxation.limits.shape[1]
-    for vehicle in range(len(relaxation.line)):
+    for vehicle in range(len(relaxation.weight)):
         copy = _copy_of(relaxation, vehicle, EXPECTED, 0.0, CORNER_WEIGHTS)
-        paid = space.paid[EXPECTED, relaxation.line[vehicle]]
+        paid = space.paid[EXPECTED, bit_length(relaxation.line_bits[vehicle]) - 1]
         least, grids = _price_starts(copy, paid, space.costs)
         first, last = horizon + 0.0, 0.0
         for row in range(3):

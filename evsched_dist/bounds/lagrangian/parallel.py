@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, time_span_of, work_of
+from evsched_dist.bounds.buckets import time_span_of
+from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share, work_of
 from evsched_dist.compiled import Floats
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import Problem

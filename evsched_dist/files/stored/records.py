@@ -10,6 +10,7 @@ from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
+WITH_SITES = 2  # of results and batches that have a site, which earlier releases would misread
 SIMULATION, REPORT = "simulation.json", "report.html"
 
 
@@ -18,13 +19,13 @@ def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
 
 
 @contextmanager
-def stored_json(path: Path) -> Iterator[dict[str, Any]]:
+def stored_json(path: Path, newest: int = FORMAT_VERSION) -> Iterator[dict[str, Any]]:
     """A JSON file of ours. Whatever goes wrong in using it is reported as damage to it."""
     text = decode_text(path, read_bytes(path))
     try:
         data = json.loads(text)
         with located(str(path)):
-            check_format(data["format_version"], FORMAT_VERSION)
+            check_format(data["format_version"], newest)
         yield data
     except InputError:
         raise

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from evsched_dist.files.stored.records import SIMULATION, stored_json, to_json
+from evsched_dist.files.tables.table import Rows
 from evsched_dist.model.schedule import Schedule
 
 log = logging.getLogger(__name__)
@@ -15,7 +16,14 @@ LABELS = {
     "first_come": "First come, first served",
     "earliest_due": "Earliest due first",
 }
-HEADER = ["Dispatch", "Mean (h)", "95% (h)", "Late vehicles", "Imbalance (min)"]
+COLUMNS = {  # the last two are for sites only
+    "mean_hours": ("Mean (h)", ",.2f"),
+    "p95_hours": ("95% (h)", ",.2f"),
+    "mean_late_vehicles": ("Late vehicles", ",.1f"),
+    "mean_imbalance_minutes": ("Imbalance (min)", ",.0f"),
+    "mean_overload_minutes": ("Over a limit (min)", ",.0f"),
+    "mean_objective": ("Objective", ",.2f"),
+}
 
 
 def _digest(schedule: Schedule) -> str:
@@ -35,18 +43,15 @@ def read_simulation(folder: Path, schedule: Schedule) -> dict[str, Any] | None:
         if data["schedule_sha256"] != _digest(schedule):
             log.warning("%s is of an earlier schedule, so it is not used.", folder / SIMULATION)
             return None
-        simulation_rows(data)
+        simulation_table(data)
         return data
 
 
-def simulation_rows(simulation: dict[str, Any]) -> list[list[str]]:
-    return [
-        [
-            LABELS[name],
-            f"{rule['mean_hours']:,.2f}",
-            f"{rule['p95_hours']:,.2f}",
-            f"{rule['mean_late_vehicles']:,.1f}",
-            f"{rule['mean_imbalance_minutes']:,.0f}",
-        ]
-        for name, rule in simulation["rules"].items()
+def simulation_table(simulation: dict[str, Any]) -> Rows:
+    rules = simulation["rules"]
+    keys = list(COLUMNS)[: None if "mean_objective" in rules["plan"] else -2]
+    rows = [
+        [LABELS[name], *(format(rule[key], COLUMNS[key][1]) for key in keys)]
+        for name, rule in rules.items()
     ]
+    return ["Dispatch", *(COLUMNS[key][0] for key in keys)], rows

@@ -8,7 +8,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
@@ -70,6 +70,13 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return list(self.columns[column])
+
+    def with_only(self, column: int, cells: list[str]) -> "Table":
+        """A table of that one column, with these cells in its place."""
+        only = Column()
+        for first in range(0, len(cells), RUN):
+            only.add(cells[first : first + RUN], is_plain=False)
+        return replace(self, header=[self.header[column]], columns=[only])
 
     def follow(self, column: int) -> Iterator[str]:
         """The cells of a column, telling how far it has been read."""

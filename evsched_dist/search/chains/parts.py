@@ -12,8 +12,9 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import inline, kernel
 from evsched_dist.compiled.rng import draw, pick
-from evsched_dist.search.core.problem import NEVER, ORDER, START, SUBLINE, Problem
+from evsched_dist.search.core.problem import ORDER, START, SUBLINE, Problem
 from evsched_dist.search.core.profile import LEVEL, LoadProfile, new_profile, one_vehicle
+from evsched_dist.search.core.ticks import NEVER
 
 NEAR = 3  # the last few places under the limit go to the part that can use them, not by turns
 

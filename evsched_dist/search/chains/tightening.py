@@ -13,16 +13,9 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, kernel
 from evsched_dist.search.chains.nodes import BEGIN, COLUMNS, LATE, NONE, time_vehicle
-from evsched_dist.search.core.problem import (
-    HOLD,
-    NEVER,
-    ORDER,
-    START,
-    SUBLINE,
-    Problem,
-    given_loads,
-)
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Problem, given_loads
 from evsched_dist.search.core.starts import corners_of, store
+from evsched_dist.search.core.ticks import NEVER
 
 PASSES = 24  # over the rules. A large day needs most; if the rules form a circle, none is enough
 # Events that have moved take their turns anew, which breaks a circle or lets them move further.
@@ -91,7 +84,8 @@ def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints
                 vehicle, length = event >> 1, problem.length[event >> 1]
                 hold = max(_permitted(events, event), _permitted(events, event + 1) - length)
                 chain = 3 * sublines[vehicle] + problem.line[vehicle]
-                time_vehicle(problem, free, node, vehicle, corners_of(free, chain), hold)
+                where = (problem.line[vehicle], sublines[vehicle])
+                time_vehicle(problem, free, node, vehicle, corners_of(free, chain), hold, where)
                 store(free, chain, corners_of(free, node))
                 start, cost = free[node, BEGIN], cost + free[node, LATE]
                 has_moved |= start != times[event]

@@ -21,7 +21,8 @@ from evsched_dist.compiled.simd import (
     natural,
     shift_up,
 )
-from evsched_dist.search.core.problem import NEVER, Problem, given_loads
+from evsched_dist.search.core.problem import Problem, given_loads
+from evsched_dist.search.core.ticks import NEVER
 
 LONG = 8 * WIDTH  # steps; from here on, the C library moves them faster than our lanes
 BIAS = 0x4000
@@ -45,6 +46,10 @@ def opening_profile(problem: Problem) -> LoadProfile:
     """The balance before any vehicle is placed."""
     times, counts = given_loads(problem)
     loads = LEVEL + (1 << 16 * np.arange(3)) @ (counts - np.roll(counts, -1, axis=0))
+    return profile_of(times, loads)
+
+
+def profile_of(times: Ints, loads: Ints) -> LoadProfile:
     changes = np.flatnonzero(np.diff(loads, prepend=0))
     profile, size = new_profile(len(changes) // 4 + 1), len(changes)
     profile.times[:size], profile.loads[:size] = times[changes], loads[changes]
@@ -100,7 +105,15 @@ def first_fit(
     # These offsets carry into a field's top bit exactly where its difference reaches the limit.
     offset = (BIAS - limit << rising) + (BIAS + limit - 1 << falling)
     wanted = 0x8000 << falling
-    mask = 0x8000 << rising | wanted
+    return first_match(profile, (offset, 0x8000 << rising | wanted, wanted), start, length)
+
+
+@inline
+def first_match(
+    profile: LoadProfile, test: tuple[int, int, int], start: int, length: int
+) -> tuple[int, int, int]:
+    """The first time from `start` at which `(load + offset) & mask == wanted` for `length`."""
+    offset, mask, wanted = test
     first = unseen = step_at(profile, start)
     while True:
         # Looking from the end back, one blocked step rules out every start before it.

@@ -1,8 +1,13 @@
 """Fuzzy starts, in ticks."""
 
+from typing import Any
+
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import inline
+from evsched_dist.compiled.rng import any_scale, pick
+from evsched_dist.search.core.cost import tariff_step
 from evsched_dist.search.core.problem import Corners, Problem
+from evsched_dist.search.core.site_rules import TIME
 
 
 @inline
@@ -54,3 +59,40 @@ def levelled(ready: Corners, start: int) -> Corners:
 def end_of(problem: Problem, vehicle: int, start: Corners) -> Corners:
     low, likely, high = corners_of(problem.charge, vehicle)
     return start[0] + low, start[1] + likely, start[2] + high
+
+
+@inline
+def sublines_on(problem: Problem, site: Any, line: int) -> int:
+    """`site` is the problem's. As an argument, it lets Numba compile only one of the two cases."""
+    if site is None:
+        return problem.sublines
+    return site.line_sublines[line]
+
+
+@inline
+def from_home(problem: Problem, site: Any, vehicle: int, where: tuple[int, int]) -> int:
+    """A line and subline as a genome has them."""
+    if site is None:
+        return where[1]
+    return (where[0] + 3 - problem.line[vehicle]) % 3 * problem.sublines + where[1]
+
+
+@inline
+def to_place(problem: Problem, site: Any, vehicle: int, gene: int) -> tuple[int, int]:
+    """The reverse of `from_home`."""
+    if site is None:
+        return problem.line[vehicle], gene
+    return (problem.line[vehicle] + gene // problem.sublines) % 3, gene % problem.sublines
+
+
+@inline
+def at_price_change(site: Any, rng: Ints, near: int, length: int) -> int:
+    """A start from which a charge begins or ends as the price changes; or -1, if it never does."""
+    if site is None:
+        return -1
+    if not site.has_tariff:
+        return -1
+    offset = length * pick(rng, 2)
+    step = tariff_step(site, near + offset)
+    step += 1 - any_scale(rng, 8) if pick(rng, 2) else any_scale(rng, 8)
+    return max(0, int(site.tariff[min(max(step, 0), len(site.tariff) - 2), TIME]) - offset)

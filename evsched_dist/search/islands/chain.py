@@ -7,14 +7,15 @@ from evsched_dist.compiled.rng import draw
 from evsched_dist.search.chains.annealing import (
     FIRST_PRICE,
     MOVES,
-    ZONES,
     Penalties,
     anneal_chains,
     new_chain_space,
 )
+from evsched_dist.search.chains.loads import ZONES
 from evsched_dist.search.chains.nodes import load_chains
 from evsched_dist.search.chains.tightening import new_events, tighten
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, SUBLINE, Problem
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Problem
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import BalancePrices
 from evsched_dist.search.serial.decoder import decode
@@ -45,9 +46,10 @@ class ChainIsland(MemeticIsland):
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space, self.events = new_chain_space(problem), new_events(problem)
-        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE), 0
+        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE * self.weight), 0
+        self.has_lines = bool(np.ptp(problem.line))
         self.price_share = self.BALANCE_PRICES[index % len(self.BALANCE_PRICES)]
-        self.unbalanced = problem._replace(max_difference=problem.sublines)
+        self.unbalanced = problem._replace(max_difference=problem.sublines, has_balance=False)
 
     def evaluate(self, genome: Ints) -> int:
         """Take the plan's starts as they are if they balance; otherwise repair it serially."""
@@ -70,7 +72,7 @@ class ChainIsland(MemeticIsland):
 
     def cross(self, first: Ints, second: Ints) -> None:
         """Take one whole line from `second`, or all that starts after some time."""
-        if draw(self.rng) < 0.5:
+        if draw(self.rng) < 0.5 and self.has_lines:
             self.current[:] = np.where(self.problem.line == self.pick(3), second, first)
             self.current[ORDER] = np.argsort(self.current[START], kind="stable")
         else:
@@ -78,7 +80,7 @@ class ChainIsland(MemeticIsland):
             self.follow(np.where(first[START] < cut, first[START], np.maximum(cut, second[START])))
 
     def begin(self) -> None:
-        self.current[HOLD] = self.current[START]
+        self.current[HOLD] = self.current[START] * self.problem.has_holds
         self.horizon = int((self.current[START] + self.problem.length).max())
         self.prices /= 2  # what the last child learnt about the day mostly holds
         if self.guide:
@@ -86,14 +88,16 @@ class ChainIsland(MemeticIsland):
             middles = (2 * np.arange(ZONES) + 1 << self.zone_bits) // 2
             buckets = ((middles - origin) * scale).astype(int).clip(0, paid.shape[1] - 2)
             worth = np.abs(np.diff(paid)).max(axis=0)[buckets] * scale
-            self.prices = BASE + MARKUP * worth
+            self.prices = BASE * self.weight + MARKUP * worth
 
     @property
     def zone_bits(self) -> int:
         return (self.horizon // ZONES).bit_length()
 
     def penalties(self, temperature: float, progress: float) -> Penalties:
-        balance_prices = self.guide.balance_prices if self.guide else BalancePrices.free()
+        balance_prices = BalancePrices.free()
+        if self.guide and self.guide.balance_prices.paid.any():
+            balance_prices = self.guide.balance_prices
         broken = self.BROKEN[0] + progress * (self.BROKEN[1] - self.BROKEN[0])
         factors = (1 + self.REPRICING * (1 - broken), 1 - self.REPRICING * broken)
         if progress == 1 and self.child_cost == NEVER:
@@ -104,10 +108,14 @@ class ChainIsland(MemeticIsland):
             self.prices,
             factors,
             balance_prices._replace(paid=share * balance_prices.paid),
+            self.weight,
         )
 
     def _tightened(self) -> tuple[Ints, int]:
+        """The walk's plan, mended. Tightening needs earlier to be better, which a site may undo."""
         genome = self.current.copy()
+        if self.problem.site:
+            return genome, self.evaluate(genome)
         return genome, tighten(self.problem, self.events, genome)
 
     def anneal(self, temperature: float, progress: float) -> None:

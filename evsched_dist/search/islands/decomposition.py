@@ -15,7 +15,8 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.annealing import MOVES, anneal_chains, new_chain_space
 from evsched_dist.search.chains.nodes import load_chains
-from evsched_dist.search.core.problem import NEVER, ORDER, START, Problem
+from evsched_dist.search.core.problem import ORDER, START, Problem
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.memetic import GENTLEST, LONGEST
 from evsched_dist.search.messages import GUIDES, PARTS, Message

@@ -12,7 +12,8 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import Stateful, pack, unpack
-from evsched_dist.search.core.problem import GENOME_ROWS, NEVER, START, SUBLINE, Problem
+from evsched_dist.search.core.problem import GENOME_ROWS, START, SUBLINE, Problem
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.messages import GUIDES, Guide, Message
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS, IslandSettings
@@ -27,6 +28,7 @@ class Island(Stateful, ABC):
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         self.problem, self.settings = problem, settings
+        self.weight = problem.usual_weight
         self.traits = DECODERS[settings.decoder]
         self.occupancy = new_occupancy(problem)
         self.rng = new_stream(seed, index)

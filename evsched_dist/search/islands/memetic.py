@@ -10,7 +10,8 @@ import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import draw
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Problem
+from evsched_dist.search.core.problem import HOLD, ORDER, START, Problem
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.islands.island import Island
 from evsched_dist.search.messages import GUIDES, Message
 from evsched_dist.search.serial.decoder import decode
@@ -20,6 +21,7 @@ from evsched_dist.search.settings import IslandSettings
 
 COLD = 0.0005  # where every anneal ends
 GENTLEST = 0.004  # a bred child starts between this and the island's heat
+TARIFF_HEAT = 12  # times the heat: a charge must be able to leave a cheap hour to another
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
 FOLLOWERS = 0.4  # of the islands on a ring start again from each new guide; the rest keep refining
@@ -90,9 +92,12 @@ class MemeticIsland(Island):
 
     def temperature(self, progress: float, cost: int) -> float:
         """As a cost. Plans with little tardiness differ by finer amounts, so they get less."""
-        charge = 4 * self.problem.mean_length
+        charge = 4 * self.problem.mean_length * self.weight
         degree = charge * (cost / len(self.problem.line) / charge) ** LATENESS_POWER
-        return float(round(degree * self.heat * (min(COLD, self.heat) / self.heat) ** progress))
+        heat = self.heat * (
+            TARIFF_HEAT if self.problem.site and self.problem.site.has_tariff else 1
+        )
+        return float(round(degree * heat * (min(COLD, heat) / heat) ** progress))
 
     def rival(self, genome: Ints) -> int:
         """A close relative if there is one, so that one family cannot fill the island."""

@@ -3,7 +3,8 @@
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, kernel
 from evsched_dist.compiled.rng import pick, shuffle
-from evsched_dist.search.core.problem import HOLD, NEVER, ORDER, START, Problem
+from evsched_dist.search.core.problem import HOLD, ORDER, START, Problem
+from evsched_dist.search.core.ticks import NEVER
 
 RANDOM, DDR, EST = range(3)
 POSITION_BITS = 14  # a tournament packs key and position into one word, to take a minimum

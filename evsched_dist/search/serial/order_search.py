@@ -12,15 +12,9 @@ from evsched_dist.compiled import Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.compiled.rng import any_scale, exponential, pick, unit
 from evsched_dist.compiled.simd import copy, move
-from evsched_dist.search.core.problem import (
-    GENOME_ROWS,
-    HOLD,
-    NEVER,
-    ORDER,
-    START,
-    SUBLINE,
-    Problem,
-)
+from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, SUBLINE, Problem
+from evsched_dist.search.core.starts import at_price_change
+from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.serial.decoder import (
     Occupancy,
     copy_occupancy,
@@ -58,6 +52,10 @@ def _new_hold(problem: Problem, rng: Ints, genome: Ints, vehicle: int) -> int:
     kind, start = pick(rng, 8), genome[START, vehicle]
     if kind < 2 and genome[HOLD, vehicle]:
         return 0
+    if kind == 4:
+        edge = at_price_change(problem.site, rng, start, problem.length[vehicle])
+        if edge >= 0:
+            return edge
     if kind < 5:
         shift = problem.grain * any_scale(rng, problem.mean_length // problem.grain)
         return max(0, start + shift if pick(rng, 2) or not genome[HOLD, vehicle] else start - shift)
@@ -76,7 +74,7 @@ def _propose(problem: Problem, rng: Ints, genome: Ints, here: int, traits: int) 
     """Change `genome` from position `here` on. Returns the last position changed."""
     order, count = genome[ORDER], len(problem.line)
     vehicle = order[here]
-    if traits & USE_HOLDS and unit(rng) < HOLD_MOVES:
+    if traits & USE_HOLDS and problem.has_holds and unit(rng) < HOLD_MOVES:
         genome[HOLD, vehicle] = _new_hold(problem, rng, genome, vehicle)
         return here
     there = min(count - 1, here + 1 + pick(rng, max(2, count >> 1 + pick(rng, 5))))

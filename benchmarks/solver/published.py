@@ -1,0 +1,190 @@
+"""The three published sets, and what the ring adds. Runs are inline, two at a time.
+
+`--seconds` is the time on 2 workers that a run stands for, so each gets twice that on its one core.
+"""
+
+import csv
+import random
+import re
+import sys
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from benchmarks.common import check, generated_rows, parser, show, skip
+from evsched_dist import Instance, Result, Settings, Vehicle, read_instance, solve
+from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.topology import kernel_parts
+from evsched_dist.compiled.precompile import precompile
+from evsched_dist.files.stored.schedules import schedule_csv
+from evsched_dist.model.fuzzy import crisp
+
+ROUNDING = 1e-6  # minutes
+
+
+class Known(NamedTuple):
+    name: str
+    instance: Instance
+    minutes: float  # the best known value
+
+    def excess(self, result: Result) -> float:
+        return (60 * result.objective - self.minutes) / max(1, self.minutes)
+
+
+def _solved(task: tuple[Instance, dict[str, Any], int]) -> Result:
+    return solve(task[0], Settings(backend="inline", **task[1]), seed=task[2])
+
+
+def solve_all(tasks: list[tuple[Instance, dict[str, Any], int]]) -> Iterator[Result]:
+    precompile(kernel_parts(Job(tasks[0][0], Settings(), 1)))
+    with ProcessPoolExecutor(2) as pool:
+        yield from pool.map(_solved, tasks)
+
+
+def oviedo_set(folder: Path, number: int) -> list[Known]:
+    """That instance of each of the 19 sizes, from a clone of chgogos/1MSTDC."""
+    rows = [line.split("|") for line in (folder / "README.md").read_text().splitlines()]
+    names = [
+        (re.search(rf"\[(i\d+_\d+_{number})\]", row[1]), row[4]) for row in rows if len(row) > 4
+    ]
+    return [
+        Known(name[1], read_instance(folder / "problem_instances" / f"{name[1]}.txt"), float(best))
+        for name, best in names
+        if name
+    ]
+
+
+def oviedo(args) -> bool:
+    cases = oviedo_set(args.oviedo, args.number)
+    tasks = [(case.instance, {"time_limit": 2 * args.seconds}, 1) for case in cases]
+    show("instance", "best known", "ours", "bound")
+    excesses, is_valid = [], True
+    for case, result in zip(cases, solve_all(tasks), strict=True):
+        show(
+            case.name,
+            round(case.minutes),
+            round(60 * result.objective),
+            60 * result.objective_bound,
+        )
+        excesses.append(round(case.excess(result), 9))
+        is_valid &= 60 * result.objective_bound <= case.minutes + ROUNDING
+        if excesses[-1] < 0:
+            (out := Path(args.out)).mkdir(parents=True, exist_ok=True)
+            (out / f"{case.name}.csv").write_text(schedule_csv(case.instance, result.schedule))
+    print(
+        f"{excesses.count(0)} matched, {sum(x < 0 for x in excesses)} beaten; those are in {args.out}"
+    )
+    met = check(f"{fmean(excesses):.3%} above the best known on average", fmean(excesses) <= 0.005)
+    return check("no bound is above a best known value", is_valid) and met
+
+
+def weighted(args) -> bool:
+    folder = args.weighted.parent
+    cases = [
+        Known(
+            row["file"],
+            read_instance(folder / row["file"], site=folder / row["site"]),
+            float(row["optimum_minutes"]),
+        )
+        for row in csv.DictReader(args.weighted.read_text().splitlines())
+    ]
+    stops = [{"time_limit": 2 * args.seconds, "target": c.minutes / 60 + ROUNDING} for c in cases]
+    results = solve_all([(case.instance, stop, 1) for case, stop in zip(cases, stops, strict=True)])
+    excesses = [case.excess(result) for case, result in zip(cases, results, strict=True)]
+    reached = sum(excess < ROUNDING for excess in excesses)
+    claim = (
+        f"{reached} of {len(cases)} reach the optimum, and the worst is {max(excesses):.3%} above"
+    )
+    return check(claim, reached >= 15 and max(excesses) <= 0.001)
+
+
+def tanaka(args) -> bool:
+    """From benchmark_instances/Tanaka in a clone of anitaagardi/production-optimization-DBMEA."""
+    tables = sorted(args.tanaka.glob("results/*/*.csv"))
+    optima = {
+        r["instance"]: r["opt"] for t in tables for r in csv.DictReader(t.read_text().splitlines())
+    }
+    cases = []
+    for path in random.Random(1).sample(
+        sorted(args.tanaka.glob("instances/*/*/*.dat")), args.count
+    ):
+        sizes, *jobs = (
+            line.split() for line in path.read_text().splitlines() if line[:1] not in "#"
+        )
+        vehicles = [Vehicle(name, 1, 0, int(due), crisp(int(length))) for name, length, due in jobs]
+        cases.append(
+            Known(path.stem, Instance(vehicles, int(sizes[1]), 1), float(optima[path.stem]))
+        )
+    results = list(
+        solve_all([(case.instance, {"time_limit": 2 * args.seconds}, 1) for case in cases])
+    )
+    pairs = list(zip(cases, results, strict=True))
+    reached = sum(abs(case.excess(result)) < ROUNDING for case, result in pairs)
+    proven = sum(result.stop_reason in ("optimal", "zero_tardiness") for result in results)
+    is_valid = all(60 * result.objective_bound <= case.minutes + ROUNDING for case, result in pairs)
+    claim = f"of {len(cases)}, {reached} reach the optimum and {proven} are proven"
+    met = check(claim, reached >= 0.995 * len(cases) and proven >= 0.9 * len(cases))
+    return check("no bound is above an optimum", is_valid) and met
+
+
+def _ring_and_apart(cases: list[Known], args) -> list[list[Result]]:
+    grid = list(product((2, 0), cases, range(1, args.seeds + 1)))
+    settings = [{"generations": args.generations, "migrants": migrants} for migrants, _, _ in grid]
+    results = list(
+        solve_all([(c.instance, s, seed) for (_, c, seed), s in zip(grid, settings, strict=True)])
+    )
+    return [results[: len(grid) // 2], results[len(grid) // 2 :]]
+
+
+def ring(args) -> bool:
+    cases = [c for c in oviedo_set(args.oviedo, args.number) if len(c.instance.vehicles) >= 500]
+    cases = cases[:: args.every]
+    each = [case for case in cases for _ in range(args.seeds)]
+    joined, apart = (fmean(map(Known.excess, each, some)) for some in _ring_and_apart(cases, args))
+    claim = f"above the best known on {len(cases)}: {joined:.3%} on a ring, {apart:.3%} apart"
+    return check(claim, joined <= 2 / 3 * apart)
+
+
+def paper_ring(args) -> bool:
+    cases = [Known(row.name, row.instance(), 0) for row in generated_rows()[:: args.every]]
+    joined, apart = (sum(r.objective for r in some) for some in _ring_and_apart(cases, args))
+    print(f"on {len(cases)} generated days, the ring's E[T] is {joined / apart:.4f} of that apart")
+    return True
+
+
+def main() -> bool:
+    needs = {
+        oviedo: "oviedo",
+        weighted: "weighted",
+        tanaka: "tanaka",
+        ring: "oviedo",
+        paper_ring: "out",
+    }
+    parts, arguments = {part.__name__: part for part in needs}, parser(__doc__, "out")
+    arguments.add_argument("parts", nargs="+", choices=parts)
+    for name in ("oviedo", "weighted", "tanaka"):
+        arguments.add_argument(f"--{name}", type=Path, help="where that set is")
+    arguments.add_argument("--seconds", type=float, default=10)
+    for name, default in {
+        "number": 1,
+        "count": 200,
+        "generations": 300,
+        "seeds": 3,
+        "every": 1,
+    }.items():
+        arguments.add_argument(f"--{name}", type=int, default=default)
+    args, met = arguments.parse_args(), True
+    for part in (parts[name] for name in args.parts):
+        if getattr(args, needs[part]):
+            met &= part(args)
+        else:
+            skip(part.__name__, f"--{needs[part]}")
+            met = False
+    return met
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

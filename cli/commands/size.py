@@ -1,0 +1,82 @@
+"""evsched-dist size"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from evsched_dist.archipelago.settings import Settings
+from evsched_dist.atomic import write_files
+from evsched_dist.errors import InputError, check_number
+from evsched_dist.experiments.plan import name_of
+from evsched_dist.experiments.sizing import Billing, Size, Sizing, advice, sizes_table
+from evsched_dist.experiments.tables import Study
+from evsched_dist.files.instances import read_plan_input
+from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.stored.records import FORMAT_VERSION
+from evsched_dist.files.tables.table import to_csv
+from evsched_dist.report.html import Section, render
+
+from .. import options as o
+from ..console import say, say_table
+from ..options import option
+from ..sites import sizes_in
+from .batch import execute
+
+ISLANDS, GENERATIONS = 4, 300  # a few seconds for a night of 100 vehicles
+NOTE = (
+    "A size is enough if every night has a plan with no lateness that could be avoided, even if "
+    "charging is slow{allowed}. Lateness and costs are those of the cheapest plan found, for a "
+    "mean night. The peak is the highest of all nights."
+)
+
+
+def size(
+    flags: o.FileFlags,
+    nights: Annotated[list[Path], typer.Argument(help="A vehicles file for each night.")],
+    site: Annotated[Path, option("The site file.")],
+    out: Annotated[Path, option("The folder. What it has is not done again.")],
+    chargers: Annotated[
+        str | None, option("Sizes to try, as 10..16 or 8,12; on each line, if there are lines.")
+    ] = None,
+    limit_kw: Annotated[str | None, option("Limits in kW to try, as 600,800,1000.")] = None,
+    demand_charge: Annotated[float | None, option("The price of a kW of the peak.")] = None,
+    bill_nights: Annotated[int, option("Nights that one demand charge covers.")] = 30,
+    late_minutes: Annotated[float, option("Expected lateness that a night may have.")] = 0,
+    generations: Annotated[int, option("Generations of each plan.")] = GENERATIONS,
+    backend: o.Backend = None,
+    workers: o.Workers = None,
+    address: o.Address = None,
+) -> None:
+    """Say how many chargers and kW are enough, and what each size costs."""
+    check_number("--demand-charge", demand_charge or 0, float, 0, 10**6)
+    check_number("--bill-nights", bill_nights, int, 1, 366)
+    check_number("--late-minutes", late_minutes, float, 0, 10**6)
+    found = {name_of(str(path)): read_plan_input(path, site, flags.hints) for path in nights}
+    if len({name.lower() for name in found if name}) < len(nights):
+        raise InputError("each night's file needs a name of its own")
+    rules = next(iter(found.values())).site
+    assert rules is not None
+    counts = sizes_in("--chargers", chargers) if chargers else [max(rules.usual)]
+    powers = [*sizes_in("--limit-kw", limit_kw)] if limit_kw else [rules.capacity.limit_kw]
+    if len(set(rules.usual)) > 1 and not rules.is_pool:
+        say("Each size has equally many chargers on all three lines, unlike the site file.")
+    settings = Settings(islands=ISLANDS, generations=generations, backend="inline")
+    sizing = Sizing.of(
+        found, [Size(n, kw) for n in counts for kw in powers], settings, late_minutes
+    )
+    billing = Billing(demand_charge, bill_nights)
+    place = Settings(backend=backend or "ray", workers=workers, address=address)
+    with locked(out):
+        code = execute(sizing.plan, out, place)
+        outcomes = sizing.outcomes(Study.read(sizing.plan, out).results)
+        (header, rows), points = sizes_table(outcomes, billing), advice(sizing, outcomes, billing)
+        note = NOTE.format(allowed=f", or at most {late_minutes:g} min" * bool(late_minutes))
+        sections = [Section("Sizes", note, table=(header, rows), points=points[1:])]
+        page = render(f"Sizing over {', '.join(found)[:200]}", points[0], {}, sections)
+        table = to_csv((*header, "format_version"), [(*row, FORMAT_VERSION) for row in rows])
+        write_files({out / "sizes.csv": table, out / "sizes.html": page.encode("utf-8", "replace")})
+    say_table(header, rows)
+    for line in (*points, f"Files: {out / 'sizes.html'}, {out / 'sizes.csv'}"):
+        say(line)
+    raise typer.Exit(code)

@@ -1,0 +1,124 @@
+"""The verifier's view of a site over time: what charges in each stretch, and under which rules.
+
+It reads the site's clock in the middle of each stretch, and shares nothing with `timeline`.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator, Sequence
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+from typing import NamedTuple
+
+from evsched_dist.model.instance import SLACK, Instance
+from evsched_dist.model.periods import Period
+from evsched_dist.model.site import Capacity
+from evsched_dist.model.units import DAY
+
+QUARTER = 15  # minutes; clocks change only at a quarter of an hour
+UNDATED = datetime(2001, 1, 1)  # stands in for the midnight of a plan that has no dates
+
+
+class Drawing(NamedTuple):
+    """One charge, over its expected interval."""
+
+    id: str
+    line: int
+    start: float
+    end: float
+    power_kw: float
+    is_under_way: bool
+
+
+class Metered(NamedTuple):
+    """A stretch in which nothing changes. `given` is the part of a load that was under way."""
+
+    start: float
+    end: float
+    active: dict[str, Drawing]  # valid until the next stretch
+    counts: tuple[int, ...]
+    given_counts: tuple[int, ...]
+    power_kw: float
+    given_kw: float
+    capacities: list[Capacity]
+    price: float | None
+
+
+def _reading(instance: Instance, minute: float) -> datetime:
+    origin, elapsed = instance.origin or UNDATED, timedelta(minutes=minute)
+    if origin.tzinfo is None:
+        return origin + elapsed
+    return (origin.astimezone(UTC) + elapsed).astimezone(origin.tzinfo).replace(tzinfo=None)
+
+
+def _minute_of_day(clock: datetime) -> float:
+    return (clock - datetime(clock.year, clock.month, clock.day)).total_seconds() / 60
+
+
+def _holds(period: Period, minute: float, clock: datetime) -> bool:
+    if period.is_once:
+        return period.start <= minute < period.end
+    time = _minute_of_day(clock)
+    began_on = clock.weekday() if time >= period.start else (clock.weekday() - 1) % 7
+    return period.holds_at(time) and (not period.days or began_on in period.days)
+
+
+def _edges(instance: Instance, drawings: Sequence[Drawing]) -> set[float]:
+    """All times at which a rule may start or end while something charges, and some more."""
+    site = instance.rules
+    periods = (*site.limits, *site.prices, *site.market_prices)
+    edges = {edge for one in periods if one.is_once for edge in (one.start, one.end)}
+    clocks = {edge for one in periods if not one.is_once for edge in (one.start, one.end)}
+    if not clocks:
+        return edges
+    days = {day for d in drawings for day in range(int(d.start // DAY), int(d.end // DAY) + 1)}
+    for begin in (day * DAY for day in days):
+        shown = {_minute_of_day(_reading(instance, minute)) for minute in (begin, begin + DAY)}
+        edges |= {begin + (clock - first) % DAY for first in shown for clock in clocks}
+        if len(shown) > 1:
+            edges |= {*range(begin, begin + DAY + 1, QUARTER)}
+    return edges
+
+
+def _price(instance: Instance, minute: float, clock: datetime) -> float | None:
+    site = instance.rules
+    prices = [price.per_kwh for price in site.prices if _holds(price, minute, clock)]
+    if not site.market_prices:
+        return sum(prices) if prices else None
+    row = bisect.bisect_right(site.market_prices, minute, key=lambda price: price.start) - 1
+    market = site.market_prices[max(row, 0)]
+    return market.per_kwh + sum(prices) if _holds(market, minute, clock) else None
+
+
+def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered]:
+    """The stretches in which something charges, in order."""
+    site, changes = instance.rules, dict[float, list[tuple[int, Drawing]]]()
+    for drawing in (one for one in drawings if one.end > one.start):
+        changes.setdefault(drawing.start, []).append((1, drawing))
+        changes.setdefault(drawing.end, []).append((-1, drawing))
+    active: dict[str, Drawing] = {}
+    counts, given_counts, microwatts, given_microwatts = [0, 0, 0], [0, 0, 0], 0, 0
+    for start, end in pairwise(sorted(changes.keys() | _edges(instance, drawings))):
+        for sign, drawing in changes.get(start, ()):
+            if sign > 0:
+                active[drawing.id] = drawing
+            else:
+                active.pop(drawing.id, None)
+            change = sign * round(drawing.power_kw * 1e9)  # whole numbers add up exactly
+            counts[drawing.line - 1] += sign
+            given_counts[drawing.line - 1] += sign * drawing.is_under_way
+            microwatts, given_microwatts = (
+                microwatts + change,
+                given_microwatts + change * drawing.is_under_way,
+            )
+        if active and end - start > SLACK:
+            middle = (start + end) / 2
+            clock = _reading(instance, middle) if site.limits or site.has_prices else UNDATED
+            timed = [one.capacity for one in site.limits if _holds(one, middle, clock)]
+            loads = (tuple(counts), tuple(given_counts), microwatts / 1e9, given_microwatts / 1e9)
+            price = _price(instance, middle, clock)
+            yield Metered(start, end, active, *loads, [site.capacity, *timed], price)
+
+
+def lowest_kw(capacities: Sequence[Capacity]) -> float:
+    return min((one.limit_kw for one in capacities if one.limit_kw is not None), default=math.inf)

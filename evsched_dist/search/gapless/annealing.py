@@ -1,0 +1,321 @@
+"""Annealing on sublines without gaps, each kept as an array.
+
+Every move shifts a few runs of charges, and the cost of a shifted run is one vectorised sum. A
+subline may end after it closes, at a price. One that ends before earns a reward, as its room could
+serve another. Both adapt, so the walk stays near the closings, and is held to them ever more often.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
+from evsched_dist.compiled.rng import any_scale, exponential, pick
+from evsched_dist.compiled.simd import natural
+from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE
+from evsched_dist.search.gapless.machines import Machines
+
+MOVES = 40_000  # in a generation, which then takes about as long as a chain island's
+REPRICE_EVERY = 1000  # moves
+PENALTY, REWARD = range(2)  # the rows of the prices, for each unit of time past or before a closing
+CHEAPEST, DEAREST = 0.05, 1e6  # penalties, where a weight of 1 is a unit of lateness
+VEHICLE, END, LATE, WEIGHT = range(4)  # the tables; LATE is below zero for a charge that is early
+BLOCK = 16  # positions that are summed at once; a run's last block is masked
+Small = NDArray[np.int32]
+
+
+class Lanes(NamedTuple):
+    """The sublines. Position 0 of each stands for its opening, and its charges follow."""
+
+    tables: Small  # (4, sublines, positions)
+    sizes: Ints
+    closing: Ints  # which of the machines' closings each has
+    places: Ints  # (vehicles, 2): the subline and the position
+    spare: Ints  # room for the vehicles of two sublines
+
+
+class Walk(NamedTuple):
+    temperature: float  # in units of time
+    prices: Floats  # (2, closings), which the walk updates
+    factors: tuple[float, float]  # on a price that has failed to hold its subline, and on another
+
+
+class Run(NamedTuple):
+    """The charges of a subline from position `first` up to `stop`."""
+
+    subline: int
+    first: int
+    stop: int
+
+
+def new_lanes(machines: Machines) -> Lanes:
+    count, sublines = len(machines.length), len(machines.openings)
+    tables = np.zeros((4, sublines, count + 1 + BLOCK), np.int32)
+    sizes, closing = np.zeros((2, sublines), np.int64)
+    places, spare = np.zeros((count, 2), np.int64), np.zeros((2, count), np.int64)
+    return Lanes(tables, sizes, closing, places, spare)
+
+
+@inline
+def _shift_cost(lanes: Lanes, run: Run, shift: int) -> int:
+    """What starting a run `shift` later adds to the cost."""
+    late, weight = lanes.tables[LATE, run.subline], lanes.tables[WEIGHT, run.subline]
+    total, by, zero = np.int32(0), np.int32(shift), np.int32(0)
+    for block in range(run.first, run.stop if shift else 0, BLOCK):
+        left = np.int32(run.stop - block)
+        for offset in range(BLOCK):
+            now = late[natural(block + offset)]
+            change = np.int32(max(np.int32(now + by), zero) - max(now, zero))
+            change = np.int32(change * weight[natural(block + offset)])
+            total = np.int32(total + (change if np.int32(offset) < left else zero))
+    return as_int64(total)  # type: ignore[arg-type]
+
+
+@inline
+def _one_shift_cost(lanes: Lanes, run: Run, shift: int) -> int:
+    """The same, for a run of very few."""
+    total = 0
+    for position in range(run.first, run.stop):
+        late = lanes.tables[LATE, run.subline, natural(position)]
+        weight = lanes.tables[WEIGHT, run.subline, natural(position)]
+        total += weight * (max(late + shift, 0) - max(late, 0))
+    return total
+
+
+@inline
+def _begin(lanes: Lanes, subline: int, position: int) -> int:
+    return lanes.tables[END, natural(subline), natural(position - 1)]
+
+
+@inline
+def _rest(lanes: Lanes, subline: int, position: int) -> Run:
+    return Run(subline, position, lanes.sizes[subline] + 1)
+
+
+@inline
+def _overrun(machines: Machines, lanes: Lanes, subline: int) -> int:
+    end = lanes.tables[END, subline, lanes.sizes[subline]]
+    return end - machines.closings[lanes.closing[subline]]
+
+
+@inline
+def _closing_cost(machines: Machines, lanes: Lanes, walk: Walk, subline: int, shift: int) -> float:
+    """What ending `shift` later adds to the penalty, less the reward."""
+    before, closing = _overrun(machines, lanes, subline), lanes.closing[subline]
+    over = max(before + shift, 0) - max(before, 0)
+    return walk.prices[PENALTY, closing] * over + walk.prices[REWARD, closing] * (shift - over)
+
+
+@inline
+def _collect(lanes: Lanes, row: int, count: int, run: Run) -> int:
+    for position in range(run.first, run.stop):
+        lanes.spare[row, natural(count)] = lanes.tables[VEHICLE, run.subline, natural(position)]
+        count += 1
+    return count
+
+
+@helper
+def _rewrite(machines: Machines, lanes: Lanes, run: Run, row: int) -> None:
+    """Fill a run's positions with the vehicles in a row of the spare room."""
+    tables, subline = lanes.tables, natural(run.subline)
+    end = as_int64(tables[END, subline, run.first - 1])
+    for position in range(run.first, run.stop):
+        at, vehicle = natural(position), natural(lanes.spare[row, natural(position - run.first)])
+        end += machines.length[vehicle]
+        tables[VEHICLE, subline, at], tables[END, subline, at] = vehicle, end
+        tables[LATE, subline, at] = end - machines.due[vehicle]
+        tables[WEIGHT, subline, at] = machines.weight[vehicle]
+        lanes.places[vehicle, 0], lanes.places[vehicle, 1] = subline, position
+
+
+@inline
+def _exchange(machines: Machines, lanes: Lanes, one: Run, other: Run, is_level: bool) -> None:
+    """If it `is_level`, the runs are equally long in number and in time, and nothing else moves."""
+    counts = (_collect(lanes, 0, 0, other), _collect(lanes, 1, 0, one))
+    for row, run in ((0, one), (1, other)):
+        count = counts[row]
+        if not is_level:
+            count = _collect(lanes, row, count, _rest(lanes, run.subline, run.stop))
+            lanes.sizes[run.subline] = run.first + count - 1
+        _rewrite(machines, lanes, Run(run.subline, run.first, run.first + count), as_int64(row))
+
+
+@inline
+def _try_exchange(
+    machines: Machines, lanes: Lanes, walk: Walk, one: Run, other: Run, allowed: float
+) -> int:
+    """Trade two short runs of different sublines. Returns the change in cost, or 0 if refused."""
+    (a, _, a_stop), (b, _, b_stop) = one, other
+    apart = _begin(lanes, b, other.first) - _begin(lanes, a, one.first)
+    growth = _begin(lanes, b, b_stop) - _begin(lanes, a, a_stop) - apart  # of the first subline
+    change = _one_shift_cost(lanes, one, apart) + _one_shift_cost(lanes, other, -apart)
+    allowed -= _closing_cost(machines, lanes, walk, a, growth)
+    allowed -= _closing_cost(machines, lanes, walk, b, -growth)
+    longer, shorter = (_rest(lanes, a, a_stop), _rest(lanes, b, b_stop))
+    if growth < 0:
+        longer, shorter = shorter, longer
+    change += _shift_cost(lanes, shorter, -abs(growth))
+    if change > allowed:
+        return 0
+    change += _shift_cost(lanes, longer, abs(growth))
+    if change > allowed:
+        return 0
+    is_level = not growth and a_stop - one.first == b_stop - other.first
+    _exchange(machines, lanes, one, other, is_level)
+    return change
+
+
+@inline
+def _try_tails(
+    machines: Machines, lanes: Lanes, walk: Walk, one: Run, other: Run, allowed: float
+) -> int:
+    """Trade the rest of two sublines, with their closings."""
+    a, b = one.subline, other.subline
+    apart = _begin(lanes, b, other.first) - _begin(lanes, a, one.first)
+    allowed -= _closing_cost(machines, lanes, walk, a, apart)
+    allowed -= _closing_cost(machines, lanes, walk, b, -apart)
+    change = _shift_cost(lanes, one, apart) + _shift_cost(lanes, other, -apart)
+    if change > allowed:
+        return 0
+    _exchange(machines, lanes, one, other, False)
+    lanes.closing[a], lanes.closing[b] = lanes.closing[b], lanes.closing[a]
+    return change
+
+
+@inline
+def _try_reorder(machines: Machines, lanes: Lanes, front: Run, back: Run, allowed: float) -> int:
+    """Trade two runs of one subline, either of which may be empty. What lies between shifts."""
+    subline = front.subline
+    between = Run(subline, front.stop, back.first)
+    first, last = _begin(lanes, subline, front.first), _begin(lanes, subline, back.stop)
+    front_end, back_begin = _begin(lanes, subline, front.stop), _begin(lanes, subline, back.first)
+    change = _one_shift_cost(lanes, front, last - front_end)
+    change += _one_shift_cost(lanes, back, first - back_begin)
+    change += _shift_cost(lanes, between, last - back_begin - front_end + first)
+    if change > allowed:
+        return 0
+    _collect(lanes, 0, _collect(lanes, 0, _collect(lanes, 0, 0, back), between), front)
+    _rewrite(machines, lanes, Run(subline, front.first, back.stop), as_int64(0))
+    return change
+
+
+@inline
+def _position_at(lanes: Lanes, subline: int, time: int) -> int:
+    """Of the first charge that begins at `time` or later; or the position after the last."""
+    ends, first, count = lanes.tables[END, subline], 0, lanes.sizes[subline] + 1
+    while count > 1:
+        half = count >> 1
+        first += half * (ends[natural(first + half - 1)] < time)
+        count -= half
+    return first + 1
+
+
+@inline
+def _step(machines: Machines, lanes: Lanes, rng: Ints, walk: Walk, mean_length: int) -> int:
+    """Try one move. Returns the change in cost."""
+    count = len(machines.length)
+    vehicle, partner, kind = pick(rng, count), pick(rng, count), pick(rng, 16)
+    a, i, b = lanes.places[vehicle, 0], lanes.places[vehicle, 1], lanes.places[partner, 0]
+    allowed, time = walk.temperature * exponential(rng), _begin(lanes, a, i)
+    if kind < 3:
+        b = a
+    elif kind == 3:
+        b = pick(rng, len(lanes.sizes))  # which may be empty
+    reach = pick(rng, 8)
+    if kind >= 14 or reach < 3:
+        time -= pick(rng, mean_length) if kind < 14 else mean_length // 2
+    elif reach < 5:
+        time = machines.due[vehicle] - machines.length[vehicle] - pick(rng, 2 * mean_length)
+    elif reach < 7:
+        time += (2 * pick(rng, 2) - 1) * any_scale(rng, 16 * mean_length)
+    else:
+        time = _begin(lanes, lanes.places[partner, 0], lanes.places[partner, 1])
+    j, a_stop, b_stop = _position_at(lanes, b, time), lanes.sizes[a] + 1, lanes.sizes[b] + 1
+    shape = pick(rng, 8)
+    given, taken = 1 + (shape == 0) + (shape == 1), 1 + (shape == 1) + (shape == 2) - (shape == 3)
+    if a == b:
+        if j == i:
+            j += 1
+        taken = int(shape < 4)
+        one, other = Run(a, i, i + 1), Run(a, min(j, a_stop), min(j + taken, a_stop))
+        if j < i:
+            one, other = other, one
+        return _try_reorder(machines, lanes, one, other, allowed)
+    if kind >= 14:
+        return _try_tails(machines, lanes, walk, _rest(lanes, a, i), _rest(lanes, b, j), allowed)
+    one, other = Run(a, i, min(i + given, a_stop)), Run(b, j, min(j + taken, b_stop))
+    return _try_exchange(machines, lanes, walk, one, other, allowed)
+
+
+@helper
+def _reprice(machines: Machines, lanes: Lanes, walk: Walk) -> None:
+    (up, down), prices = walk.factors, walk.prices
+    for subline in range(len(lanes.sizes)):
+        overrun, closing = _overrun(machines, lanes, subline), lanes.closing[subline]
+        penalty = prices[PENALTY, closing] * (up if overrun > 0 else down)
+        prices[PENALTY, closing] = min(max(penalty, CHEAPEST), DEAREST)
+        reward = (prices[REWARD, closing] + CHEAPEST) / (up if overrun < 0 else down) - CHEAPEST
+        prices[REWARD, closing] = min(max(reward, 0.0), prices[PENALTY, closing])
+
+
+@inline
+def _is_feasible(machines: Machines, lanes: Lanes) -> bool:
+    subline = 0
+    while subline < len(lanes.sizes) and _overrun(machines, lanes, subline) <= 0:
+        subline += 1
+    return subline == len(lanes.sizes)
+
+
+@helper
+def _load(machines: Machines, lanes: Lanes, genome: Ints) -> int:
+    cost = 0
+    for subline in range(len(lanes.sizes)):
+        lanes.sizes[subline], lanes.tables[END, subline, 0] = 0, machines.openings[subline]
+    for vehicle in genome[ORDER]:
+        subline, lanes.spare[0, 0] = genome[SUBLINE, vehicle], vehicle
+        position = lanes.sizes[subline] = lanes.sizes[subline] + 1
+        _rewrite(machines, lanes, Run(subline, position, position + 1), as_int64(0))
+        cost += machines.weight[vehicle] * max(0, lanes.tables[LATE, subline, position])
+    return cost
+
+
+@helper
+def _save(machines: Machines, lanes: Lanes, genome: Ints) -> None:
+    filled = 0
+    for subline in range(len(lanes.sizes)):
+        for position in range(1, lanes.sizes[subline] + 1):
+            vehicle = lanes.tables[VEHICLE, subline, position]
+            genome[ORDER, filled], genome[SUBLINE, vehicle] = vehicle, subline
+            genome[START, vehicle] = machines.unit * _begin(lanes, subline, position)
+            genome[HOLD, vehicle], filled = 0, filled + 1
+
+
+@kernel
+def anneal_gapless(
+    machines: Machines,
+    lanes: Lanes,
+    rng: Ints,
+    genome: Ints,
+    best: Ints,
+    best_cost: int,
+    walk: Walk,
+) -> int:
+    """Walk `genome` for one generation, copying any feasible record to `best`. Returns its cost.
+
+    The caller sets `lanes.closing`.
+    """
+    cost, worth, mean_length = _load(machines, lanes, genome), 4 * machines.unit, 0
+    for length in machines.length:
+        mean_length += length
+    mean_length //= len(machines.length)
+    for step in range(MOVES):
+        if cost * worth < best_cost and _is_feasible(machines, lanes):
+            best_cost = cost * worth
+            _save(machines, lanes, best)
+        if step % REPRICE_EVERY == 0:
+            _reprice(machines, lanes, walk)
+        cost += _step(machines, lanes, rng, walk, mean_length)
+    _save(machines, lanes, genome)
+    return best_cost

@@ -1,0 +1,53 @@
+"""The chain island on parallel machines, which uses the quicker annealer."""
+
+from typing import Any
+
+import numpy as np
+
+from evsched_dist.search.core.problem import ORDER, START
+from evsched_dist.search.core.ticks import NEVER
+from evsched_dist.search.gapless.annealing import MOVES, Walk, anneal_gapless, new_lanes
+from evsched_dist.search.gapless.machines import closing_ranks, machines_of
+from evsched_dist.search.islands.chain import ChainIsland
+
+
+class GaplessIsland(ChainIsland):
+    # The temperature falls from this many mean charges, times the heat, to this share of one.
+    WARMTH, COLDEST = 1.0, 0.003
+    # The share of the time that a subline passes its closing, as an anneal begins and as it ends.
+    OVERRUN = (0.4, 0.0)
+    REPRICING = 0.012  # faster makes the prices noisy, and slower leaves the last overruns
+    HASTE = 5  # times as fast at the very end, when every subline must keep its closing
+    FIRST_PENALTY = 5.0  # about as many vehicles are late behind a full subline
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        machines = machines_of(self.problem)
+        assert machines is not None
+        self.machines, self.lanes = machines, new_lanes(machines)
+        self.prices = np.outer(
+            [self.FIRST_PENALTY * self.weight, 0], np.ones_like(machines.closings)
+        )
+
+    def begin(self) -> None:
+        self.current[ORDER] = np.argsort(self.current[START], kind="stable")
+
+    def _walk_at(self, progress: float) -> Walk:
+        first = max(self.WARMTH * self.heat, self.COLDEST)
+        share = first * (self.COLDEST / first) ** progress
+        temperature = round(share * self.weight * self.problem.mean_length) / self.machines.unit
+        overrun = self.OVERRUN[0] + progress * (self.OVERRUN[1] - self.OVERRUN[0])
+        pace = self.REPRICING * (1 + (self.HASTE - 1) * progress**8)
+        factors = (1 + pace * (1 - overrun), 1 - pace * overrun)
+        return Walk(temperature, self.prices, factors)
+
+    def anneal(self, temperature: float, progress: float) -> None:
+        self.lanes.closing[:] = closing_ranks(self.machines, self.current)
+        walk, plans = self._walk_at(progress), (self.current, self.child)
+        self.child_cost = anneal_gapless(
+            self.machines, self.lanes, self.rng, *plans, self.child_cost, walk
+        )
+        self.evaluations += MOVES
+        if self.child_cost == NEVER and progress == 1:
+            self.child = self.current.copy()
+            self.child_cost = self.evaluate(self.child)  # which repairs it

@@ -1,0 +1,104 @@
+"""Small random sites that mix all the rules, and an exhaustive search over them."""
+
+import random
+from dataclasses import replace
+from functools import cache
+from itertools import product
+
+from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, verify
+from evsched_dist.model.periods import Price
+from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
+
+HORIZON = 16  # minutes, in which the rules change
+
+
+def site(chargers=None, limits=(), prices=(), limit_kw=None, difference=None, **more):
+    """A pool, or lines if `chargers` has three numbers."""
+    is_pool = isinstance(chargers, int)
+    capacity = Capacity((chargers, 0, 0) if is_pool else chargers, limit_kw=limit_kw)
+    more |= {"prices": tuple(prices), "is_pool": is_pool, "is_live": False}
+    return SiteModel(capacity, difference, tuple(limits), **more)
+
+
+def limit(start, end, counts=(), kw=None, **when):
+    counts = (counts, 0, 0) if isinstance(counts, int) else counts
+    return TimedLimit(start, end, Capacity(counts, limit_kw=kw), **when)
+
+
+def random_site(seed, vehicles=3, is_crisp=None):
+    rng = random.Random(seed)
+    while True:
+        try:
+            return _draw(rng, vehicles, rng.random() < 0.4 if is_crisp is None else is_crisp)
+        except InputError:
+            continue
+
+
+def _draw(rng, count, is_crisp):
+    def sometimes(value, otherwise=None):
+        return value if rng.random() < 0.5 else otherwise
+
+    is_pool = rng.random() < 0.5
+    chargers = rng.randint(1, 3) if is_pool else tuple(rng.randint(1, 2) for _ in range(3))
+    limits = []
+    for _ in range(rng.randint(0, 2)):
+        start, is_once = rng.randint(0, 8), rng.random() < 0.5
+        counts = rng.randint(0, 2) if is_pool else tuple(rng.randint(0, 2) for _ in range(3))
+        counts, kw = sometimes((counts, None), ((), rng.choice((10, 25, 40))))
+        limits.append(limit(start, start + rng.randint(1, 6), counts, kw, is_once=is_once))
+    edges = [0, *sorted(rng.sample(range(1, HORIZON), 2)), 0]
+    prices = [Price(*edges[i : i + 2], rng.choice((-0.1, 0.1, 0.3, 0.9))) for i in range(3)]
+    rules = site(
+        *(chargers, limits, sometimes(prices, ()), sometimes(rng.choice((30, 45)))),
+        difference=None if is_pool else sometimes(1),
+        changeover_minutes=sometimes(rng.randint(1, 2), 0),
+        late_hour_price=rng.choice((5, 40)),
+    )
+    fleet = []
+    for index in range(count):
+        arrival, likely = rng.randint(0, 5), rng.randint(2, 5)
+        spread = (0, 0) if is_crisp else (rng.randint(0, 1), rng.randint(0, 3))
+        lines = [1] if is_pool else rng.sample((1, 2, 3), rng.choice((1, 1, 2, 3)))
+        charge = TFN(likely - spread[0], likely, likely + spread[1])
+        vehicle = Vehicle(f"v{index}", lines[0], arrival, arrival + rng.randint(2, 8), charge)
+        more = {"weight": rng.choice((1, 1, 0.5, 3)), "power_kw": rng.choice((7.4, 11, 22))}
+        fleet.append(replace(vehicle, other_lines=tuple(lines[1:]), **more))
+    return Instance(fleet, site=rules)
+
+
+def least_objective(instance, known):
+    """The least of `known` and of all plans in which each vehicle is held until a whole minute."""
+    rules, best = instance.rules, known
+    floors = {v.id: _alone(instance, v) for v in instance.vehicles}
+
+    only = cache(lambda vehicles: Instance(list(vehicles), site=rules))
+
+    def extend(placed, schedule, free):
+        nonlocal best
+        verdict = verify(only(frozenset(placed)), schedule)
+        rest = [v for v in instance.vehicles if v not in placed]
+        broken = {violation.rule for violation in verdict.violations}
+        if verdict.objective + sum(floors[v.id] for v in rest) >= best - 1e-9:
+            return
+        if not rest and not broken:
+            best = verdict.objective
+        for v, hold in product(rest if broken <= {"balance"} else (), range(HORIZON + 1)):
+            for line in v.lines if hold >= v.arrival else ():
+                used = sum(own == line for own, _ in free)
+                for subline in range(1, min(used + 1, rules.usual[line - 1]) + 1):
+                    start = TFN(*(max(hold, time) for time in free.get((line, subline), (0,) * 3)))
+                    is_new = hold == v.arrival or hold > min(free.get((line, subline), (0,)))
+                    if is_new and (not schedule or start.expected >= schedule[-1].start.expected):
+                        end = [time + rules.changeover_minutes for time in start.plus(v.charge)]
+                        placement = Placement(v.id, line, subline, start)
+                        extend([*placed, v], (*schedule, placement), free | {(line, subline): end})
+
+    extend([], (), {})
+    return best
+
+
+def _alone(instance, vehicle):
+    alone = Instance([vehicle], site=instance.rules)
+    starts = (TFN(*[t / 4] * 3) for t in range(4 * int(vehicle.arrival), 8 * HORIZON))
+    plans = ((Placement(vehicle.id, vehicle.line, 1, start),) for start in starts)
+    return min(verify(alone, plan).objective for plan in plans)
