@@ -1,4 +1,4 @@
-"""Nights at depots: the reference's, made-up ones beside CP-SAT, and small sites with every rule."""
+"""Nights at depots: the reference's, made-up ones beside CP-SAT, and small mixed sites."""
 
 import csv
 import json

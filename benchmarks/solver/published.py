@@ -74,9 +74,8 @@ def oviedo(args) -> bool:
         if excesses[-1] < 0:
             (out := Path(args.out)).mkdir(parents=True, exist_ok=True)
             (out / f"{case.name}.csv").write_text(schedule_csv(case.instance, result.schedule))
-    print(
-        f"{excesses.count(0)} matched, {sum(x < 0 for x in excesses)} beaten; those are in {args.out}"
-    )
+    beaten = sum(excess < 0 for excess in excesses)
+    print(f"{excesses.count(0)} matched, {beaten} beaten; those are in {args.out}")
     met = check(f"{fmean(excesses):.3%} above the best known on average", fmean(excesses) <= 0.005)
     return check("no bound is above a best known value", is_valid) and met
 

@@ -74,7 +74,7 @@ def power_rows(problem: Problem) -> int:
     return int(bool(problem.site and problem.site.facts[:, POWER_UNITS].any()))
 
 
-def _means(times: Ints, values: Floats, edges: Floats) -> Floats:
+def _means(times: Ints, values: Floats | Ints, edges: Floats) -> Floats:
     """Of a step function, between each two edges."""
     inside = times[(times > edges[0]) & (times < edges[-1])]
     cuts = np.union1d(edges, inside)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evsched_dist.compiled import Ints
+from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.rng import draw
 from evsched_dist.search.chains.annealing import (
     FIRST_PRICE,
@@ -24,6 +24,7 @@ from evsched_dist.search.settings import IslandSettings
 TEMPERATURE_SHARE = 0.4  # with balance prices, it needs a lower temperature than a serial walk
 # An anneal's first prices: this much, plus so many times what the bound finds the room worth.
 BASE, MARKUP = 6.0, 1.6
+SITE_REPRICING = 0.12  # faster, as a site's plan is mended less well and so must keep its limits
 SETTLING = (1.07, 1.003)  # factors that force balance, on an anneal that has ended without any
 
 
@@ -46,7 +47,8 @@ class ChainIsland(MemeticIsland):
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space, self.events = new_chain_space(problem), new_events(problem)
-        self.prices, self.horizon = np.full(ZONES, 2 * FIRST_PRICE * self.weight), 0
+        self.prices: Floats = np.full(ZONES, 2 * FIRST_PRICE * self.weight)
+        self.horizon = 0
         self.has_lines = bool(np.ptp(problem.line))
         self.price_share = self.BALANCE_PRICES[index % len(self.BALANCE_PRICES)]
         self.unbalanced = problem._replace(max_difference=problem.sublines, has_balance=False)
@@ -99,7 +101,8 @@ class ChainIsland(MemeticIsland):
         if self.guide and self.guide.balance_prices.paid.any():
             balance_prices = self.guide.balance_prices
         broken = self.BROKEN[0] + progress * (self.BROKEN[1] - self.BROKEN[0])
-        factors = (1 + self.REPRICING * (1 - broken), 1 - self.REPRICING * broken)
+        pace = SITE_REPRICING if self.problem.site else self.REPRICING
+        factors = (1 + pace * (1 - broken), 1 - pace * broken)
         if progress == 1 and self.child_cost == NEVER:
             factors = SETTLING
         share = self.price_share[0] + progress * (self.price_share[1] - self.price_share[0])
