@@ -22,7 +22,10 @@ def changes_of(instance: Instance, schedule: Schedule) -> list[Change]:
     for after in sorted(schedule, key=lambda placement: placement.start.expected):
         if after.id in waiting and (before := instance.previous_places.get(after.id)):
             shift = abs(after.start.expected - before.start.expected)
-            if shift > SAME_START or (before.line, before.subline) != (after.line, after.subline):
+            if shift > SAME_START + SLACK / 10 or (before.line, before.subline) != (
+                after.line,
+                after.subline,
+            ):
                 changes.append(Change(before, after))
     return changes
 

@@ -87,3 +87,18 @@ def test_a_later_format_is_refused_not_misread(cli):
     path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
     code, _, err = cli("verify", "run")
     assert (code, "needs a newer" in err) == (2, True)
+
+
+def test_a_sites_run_its_new_plan_and_its_batch_open_and_go_on(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
+    for folder in ("v6/run", "v6/again"):
+        before = json.loads(Path(folder, "result.json").read_text())
+        assert cli("verify", folder)[0] == cli("report", folder)[0] == 0
+        after = json.loads(
+            cli("run", "--resume", "--out", folder, "--generations", 50, "--json")[1]
+        )
+        assert (
+            after["instance"] == before["instance"] and after["evaluations"] > before["evaluations"]
+        )
+        assert before["objective_bound"] <= after["objective_bound"] <= before["objective"]
+    assert "0 of 1 runs" in cli("batch", "v6/plan.toml", "--out", "v6/batch")[2]

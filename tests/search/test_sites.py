@@ -7,7 +7,7 @@ import pytest
 from sites import least_objective, limit, random_site, site
 from support import EVERY_KIND, inline
 
-from evsched_dist import TFN, Instance, Vehicle, solve, verify
+from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
@@ -148,3 +148,16 @@ def test_a_slow_charge_runs_into_a_lower_limit():
     instance = Instance([slow], site=site(1, [limit(70, 200, kw=10)]))
     schedule = solve(instance, inline(generations=3)).schedule
     assert simulate(instance, schedule, 200, 1)["rules"]["plan"]["mean_overload_minutes"] > 2
+
+
+def test_a_starting_plan_may_use_any_charger_first():
+    rules = site(
+        2,
+        [limit(0, 100, 1, is_once=True)],
+        (Price(0, 50, 0.5), Price(50, 0, 0.1)),
+        late_hour_price=9,
+    )
+    instance = Instance([truck("a", 0, 160), truck("b", 0, 100)], site=rules)
+    given = (Placement("a", 1, 1, crisp(100)), Placement("b", 1, 2, crisp(40)))
+    result = solve(instance, inline(generations=0), start=given)
+    assert result.objective <= verify(instance, given).objective + 1e-9

@@ -159,14 +159,12 @@ def _packed(problem: Problem, space: ChainSpace, genome: Ints) -> Ints:
         changes = problem.site.tariff[:-1, TIME].astype(np.int64)
         holds = changes[np.searchsorted(changes, genome[START], side="right") - 1]
     ready = np.maximum(holds, problem.arrival)
-    plans = [(load_chains(problem, space.chains, genome)[0], genome)]
-    for order in (
-        genome[ORDER],
-        np.lexsort((problem.due, ready)),
-        np.lexsort((genome[START], ready)),
-    ):
+    cost, excess = load_chains(problem, space.chains, reloaded := genome.copy())
+    plans = [] if excess else [(cost, reloaded)]  # a user's plan may number the openings otherwise
+    orders = (genome[ORDER], np.lexsort((problem.due, ready)), np.lexsort((genome[START], ready)))
+    for order, held in ((genome[ORDER], genome[START]), *((order, holds) for order in orders)):
         other = genome.copy()
-        other[ORDER], other[HOLD] = order, holds
+        other[ORDER], other[HOLD] = order, held
         plans.append((decode(problem, occupancy, other, DECODERS["hold"]), other))
     return min(plans, key=lambda plan: (plan[0], int(plan[1][START].sum())))[1]
 

@@ -38,9 +38,10 @@ class Sublines:
         instance, places = self.instance, self.instance.previous_places
         under_way = [v for v in instance.under_way if instance.given_line(v) == line]
         under_way.sort(key=lambda vehicle: -int(given_end(vehicle) @ QUARTERS))
-        used = {place.subline for place in instance.previous if place.line == line}
+        used = {p.subline for p in instance.previous if p.line == line and instance.move_minutes}
         taken = {places[v.id].subline for v in under_way if v.id in places}
-        free = [n for i, n in enumerate(in_service) if (i < wanted or n in used) and n not in taken]
+        free = [number for number in in_service if number not in taken]
+        free = [n for rank, n in enumerate(free, len(taken)) if rank < wanted or n in used]
         kept = [places[v.id].subline if v.id in places else free.pop() for v in under_way]
         for rank, vehicle in enumerate(under_way):
             self.given[vehicle] = line - 1, len(free) + len(kept) - 1 - rank
