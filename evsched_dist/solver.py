@@ -105,6 +105,7 @@ def _first_progress(job: Job) -> Progress:
     floor, settled = math.fsum(alone) / 60 * COST_PER_HOUR, settled_cost(instance)
     progress = Progress.start(job.settings.islands, floor, settled)
     progress.hour_price = instance.hour_price if instance.rules.has_prices else None
+    progress.is_weighted = any(vehicle.weight != 1 for vehicle in instance.vehicles)
     if not instance.waiting:
         progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it

@@ -22,7 +22,8 @@ SHOWN_GAP = 0.9995  # a wider one would read as 100%
 
 def headline(progress: Progress) -> str:
     """The bound is the unavoidable tardiness until its first steps, and that says nothing yet."""
-    name, unit = ("cost", "") if progress.hour_price else ("E[T]", " h")
+    lateness = "weighted E[T]" if progress.is_weighted else "E[T]"
+    name, unit = ("cost", "") if progress.hour_price else (lateness, " h")
     parts = [f"{name} {progress.best_objective:,.2f}{unit}"]
     if progress.generation > 0 and progress.bound_cost > 0 and progress.gap < SHOWN_GAP:
         parts += [

@@ -46,6 +46,7 @@ class Progress:
     open_nodes: int = 0
     solved_nodes: int = 0
     is_tree_full: bool = False
+    is_weighted: bool = False
     hour_price: float | None = None  # with prices, what an hour of the costs is worth
 
     @classmethod

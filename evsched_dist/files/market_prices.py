@@ -36,11 +36,7 @@ def read_market_prices(
     steps = [after - before for before, after in pairwise(minutes)]
     prices = []
     for index, start in enumerate(minutes):
-        # A row lasts until the next. Before a gap, or at the end, it lasts as long as the last.
-        near = [step for step in steps[max(0, index - 1) : index + 1] if step <= LONGEST_ROW]
-        length, cell = near[-1] if near else LONGEST_ROW, table.cell(index, column)
-        if 0 < index < len(steps) - 1 and steps[index - 1] == steps[index + 1] < steps[index]:
-            length = steps[index - 1]
+        length, cell = _length(steps, index), table.cell(index, column)
         if start + length > 0 and start < until + WEEK and not is_missing(cell):
             with located(table.place(index, column)):
                 per_kwh = factor * numbers.number(cell)
@@ -48,6 +44,13 @@ def read_market_prices(
     if not prices:
         raise InputError(f"{path}: no price is for {origin.date()} or the days after it")
     return tuple(prices)
+
+
+def _length(steps: list[float], row: int) -> float:
+    """A row lasts until the next. If that step is unlike those beside it, rows are missing."""
+    beside = [*steps[max(0, row - 1) : row], *steps[row + 1 : row + 2]]
+    own = steps[row : row + 1]
+    return min([LONGEST_ROW, *(own if own and own[0] in beside else own + beside)])
 
 
 def _header_score(cells: list[str]) -> int:

@@ -57,7 +57,7 @@ def _plots(job: Job, result: Result) -> list[Section]:
         ),
         Section(
             "Load",
-            "Vehicles expected to be charging, against the limits on each line and between lines.",
+            "Vehicles expected to be charging, against the limits.",
             data_url(run_plots.load(job.instance, result.schedule)),
         ),
         Section(

@@ -14,10 +14,17 @@ SHEET = "sheet.html"
 
 
 def short_time(instance: Instance, minutes: float) -> str:
-    """With dates, a weekday stands for the date as long as that is clear."""
+    """With dates, a weekday stands for the date as long as that is clear.
+
+    In the hour that comes twice, the zone's name tells the two apart.
+    """
     if instance.origin is None or minutes >= WEEK:
         return instance.time_in_words(minutes)
-    return f"{datetime.fromisoformat(instance.time_in_words(minutes)):%a %H:%M}"
+    moment = datetime.fromisoformat(instance.clock(round(minutes)))
+    if instance.origin.tzinfo:
+        moment = moment.astimezone(instance.origin.tzinfo)
+    is_repeated = moment.utcoffset() != moment.replace(fold=1 - moment.fold).utcoffset()
+    return f"{moment:%a %H:%M %Z}" if is_repeated else f"{moment:%a %H:%M}"
 
 
 def lateness_in_words(vehicle: Vehicle, placement: Placement) -> str:

@@ -115,6 +115,8 @@ def power_plot(instance: Instance, plans: list[Baseline]) -> Figure:
             baseline=None,
             color=RED,
             linestyle="--",
+            linewidth=2,
+            zorder=3,
             label="Limit",
         )
     top.set_ylim(bottom=0)

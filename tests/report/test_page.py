@@ -1,10 +1,13 @@
 import csv
 import re
+from datetime import datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from support import LIMITS, QUICK, write_day
 
 from evsched_dist import TFN, Instance, Vehicle
+from evsched_dist.report.sheet import short_time
 
 IDS = ["=1+1", "<script>alert(1)</script>", "[red]", "$\\frac{$", "a\x1b[2Jb"]
 
@@ -34,3 +37,9 @@ def test_the_page_loads_nothing_and_drops_a_stale_simulation(cli, tmp_path):
     cli("run", "--resume", "--out", "a", "--generations", 40)
     assert "earlier schedule" in cli("report", "a")[2]
     assert "<h2>Simulation" not in Path("a/report.html").read_text("utf-8")
+
+
+def test_the_sheet_tells_the_two_repeated_hours_apart():
+    instance = Instance([], 1, 1, datetime(2025, 10, 26, tzinfo=ZoneInfo("Europe/Berlin")))
+    shown = [short_time(instance, minutes) for minutes in (90, 150, 210)]
+    assert shown == ["Sun 01:30", "Sun 02:30 CEST", "Sun 02:30 CET"]
