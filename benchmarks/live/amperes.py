@@ -21,6 +21,7 @@ from evsched_dist.files.visits import wiring_of
 from evsched_dist.live import Allocator, Car, Supply
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import WEEK
 from evsched_dist.model.visits import Visit, rewired
 
@@ -37,7 +38,7 @@ class Row(NamedTuple):
     def name(self) -> str:
         return f"{self.path.stem}, {self.known['limit_a']:g} A"
 
-    def open(self) -> tuple[Any, Supply, list[Visit], list[dict[str, Any]]]:
+    def open(self) -> tuple[Any, SiteModel, list[Visit], list[dict[str, Any]]]:
         referee = module_at(self.referee)
         past, visits = referee.read_visits(self.path)
         supply = Supply(self.known["limit_a"], self.known["difference_a"]).model

@@ -16,7 +16,7 @@ from evsched_dist.files.days import day_csv, read_day
 from evsched_dist.live import Controller, Site, read_history
 from evsched_dist.live.on_off.rules import RULES, by_rule
 from evsched_dist.live.replay import play
-from evsched_dist.model.site import PAUSES
+from evsched_dist.model.site import PAUSES, SiteModel
 from evsched_dist.model.visits import TimedDay
 
 LIMITS = ((1, 20, 4), (1, 20, 16), (1, 30, 6), (2, 20, 16), (2, 30, 18), (2, 40, 24))
@@ -25,7 +25,7 @@ TARGETS = {"balance": 0.78, "never": 0.72}
 
 class Case(NamedTuple):
     group: str
-    site: Site
+    site: SiteModel
     day: TimedDay
     history: Sequence[TimedDay]
     other_history: Sequence[TimedDay] = ()

@@ -12,6 +12,7 @@ from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Supply, read_visits
 from evsched_dist.live.replay import play_weeks
 from evsched_dist.model.bay import Bay
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import WEEK
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
@@ -54,7 +55,7 @@ class JumpingClock(Clock):
 
 
 async def served(
-    supply: Supply, past: list[Visit], week: list[Visit], speed: float, lag: float
+    supply: SiteModel, past: list[Visit], week: list[Visit], speed: float, lag: float
 ) -> list:
     """The kWh delivered, the seconds above a limit, and a charger's orders for each visit."""
     bays = {v.bay: Bay(v.bay, v.lines[0], phases=1, max_a=v.bay_a) for v in week}
