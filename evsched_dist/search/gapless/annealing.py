@@ -1,6 +1,6 @@
 """Annealing on sublines without gaps, each kept as an array.
 
-Every move shifts a few runs of charges, and the cost of a shifted run is one vectorised sum. A
+Every move shifts a few segments, and the cost of a shifted segment is one vectorised sum. A
 subline may end after it closes, at a price. One that ends before earns a reward, as its room could
 serve another. Both adapt, so the walk stays near the closings, and is held to them ever more often.
 """
@@ -22,7 +22,7 @@ REPRICE_EVERY = 1000  # moves
 PENALTY, REWARD = range(2)  # the rows of the prices, for each unit of time past or before a closing
 CHEAPEST, DEAREST = 0.05, 1e6  # penalties, where a weight of 1 is a unit of lateness
 VEHICLE, END, LATE, WEIGHT = range(4)  # the tables; LATE is below zero for a charge that is early
-BLOCK = 16  # positions that are summed at once; a run's last block is masked
+BLOCK = 16  # positions that are summed at once; a segment's last block is masked
 Small = NDArray[np.int32]
 
 
@@ -42,7 +42,7 @@ class Walk(NamedTuple):
     factors: tuple[float, float]  # on a price that has failed to hold its subline, and on another
 
 
-class Run(NamedTuple):
+class Segment(NamedTuple):
     """The charges of a subline from position `first` up to `stop`."""
 
     subline: int
@@ -59,12 +59,12 @@ def new_lanes(machines: Machines) -> Lanes:
 
 
 @inline
-def _shift_cost(lanes: Lanes, run: Run, shift: int) -> int:
-    """What starting a run `shift` later adds to the cost."""
-    late, weight = lanes.tables[LATE, run.subline], lanes.tables[WEIGHT, run.subline]
+def _shift_cost(lanes: Lanes, segment: Segment, shift: int) -> int:
+    """What starting a segment `shift` later adds to the cost."""
+    late, weight = lanes.tables[LATE, segment.subline], lanes.tables[WEIGHT, segment.subline]
     total, by, zero = np.int32(0), np.int32(shift), np.int32(0)
-    for block in range(run.first, run.stop if shift else 0, BLOCK):
-        left = np.int32(run.stop - block)
+    for block in range(segment.first, segment.stop if shift else 0, BLOCK):
+        left = np.int32(segment.stop - block)
         for offset in range(BLOCK):
             now = late[natural(block + offset)]
             change = np.int32(max(np.int32(now + by), zero) - max(now, zero))
@@ -74,12 +74,12 @@ def _shift_cost(lanes: Lanes, run: Run, shift: int) -> int:
 
 
 @inline
-def _one_shift_cost(lanes: Lanes, run: Run, shift: int) -> int:
-    """The same, for a run of very few."""
+def _one_shift_cost(lanes: Lanes, segment: Segment, shift: int) -> int:
+    """The same, for a segment of very few."""
     total = 0
-    for position in range(run.first, run.stop):
-        late = lanes.tables[LATE, run.subline, natural(position)]
-        weight = lanes.tables[WEIGHT, run.subline, natural(position)]
+    for position in range(segment.first, segment.stop):
+        late = lanes.tables[LATE, segment.subline, natural(position)]
+        weight = lanes.tables[WEIGHT, segment.subline, natural(position)]
         total += weight * (max(late + shift, 0) - max(late, 0))
     return total
 
@@ -90,8 +90,8 @@ def _begin(lanes: Lanes, subline: int, position: int) -> int:
 
 
 @inline
-def _rest(lanes: Lanes, subline: int, position: int) -> Run:
-    return Run(subline, position, lanes.sizes[subline] + 1)
+def _rest(lanes: Lanes, subline: int, position: int) -> Segment:
+    return Segment(subline, position, lanes.sizes[subline] + 1)
 
 
 @inline
@@ -109,20 +109,23 @@ def _closing_cost(machines: Machines, lanes: Lanes, walk: Walk, subline: int, sh
 
 
 @inline
-def _collect(lanes: Lanes, row: int, count: int, run: Run) -> int:
-    for position in range(run.first, run.stop):
-        lanes.spare[row, natural(count)] = lanes.tables[VEHICLE, run.subline, natural(position)]
+def _collect(lanes: Lanes, row: int, count: int, segment: Segment) -> int:
+    for position in range(segment.first, segment.stop):
+        lanes.spare[row, natural(count)] = lanes.tables[VEHICLE, segment.subline, natural(position)]
         count += 1
     return count
 
 
 @helper
-def _rewrite(machines: Machines, lanes: Lanes, run: Run, row: int) -> None:
-    """Fill a run's positions with the vehicles in a row of the spare room."""
-    tables, subline = lanes.tables, natural(run.subline)
-    end = as_int64(tables[END, subline, run.first - 1])
-    for position in range(run.first, run.stop):
-        at, vehicle = natural(position), natural(lanes.spare[row, natural(position - run.first)])
+def _rewrite(machines: Machines, lanes: Lanes, segment: Segment, row: int) -> None:
+    """Fill a segment's positions with the vehicles in a row of the spare room."""
+    tables, subline = lanes.tables, natural(segment.subline)
+    end = as_int64(tables[END, subline, segment.first - 1])
+    for position in range(segment.first, segment.stop):
+        at, vehicle = (
+            natural(position),
+            natural(lanes.spare[row, natural(position - segment.first)]),
+        )
         end += machines.length[vehicle]
         tables[VEHICLE, subline, at], tables[END, subline, at] = vehicle, end
         tables[LATE, subline, at] = end - machines.due[vehicle]
@@ -131,22 +134,29 @@ def _rewrite(machines: Machines, lanes: Lanes, run: Run, row: int) -> None:
 
 
 @inline
-def _exchange(machines: Machines, lanes: Lanes, one: Run, other: Run, is_level: bool) -> None:
-    """If it `is_level`, the runs are equally long in number and in time, and nothing else moves."""
+def _exchange(
+    machines: Machines, lanes: Lanes, one: Segment, other: Segment, is_level: bool
+) -> None:
+    """If it `is_level`, both are equally long in number and in time, and nothing else moves."""
     counts = (_collect(lanes, 0, 0, other), _collect(lanes, 1, 0, one))
-    for row, run in ((0, one), (1, other)):
+    for row, segment in ((0, one), (1, other)):
         count = counts[row]
         if not is_level:
-            count = _collect(lanes, row, count, _rest(lanes, run.subline, run.stop))
-            lanes.sizes[run.subline] = run.first + count - 1
-        _rewrite(machines, lanes, Run(run.subline, run.first, run.first + count), as_int64(row))
+            count = _collect(lanes, row, count, _rest(lanes, segment.subline, segment.stop))
+            lanes.sizes[segment.subline] = segment.first + count - 1
+        _rewrite(
+            machines,
+            lanes,
+            Segment(segment.subline, segment.first, segment.first + count),
+            as_int64(row),
+        )
 
 
 @inline
 def _try_exchange(
-    machines: Machines, lanes: Lanes, walk: Walk, one: Run, other: Run, allowed: float
+    machines: Machines, lanes: Lanes, walk: Walk, one: Segment, other: Segment, allowed: float
 ) -> int:
-    """Trade two short runs of different sublines. Returns the change in cost, or 0 if refused."""
+    """Trade two short segments of two sublines. Returns the change in cost, or 0 if refused."""
     (a, _, a_stop), (b, _, b_stop) = one, other
     apart = _begin(lanes, b, other.first) - _begin(lanes, a, one.first)
     growth = _begin(lanes, b, b_stop) - _begin(lanes, a, a_stop) - apart  # of the first subline
@@ -169,7 +179,7 @@ def _try_exchange(
 
 @inline
 def _try_tails(
-    machines: Machines, lanes: Lanes, walk: Walk, one: Run, other: Run, allowed: float
+    machines: Machines, lanes: Lanes, walk: Walk, one: Segment, other: Segment, allowed: float
 ) -> int:
     """Trade the rest of two sublines, with their closings."""
     a, b = one.subline, other.subline
@@ -185,10 +195,12 @@ def _try_tails(
 
 
 @inline
-def _try_reorder(machines: Machines, lanes: Lanes, front: Run, back: Run, allowed: float) -> int:
-    """Trade two runs of one subline, either of which may be empty. What lies between shifts."""
+def _try_reorder(
+    machines: Machines, lanes: Lanes, front: Segment, back: Segment, allowed: float
+) -> int:
+    """Trade two segments of one subline, either of which may be empty. What lies between shifts."""
     subline = front.subline
-    between = Run(subline, front.stop, back.first)
+    between = Segment(subline, front.stop, back.first)
     first, last = _begin(lanes, subline, front.first), _begin(lanes, subline, back.stop)
     front_end, back_begin = _begin(lanes, subline, front.stop), _begin(lanes, subline, back.first)
     change = _one_shift_cost(lanes, front, last - front_end)
@@ -197,7 +209,7 @@ def _try_reorder(machines: Machines, lanes: Lanes, front: Run, back: Run, allowe
     if change > allowed:
         return 0
     _collect(lanes, 0, _collect(lanes, 0, _collect(lanes, 0, 0, back), between), front)
-    _rewrite(machines, lanes, Run(subline, front.first, back.stop), as_int64(0))
+    _rewrite(machines, lanes, Segment(subline, front.first, back.stop), as_int64(0))
     return change
 
 
@@ -239,13 +251,13 @@ def _step(machines: Machines, lanes: Lanes, rng: Ints, walk: Walk, mean_length: 
         if j == i:
             j += 1
         taken = int(shape < 4)
-        one, other = Run(a, i, i + 1), Run(a, min(j, a_stop), min(j + taken, a_stop))
+        one, other = Segment(a, i, i + 1), Segment(a, min(j, a_stop), min(j + taken, a_stop))
         if j < i:
             one, other = other, one
         return _try_reorder(machines, lanes, one, other, allowed)
     if kind >= 14:
         return _try_tails(machines, lanes, walk, _rest(lanes, a, i), _rest(lanes, b, j), allowed)
-    one, other = Run(a, i, min(i + given, a_stop)), Run(b, j, min(j + taken, b_stop))
+    one, other = Segment(a, i, min(i + given, a_stop)), Segment(b, j, min(j + taken, b_stop))
     return _try_exchange(machines, lanes, walk, one, other, allowed)
 
 
@@ -276,7 +288,7 @@ def _load(machines: Machines, lanes: Lanes, genome: Ints) -> int:
     for vehicle in genome[ORDER]:
         subline, lanes.spare[0, 0] = genome[SUBLINE, vehicle], vehicle
         position = lanes.sizes[subline] = lanes.sizes[subline] + 1
-        _rewrite(machines, lanes, Run(subline, position, position + 1), as_int64(0))
+        _rewrite(machines, lanes, Segment(subline, position, position + 1), as_int64(0))
         cost += machines.weight[vehicle] * max(0, lanes.tables[LATE, subline, position])
     return cost
 
