@@ -14,6 +14,10 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.experiments.simulation import simulate
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
+from evsched_dist.packing import pack, unpack
+from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.islands.chain import ChainIsland
+from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.solver import carry_on
 
 NIGHT = (Price(960, 1260, 0.5), Price(1260, 960, 0.1))
@@ -161,3 +165,13 @@ def test_a_starting_plan_may_use_any_charger_first():
     given = (Placement("a", 1, 1, crisp(100)), Placement("b", 1, 2, crisp(40)))
     result = solve(instance, inline(generations=0), start=given)
     assert result.objective <= verify(instance, given).objective + 1e-9
+
+
+def test_the_gapless_island_goes_on_from_a_chain_islands_state():
+    fleet = [Vehicle(str(i), 1, 0, 3 * i, crisp(5 + i * i % 17)) for i in range(30)]
+    common = (to_problem(Instance(fleet, 3, 1)), inline().of_island(0), 1, 0)
+    earlier, later = ChainIsland(*common), GaplessIsland(*common)
+    earlier.run(2)
+    later.restore(unpack(pack(earlier.state())))
+    later.run(8)
+    assert later.best_cost <= earlier.best_cost and later.evaluations > earlier.evaluations

@@ -29,6 +29,13 @@ class GaplessIsland(ChainIsland):
             [self.FIRST_PENALTY * self.weight, 0], np.ones_like(machines.closings)
         )
 
+    def restore(self, state: dict[str, Any]) -> None:
+        """Earlier releases ran a chain island here, whose prices are for zones of the day."""
+        if state["prices"].shape == self.prices.shape:
+            return super().restore(state)
+        super().restore(state | {"prices": self.prices})
+        self.begin()
+
     def begin(self) -> None:
         self.current[ORDER] = np.argsort(self.current[START], kind="stable")
 
