@@ -82,8 +82,9 @@ def settled_cost(instance: Instance) -> int:
     )
     if instance.rules.has_prices:
         timeline, money = timeline_for(instance), 0.0
+        lowest = _lowest_price(timeline)
         for v in instance.vehicles:
-            each_kw = _lowest_price(timeline) * v.charge.expected / 60
+            each_kw = lowest * v.charge.expected / 60
             if v.charging_since is not None:
                 interval = v.charging_since + np.array([0, v.charge.expected])
                 each_kw = float(np.diff(timeline.price_hours(interval))[0])
