@@ -8,17 +8,17 @@ from evsched_dist.bounds.lagrangian.ascent import Share
 from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
+from evsched_dist.search.islands.iterated import IteratedIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
     "order": OrderIsland,
-    "chain": ChainIsland,
+    "chain": IteratedIsland,
 }
 
 
@@ -38,6 +38,7 @@ def new_agent(
     else:
         island = ISLANDS[job.kind(index)](*common)
     island.migrants = settings.migrants * settings.has_ring
+    island.is_alone = settings.islands == 1
     if index in solvers and isinstance(island, MemeticIsland):
         return NodeSolver(island, index)
     return island

@@ -24,6 +24,7 @@ from evsched_dist.search.settings import DECODERS
 LONGEST_WAIT = 7 * 1440 * TICKS  # for a lower price, that the span makes room for
 SLIVER = 0.01  # ticks; far less than the margin that each bound keeps for rounding
 ALIGNED_BUCKETS = (256, 1024)  # the first of these whose edges can meet the tariff's does so
+MARGIN = 1.05  # a good plan may end a little later than the greedy one
 
 
 class TimeSpan(NamedTuple):
@@ -38,16 +39,16 @@ def time_span_of(problem: Problem) -> TimeSpan:
     decode(problem, occupancy, genome, DECODERS["idle"])
     origin, end = int(problem.arrival.min()), int((occupancy.starts + problem.charge).max())
     if not (problem.site and problem.site.has_tariff):
-        return TimeSpan(origin, 1.05 * (end - origin))
+        return TimeSpan(origin, MARGIN * (end - origin))
     end = max(end, min(int(problem.due.max()), end + LONGEST_WAIT))
     changes = problem.site.tariff[:-1, TIME].astype(np.int64)
     changes = changes[(changes > origin) & (changes < end)]
     if not len(changes):
-        return TimeSpan(origin, 1.05 * (end - origin))
+        return TimeSpan(origin, MARGIN * (end - origin))
     # A bucket is charged its lowest price, so its edges should be where the price changes.
     beat = int(np.gcd.reduce(np.append(np.diff(changes), 60 * TICKS)))
     origin -= int(origin - changes[0]) % beat
-    span = 1.05 * (end - origin)
+    span = MARGIN * (end - origin)
     for buckets in ALIGNED_BUCKETS:
         if beat * buckets >= span:
             return TimeSpan(origin, beat * buckets / (beat * buckets // span))

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sites import random_site
 from support import DAY, EVERY_KIND, inline
 
 from evsched_dist import read_settings, solve
@@ -10,6 +11,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, to_problem
+from evsched_dist.search.islands.iterated import kicked
 from evsched_dist.search.messages import MIGRANTS
 from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_genome
 
@@ -88,3 +90,27 @@ def test_the_islands_beat_the_papers_ga_which_beats_its_control():
     ours = solve(DAY, inline(generations=60))
     hours = [result.expected_tardiness_hours for result in (ours, ga, control)]
     assert hours[0] < hours[1] < hours[2]
+
+
+def test_a_kick_moves_one_or_two_vehicles_and_none_before_its_arrival():
+    problem, rng, island = to_problem(DAY), new_stream(3), agent(0, 20)
+    moved = []
+    for _ in range(200):
+        starts = kicked(problem, rng, island.best[START])
+        assert (starts >= problem.arrival).all()
+        moved.append(int((starts != island.best[START]).sum()))
+    assert {1, 2} <= set(moved) <= {0, 1, 2}
+
+
+@pytest.mark.parametrize("instance", [DAY, random_site(0)], ids=["paper", "site"])
+def test_short_anneals_go_on_alike_after_a_snapshot(instance):
+    job = Job(instance, inline(island=({"anneal_length": 2},)), 1)
+    whole, pieces = (new_agent(job, to_problem(instance), 1) for _ in range(2))
+    whole.run(40)
+    was_short = False
+    for generation in range(0, 41, 5):
+        pieces.run(generation)
+        was_short |= pieces.is_short
+        state, pieces = pack(pieces.state()), new_agent(job, to_problem(instance), 1)
+        pieces.restore(unpack(state))
+    assert was_short and pack(pieces.state()) == pack(whole.state())

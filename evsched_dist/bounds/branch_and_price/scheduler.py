@@ -30,6 +30,7 @@ ISLAND_WORK = 3700.0  # microseconds, about, in an island's generation
 # The proof's work, for each island's. It is doubled or halved at each review, within these.
 LEAST_EFFORT, FIRST_EFFORT, MOST_EFFORT = 0.25, 1.0, 2.0
 WORTHWHILE = 0.03  # of the gap; a promise of less is hardly one
+DECISIVE = 0.3  # of the gap; a proof that promises less leaves most of the time to the search
 GENOME_FORESIGHT = 1.5  # the plan's gain since the last review is expected so many times more
 # Islands' work that one node solver may do in a generation, while all others wait for it. A few
 # islands often share cores, so little is lost; many are for a cluster, whose cores would idle.
@@ -151,7 +152,8 @@ class NodeScheduler(Stateful):
                 factor = 2.0 if promise > min(gain, 1 - WORTHWHILE) else 0.5
             else:
                 factor = 0.5 if self.effort > FIRST_EFFORT / 2 else 1.0
-            self.effort = min(max(factor * self.effort, LEAST_EFFORT), MOST_EFFORT)
+            most = MOST_EFFORT if promise > DECISIVE else FIRST_EFFORT / 2
+            self.effort = min(max(factor * self.effort, LEAST_EFFORT), most)
             self.review = [int(REVIEW_GROWTH * generation), self.best_cost]
 
     def state(self) -> dict[str, Any]:

@@ -27,7 +27,7 @@ from evsched_dist.compiled.jit import as_int64, kernel
 from evsched_dist.search.core.problem import Problem
 
 FIRST_STAGES = 4  # of the Lagrangian bound, which the root runs
-STEPS, RATE, SOFTNESS = 200, (0.05, 0.002), (3e-3, 1.5e-4)  # of a node, as in a `Stage`
+STEPS, RATE, SOFTNESS = 100, (0.05, 0.002), (3e-3, 1.5e-4)  # of a node, as in a `Stage`
 PACES = np.array([Stage(0, STEPS, RATE, SOFTNESS).at(step) for step in range(STEPS)])
 BATCH = 50  # steps, after which the windows are narrowed
 # The buckets are halved at these depths. Deep nodes have narrow windows and small gaps, so finer
@@ -164,6 +164,7 @@ class WindowRelaxation:
         spreads = np.sqrt(np.maximum(0, squares - means**2))
         starts = (lagrangian.day.origin + means * lagrangian.width).astype(np.int64)
         scores = np.minimum(spreads * lagrangian.width, problem.length)
+        scores *= problem.length / problem.mean_length  # fixing a long charge settles more
         splits = [
             Split(float(scores[vehicle]), WINDOW, vehicle, int(starts[vehicle]))
             for vehicle in np.flatnonzero(spreads > FINEST).tolist()

@@ -50,7 +50,7 @@ class ChainIsland(MemeticIsland):
         self.prices: Floats = np.full(ZONES, 2 * FIRST_PRICE * self.weight)
         self.horizon = 0
         self.has_lines = bool(np.ptp(problem.line))
-        self.price_share = self.BALANCE_PRICES[index % len(self.BALANCE_PRICES)]
+        self.index = index
         self.unbalanced = problem._replace(max_difference=problem.sublines, has_balance=False)
 
     def evaluate(self, genome: Ints) -> int:
@@ -96,6 +96,9 @@ class ChainIsland(MemeticIsland):
     def zone_bits(self) -> int:
         return (self.horizon // ZONES).bit_length()
 
+    def price_shares(self) -> tuple[float, float]:
+        return self.BALANCE_PRICES[self.index % len(self.BALANCE_PRICES)]
+
     def penalties(self, temperature: float, progress: float) -> Penalties:
         balance_prices = BalancePrices.free()
         if self.guide and self.guide.balance_prices.paid.any():
@@ -105,7 +108,8 @@ class ChainIsland(MemeticIsland):
         factors = (1 + pace * (1 - broken), 1 - pace * broken)
         if progress == 1 and self.child_cost == NEVER:
             factors = SETTLING
-        share = self.price_share[0] + progress * (self.price_share[1] - self.price_share[0])
+        first, last = self.price_shares()
+        share = first + progress * (last - first)
         return Penalties(
             TEMPERATURE_SHARE * temperature,
             self.prices,

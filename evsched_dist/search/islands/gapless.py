@@ -8,10 +8,14 @@ from evsched_dist.search.core.problem import ORDER, START
 from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.gapless.annealing import MOVES, Walk, anneal_gapless, new_lanes
 from evsched_dist.search.gapless.machines import closing_ranks, machines_of
-from evsched_dist.search.islands.chain import ChainIsland
+from evsched_dist.search.islands.iterated import IteratedIsland, Iteration
+
+# Brief, cool anneals of the best plan that the island knows, which is often an immigrant. This is
+# where the ring gains most.
+REHEATING = Iteration(heat=0.01, moves=100, kicked=0.0, tolerance=0.0, farthest=0.0)
 
 
-class GaplessIsland(ChainIsland):
+class GaplessIsland(IteratedIsland):
     # The temperature falls from this many mean charges, times the heat, to this share of one.
     WARMTH, COLDEST = 1.0, 0.003
     # The share of the time that a subline passes its closing, as an anneal begins and as it ends.
@@ -28,6 +32,9 @@ class GaplessIsland(ChainIsland):
         self.prices = np.outer(
             [self.FIRST_PENALTY * self.weight, 0], np.ones_like(machines.closings)
         )
+
+    def choose_iteration(self) -> Iteration:
+        return REHEATING
 
     def restore(self, state: dict[str, Any]) -> None:
         """Earlier releases ran a chain island here, whose prices are for zones of the day."""

@@ -34,6 +34,7 @@ class Island(Stateful, ABC):
         self.rng = new_stream(seed, index)
         self.generation, self.evaluations, self.admitted = -1, 0, 0
         self.migrants = 0  # how many elites it sends
+        self.is_alone = True  # whether the run has no other island
         self.genomes = np.zeros((settings.population, GENOME_ROWS, len(problem.line)), np.int64)
         self.costs = np.full(settings.population, NEVER)
         self.best, self.best_cost = self.genomes[0].copy(), NEVER

@@ -24,7 +24,7 @@ GENTLEST = 0.004  # a bred child starts between this and the island's heat
 TARIFF_HEAT = 12  # times the heat: a charge must be able to leave a cheap hour to another
 RELATED = 0.5  # plans that differ in fewer than this share of their starts
 GROWTH = 1.15
-FOLLOWERS = 0.4  # of the islands on a ring start again from each new guide; the rest keep refining
+FOLLOWERS = 0.4  # of the islands start again from each new guide; the rest keep refining
 HINTS_TAKEN = 0.1  # many nodes end during one anneal, and the island should breed as well
 OVERTIME = 1.5  # an anneal goes on until it finds balance, up to this many times its length
 LATENESS_POWER = 0.4
@@ -73,15 +73,23 @@ class MemeticIsland(Island):
 
     def advance(self) -> None:
         """Run one generation."""
-        steps = int(self.length)
+        steps = self.steps()
         progress = min(1.0, self.step / (steps - 1))
         self.anneal(self.temperature(progress, self.best_cost), progress)
         self.note(self.child, self.child_cost)
         self.step += 1
         if self.step >= (steps if self.child_cost < NEVER else OVERTIME * steps):
             self.admit(self.child, self.child_cost)
-            self.length = min(self.length * GROWTH, LONGEST * self.first_length)
-            self._breed()
+            self.next_child()
+            self.step, self.child_cost = 0, NEVER
+
+    def steps(self) -> int:
+        """The generations of this child's anneal."""
+        return int(self.length)
+
+    def next_child(self) -> None:
+        self.length = min(self.length * GROWTH, LONGEST * self.first_length)
+        self._breed()
 
     def start_from(self, genome: Ints) -> None:
         before = self.best_cost
@@ -118,7 +126,7 @@ class MemeticIsland(Island):
 
     def read(self, channel: str, messages: list[Message]) -> None:
         super().read(channel, messages)
-        if channel == GUIDES and (not self.migrants or draw(self.rng) < FOLLOWERS):
+        if channel == GUIDES and (self.is_alone or draw(self.rng) < FOLLOWERS):
             self.guided = False
 
     def take_hint(self, starts: Ints) -> None:
@@ -132,7 +140,7 @@ class MemeticIsland(Island):
 
     def _breed(self) -> None:
         settings, mix = self.settings, self.settings.seeds
-        self.step, self.child_cost, self.heat = 0, NEVER, float(settings.heat)
+        self.heat = float(settings.heat)
         guide = self.guide.starts if self.guide and mix.relaxed else None
         if guide is not None and not self.guided:
             self.guided = True
