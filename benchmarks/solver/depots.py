@@ -64,7 +64,7 @@ def unseen(args, pool) -> bool:
         timer = baselines(instance)[-1]
         horizon = int(max(placement.start.high for placement in timer.schedule)) + 240
         theirs = pool.submit(_by_cpsat, instance, timer.schedule, horizon, args.seconds, 2).result()
-        rival = objective_of(instance, theirs)
+        rival = theirs and verify(instance, theirs).objective  # in its favour, even if infeasible
         gaps.append(found["gap"])
         losses += rival is not None and rival < 0.995 * found["objective"]
         figures = (timer.verdict.objective, rival or "no plan", found["objective"])

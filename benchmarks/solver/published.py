@@ -129,9 +129,11 @@ def tanaka(args) -> bool:
     return check("no bound is above an optimum", is_valid) and met
 
 
-def _ring_and_apart(cases: list[Known], args) -> list[list[Result]]:
+def _ring_and_apart(cases: list[Known], args, **more: Any) -> list[list[Result]]:
     grid = list(product((2, 0), cases, range(1, args.seeds + 1)))
-    settings = [{"generations": args.generations, "migrants": migrants} for migrants, _, _ in grid]
+    settings = [
+        {"generations": args.generations, "migrants": migrants, **more} for migrants, _, _ in grid
+    ]
     results = list(
         solve_all([(c.instance, s, seed) for (_, c, seed), s in zip(grid, settings, strict=True)])
     )
@@ -142,7 +144,8 @@ def ring(args) -> bool:
     cases = [c for c in oviedo_set(args.oviedo, args.number) if len(c.instance.vehicles) >= 500]
     cases = cases[:: args.every]
     each = [case for case in cases for _ in range(args.seeds)]
-    joined, apart = (fmean(map(Known.excess, each, some)) for some in _ring_and_apart(cases, args))
+    results = _ring_and_apart(cases, args, bound=False)  # it hardly guides these islands
+    joined, apart = (fmean(map(Known.excess, each, some)) for some in results)
     claim = f"above the best known on {len(cases)}: {joined:.3%} on a ring, {apart:.3%} apart"
     return check(claim, joined <= 2 / 3 * apart)
 

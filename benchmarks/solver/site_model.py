@@ -1,4 +1,8 @@
-"""A site's whole problem for CP-SAT. Corners are whole minutes, and expected values quarters."""
+"""A site's whole problem for CP-SAT. Corners are whole minutes, and expected values quarters.
+
+The model lets a subline's vehicles come in another order in each corner, which our rules forbid.
+With one order it is too large for CP-SAT to find any plan.
+"""
 
 import numpy as np
 from ortools.sat.python import cp_model
@@ -8,6 +12,20 @@ from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import timeline_of
 
 WATTS = 1000  # in a kW
+HINT_SLACK = 30  # minutes by which a hint's starts may move, to become whole
+HINT_SECONDS = 20
+
+
+def _give_hint(model: cp_model.CpModel, ranges: list, workers: int) -> None:
+    """CP-SAT profits only from a hint that is whole and feasible. Finding one is not timed."""
+    narrowed, solver = model.clone(), cp_model.CpSolver()
+    for variable, least, greatest in ranges:
+        own = narrowed.get_int_var_from_proto_index(variable.index)
+        narrowed.add_linear_constraint(own, least, greatest)
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = HINT_SECONDS, workers
+    if solver.solve(narrowed) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        for index, value in enumerate(solver.response_proto.solution):
+            model.add_hint(model.get_int_var_from_proto_index(index), value)
 
 
 def solve_site(
@@ -20,6 +38,7 @@ def solve_site(
     edges = (4 * np.append(timeline.times, max(last, timeline.times[-1]))).astype(int).tolist()
     steps = [step for step in range(len(timeline.times)) if edges[step] < 4 * last]
     on_subline, occupied, drawn, costs, choices = {}, [], [], [], []
+    near_hint = []  # variables, each with its least and greatest value
     on_line: dict[int, list] = {line: [] for line in (1, 2, 3)}
     off_line: dict[int, list] = {line: [] for line in (1, 2, 3)}
     for vehicle, hinted in zip(instance.vehicles, hint, strict=True):
@@ -35,7 +54,7 @@ def solve_site(
             late = model.new_int_var(0, last, "")
             model.add(late >= corner + minutes - int(vehicle.due))
             costs.append(late * (share * vehicle.weight * instance.hour_price / 240))
-            model.add_hint(corner, int(np.ceil(time)))
+            near_hint.append((corner, int(time), int(time) + HINT_SLACK))
         for step in steps if site.has_prices else ():
             first, stop, inside = (model.new_int_var(0, 4 * last + edges[-1], "") for _ in range(3))
             model.add_max_equality(first, [begin, edges[step]])
@@ -49,7 +68,7 @@ def solve_site(
         }
         model.add_exactly_one(places.values())
         for place, is_there in places.items():
-            model.add_hint(is_there, place == hinted[1:3])
+            near_hint.append((is_there, *[int(place == hinted[1:3])] * 2))
             for layer, (corner, minutes) in enumerate(zip(corners, charge, strict=True)):
                 interval = model.new_optional_fixed_size_interval_var(
                     corner, minutes + changeover, is_there, ""
@@ -101,6 +120,7 @@ def solve_site(
             watts,
             (WATTS * timeline.limit_kw[steps]).clip(max=sum(watts)).round().astype(int).tolist(),
         )
+    _give_hint(model, near_hint, workers)
     model.minimize(sum(costs))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, workers
