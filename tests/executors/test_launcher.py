@@ -5,10 +5,11 @@ import sys
 import threading
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
-from clusters import free_port
+from clusters import free_port, wait_for
 from support import ROOT
 
 from evsched_dist import InputError, RunError
@@ -16,6 +17,7 @@ from evsched_dist.compiled import jit
 from evsched_dist.executors.ray_backend import internals
 from evsched_dist.executors.ray_backend.launcher import (
     LOOPBACK,
+    _refuse_open_ports,
     connect,
     environment,
     private_environment,
@@ -68,35 +70,56 @@ def test_the_next_run_clears_what_a_killed_one_left_and_nothing_else(tmp_path):
         ),
         (lambda m: m.delattr("ray._raylet.AuthenticationTokenLoader"), "has no ray._raylet"),
         (lambda m: m.setattr("ray.util.get_node_ip_address", lambda: "192.0.2.1"), "would listen"),
-        (lambda m: m.setattr("ray.__version__", "9.0.0"), "Ray 9.0.0 is not known"),
+        (lambda m: m.setattr(internals, "NEWEST_TESTED", (2, 0)), "imported before"),
     ],
 )
 def test_a_ray_that_has_changed_is_not_started(change, message, monkeypatch):
     with environment(LOOPBACK):
         monkeypatch.setattr("ray.init", lambda **_: pytest.fail("Ray was started"))
+    monkeypatch.delenv(*LOOPBACK, raising=False)
     change(monkeypatch)
-    with pytest.raises(RunError, match=message), connect(None, 1):
+    with pytest.raises(RunError, match=f"{message}.*--address.*inline"), connect(None, 1):
         pass
 
 
-def test_a_numba_that_has_changed_is_named():
-    script = (
-        "import numba.core.caching as c; del c.UserProvidedCacheLocator;"
-        "from evsched_dist_cli.main import main; main(['run', '--backend', 'inline'])"
-    )
-    with scratch_folder() as folder:
-        done = subprocess.run([sys.executable, "-c", script], capture_output=True, cwd=folder)
-    assert (done.returncode, b"pip install 'numba==" in done.stderr) == (1, True)
-    assert b"Traceback" not in done.stderr
+def test_a_ray_that_listens_beyond_loopback_is_refused(monkeypatch):
+    child = psutil.Popen([sys.executable, "-c", "input()"], stdin=-1, env={"HOME": "private"})
+    listener = SimpleNamespace(laddr=SimpleNamespace(ip="0.0.0.0"), status=psutil.CONN_LISTEN)
+    monkeypatch.setattr(psutil.Process, "net_connections", lambda *_: [listener])
+    wait_for(lambda: child.environ().get("HOME") == "private")
+    _refuse_open_ports("another")
+    with pytest.raises(RunError, match="listens on 0.0.0.0"):
+        _refuse_open_ports("private")
+    child.communicate(b"\n")
 
 
-def test_the_tested_releases_are_the_ones_that_can_be_installed():
-    needs = " ".join(
-        tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    )
-    for name, tested in (("ray", internals.TESTED), ("numba", jit.TESTED)):
-        major, minor = tested.split(".")
-        assert f"{name}>={tested},<{major}.{int(minor) + 1}" in needs
+UNTESTED = """
+import sys, numba, numba.core.caching, evsched_dist.executors.ray_backend.internals as internals
+from evsched_dist import Instance, generate_day, read_settings, solve
+day = Instance(generate_day(2, 30), 3, "2/3")
+if sys.argv[1] == "ray":
+    internals.NEWEST_TESTED, internals._find = (2, 0), None
+if sys.argv[1] == "numba":
+    numba.__version__ = "9.0.0"
+    del numba.core.caching.UserProvidedCacheLocator
+settings = read_settings("paper").overridden({"backend": sys.argv[2], "generations": 5})
+print([solve(day, settings).schedule for _ in range(2)])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.ray
+@pytest.mark.parametrize(("library", "backend"), [("ray", "ray"), ("numba", "inline")])
+def test_a_newer_release_gives_the_same_plans_without_private_names(library, backend):
+    def output(*words):
+        return subprocess.check_output([sys.executable, "-c", UNTESTED, *words])
+
+    assert output(library, backend) == output("neither", "inline")
+
+
+def test_ray_and_numba_have_no_upper_pin_and_begin_at_a_tested_release():
+    needs = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    assert {"ray>={}.{}".format(*internals.OLDEST_TESTED), f"numba>={jit.TESTED[0]}"} <= set(needs)
 
 
 def test_an_address_where_nothing_listens_is_refused():

@@ -1,9 +1,10 @@
 """Starts a private Ray that stays on this machine, or joins a cluster."""
 
+import functools
+import importlib
 import ipaddress
 import logging
 import os
-import secrets
 import signal
 import site
 import socket
@@ -16,6 +17,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+import psutil
+
 from evsched_dist.compiled.cache import cache_root
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend import internals
@@ -27,6 +30,7 @@ QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "",
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or Ray uploads the working directory under `uv run`
+    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",  # or some releases warn of a change to come
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # read when Ray is imported
 TOKEN_REFUSED = (
@@ -68,7 +72,7 @@ def private_environment() -> Iterator[dict[str, str]]:
             "HOME": home,
             "RAY_TMPDIR": home,
             "RAY_AUTH_MODE": "token",
-            "RAY_AUTH_TOKEN": secrets.token_hex(32),
+            "RAY_AUTH_TOKEN": internals.new_token(),
             "RAY_worker_niceness": "0",  # at Ray's 15, any other busy program starves the workers
             # These two follow HOME unless they are pinned.
             "EVSCHED_CACHE_DIR": str(cache_root()),
@@ -88,10 +92,34 @@ def connect(address: str | None, workers: int | None) -> Iterator[int | None]:
         with _joined(address):
             yield workers
     else:
+        if not internals.is_tested():
+            _import_for_loopback()
         with private_environment() as values:
             home = {"HOME": values.pop("HOME")}
             with environment(values), _session(home, address="local", num_cpus=workers):
+                _refuse_open_ports(home["HOME"])
                 yield int(sys.modules["ray"].cluster_resources()["CPU"])
+
+
+@functools.cache
+def _import_for_loopback() -> None:
+    """The plain way to keep Ray on loopback is a variable, which it reads as it is imported."""
+    if "ray" in sys.modules and not LOOPBACK.items() <= os.environ.items():
+        name, value = next(iter(LOOPBACK.items()))
+        raise internals.not_private(f"it was imported before {name}={value} was set")
+    with environment(LOOPBACK):
+        importlib.import_module("ray")
+
+
+def _refuse_open_ports(home: str) -> None:
+    """Whatever its release, see where the Ray with this home folder really listens."""
+    for process in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            is_rays = process.environ().get("HOME") == home
+            for link in process.net_connections("tcp") if is_rays else ():
+                own = ipaddress.ip_address(link.laddr.ip.removeprefix("::ffff:"))
+                if link.status == psutil.CONN_LISTEN and not own.is_loopback:
+                    raise internals.not_private(f"its {process.name()} listens on {own}")
 
 
 def _speaks_grpc(link: socket.socket) -> bool:
@@ -125,7 +153,7 @@ def _joined(address: str) -> Iterator[None]:
             f"{address}: --address takes the head's HOST:PORT, from a node of the cluster. "
             "From elsewhere, use `evsched-dist submit --address http://HOST:8265 -- ...`"
         )
-    values, options = dict(QUIET), {}
+    values, options = dict(QUIET), dict[str, str]()
     if address != "auto":
         try:
             parts = urlsplit(f"//{address}")
@@ -136,7 +164,7 @@ def _joined(address: str) -> Iterator[None]:
             raise InputError(f"the address {address!r} is not HOST:PORT or auto")
         encrypted = os.environ.get("RAY_USE_TLS", "").lower() in ("1", "true")
         own = probe(host, port, address, greet=not encrypted)
-        options[internals.NODE_ADDRESS] = own  # or Ray looks up its route to a public address
+        options = internals.own_address(own)
         if ipaddress.ip_address(own).is_loopback:
             values |= LOOPBACK
     with environment(values | {"RAY_NUM_REDIS_GET_RETRIES": "2"}):  # noqa: SIM117
@@ -149,7 +177,7 @@ def _session(starting: Mapping[str, str], **options: object) -> Iterator[None]:
     """`starting` holds variables that only Ray's own processes should see."""
     import ray
 
-    is_private = LOOPBACK.items() <= os.environ.items()
+    is_private = LOOPBACK.items() <= os.environ.items() and internals.is_tested()
     if options["address"] == "local":
         options["include_dashboard"] = False
     handler = signal.getsignal(signal.SIGTERM)
