@@ -62,8 +62,17 @@ def skip(what: str, flag: str) -> None:
     print(f"skipped {what}: it needs {flag}, which is not in this repository", flush=True)
 
 
+def required(rows: list[Row], flags: str) -> list[Row]:
+    """A benchmark that measures nothing has not met its target."""
+    if not rows:
+        sys.exit(f"There is nothing to measure. Give {flags}.")
+    return rows
+
+
 def reference_rows(path: str | None) -> list[Row]:
-    if not path or not Path(path).exists():
+    if path and not Path(path).exists():
+        sys.exit(f"{path}: no such file")
+    if not path:
         skip("the reference's days", "--reference")
         return []
     with open(path, newline="") as file:

@@ -4,7 +4,10 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -46,8 +49,20 @@ def check_keys(table: Any, known: Iterable[str]) -> None:
             raise InputError(f"unknown key {key!r}; {hint}")
 
 
+def built_in(value: Any) -> Any:
+    """One of NumPy's scalars as Python's own, which JSON can store. Anything else as it is."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def use_built_ins(record: Any) -> None:
+    """Apply `built_in` to each field of a dataclass, even a frozen one."""
+    for name, value in vars(record).items():
+        if isinstance(value, np.generic):
+            vars(record)[name] = value.item()
+
+
 def check_number(name: str, value: Any, kind: type, least: float, most: float) -> None:
-    right_kind = type(value) is int or (kind is float and isinstance(value, float))
+    right_kind = isinstance(value, Integral if kind is int else Real) and type(value) is not bool
     if not (right_kind and least <= value <= most and math.isfinite(value)):
         noun = "a whole number" if kind is int else "a number"
         raise InputError(f"{name} must be {noun} from {least:,} to {most:,}, not {value!r}")

@@ -163,7 +163,8 @@ def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
         if settings.backend == "inline":
             from evsched_dist.executors.inline import InlineBackend
 
-            yield InlineBackend(job, wait_for)
+            with closing(InlineBackend(job, wait_for)) as backend:
+                yield backend
             return
         with connect(settings.address, settings.workers) as most:
             from evsched_dist.executors.ray_backend.backend import RayBackend, new_pool

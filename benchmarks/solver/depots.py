@@ -33,7 +33,7 @@ def objective_of(instance: Instance, schedule: Schedule | None) -> float | None:
 def reference(args, _) -> bool:
     if not args.reference:
         skip("the reference's nights", "--reference")
-        return True
+        return False
     show("site", "best known", "ours", "above it", "bound", "gap", "flexible floor")
     met, folder = True, Path(args.reference).parent
     for row in csv.DictReader(Path(args.reference).read_text().splitlines()):

@@ -11,7 +11,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import Row, check, output_of, parser, reference_rows, run, show
+from benchmarks.common import Row, check, output_of, parser, reference_rows, required, run, show
 from evsched_dist import Instance, Settings, Vehicle, read_instance, solve
 from evsched_dist.files.vehicles import vehicles_csv
 
@@ -80,6 +80,7 @@ def main() -> bool:
     if args.folders:
         seen = {row.file.stem.split("-", 1)[1][:10] for row in rows}
         rows = logged_rows(args.folders, args.set, args.days, seen, out)
+    required(rows, "--reference, or folders of imported days")
     flags = ["--islands", 16, "--workers", 2, "--time-limit", args.seconds, "--overwrite"]
     flags += ["--gap", args.gap] if args.gap else []
     show("day", "best known", "E[T]", "bound", "gap", "ended", "seconds")

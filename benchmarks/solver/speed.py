@@ -52,7 +52,7 @@ def main() -> bool:
     rows = [row for row in reference_rows(args.reference) if row.reference["paper_ga"]]
     if not rows or not args.peer:
         skip("the comparison of speed", "--peer and --reference")
-        return True
+        return False
     paper = read_settings("paper").overridden({"backend": "inline"})
     for settings in (paper, Settings(backend="inline")):
         solve(rows[0].instance(), settings.overridden({"generations": 0}))  # loads the kernels

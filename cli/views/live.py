@@ -28,7 +28,7 @@ def headline(progress: Progress) -> str:
     if progress.generation > 0 and progress.bound_cost > 0 and progress.gap < SHOWN_GAP:
         parts += [
             f"bound {progress.bound_objective:,.2f}{unit}",
-            f"within {progress.gap:.2%} of optimal",
+            f"no plan saves over {progress.gap:.2%}",
         ]
     if progress.solved_nodes:
         parts.append(f"{progress.open_nodes:,} open nodes")

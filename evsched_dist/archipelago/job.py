@@ -6,7 +6,7 @@ from typing import Any
 
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.bounds.effort import parallel_ascents
-from evsched_dist.errors import check_seed
+from evsched_dist.errors import check_seed, use_built_ins
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.problem import to_problem
 from evsched_dist.search.core.site_rules import is_the_papers
@@ -22,6 +22,7 @@ class Job:
     start: Start | None = None  # a plan to begin from
 
     def __post_init__(self) -> None:
+        use_built_ins(self)
         check_seed(self.seed)
 
     @cached_property

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
-from evsched_dist.errors import InputError, check_choice, check_keys, check_number, located
+from evsched_dist.errors import (
+    InputError,
+    check_choice,
+    check_keys,
+    check_number,
+    located,
+    use_built_ins,
+)
 from evsched_dist.search.settings import IslandSettings, SeedMix
 
 SEARCH_KEYS = ("islands", "migrate_every", "migrants", "bound", "island")
@@ -69,6 +76,7 @@ class Settings:
     wait: float = 600.0
 
     def __post_init__(self) -> None:
+        use_built_ins(self)
         for name, limits in (_RANGES | _OPTIONAL_RANGES).items():
             if name in _RANGES or getattr(self, name) is not None:
                 check_number(name, getattr(self, name), *limits)

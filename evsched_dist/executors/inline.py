@@ -6,6 +6,7 @@ from evsched_dist.archipelago.epochs import Epoch, EpochLog
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.archipelago.worker import Worker
+from evsched_dist.bounds.branch_and_price.master import release_threads
 from evsched_dist.compiled.precompile import WaitFor, load
 
 
@@ -30,6 +31,9 @@ class InlineBackend:
 
     def collect(self) -> EpochLog:
         return self.worker.run_epoch(self.epochs.popleft())
+
+    def close(self) -> None:
+        release_threads()  # or the calling program could use HiGHS with one thread only
 
     def can_grow(self) -> bool:
         return False

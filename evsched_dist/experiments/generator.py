@@ -5,7 +5,7 @@ import math
 import random
 from collections.abc import Mapping
 
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, built_in
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
 from evsched_dist.model.instance import MAX_VEHICLES, Vehicle
 from evsched_dist.model.units import DAY, LINES, kwh_a_minute
@@ -32,7 +32,12 @@ LOGGED_SPREAD = (0.9, 1.2)  # the low and high corners, as `import` sets them
 
 
 def generate_day(kind: int = 1, count: int = 180, seed: int = 1) -> tuple[Vehicle, ...]:
-    """Draw `count` vehicles of one of the types in docs/model.md."""
+    """Draw a day of `count` vehicles. The same arguments always give the same day.
+
+    `kind` 1 has even lines, and 2 has 60%, 30% and 10% of the vehicles on them. 3 is a workplace, 4
+    one as its log shows it, and 5 the same with uneven lines. docs/model.md has the profiles.
+    """
+    kind, count, seed = map(built_in, (kind, count, seed))
     if kind not in (*SHARES, WORKPLACE, *LOGGED):
         raise InputError(f"the type of day must be 1 to 5, not {kind}")
     if not 0 <= count <= MAX_VEHICLES:

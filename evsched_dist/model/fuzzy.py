@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from math import fsum
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ CORNERS = ("low", "likely", "high")
 
 
 class TFN(NamedTuple):
-    """A triangular fuzzy number. Sums and maxima go corner by corner."""
+    """A triangular fuzzy number. `+` and `*` go corner by corner, also with a plain number."""
 
     low: float
     likely: float
@@ -22,6 +23,21 @@ class TFN(NamedTuple):
 
     def plus(self, other: "TFN") -> "TFN":
         return TFN(self.low + other.low, self.likely + other.likely, self.high + other.high)
+
+    def __add__(self, other: Any) -> Any:
+        if isinstance(other, TFN | Real):
+            return self.plus(other if isinstance(other, TFN) else crisp(float(other)))
+        return (*self, *other) if isinstance(other, tuple) else NotImplemented
+
+    def __radd__(self, other: Any) -> Any:
+        return self + other if isinstance(other, Real) else NotImplemented
+
+    def __mul__(self, factor: Any) -> Any:
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return TFN(*sorted(corner * float(factor) for corner in self))
+
+    __rmul__ = __mul__
 
     def hours(self) -> "TFN":
         """This many minutes, in hours."""

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from evsched_dist.errors import InputError, check_number
+from evsched_dist.errors import InputError, built_in, check_number, use_built_ins
 from evsched_dist.model.fuzzy import TFN, crisp, total
 from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.site import Capacity, SiteModel
@@ -18,6 +18,7 @@ from evsched_dist.model.timeline import check_plannable
 from evsched_dist.model.units import DAY, LINES, MAX_ACTIVE, MAX_KW, MAX_MINUTES
 
 SLACK = 1e-6  # minutes; times closer than this are the same time
+FLOAT_ERROR = 1e-12  # far more than a few operations leave, and less than anyone types
 
 # These limits keep every sum that the search forms inside 64-bit integers.
 MAX_VEHICLES = 10_000
@@ -29,7 +30,11 @@ MAX_WEIGHTED_MINUTES = 4e10  # of lateness, if every vehicle were as late as the
 
 @dataclass(frozen=True)
 class Vehicle:
-    """A vehicle wired to `line` (1, 2 or 3), wanted back at `due`, and perhaps charging."""
+    """A vehicle wired to `line` (1, 2 or 3), there from `arrival` and wanted back at `due`.
+
+    Times are minutes. `charge` is the time that it needs, and `charging_since` the start of a
+    charge that is under way. The keywords are for sites (docs/depots.md).
+    """
 
     id: str
     line: int
@@ -42,16 +47,19 @@ class Vehicle:
     other_lines: tuple[int, ...] = field(default=(), kw_only=True)  # that a plan may choose
 
     def __post_init__(self) -> None:
+        use_built_ins(self)
         object.__setattr__(self, "arrival", float(self.arrival))
         object.__setattr__(self, "due", float(self.due))
         object.__setattr__(self, "charge", TFN(*map(float, self.charge)))
         low, likely, high = self.charge
-        if not self.id:
+        if self.id in (None, ""):
             raise InputError("the id is empty")
         object.__setattr__(self, "weight", float(self.weight))
-        object.__setattr__(self, "other_lines", tuple(sorted({*self.other_lines} - {self.line})))
+        others = {*map(built_in, self.other_lines)} - {self.line}
+        object.__setattr__(self, "other_lines", tuple(sorted(others)))
         for line in (line for line in self.lines if line not in LINES):
             raise InputError(f"line {line} does not exist: a car park has lines 1, 2 and 3")
+        object.__setattr__(self, "line", int(self.line))  # a table may hold it as 2.0
         check_number("weight", self.weight, float, 0, MAX_WEIGHT)
         if self.power_kw is not None:
             object.__setattr__(self, "power_kw", float(self.power_kw))
@@ -102,7 +110,10 @@ class Vehicle:
 
 
 def parse_imbalance(value: Fraction | float | str) -> Fraction:
-    """Read 0.2, "0,2" or "2/3" exactly as written: in floats, 0.29 * 100 is below 29."""
+    """Read 0.2, "0,2" or "2/3" exactly as written: in floats, 0.29 * 100 is below 29.
+
+    The float 2 / 3 lies just below two thirds, and is read as that fraction.
+    """
     text = str(value).strip().replace(",", ".")
     try:
         if "/" not in text and not 1e-9 <= float(text) <= 1:
@@ -112,7 +123,8 @@ def parse_imbalance(value: Fraction | float | str) -> Fraction:
         imbalance = Fraction(0)
     if not 0 < imbalance <= 1:
         raise InputError(f"imbalance must be above 0 and at most 1, like 0.2 or 2/3, not {value}")
-    return imbalance
+    simple = imbalance.limit_denominator(MAX_ACTIVE)
+    return simple if "/" not in text and abs(simple - imbalance) < FLOAT_ERROR else imbalance
 
 
 def format_imbalance(imbalance: Fraction) -> str:
@@ -170,6 +182,7 @@ class Instance:
         previous: Schedule = (),
         move_minutes: float = 0.0,
     ) -> None:
+        max_active, vehicles = built_in(max_active), tuple(vehicles)
         if site is not None:
             stated, site = paper_limits(site), SiteModel.from_plan_data(site.plan_data())
             if (max_active or stated[0], parse_imbalance(imbalance or stated[1])) != stated:
@@ -194,7 +207,7 @@ class Instance:
             raise InputError(
                 f"the charging times pass the limit of {MAX_TOTAL_CHARGE:,} min in all"
             )
-        for name, count in Counter(vehicle.id for vehicle in vehicles).most_common(1):
+        for name, count in Counter(str(vehicle.id) for vehicle in vehicles).most_common(1):
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
         self._check_under_way()

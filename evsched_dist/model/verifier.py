@@ -31,7 +31,7 @@ class Violation(NamedTuple):
     def __str__(self) -> str:
         when = "" if self.time is None else f" at minute {self.time:.10g}"
         more = f" and {len(self.vehicles) - 8} more" if len(self.vehicles) > 8 else ""
-        return f"{self.rule}{when}: {self.detail} ({', '.join(self.vehicles[:8])}{more})"
+        return f"{self.rule}{when}: {self.detail} ({', '.join(map(str, self.vehicles[:8]))}{more})"
 
 
 @dataclass(frozen=True)

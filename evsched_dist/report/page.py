@@ -20,7 +20,7 @@ def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | N
         "Expected tardiness": f"{late.expected:,.2f} h",
         "Fast / likely / slow": f"{late.low:,.1f} / {late.likely:,.1f} / {late.high:,.1f} h",
         "Lower bound": f"{result.lower_bound_hours:,.2f} h",
-        "Gap to the optimum, at most": f"{result.gap:.2%}",
+        **site_page.saving(result),
         "Likely late": f"{likely_late:,} of {len(schedule):,}",
     }
     limits = f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. "

@@ -23,6 +23,11 @@ def _late_counts(instance: Instance, schedule: Schedule) -> tuple[int, int]:
     return sum(one.likely > 0 for one in late), sum(one.high > 0 for one in late)
 
 
+def saving(result: Result) -> dict[str, str]:
+    """The gap as a figure for a page, unless the bound says nothing."""
+    return {"A better plan saves at most": f"{result.gap:.2%}"} if result.gap < 1 else {}
+
+
 def figures(instance: Instance, result: Result) -> dict[str, str]:
     likely, slow = _late_counts(instance, result.schedule)
     found = {}
@@ -35,7 +40,7 @@ def figures(instance: Instance, result: Result) -> dict[str, str]:
         found["Peak power"] = f"{result.peak_kw:,.0f} kW"
     found["Likely late"] = f"{likely:,} of {len(result.schedule):,}"
     found["Late if charging is slow"] = f"{slow:,}"
-    found["A better plan saves at most"] = f"{result.gap:.2%}"
+    found |= saving(result)
     return found
 
 

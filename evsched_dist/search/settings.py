@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields
 
-from evsched_dist.errors import InputError, check_choice, check_number
+from evsched_dist.errors import InputError, check_choice, check_number, use_built_ins
 
 # A serial decoder is a set of traits.
 PREFER_IDLE = 1  # take a subline that is surely free, and level the start's corners
@@ -26,6 +26,7 @@ class SeedMix:
     relaxed: float = 0
 
     def __post_init__(self) -> None:
+        use_built_ins(self)
         for rule in fields(self):
             check_number(f"seeds.{rule.name}", getattr(self, rule.name), float, 0, 1000)
         if not self.random + self.ddr + self.est:
@@ -47,6 +48,7 @@ class IslandSettings:
     anneal_length: int = 30
 
     def __post_init__(self) -> None:
+        use_built_ins(self)
         check_choice("algorithm", self.algorithm, ALGORITHMS)
         check_choice("decoder", self.decoder, tuple(DECODERS))
         check_number("population", self.population, int, 2, 2000)

@@ -243,7 +243,7 @@ def test_the_headline_has_a_gap_only_once_there_is_one():
     progress.generation, progress.best_cost = 10, 10**10
     assert "optimal" not in headline(progress) and "nodes" not in headline(progress)
     progress.bound_cost, progress.solved_nodes, progress.open_nodes = 9e9, 3, 4
-    assert headline(progress).endswith("within 10.00% of optimal   4 open nodes")
+    assert headline(progress).endswith("no plan saves over 10.00%   4 open nodes")
 
 
 def test_run_and_verify_take_their_limits_from_the_site_file(cli, run):

@@ -18,6 +18,7 @@ from evsched_dist.bounds.branch_and_price.node import (
 )
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import inline, kernel
+from evsched_dist.errors import RunError
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.ticks import TICKS
 
@@ -73,6 +74,10 @@ def _sparse(matrix: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], 
     major, minor = np.nonzero(matrix)
     begins = np.searchsorted(major, np.arange(len(matrix)))
     return len(major), begins.astype(np.int32), minor.astype(np.int32), matrix[major, minor]
+
+
+def release_threads() -> None:
+    highspy.Highs.resetGlobalScheduler(True)
 
 
 class Master:
@@ -151,10 +156,20 @@ class Master:
         self.is_chain = np.delete(self.is_chain, columns)
         self.chains, self.cuts = self.chains.chosen(is_kept), self.cuts[cuts]
 
+    def _run(self) -> None:
+        """HiGHS keeps one pool of threads, and refuses to run if the pool has another size."""
+        if self.highs.run() != highspy.HighsStatus.kError:
+            return
+        release_threads()  # those of the calling program, which HiGHS will start again for it
+        self.highs.run()
+        if len(self.highs.getSolution().row_dual) != self.highs.getNumRow():
+            status = self.highs.modelStatusToString(self.highs.getModelStatus())
+            raise RunError(f"HiGHS could not solve a node of the proof ({status}); try --no-bound")
+
     def solve(self) -> None:
         """Sets `value`, `duals`, `artificial`, each chain's `shares` and reduced cost, `extras`."""
         self.highs.setOptionValue("simplex_strategy", self.strategy)
-        self.highs.run()
+        self._run()
         solution, info = self.highs.getSolution(), self.highs.getInfo()
         count = len(self.problem.line)
         values, rows = np.array(solution.col_value), np.array(solution.row_dual) * MINUTE

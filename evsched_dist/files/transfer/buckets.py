@@ -1,5 +1,6 @@
 """A folder's copy in a bucket. Credentials and endpoint come from the usual variables."""
 
+import re
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from evsched_dist.files.transfer.changes import write_received
 
 SCHEMES = ("s3", "gs", "az")
 THREADS = 8
+LONGEST_CAUSE = 800  # characters
 
 
 def is_bucket(store: str) -> bool:
@@ -22,6 +24,13 @@ def is_bucket(store: str) -> bool:
     if not is_url and not store.startswith("/"):
         raise InputError(f"--store {store}: a path on the cluster must begin with /")
     return bool(is_url)
+
+
+def _cause(error: Exception) -> str:
+    """The library's first line is general. The server's answer, or the system's, comes later."""
+    text, _, debug = str(error).partition("Debug source:")
+    deepest = re.findall(r'message: "(.*)"', debug)[-1:]
+    return ": ".join([" ".join(text.split()) or type(error).__name__, *deepest])[:LONGEST_CAUSE]
 
 
 class Bucket:
@@ -42,12 +51,14 @@ class Bucket:
         try:
             yield
         except Exception as error:  # the library raises its own errors and built-in ones
-            raise RunError(f"{self.url}: {str(error).strip().splitlines()[0]}") from None
+            raise RunError(f"{self.url}: {_cause(error)}") from error
 
     def download(self, folder: Path) -> list[str]:
         """Returns the names of the files that came."""
         with self._explained(), ThreadPoolExecutor(THREADS) as threads:
-            names = [entry["path"] for page in self._store.list() for entry in page]
+            sizes = {entry["path"]: entry["size"] for page in self._store.list() for entry in page}
+            # Consoles mark a folder by an empty object. We store no empty file.
+            names = [name for name in sizes if sizes[name] and name and not name.endswith("/")]
             contents = list(threads.map(lambda name: bytes(self._store.get(name).bytes()), names))
         write_received(folder, dict(zip(names, contents, strict=True)))
         return names
