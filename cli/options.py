@@ -34,6 +34,10 @@ Address = Annotated[str | None, option("A Ray cluster's HOST:PORT, or auto.", "W
 Wait = Annotated[
     float | None, option("Seconds to wait for a free CPU; by default 600.", "Where to run")
 ]
+Plugin = Annotated[
+    list[Path] | None,
+    option("A Python file that defines what the config names as plugin:NAME.", metavar="FILE.py"),
+]
 Backend = Annotated[str | None, option("ray, or inline for one process.", "Where to run")]
 Spread = Annotated[
     str, option("Shares BELOW,ABOVE the likely time, or `fit` to learn them from the log.", LOG)

@@ -25,6 +25,7 @@ from evsched_dist.files.transfer.buckets import Bucket, is_bucket
 from evsched_dist.files.transfer.changes import Changes, results_last, visible_files, write_received
 from evsched_dist.files.transfer.payloads import CHECKPOINT_SECONDS, Sender, send_payload
 from evsched_dist.packing import unpack
+from evsched_dist.plugins.loading import Plugins
 from evsched_dist.scratch import scratch_folder
 
 from .commands import batch, run
@@ -35,8 +36,13 @@ REQUEST, SEED_FOLDER = "request.msgpack", "out"  # the seed is what the user's f
 SEND_SECONDS = 1
 
 
+def _plugins(request: dict[str, Any]) -> Plugins:
+    """Those that the user named to `submit`. They are in the request, and never in the store."""
+    return Plugins(tuple((name, text) for name, text in request["plugins"]))
+
+
 def _batch(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
-    plan = as_begun(BatchPlan.from_data(request["plan"]), folder)
+    plan = as_begun(BatchPlan.from_data(request["plan"]).using(_plugins(request)), folder)
     missing_runs(plan, folder)  # refuses a store that holds something else
     new = [name for name in visible_files(seed) if not (folder / name).exists()]
     for name in results_last(new):
@@ -48,6 +54,7 @@ def _batch(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], in
 def _run(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
     start, stored = load_checkpoint(seed), load_checkpoint(folder)
     assert start is not None
+    start = start._replace(job=start.job.using(_plugins(request)))
     if stored and (difference := start.job.difference(stored.job)):
         raise InputError(f"{request['store']} holds another run: {difference}")
     if not stored and any(visible_files(folder)):

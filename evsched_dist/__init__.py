@@ -15,11 +15,16 @@ if TYPE_CHECKING:
     from evsched_dist.archipelago.result import Result
     from evsched_dist.archipelago.settings import Settings
     from evsched_dist.archipelago.stored.config import read_settings
+    from evsched_dist.batches import run_batch
+    from evsched_dist.experiments.generator import generate_day
+    from evsched_dist.plugins.decoder import Decoder
+    from evsched_dist.report.plot import plot
     from evsched_dist.solver import solve
 
 
 __all__ = [
     "TFN",
+    "Decoder",
     "InputError",
     "Instance",
     "Placement",
@@ -27,8 +32,11 @@ __all__ = [
     "RunError",
     "Settings",
     "Vehicle",
+    "generate_day",
+    "plot",
     "read_instance",
     "read_settings",
+    "run_batch",
     "solve",
     "verify",
 ]
@@ -39,6 +47,10 @@ _SOLVER = {
     "Settings": "archipelago.settings",
     "solve": "solver",
     "read_settings": "archipelago.stored.config",
+    "Decoder": "plugins.decoder",
+    "generate_day": "experiments.generator",
+    "plot": "report.plot",
+    "run_batch": "batches",
 }
 
 
@@ -46,3 +58,8 @@ def __getattr__(name: str) -> Any:
     if name not in _SOLVER:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(importlib.import_module(f"{__name__}.{_SOLVER[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    """So that `help` and completion know the names that are not imported yet."""
+    return sorted({*globals(), *__all__})

@@ -18,6 +18,10 @@ class RunError(RuntimeError):
     """The input was fine, but the work could not be finished."""
 
 
+class PluginError(RunError):
+    """The user's own code raised an error, or returned nonsense. Trying again would not help."""
+
+
 class Interrupted(Exception):
     """The user asked to stop while there was only waiting to do."""
 

@@ -2,12 +2,14 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Backend, Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
@@ -22,14 +24,15 @@ from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
-from evsched_dist.model.replanning import changes_of
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.verifier import verify
-from evsched_dist.search.core.site_rules import settled_cost
+from evsched_dist.plugins.loading import Plugins
+from evsched_dist.search.core.site_rules import search_cost, settled_cost
 from evsched_dist.search.core.sublines import Start, to_schedule, to_start
 from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 log = logging.getLogger(__name__)
+INLINE_PAPER = replace(PAPER, backend="inline")
 
 
 class SearchFailed(RunError):
@@ -58,17 +61,21 @@ def solve(
     seed: int = 1,
     start: Schedule | None = None,
     on_progress: Callable[[Status], bool | None] | None = None,
+    plugins: Iterable[Any] = (),
 ) -> Result:
     """Find a schedule for `instance`. The same seed and generations give the same schedule.
 
     The search begins from `start`, which may lack vehicles or break rules; if it does neither, the
     result is no worse. `on_progress` is called as the run goes, and stops it by returning True.
+    `plugins` are the files, functions and classes that the settings name as "plugin:NAME".
     """
     begin = None
     if start is not None:
         instance = keeping_chargers(instance, start)
         begin = starting_plan(instance, start)
-    job = Job(instance, settings or Settings(), seed, begin)
+    code = Plugins.named(plugins)
+    job = Job(instance, settings or Settings(), seed, begin).using(code)
+    warn_of([job], code)
     return carry_on(Checkpoint(job), _Callback(instance, on_progress) if on_progress else Watcher())
 
 
@@ -112,9 +119,8 @@ def _first_progress(job: Job) -> Progress:
         timetable = np.array(job.start)
         schedule = to_schedule(instance, timetable)
         if (verdict := verify(instance, schedule)).feasible:
-            moves = len(changes_of(instance, schedule)) * instance.move_minutes / 60
-            cost = round((verdict.objective / instance.hour_price + moves) * COST_PER_HOUR)
-            progress.best_cost, progress.timetable = max(0, cost - settled), timetable
+            progress.best_cost = search_cost(instance, schedule, verdict.objective, settled)
+            progress.timetable = timetable
     return progress
 
 
@@ -125,7 +131,7 @@ def carry_on(
     job, progress = start.job, start.progress or _first_progress(start.job)
     if job.settings.equal_effort and job.instance.waiting:
         log.info("Running the paper's GA, to learn how many generations it takes.")
-        paper = solve(job.instance, replace(PAPER, backend="inline"), seed=job.seed)
+        paper = carry_on(Checkpoint(Job(job.instance, INLINE_PAPER, job.seed)), Watcher())
         job = replace(job, settings=with_effort_of(job.settings, paper.generations))
     with closing(Saver(save)) as saver:
         if reason := stop_reason(job.settings, progress):

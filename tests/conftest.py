@@ -31,7 +31,12 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         every_kind = Job(HARD, inline(), 1)
         at_site = kernel_parts(Job(random_site(0), inline(), 1))
-        precompile([*kernel_parts(every_kind), *at_site, allocator.KERNELS, controller.KERNELS])
+        plugins = [
+            f"evsched_dist.archipelago.warm_up.{toy}.plugins" for toy in ("PLAIN", "AT_SITE")
+        ]
+        precompile(
+            [*kernel_parts(every_kind), *at_site, *plugins, allocator.KERNELS, controller.KERNELS]
+        )
 
 
 @pytest.fixture

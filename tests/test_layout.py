@@ -17,12 +17,13 @@ MAY_IMPORT = {
     "files": {"model"},
     "search": {"model", "compiled"},
     "bounds": PLANNING,
-    "archipelago": PLANNING | {"files"},
+    "plugins": {"model", "compiled", "files", "search"},
+    "archipelago": PLANNING | {"files", "plugins"},
     "executors": PLANNING | {"archipelago"},
-    "experiments": PLANNING | {"files", "archipelago", "executors", "solver"},
+    "experiments": PLANNING | {"files", "plugins", "archipelago", "executors", "solver"},
     "live": {"model", "compiled", "files"},
     "advice": {"model", "compiled", "files", "live", "archipelago", "executors", "solver"},
-    "report": {"model", "files", "archipelago", "experiments", "advice"},
+    "report": {"model", "files", "search", "archipelago", "experiments", "advice"},
     "service": {"model", "files", "live", "experiments"},
 }
 TOOLS = {"atomic", "errors", "packing", "scratch", "version"}
@@ -55,6 +56,7 @@ def test_the_public_api_is_these_names():
     assert set(evsched_dist.__all__) == {
         *("TFN", "Instance", "Vehicle", "Placement", "Settings", "Result"),
         *("read_instance", "read_settings", "solve", "verify", "InputError", "RunError"),
+        *("Decoder", "generate_day", "plot", "run_batch"),
     }
 
 

@@ -22,6 +22,7 @@ class Sleeper:
     def __init__(self, index: int, vehicles: int) -> None:
         self.index, self.vehicles, self.generation = index, vehicles, 0
         self.owed = 0.0  # the system wakes a sleeper late, so the next sleep is that much shorter
+        self.arrivals: list = []
         self.records, self.evaluations, self.admitted = [(0, 1)], 0, 0
 
     def run(self, until: int) -> None:
@@ -41,8 +42,8 @@ class Sleeper:
     def timetable(self) -> np.ndarray:
         return np.zeros((self.vehicles, 4), np.int64)
 
-    def diversity(self) -> float:
-        return 0.0
+    def sample(self) -> tuple[float, float, float]:
+        return 1.0, 1.0, 0.0
 
     def state(self) -> bytes:
         return bytes(10 * 4 * 8 * self.vehicles)  # as many plans as a real island has

@@ -1,7 +1,7 @@
 """evsched-dist batch"""
 
 import os
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,15 +10,22 @@ from typing import Annotated
 import typer
 
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.experiments.batch import as_begun, carry_out, estimate_seconds, missing_runs
-from evsched_dist.experiments.plan import BatchPlan, Run, read_plan
-from evsched_dist.experiments.tables import Study
+from evsched_dist.experiments.batch import (
+    carry_out,
+    estimate_seconds,
+    missing_runs,
+    prepared,
+)
+from evsched_dist.experiments.plan import BatchPlan, Run
+from evsched_dist.experiments.plan_file import read_plan
+from evsched_dist.experiments.study import Study
+from evsched_dist.experiments.tables import ranks_table
 from evsched_dist.files.stored.ownership import locked
+from evsched_dist.plugins.loading import Plugins
 
 from ..console import duration, say, say_table
-from ..options import Address, Wait, Workers, option
+from ..options import Address, Plugin, Wait, Workers, option
 from ..views.tally import work_through
 
 
@@ -38,17 +45,18 @@ class BatchRequest:
 
 
 def batch(
-    plan: Annotated[str, typer.Argument(help="paper, overnight, smoke, or a TOML file.")],
+    plan: Annotated[str, typer.Argument(help="paper, overnight, ablation, smoke, or a TOML file.")],
     out: Annotated[
         Path | None, option("The batch's folder. What it has is not done again.")
     ] = None,
     dry_run: Annotated[bool, option("List the work and estimate it.", None, "--dry-run")] = False,
+    plugin: Plugin = None,
     workers: Workers = None,
     address: Address = None,
     wait: Wait = None,
 ) -> BatchRequest | None:
     """Run instances x configs x seeds, and tabulate the results."""
-    work = as_begun(read_plan(plan), out) if out else read_plan(plan)
+    work = prepared(read_plan(plan), out, Plugins.named(plugin))
     place = Settings(workers=workers, address=address, wait=Settings.wait if wait is None else wait)
     if dry_run:
         _preview(
@@ -61,16 +69,18 @@ def batch(
 
 
 def _preview(plan: BatchPlan, runs: list[Run], cpus: int) -> None:
-    counts, seconds = Counter[tuple[str, str]](), 0.0
+    instances, seconds = defaultdict(list), defaultdict[str, float](float)
     for run in runs:
-        counts[run.case.label, run.config] += 1
-        seconds += estimate_seconds(plan.job(run))
-    labels = dict.fromkeys(label for label, _ in counts)
-    rows = [[label, *(str(counts[label, config]) for config in plan.configs)] for label in labels]
-    say_table(["Instance", *plan.configs], rows)
+        instances[run.config].append(run.case)
+        seconds[run.config] += estimate_seconds(plan.job(run))
+    rows = [
+        [config, f"{len(set(cases)):,}", f"{len(cases):,}", duration(seconds[config])]
+        for config, cases in instances.items()
+    ]
+    say_table(["Config", "Instances", "Runs", "CPU time"], rows)
     say(
         f"{len(runs):,} of {len(plan.runs):,} runs to do: "
-        f"about {duration(seconds / cpus)} on {cpus} CPUs."
+        f"about {duration(sum(seconds.values()) / cpus)} on {cpus} CPUs."
     )
 
 
@@ -83,19 +93,13 @@ def execute(plan: BatchPlan, folder: Path, place: Settings) -> int:
 
 
 def summarise(plan: BatchPlan, folder: Path) -> None:
-    from evsched_dist.report.batch_plots import figure_two
-    from evsched_dist.report.drawing import png
+    from evsched_dist.report.batch_files import write_summaries
 
     study = Study.read(plan, folder)
-    files: dict[Path, str | bytes] = {
-        folder / "runs.csv": study.runs_csv(),
-        folder / "summary.csv": study.summary_csv(),
-        folder / "table.md": study.markdown(),
-    }
-    if study.results:
-        files[folder / "figure2.png"] = png(figure_two(study))
-    write_files(files)
-    if (comparisons := study.comparisons())[1]:
-        say_table(*comparisons)
+    names = write_summaries(study, folder)
+    if study.ranking.pairs:
+        compared = ranks_table(study)
+        say_table(*compared.rows)
+        say(compared.note)
     say(f"{len(study.results):,} of {len(plan.runs):,} runs stored, {len(study.failures)} failed.")
-    say(f"In {folder}: {', '.join(path.name for path in files)}")
+    say(f"In {folder}: {', '.join(names)}")

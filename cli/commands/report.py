@@ -11,7 +11,7 @@ from evsched_dist.advice.on_off_summary import OnOffSummary
 from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.atomic import write_files
 from evsched_dist.experiments.batch import MANIFEST, stored_plan
-from evsched_dist.experiments.tables import Study
+from evsched_dist.experiments.study import Study
 from evsched_dist.files.stored.records import REPORT
 from evsched_dist.files.stored.simulations import read_simulation
 

@@ -11,9 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import (
-    NEWEST,
-    PREVIOUS,
     Checkpoint,
     load_checkpoint,
     save_checkpoint,
@@ -30,10 +29,11 @@ from evsched_dist.archipelago.stored.config import (
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, Interrupted, located
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.records import REPORT, SIMULATION
+from evsched_dist.files.stored.records import SHEET
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.model.instance import Instance
-from evsched_dist.report.sheet import SHEET, sheet_page
+from evsched_dist.plugins.loading import Plugins
+from evsched_dist.report.sheet import sheet_page
 from evsched_dist.search.core.sublines import Start, to_start
 from evsched_dist.solver import SearchFailed, carry_on, keeping_chargers, starting_plan
 
@@ -46,10 +46,6 @@ from ..views.result import show_result
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
 AGAIN = "Planning again"
-OWN_FILES = (
-    *(runs.RESULT, runs.SCHEDULE, runs.VEHICLES, runs.HISTORY, SIMULATION, REPORT),
-    *(SHEET, NEWEST, PREVIOUS),
-)
 
 
 @dataclass(frozen=True)
@@ -64,16 +60,9 @@ class RunRequest:
 
     def claim(self) -> None:
         """Make the folder ready, once it is locked. Results stay until new ones replace them."""
-        if self.resumes:
-            return
-        taken = [name for name in OWN_FILES if (self.folder / name).exists()]
-        if taken and not self.overwrite:
-            raise InputError(
-                f"{self.folder} already holds {taken[0]}; "
-                "pass --resume or --overwrite, or choose another --out"
-            )
-        for name in (PREVIOUS, NEWEST):
-            (self.folder / name).unlink(missing_ok=True)
+        if not self.resumes:
+            remedy = "pass --resume or --overwrite, or choose another --out"
+            runs.claim(self.folder, self.overwrite, remedy)
 
     def carry_out(self) -> int:
         with locked(self.folder):
@@ -112,6 +101,8 @@ def run(
     islands: Annotated[int | None, option("How many islands; by default 16.", SEARCH)] = None,
     migrate_every: Annotated[int | None, option("Generations between migrations.", SEARCH)] = None,
     migrants: Annotated[int | None, option("Elites that each island passes on.", SEARCH)] = None,
+    topology: Annotated[str | None, option("ring, torus or complete.", SEARCH)] = None,
+    plugin: o.Plugin = None,
     bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None,
     seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None,
     start_from: Annotated[
@@ -119,6 +110,7 @@ def run(
     ] = None,
     time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None,
     generations: Annotated[int | None, option("Generations of each island.", STOP)] = None,
+    evaluations: Annotated[int | None, option("Evaluations of all islands.", STOP)] = None,
     stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
     target: Annotated[float | None, option("An objective that is good enough.", STOP)] = None,
     gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None,
@@ -154,15 +146,16 @@ def run(
         _settings(config, changes, stored),
         seed if seed is not None else stored.job.seed if stored else 1,
         begin,
-    )
+    ).using(Plugins.named(plugin))
     if stored and (difference := job.difference(stored.job)):
         raise InputError(f"{out} cannot be resumed with these settings: {difference}")
+    warn_of([job], job.plugins)
     start = stored._replace(job=job) if stored else Checkpoint(job)
     folder = out or _new_folder()
     if (
         vehicles
         and not stored
-        and vehicles.resolve() in [(folder / n).resolve() for n in OWN_FILES]
+        and vehicles.resolve() in [(folder / n).resolve() for n in runs.OWN_FILES]
     ):
         raise InputError(f"{vehicles} would be replaced by the results; choose another --out")
     return RunRequest(start, folder, as_json, bool(stored), overwrite)

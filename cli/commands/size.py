@@ -10,11 +10,10 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.experiments.plan import name_of
 from evsched_dist.experiments.sizing import Billing, Size, Sizing, advice, sizes_table
-from evsched_dist.experiments.tables import Study
+from evsched_dist.experiments.study import Study
 from evsched_dist.files.instances import read_plan_input
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.records import FORMAT_VERSION
-from evsched_dist.files.tables.table import to_csv
+from evsched_dist.files.stored.records import versioned_csv
 from evsched_dist.report.html import Section, render
 
 from .. import options as o
@@ -74,7 +73,7 @@ def size(
         note = NOTE.format(allowed=f", or at most {late_minutes:g} min" * bool(late_minutes))
         sections = [Section("Sizes", note, table=(header, rows), points=points[1:])]
         page = render(f"Sizing over {', '.join(found)[:200]}", points[0], {}, sections)
-        table = to_csv((*header, "format_version"), [(*row, FORMAT_VERSION) for row in rows])
+        table = versioned_csv(header, rows)
         write_files({out / "sizes.csv": table, out / "sizes.html": page.encode("utf-8", "replace")})
     say_table(header, rows)
     for line in (*points, f"Files: {out / 'sizes.html'}, {out / 'sizes.csv'}"):

@@ -87,12 +87,13 @@ def _bundle(request: RunRequest | BatchRequest, seed: Path, is_again: bool) -> d
         job = request.start.job
         there = replace(job, settings=replace(job.settings, backend="ray", address="auto"))
         save_checkpoint(seed, request.start._replace(job=there))
-        return {"kind": "run"}
+        return {"kind": "run", "plugins": job.plugins.files}
     missing_runs(request.plan, request.folder)  # refuses a folder that holds something else
     if (request.folder / MANIFEST).exists():
         shutil.copytree(request.folder, seed, ignore=shutil.ignore_patterns(".*"))
+    plan = request.plan
     place = {"workers": request.place.workers, "wait": request.place.wait}
-    return {"kind": "batch", "plan": request.plan.to_data()} | place
+    return {"kind": "batch", "plan": plan.to_data(), "plugins": plan.plugins.files} | place
 
 
 def _is_lost(folder: Path, store: str | None) -> bool:

@@ -13,7 +13,7 @@ from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.settings import STOP_KEYS, Settings
 from evsched_dist.archipelago.stopping import fraction_done
 
-from ..console import errors, tell
+from ..console import errors, plain, tell
 
 MOST_ISLANDS = 16  # with the other rows, this fits 24
 REDRAW_SECONDS, FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 0.25, 5, 300
@@ -39,12 +39,12 @@ def screen(settings: Settings, progress: Progress) -> RenderableType:
     hours = [curve[-1][1] for curve in progress.records]
     shown = sorted(sorted(range(len(hours)), key=hours.__getitem__)[:MOST_ISLANDS])
     table = Table(box=None, pad_edge=False)
-    for name in ("island", "algorithm", "decoder", "best", "diversity", "improved at"):
+    for name in ("island", "kind", "best", "diversity", "improved at"):
         table.add_column(name, justify="right", no_wrap=True)
     for index in shown:
-        island = settings.of_island(index)
+        kind = Text(plain(settings.of_island(index).label)[:36])
         table.add_row(
-            *(str(index + 1), island.algorithm, island.decoder, f"{hours[index]:,.2f}"),
+            *(str(index), kind, f"{hours[index]:,.2f}"),
             *(f"{progress.diversity[index]:.0%}", f"{progress.records[index][-1][0]:,}"),
             style="bold green" if index == progress.best_island else None,
         )

@@ -6,8 +6,8 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_HOURS, OPTIMAL_SHARE
-from evsched_dist.files.stored.records import to_json
-from evsched_dist.report.sheet import SHEET, change_rows
+from evsched_dist.files.stored.records import SHEET, to_json
+from evsched_dist.report.sheet import change_rows
 
 from ..console import say, say_table
 

@@ -7,6 +7,8 @@ from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.bounds.lagrangian.ascent import Share
 from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
+from evsched_dist.plugins.islands import OperatorIsland, SearchIsland
+from evsched_dist.plugins.user_code import UserCode
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
@@ -30,15 +32,23 @@ def new_agent(
         return ParallelAscent(problem, Share(ascents.index(index), len(ascents)))
     if job.kind(index) == "bound":
         return BoundSolver(problem, settings.islands, solvers, is_parallel=bool(ascents))
-    common = (problem, settings.of_island(index), job.seed, index)
-    if group:
-        island: Island = DecompositionIsland(*common, group, settings.of_island(group[0]))
-    elif job.machines and job.kind(index) == "chain":
-        island = GaplessIsland(*common)
-    else:
-        island = ISLANDS[job.kind(index)](*common)
+    island = _new_island(job, problem, index, group)
     island.migrants = settings.migrants * settings.has_ring
+    island.send, island.replace = settings.send, settings.replace
     island.is_alone = settings.islands == 1
     if index in solvers and isinstance(island, MemeticIsland):
         return NodeSolver(island, index)
+    return island
+
+
+def _new_island(job: Job, problem: Problem, index: int, group: tuple[int, ...]) -> Island:
+    own, kind = job.settings.of_island(index), job.kind(index)
+    common = (problem, own, job.seed, index)
+    if group:
+        return DecompositionIsland(*common, group, job.settings.of_island(group[0]))
+    code = UserCode(job.instance, own, job.plugins, job.seed, index) if own.plugins else None
+    if code and kind == "genetic":
+        return (SearchIsland if code.has("algorithm") else OperatorIsland)(*common, code)
+    island = GaplessIsland(*common) if job.machines and kind == "chain" else ISLANDS[kind](*common)
+    island.operators = code
     return island

@@ -15,7 +15,7 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 6  # it adds sites
+FORMAT_VERSION = 6  # it adds sites, plug-ins and the islands' log
 FIRST_WITH_TREES = 5  # from earlier versions, the trees begin at their roots
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
@@ -35,7 +35,11 @@ class Checkpoint(NamedTuple):
 
 def save_checkpoint(folder: Path, checkpoint: Checkpoint) -> None:
     job, progress, snapshot = checkpoint
-    state = {"job": job.to_data(), "progress": progress and vars(progress), "snapshot": snapshot}
+    state = {
+        "job": job.to_data(),
+        "progress": progress and progress.to_data(),
+        "snapshot": snapshot,
+    }
     body = pack(state | {"search": search_hash()})
     envelope = {"format_version": FORMAT_VERSION, "crc32": zlib.crc32(body), "body": body}
 
@@ -74,6 +78,6 @@ def _read(path: Path) -> Checkpoint | None:
         log.warning("%s is from another release; the search goes on with this one's moves.", path)
     if version < FIRST_WITH_TREES:
         state = upgraded(state, version)
-    progress = state["progress"] and Progress(**state["progress"])
+    progress = state["progress"] and Progress.from_data(state["progress"])
     snapshot = state["snapshot"] and Snapshot(*state["snapshot"])
     return Checkpoint(Job.from_data(state["job"]), progress, snapshot)

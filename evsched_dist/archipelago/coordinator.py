@@ -151,7 +151,6 @@ class Coordinator:
         self.reached = epoch.until
         if epoch.until > progress.generation:  # a replay is no search
             progress.seconds += seconds
-            progress.diversity = epoch_log.diversity
         was_full = progress.is_tree_full
         for report in epoch_log.reports:
             if report.generation > progress.generation and not reason:

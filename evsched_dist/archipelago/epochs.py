@@ -7,14 +7,21 @@ how a run is cut into epochs changes nothing in it.
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from evsched_dist.bounds.branch_and_price.tasks import TreeStatus
-from evsched_dist.compiled import Ints
+from evsched_dist.compiled import Floats, Ints
 
 REPORT_EVERY = 10  # generations between the reports that every run makes, whatever its speed
 
 
-def next_report(generation: int) -> int:
-    return generation - generation % REPORT_EVERY + REPORT_EVERY
+# A migrant: the generation, its target, its place among that island's arrivals, its source, its
+# cost and its fate.
+Arrival = tuple[int, int, int, int, int, str]
+
+
+def next_report(generation: int, every: int) -> int:
+    return generation - generation % every + every
 
 
 class Epoch(NamedTuple):
@@ -39,28 +46,34 @@ class Report(NamedTuple):
     bound: float  # no schedule costs less
     records: list[tuple[int, int, int]]  # island, generation and cost, since the last report
     incumbent: Incumbent | None
-    tree: TreeStatus | None = None
+    tree: TreeStatus | None
+    samples: Floats  # a row for each island: its best cost, its mean cost and its diversity
+    arrivals: list[Arrival]  # since the last report
 
 
 class EpochLog(NamedTuple):
     """An epoch as it went."""
 
     reports: list[Report]
-    diversity: list[float]  # of each island, at the end
     snapshots: list[bytes]  # of each agent, if asked for
 
 
 def joined(logs: Sequence[EpochLog]) -> EpochLog:
     """The log of all workers, from each one's, in the order of their agents."""
-    reports = []
-    for same in zip(*(log.reports for log in logs), strict=True):
-        generations, evaluations, admitted, bounds, records, incumbents, trees = zip(
-            *same, strict=True
-        )
-        best = min(filter(None, incumbents), key=lambda incumbent: incumbent[:3], default=None)
-        everyone = [record for some in records for record in some]
-        sums = sum(evaluations), sum(admitted)
-        tree = next(filter(None, trees), None)
-        reports.append(Report(generations[0], *sums, max(bounds), everyone, best, tree))
-    diversity = [value for log in logs for value in log.diversity]
-    return EpochLog(reports, diversity, [state for log in logs for state in log.snapshots])
+    reports = [_joined(same) for same in zip(*(log.reports for log in logs), strict=True)]
+    return EpochLog(reports, [state for log in logs for state in log.snapshots])
+
+
+def _joined(reports: Sequence[Report]) -> Report:
+    incumbents = (report.incumbent for report in reports if report.incumbent)
+    return Report(
+        generation=reports[0].generation,
+        evaluations=sum(report.evaluations for report in reports),
+        admitted=sum(report.admitted for report in reports),
+        bound=max(report.bound for report in reports),
+        records=[record for report in reports for record in report.records],
+        incumbent=min(incumbents, key=lambda incumbent: incumbent[:3], default=None),
+        tree=next((report.tree for report in reports if report.tree), None),
+        samples=np.concatenate([report.samples for report in reports]),
+        arrivals=[arrival for report in reports for arrival in report.arrivals],
+    )

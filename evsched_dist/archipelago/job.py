@@ -1,13 +1,14 @@
 """One search to carry out, and how two of them differ."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
+from evsched_dist.archipelago.settings import MIGRATION_KEYS, SEARCH_KEYS, Settings, all_values
 from evsched_dist.bounds.effort import parallel_ascents
 from evsched_dist.errors import check_seed, use_built_ins
 from evsched_dist.model.instance import Instance
+from evsched_dist.plugins.loading import NO_PLUGINS, Plugins
 from evsched_dist.search.core.problem import to_problem
 from evsched_dist.search.core.site_rules import is_the_papers
 from evsched_dist.search.core.sublines import Start, Sublines
@@ -20,10 +21,18 @@ class Job:
     settings: Settings
     seed: int
     start: Start | None = None  # a plan to begin from
+    # The code is never stored. Its digests are, so that work never goes on with other code.
+    digests: dict[str, str] = field(default_factory=dict, hash=False)
+    plugins: Plugins = field(default=NO_PLUGINS, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         use_built_ins(self)
         check_seed(self.seed)
+
+    def using(self, plugins: Plugins) -> "Job":
+        """With the code that its settings name. Raises InputError if that lacks a name."""
+        digests = {name: plugins.digest(name) for name in self.settings.plugins}
+        return replace(self, plugins=plugins, digests=digests)
 
     @cached_property
     def has_site_rules(self) -> bool:
@@ -51,13 +60,13 @@ class Job:
 
     def to_data(self) -> dict[str, Any]:
         parts = {"instance": self.instance.to_data(), "settings": self.settings.to_data()}
-        return parts | {"seed": self.seed, "start": self.start}
+        return parts | {"seed": self.seed, "start": self.start, "plugins": self.digests}
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Job":
         start = data.get("start") and tuple(map(tuple, data["start"]))
         instance, settings = Instance.from_data(data["instance"]), Settings(**data["settings"])
-        return cls(instance, settings, data["seed"], start)
+        return cls(instance, settings, data["seed"], start, data.get("plugins", {}))
 
     def difference(self, stored: "Job", keys: tuple[str, ...] = SEARCH_KEYS) -> str | None:
         """The first difference in instance, seed or these settings, in words."""
@@ -71,7 +80,7 @@ class Job:
         return None
 
     def _facts(self, keys: tuple[str, ...]) -> dict[str, Any]:
-        settings, limits = self.settings.to_data(), self.instance.limits()
+        settings, limits = all_values(self.settings), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts["now"] = self.instance.now
         facts |= {f"the site's {key}": value for key, value in limits.get("site", {}).items()}
@@ -81,9 +90,10 @@ class Job:
             facts["move_minutes"] = self.instance.move_minutes
         facts |= {key: settings[key] for key in keys if key != "island"}
         if not self.settings.has_ring:
-            facts.pop("migrate_every", None)  # it changes nothing then
+            facts = {key: value for key, value in facts.items() if key not in MIGRATION_KEYS}
         for number, island in enumerate(settings["island"], 1):
             facts |= {f"[[island]] {number} {key}": value for key, value in island.items()}
+        facts |= {f"the digest of the plug-in {name}": one for name, one in self.digests.items()}
         facts["the number of vehicles"] = len(self.instance.vehicles)
         for number, row in enumerate(self.instance.to_data()["vehicles"], 1):
             facts[f"vehicle {number}"] = row

@@ -1,10 +1,11 @@
 """All that the coordinator knows of a run. A checkpoint stores it whole."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from evsched_dist.archipelago.epochs import Report
 from evsched_dist.archipelago.settings import Settings
+from evsched_dist.archipelago.trace import IslandLog
 from evsched_dist.compiled import Ints
 from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER
 
@@ -48,6 +49,7 @@ class Progress:
     is_tree_full: bool = False
     is_weighted: bool = False
     hour_price: float | None = None  # with prices, what an hour of the costs is worth
+    island_log: IslandLog = field(default_factory=IslandLog)
 
     @classmethod
     def start(cls, islands: int, bound_cost: float, settled: int = 0) -> "Progress":
@@ -70,7 +72,19 @@ class Progress:
         return gap_of(self.best_cost + self.settled, self.bound_cost + self.settled)
 
     def copy(self) -> "Progress":
-        return replace(self, records=[list(curve) for curve in self.records], bounds=[*self.bounds])
+        records = [list(curve) for curve in self.records]
+        return replace(
+            self, records=records, bounds=[*self.bounds], island_log=self.island_log.copy()
+        )
+
+    def to_data(self) -> dict[str, Any]:
+        return vars(self) | {"island_log": vars(self.island_log)}
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Progress":
+        """Earlier releases kept no log, so theirs begins where they are resumed."""
+        values: dict[str, Any] = data | {"island_log": IslandLog(**data.get("island_log", {}))}
+        return cls(**values)
 
     def absorb(self, report: Report, settings: Settings) -> None:
         for island, at, cost in report.records:
@@ -80,7 +94,9 @@ class Progress:
             self.best_cost, self.best_generation, self.best_island, self.timetable = (
                 report.incumbent
             )
-        self.generation = self.best_generation if self.best_cost == 0 else report.generation
+        reached = self.best_generation if self.best_cost == 0 else report.generation
+        self.island_log.absorb(report, self.generation, reached)
+        self.generation, self.diversity = reached, report.samples[:, 2].tolist()
         self.evaluations, self.admitted = report.evaluations, report.admitted
         self.migrations = settings.has_ring * (self.generation // settings.migrate_every)
         if report.tree:

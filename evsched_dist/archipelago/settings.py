@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
+from evsched_dist.archipelago.graphs import checked_topology
 from evsched_dist.errors import (
     InputError,
     check_choice,
@@ -13,10 +14,12 @@ from evsched_dist.errors import (
     located,
     use_built_ins,
 )
-from evsched_dist.search.settings import IslandSettings, SeedMix
+from evsched_dist.search.settings import OPERATORS, REPLACING, SENDING, IslandSettings, SeedMix
 
-SEARCH_KEYS = ("islands", "migrate_every", "migrants", "bound", "island")
-STOP_KEYS = ("time_limit", "generations", "stall", "target", "gap", "equal_effort")
+MIGRATION_KEYS = ("migrate_every", "topology", "send", "replace")  # idle without migrants
+SEARCH_KEYS = ("islands", "migrants", *MIGRATION_KEYS, "decompose", "bound", "island")
+STOP_KEYS = ("time_limit", "generations", "evaluations", "stall", "target", "gap", "equal_effort")
+LATER_KEYS = {"topology", "send", "replace", "decompose", "evaluations", "options", *OPERATORS}
 DEFAULT_TIME_LIMIT = 30.0
 
 _FINE = IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8))
@@ -44,6 +47,7 @@ _RANGES: dict[str, tuple[type, float, float]] = {
 _OPTIONAL_RANGES: dict[str, tuple[type, float, float]] = {
     "time_limit": (float, 0, 10**9),
     "generations": (int, 0, 10**12),
+    "evaluations": (int, 1, 10**18),
     "stall": (int, 1, 10**12),
     "target": (float, 0, 10**12),
     "gap": (float, 0, 1),
@@ -53,7 +57,16 @@ _OPTIONAL_RANGES: dict[str, tuple[type, float, float]] = {
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """What to search, when to stop and where to run. With no stop criterion, 30 s of search."""
+    """What to search, when to stop and where to run. docs/configuration.md explains each field.
+
+    The search: `islands` pass `migrants` along a `topology` once in `migrate_every` generations.
+    `island` is a list of dicts, such as {"algorithm": "ga"}, which are dealt to them in turn.
+
+    The stop: `time_limit` in seconds, `generations`, `evaluations`, `stall`, `target` or `gap`,
+    whichever comes first. With none, 30 s of search.
+
+    The place: a private Ray by default, a cluster at `address`, or `backend="inline"`.
+    """
 
     islands: int = 16
     migrate_every: int = 10
@@ -75,6 +88,12 @@ class Settings:
     worker_timeout: float = 60.0
     wait: float = 600.0
 
+    topology: str | tuple[tuple[int, int], ...] = "ring"
+    send: str = "best"
+    replace: str = "auto"
+    decompose: bool | None = None  # None: only if islands migrate
+    evaluations: int | None = None
+
     def __post_init__(self) -> None:
         use_built_ins(self)
         for name, limits in (_RANGES | _OPTIONAL_RANGES).items():
@@ -83,6 +102,11 @@ class Settings:
         for name in ("bound", "equal_effort"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        if not isinstance(self.decompose, bool | None):
+            raise InputError(f"decompose must be true or false, not {self.decompose!r}")
+        object.__setattr__(self, "topology", checked_topology(self.topology, self.islands))
+        check_choice("send", self.send, SENDING)
+        check_choice("replace", self.replace, REPLACING)
         check_choice("backend", self.backend, ("ray", "inline"))
         if not isinstance(self.address, str | None):
             raise InputError(f"address must be text such as 'head:6379', not {self.address!r}")
@@ -98,7 +122,14 @@ class Settings:
         return self.island[index % len(self.island)]
 
     @property
+    def plugins(self) -> list[str]:
+        """The names that the user's own code must define."""
+        dealt = self.island[: self.islands]
+        return sorted({name for island in dealt for name in island.plugins.values()})
+
+    @property
     def has_ring(self) -> bool:
+        """Whether islands migrate, on whatever topology."""
         return self.islands > 1 and self.migrants > 0
 
     @property
@@ -116,7 +147,28 @@ class Settings:
         return replace(self, **(cleared | dict(changes)))
 
     def to_data(self) -> dict[str, Any]:
-        return asdict(self) | {"island": [asdict(island) for island in self.island]}
+        """What is stored. It fits format 1 unless a later key is in use."""
+        values = all_values(self)
+        islands = [_without_unused(island, PAPER_ISLAND) for island in values["island"]]
+        return _without_unused(values, Settings) | {"island": islands}
+
+
+def all_values(settings: Settings) -> dict[str, Any]:
+    return asdict(settings) | {"island": [asdict(island) for island in settings.island]}
+
+
+def _without_unused(values: dict[str, Any], usual: Any) -> dict[str, Any]:
+    return {
+        key: value
+        for key, value in values.items()
+        if key not in LATER_KEYS or value != getattr(usual, key)
+    }
+
+
+def fits_first_format(settings: Settings) -> bool:
+    data = settings.to_data()
+    keys = {key for table in (data, *data["island"]) for key in table}
+    return not keys & LATER_KEYS and not any(island.plugins for island in settings.island)
 
 
 def _island(table: Any, number: int) -> IslandSettings:

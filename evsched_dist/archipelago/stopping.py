@@ -22,6 +22,7 @@ def stop_reason(settings: Settings, progress: Progress, with_clock: bool = True)
         "target": is_report_due and _at_most(progress.best_objective, settings.target),
         "gap": is_report_due and _at_most(progress.gap, settings.gap),
         "generations": _at_least(progress.generation, settings.generations),
+        "evaluations": _at_least(progress.evaluations, settings.evaluations),
         "stall": _at_least(stalled, settings.stall),
         "time_limit": with_clock and _at_least(progress.seconds, settings.seconds),
     }
@@ -55,6 +56,7 @@ def fraction_done(settings: Settings, progress: Progress) -> float:
     pairs = (
         (progress.seconds, settings.seconds),
         (progress.generation, settings.generations),
+        (progress.evaluations, settings.evaluations),
         (progress.generation - progress.best_generation, settings.stall),
         (settings.target, progress.best_objective),
         (settings.gap, progress.gap),

@@ -4,9 +4,11 @@ A message is read a fixed number of generations after it was written. So what an
 never depends on speed, and it waits only if the writer has fallen that far behind.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from evsched_dist.archipelago.graphs import edges_of
 from evsched_dist.archipelago.job import Job
 from evsched_dist.bounds.branch_and_price.tasks import MOST_SOLVERS, MOST_VEHICLES
 from evsched_dist.bounds.effort import AVERAGING_INTERVAL, DANTZIG_WOLFE_VEHICLES
@@ -58,7 +60,7 @@ class Channel(NamedTuple):
 def channels(job: Job) -> list[Channel]:
     """In the order in which an agent reads them."""
     settings, found = job.settings, []
-    count, every = settings.islands, settings.migrate_every
+    count = settings.islands
     if settings.bound:
         led = [index for index in range(count) if job.kind(index) != "genetic"]
         found.append(
@@ -72,16 +74,7 @@ def channels(job: Job) -> list[Channel]:
             )
         )
     if settings.has_ring:
-        found.append(
-            Channel(
-                MIGRANTS,
-                spacing=lambda _: every,
-                lag=lambda _: every,
-                writers=lambda reader: [(reader - 1) % count] * (reader < count),
-                readers=lambda writer: [(writer + 1) % count] * (writer < count),
-                first=every,
-            )
-        )
+        found.append(_migrants_channel(job))
     if working := solvers(job):
         found += _proof_channels(working, count)
     if job.ascents:
@@ -93,6 +86,21 @@ def channels(job: Job) -> list[Channel]:
 
         found.append(Channel(PARTS, round_length, lambda _: 0, mates, mates, first=0))
     return found
+
+
+def _migrants_channel(job: Job) -> Channel:
+    every, sources, targets = job.settings.migrate_every, defaultdict(list), defaultdict(list)
+    for source, target in edges_of(job.settings.topology, job.settings.islands):
+        sources[target].append(source)
+        targets[source].append(target)
+    return Channel(
+        MIGRANTS,
+        spacing=lambda _: every,
+        lag=lambda _: every,
+        writers=sources.__getitem__,
+        readers=targets.__getitem__,
+        first=every,
+    )
 
 
 def _ascents_channel(ascents: range, solver: int) -> Channel:
@@ -138,10 +146,16 @@ def solvers(job: Job) -> list[int]:
 
 
 def groups(job: Job) -> dict[int, tuple[int, ...]]:
-    """The group of each island that has one. Islands that are kept apart have none."""
-    if not job.settings.has_ring or job.machines:  # the gapless annealer does better on whole plans
+    """The group of each island that has one. A member breeds nothing, so it has no plug-in."""
+    settings = job.settings
+    is_wanted = settings.has_ring if settings.decompose is None else settings.decompose
+    if not is_wanted or job.machines:  # the gapless annealer does better on whole plans
         return {}
-    chains = [index for index in range(job.settings.islands) if job.kind(index) == "chain"]
+    chains = [
+        index
+        for index in range(settings.islands)
+        if job.kind(index) == "chain" and not settings.of_island(index).plugins
+    ]
     return {index: group for group in groups_of(job.instance, chains) for index in group}
 
 
@@ -154,6 +168,7 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
     first = {
         "seeding": kinds != {"genetic"},
         "genetic": "genetic" in kinds,
+        "plugins": bool(job.settings.plugins),
         "decomposition": bool(groups(job)),
     }
     later = {

@@ -16,6 +16,8 @@ from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.plugins.decoder import Decoder
+from evsched_dist.plugins.loading import Plugins
 from evsched_dist.search.chains.finishing import finished_early
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import GENOME_ROWS, to_genome, to_problem
@@ -23,6 +25,7 @@ from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER, TICKS
 from evsched_dist.search.gapless.annealing import Walk, anneal_gapless, new_lanes
 from evsched_dist.search.gapless.machines import Machines
 from evsched_dist.search.messages import PARTS
+from evsched_dist.search.serial.operators import mutate
 
 TINY = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
 SPAN = TimeSpan(0, 7.0 * TICKS)
@@ -55,6 +58,16 @@ class Toy:
 
     def genetic(self) -> None:
         self._island(algorithm="ga").run(3)
+
+    def plugins(self) -> None:
+        def reverse(order: Any, _: Any) -> Any:
+            return order[::-1]
+
+        Decoder(self.instance).cost([0, 1])
+        island: Any = {"algorithm": "ga", "mutation_operator": "plugin:reverse", **TINY}
+        job = Job(self.instance, Settings(islands=1, island=(island,)), 0)
+        new_agent(job.using(Plugins.named([reverse])), self.problem, 0).run(1)
+        mutate(new_stream(0), np.zeros((GENOME_ROWS, 2), np.int64))
 
     def decomposition(self) -> None:
         member = self._island(group=(0,))

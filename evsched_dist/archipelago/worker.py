@@ -3,9 +3,19 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from evsched_dist.archipelago import topology
 from evsched_dist.archipelago.agents import new_agent
-from evsched_dist.archipelago.epochs import Epoch, EpochLog, Incumbent, Report, next_report
+from evsched_dist.archipelago.epochs import (
+    REPORT_EVERY,
+    Arrival,
+    Epoch,
+    EpochLog,
+    Incumbent,
+    Report,
+    next_report,
+)
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.mailbox import Abandoned, Mailbox, MessageKey
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
@@ -13,7 +23,7 @@ from evsched_dist.compiled.precompile import load
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import to_genome, to_problem
 from evsched_dist.search.core.ticks import NEVER
-from evsched_dist.search.messages import Message
+from evsched_dist.search.messages import MIGRANTS, Message
 
 Send = Callable[[dict[MessageKey, Message]], None]
 
@@ -43,6 +53,9 @@ class Worker:
         }
         # The last message of each agent on each channel, which a snapshot may need.
         self.written: dict[int, dict[str, Message]] = {index: {} for index in indices}
+        self.arrivals: list[Arrival] = []  # since the last report
+        # A stop after so many evaluations is checked in every generation.
+        self.report_every = 1 if job.settings.evaluations else REPORT_EVERY
         self.generation, self.best_cost, self.has_begun = -1, NEVER, False
         for index, snapshot in zip(indices, snapshots or (), strict=False):
             self.generation, state, self.written[index] = unpack(snapshot)
@@ -56,7 +69,7 @@ class Worker:
         return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 
     def run_epoch(self, epoch: Epoch) -> EpochLog:
-        """Run to the epoch's end, with a report every REPORT_EVERY generations and at that end."""
+        """Run to the epoch's end, with regular reports and one at that end."""
         if not self.has_begun:  # the messages that were on their way when the snapshot was taken
             self.has_begun = True
             for channel in self.channels:
@@ -64,12 +77,11 @@ class Worker:
                     self._send(channel, written)
         reports = []
         while self.generation < epoch.until:
-            stop = min(epoch.until, next_report(self.generation))
+            stop = min(epoch.until, next_report(self.generation, self.report_every))
             while self.generation < stop:
                 self._step(min([stop, *(c.next_after(self.generation) for c in self.channels)]))
             reports.append(self._report(epoch.to_beat))
-        diversity = [island.diversity() for island in self.islands.values()]
-        return EpochLog(reports, diversity, self.snapshot() if epoch.snapshot else [])
+        return EpochLog(reports, self.snapshot() if epoch.snapshot else [])
 
     def _step(self, generation: int) -> None:
         if self.mailbox.is_closed:
@@ -117,6 +129,14 @@ class Worker:
         for index, keys in wanted.items():
             if keys:
                 self.agents[index].read(channel.name, [messages[a] for a in keys])
+            if keys and channel.name == MIGRANTS:
+                self._collect_arrivals(index, [key.writer for key in keys])
+
+    def _collect_arrivals(self, target: int, sources: list[int]) -> None:
+        island = self.islands[target]
+        for place, (number, cost, fate) in enumerate(island.arrivals):
+            self.arrivals.append((self.generation, target, place, sources[number], cost, fate))
+        island.arrivals = []
 
     def _report(self, to_beat: int) -> Report:
         records, incumbent = [], None
@@ -129,6 +149,7 @@ class Worker:
                 incumbent = Incumbent(cost, at, index, self.islands[index].timetable())
                 self.best_cost = cost
         bound = self.agents.get(self.job.settings.islands)
+        arrivals, self.arrivals = self.arrivals, []
         return Report(
             self.generation,
             sum(island.evaluations for island in self.islands.values()),
@@ -137,6 +158,8 @@ class Worker:
             records,
             incumbent,
             bound.scheduler.status() if bound and bound.scheduler.solvers else None,
+            np.array([island.sample() for island in self.islands.values()], float).reshape(-1, 3),
+            arrivals,
         )
 
     def snapshot(self) -> list[bytes]:

@@ -8,6 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from evsched_dist.archipelago.cautions import warn_of
+from evsched_dist.archipelago.checkpoint import Checkpoint
+from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
@@ -17,15 +20,16 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
 from evsched_dist.executors.tasks import Call, run_tasks
 from evsched_dist.experiments.plan import BatchPlan, Run
-from evsched_dist.files.stored.records import WITH_SITES, stored_json, to_json
-from evsched_dist.solver import solve, with_effort_of
+from evsched_dist.files.stored.records import SECOND_FORMAT, stored_json, to_json
+from evsched_dist.plugins.loading import Plugins
+from evsched_dist.solver import carry_on, with_effort_of
 
 log = logging.getLogger(__name__)
 MANIFEST = "batch.json"
 _DECIDING = (*SEARCH_KEYS, *STOP_KEYS)
 
 # Rough costs on one core, for the estimate only.
-GENERATION_SECONDS = 0.0045
+GENERATION_SECONDS, GENERATION_MOVES = 0.0045, 10_000
 PLACEMENT_SECONDS = 1.6e-7
 GENERATIONS_PER_STALL = 16
 
@@ -39,7 +43,7 @@ def is_done(folder: Path, run: Run) -> bool:
 
 
 def stored_plan(folder: Path) -> BatchPlan:
-    with stored_json(folder / MANIFEST, WITH_SITES) as data:
+    with stored_json(folder / MANIFEST, SECOND_FORMAT) as data:
         return BatchPlan.from_data(data)
 
 
@@ -51,6 +55,14 @@ def as_begun(plan: BatchPlan, folder: Path) -> BatchPlan:
         if difference := plan.job(run).difference(kept.job(run), _DECIDING):
             log.info("%s keeps the settings that it began with, although %s.", name, difference)
     return kept
+
+
+def prepared(plan: BatchPlan, folder: Path | None, plugins: Plugins) -> BatchPlan:
+    """A plan that the user has just given, with its code, and with a warning of what is idle."""
+    plan = (as_begun(plan, folder) if folder else plan).using(plugins)
+    samples = {(run.case, run.config): run for run in plan.runs}
+    warn_of([plan.job(run) for run in samples.values()], plugins)
+    return plan
 
 
 def missing_runs(plan: BatchPlan, folder: Path) -> list[Run]:
@@ -77,13 +89,15 @@ def estimate_seconds(job: Job) -> float:
     if island.kind == "genetic":
         pace = job.agents * island.population * len(job.instance.vehicles) * PLACEMENT_SECONDS
     stall = PAPER.stall if settings.equal_effort else settings.stall
-    counts = (settings.generations, stall and stall * GENERATIONS_PER_STALL)
+    each = settings.islands * (island.population if island.kind == "genetic" else GENERATION_MOVES)
+    by_evaluations = settings.evaluations and settings.evaluations / each
+    counts = (settings.generations, by_evaluations, stall and stall * GENERATIONS_PER_STALL)
     limits = [settings.seconds, *(count * pace for count in counts if count is not None)]
     return min((limit for limit in limits if limit is not None), default=60.0) + 0.01
 
 
 def solve_job(job: Job) -> Result:
-    return solve(job.instance, job.settings, seed=job.seed)
+    return carry_on(Checkpoint(job), Watcher())
 
 
 def carry_out(

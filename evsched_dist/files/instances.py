@@ -10,12 +10,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError, check_number, located
-from evsched_dist.files.fleet import Chargers, read_fleet
+from evsched_dist.files.fleet import FLEET_NAMES, Chargers, read_fleet
 from evsched_dist.files.market_prices import read_market_prices
 from evsched_dist.files.oviedo import is_oviedo, read_oviedo
 from evsched_dist.files.site_file import check_table, period_of, site_of, tables_of
 from evsched_dist.files.stored.toml import read_toml
-from evsched_dist.files.tables.text import Hints
+from evsched_dist.files.tables.frames import columns_of, csv_of
+from evsched_dist.files.tables.table import words
+from evsched_dist.files.tables.text import Hints, MemoryFile
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.instance import (
     Instance,
@@ -38,7 +40,7 @@ class PlanInput(NamedTuple):
 
 
 def read_instance(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Any,
     max_active: int | None = None,
     imbalance: Fraction | float | str | None = None,
     *,
@@ -50,13 +52,29 @@ def read_instance(
     now: float = 0.0,
     site: str | PathLike[str] | None = None,
 ) -> Instance:
-    """Read a vehicles file, with N and Δ or else a site file.
+    """Read vehicles, with N and Δ or else a site file.
 
-    The other keywords settle what the file leaves open (docs/files.md).
+    `path` is a file, or a table with the same columns: a data frame, a dict of arrays, or a list of
+    dicts. The other keywords settle what a file leaves open (docs/files.md).
     """
+    if isinstance(path, str | PathLike):
+        source = Path(path)
+    else:
+        source, decimal = _as_file(path), decimal or "point"
     hints = Hints(encoding, decimal, date_order, timezone, sheet)
-    found = read_plan_input(Path(path), None if site is None else Path(site), hints)
+    found = read_plan_input(source, None if site is None else Path(site), hints)
     return instance_of(found, max_active, imbalance, now)
+
+
+def _as_file(table: Any) -> Path:
+    """Without a column of ids, a frame's index gives them, or else the rows' positions."""
+    columns = columns_of(table)
+    if columns and not {"_".join(words(name)) for name in columns} & {"id", *FLEET_NAMES["id"]}:
+        count = len(next(iter(columns.values())))
+        columns["id"] = list(table.index if hasattr(table, "iloc") else range(count))
+    file = MemoryFile("the table")
+    file.content = csv_of(columns).encode()
+    return file
 
 
 def instance_of(

@@ -37,7 +37,8 @@ class TFN(NamedTuple):
             return NotImplemented
         return TFN(*sorted(corner * float(factor) for corner in self))
 
-    __rmul__ = __mul__
+    def __rmul__(self, factor: Any) -> Any:
+        return self * factor
 
     def hours(self) -> "TFN":
         """This many minutes, in hours."""

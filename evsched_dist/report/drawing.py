@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -22,13 +23,14 @@ def tidy(axes: Axes, x: str = "", y: str = "") -> None:
     axes.grid(color="#e5e7eb", linewidth=0.6)
 
 
-def png(figure: Figure) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
+def image(figure: Figure, kind: str) -> bytes:
+    """As "png" or "pdf". It holds no date, so the same figure gives the same bytes."""
+    file, unstated = io.BytesIO(), "Software" if kind == "png" else "CreationDate"
+    with warnings.catch_warnings(), rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3
         warnings.filterwarnings("ignore", "Glyph")  # an id in a script that the font lacks
-        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
-    return image.getvalue()
+        figure.savefig(file, format=kind, dpi=150, metadata={unstated: None})
+    return file.getvalue()
 
 
 def data_url(figure: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(png(figure)).decode()
+    return "data:image/png;base64," + base64.b64encode(image(figure, "png")).decode()

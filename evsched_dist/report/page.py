@@ -4,12 +4,14 @@ from typing import Any
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
-from evsched_dist.experiments.tables import Study
+from evsched_dist.experiments.study import Study
+from evsched_dist.experiments.tables import batch_tables
 from evsched_dist.files.stored import simulations
 from evsched_dist.files.tables.table import Rows
-from evsched_dist.report import batch_plots, run_plots, site_page
-from evsched_dist.report.drawing import data_url
+from evsched_dist.report import batch_plots, island_plots, run_plots, site_page
+from evsched_dist.report.drawing import data_url, new_figure
 from evsched_dist.report.html import Section, render
+from evsched_dist.report.plot import plot
 
 
 def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | None) -> str:
@@ -30,7 +32,7 @@ def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | N
         f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
         "The schedule has passed the verifier."
     )
-    sections = _plots(job, result) if schedule else []
+    sections = _plots(result) + _islands(result) if schedule else []
     if not instance.is_plain:
         figures = site_page.figures(instance, result)
         sections = site_page.sections(instance, result) + sections
@@ -46,25 +48,49 @@ def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | N
     return render(f"Charging plan: {name}", lead, figures, sections)
 
 
-def _plots(job: Job, result: Result) -> list[Section]:
+def _image(result: Result, kind: str, height: float = 3.8) -> str:
+    figure = new_figure(height)
+    plot(result, kind, figure.subplots())
+    return data_url(figure)
+
+
+def _plots(result: Result) -> list[Section]:
     return [
         Section(
             "Schedule",
             "A row is a subline. A bar's top edge is the case in which every charge is fast, and "
             "its bottom edge the case in which every charge is slow: the more it leans, the less "
             "certain its times.",
-            data_url(run_plots.gantt(job.instance, result.schedule)),
+            _image(result, "schedule", run_plots.gantt_height(result.schedule)),
         ),
         Section(
             "Load",
             "Vehicles expected to be charging, against the limits.",
-            data_url(run_plots.load(job.instance, result.schedule)),
+            data_url(run_plots.load(result.instance, result.schedule)),
         ),
         Section(
             "Convergence",
             "The best plan of each island. No schedule lies below the bound.",
-            data_url(run_plots.convergence(job, result)),
+            _image(result, "convergence"),
         ),
+    ]
+
+
+def _islands(result: Result) -> list[Section]:
+    """Earlier releases stored no trace."""
+    if not result.trace or result.settings.islands == 1:
+        return []
+    records = (
+        "A dot is a record: a plan better than any before it, on any island. A line is a migrant "
+        "that became its target's best plan."
+    )
+    if any(migrant.stands_for > 1 for migrant in result.migrations):
+        records += " This run was long, so only a random part of its migrants was kept."
+    spread = "The share of starts in which an island's members differ from its best plan."
+    table = island_plots.islands_table(result)
+    return [
+        Section("Who found the records", records, _image(result, "migrations"), table),
+        Section("Diversity", spread, _image(result, "diversity", 3)),
     ]
 
 
@@ -92,18 +118,8 @@ def batch_page(name: str, study: Study) -> str:
         "Runs finished": f"{len(study.results):,} of {len(study.plan.runs):,}",
         "Runs failed": f"{len(study.failures):,}",
     }
-    note = (
-        f"{study.unit} s is seconds of search, and p a Mann-Whitney test against the first config."
-    )
-    sections = [Section("Results", note, table=study.table())]
-    if len(study.plan.configs) > 1:  # the whole table is then wider than the page
-        note = f"{study.unit} The mean of the runs, ± their standard deviation."
-        sections.insert(0, Section("Side by side", note, table=study.means()))
-    if (comparisons := study.comparisons())[1]:
-        note = "Means over each day's instances; p is a Wilcoxon signed-rank test."
-        sections.append(Section("Configs compared", note, table=comparisons))
-    if study.results:
-        figure_two, limits = batch_plots.figure_two(study), batch_plots.limits(study)
-        sections.append(Section("Convergence", "As in the paper's Figure 2.", data_url(figure_two)))
-        sections.append(Section("Power", "Expected tardiness against N and Δ.", data_url(limits)))
+    sections = [Section(*table[:2], table=table.rows) for table in batch_tables(study)]
+    for name, figure in batch_plots.figures(study).items():
+        title, note = batch_plots.CAPTIONS[name]
+        sections.append(Section(title, note, data_url(figure)))
     return render(f"Batch: {name}", f"Configs: {', '.join(study.plan.configs)}.", figures, sections)

@@ -1,14 +1,12 @@
-"""The plots of one run."""
+"""The plots of one run's schedule."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.result import Result
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
@@ -18,6 +16,8 @@ from evsched_dist.report.drawing import BLUE, GREY, ORANGE, PALETTE, RED, new_fi
 
 LABELLED = 120  # vehicles; with more, the ids would not fit
 NUMBERED = 60  # sublines; with more, their numbers would not fit
+LINE_GAP = 2  # empty rows between two lines
+LETTER_WIDTH = 0.007  # as a share of the chart's
 STATES = (("on time", BLUE), ("late if charging is slow", ORANGE), ("likely late", RED))
 
 
@@ -38,47 +38,53 @@ def time_axis(axes: Axes, instance: Instance) -> None:
     axes.set_xlabel("time and date" if instance.origin else "time (h:mm)")
 
 
-def gantt(instance: Instance, schedule: Schedule) -> Figure:
+def gantt_height(schedule: Schedule) -> float:
+    return min(13, max(4, 1.6 + 0.13 * len({placement[1:3] for placement in schedule})))
+
+
+def gantt(axes: Axes, result: Result) -> None:
     """Each bar's top edge is the fastest case, and its bottom edge the slowest."""
-    lines = LINES[:1] if instance.rules.is_pool else LINES
-    used = {line: sorted({p.subline for p in schedule if p.line == line}) for line in lines}
-    rows = [max(2, len(sublines)) for sublines in used.values()]
-    figure = new_figure(min(13, max(4, 1.6 + 0.13 * sum(rows))))
-    panels = figure.subplots(len(lines), sharex=True, height_ratios=rows, squeeze=False)[:, 0]
-    for line, axes in zip(lines, panels, strict=True):
-        shapes, colours = [], []
-        for vehicle, (name, own, subline, start) in zip(instance.vehicles, schedule, strict=True):
-            if own != line:
-                continue
-            end, late = start.plus(vehicle.charge), vehicle.tardiness(start)
-            row = used[line].index(subline) + 1
-            heights = (row - 0.42, row, row + 0.42)
-            shapes.append(
-                [*zip(start, heights, strict=True), *[*zip(end, heights, strict=True)][::-1]]
-            )
-            colours.append(STATES[(late.high > 0) + (late.likely > 0)][1])
-            if len(schedule) <= LABELLED:
-                text = "".join(filter(str.isprintable, name))[-10:]
-                style = {"ha": "center", "va": "center", "color": "white", "fontsize": 7}
-                centre = (start.expected + end.expected) / 2
-                label = axes.text(centre, row, text, style, parse_math=False, clip_on=True)
-                label.set_in_layout(False)
-                label.set_visible(
-                    vehicle.charge.expected > 0.007 * len(text) * _span(instance, schedule)
-                )
-        edge = 0.5 if sum(rows) < 150 else 0
-        axes.add_collection(
-            PolyCollection(shapes, facecolors=colours, edgecolors="white", linewidths=edge)
+    instance, schedule = result.instance, result.schedule
+    places = sorted({(placement.line, placement.subline) for placement in schedule})
+    rows = {place: number + LINE_GAP * place[0] for number, place in enumerate(places)}
+    shapes, colours = [], []
+    for vehicle, (name, line, subline, start) in zip(instance.vehicles, schedule, strict=True):
+        end, late, row = start.plus(vehicle.charge), vehicle.tardiness(start), rows[line, subline]
+        heights = (row - 0.42, row, row + 0.42)
+        shapes.append([*zip(start, heights, strict=True), *[*zip(end, heights, strict=True)][::-1]])
+        colours.append(STATES[(late.high > 0) + (late.likely > 0)][1])
+        text = "".join(filter(str.isprintable, str(name)))[-10:]
+        is_labelled = len(schedule) <= LABELLED and (
+            vehicle.charge.expected > LETTER_WIDTH * len(text) * _span(instance, schedule)
         )
-        axes.autoscale_view()
-        axes.set_ylim(rows[line - 1] + 0.6, 0.4)
-        numbers = used[line] if instance.site and sum(rows) <= NUMBERED else []
-        axes.set_yticks(range(1, len(numbers) + 1), map(str, numbers), fontsize=7)
-        tidy(axes, y="charger" if instance.rules.is_pool else f"line {line}")
-    time_axis(panels[-1], instance)
+        if is_labelled:
+            style = {"ha": "center", "va": "center", "color": "white", "fontsize": 7}
+            centre = (start.expected + end.expected) / 2
+            axes.text(centre, row, text, style, parse_math=False, clip_on=True).set_in_layout(False)
+    edge = 0.5 if len(rows) < 150 else 0
+    axes.add_collection(
+        PolyCollection(shapes, facecolors=colours, edgecolors="white", linewidths=edge)
+    )
+    axes.autoscale_view()
+    axes.set_ylim(max(rows.values(), default=0) + 0.6, min(rows.values(), default=0) - 0.6)
+    tidy(axes, y="charger" if instance.site else "")
+    axes.grid(False, axis="y")
+    _name_rows(axes, instance, rows)
+    time_axis(axes, instance)
     handles = [Patch(color=colour, label=label) for label, colour in STATES]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
-    return figure
+    axes.legend(
+        handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False
+    )
+
+
+def _name_rows(axes: Axes, instance: Instance, rows: dict[tuple[int, int], int]) -> None:
+    if instance.site and len(rows) <= NUMBERED:
+        names = [instance.rules.charger_name(*place) for place in rows]
+        axes.set_yticks(list(rows.values()), names, fontsize=7)
+        return
+    lines = [] if instance.rules.is_pool else sorted({line for line, _ in rows})
+    middles = [np.mean([row for place, row in rows.items() if place[0] == line]) for line in lines]
+    axes.set_yticks(middles, [f"line {line}" for line in lines])
 
 
 def _span(instance: Instance, schedule: Schedule) -> float:
@@ -131,29 +137,4 @@ def _load_at_site(instance: Instance, times: np.ndarray, counts: np.ndarray) -> 
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     tidy(axes, y="vehicles")
     time_axis(axes, instance)
-    return figure
-
-
-def convergence(job: Job, result: Result) -> Figure:
-    figure, colours = new_figure(3.8), dict[str, str]()
-    axes = figure.subplots()
-
-    def draw(curve: list[tuple[int, float]], colour: str, width: float, dashes: str = "-") -> None:
-        if curve:
-            points = np.array([*curve, (max(result.generations, 1), curve[-1][1])])
-            axes.step(*points.T, where="post", color=colour, linewidth=width, linestyle=dashes)
-
-    for index, curve in enumerate(result.island_history):
-        decoder = job.settings.of_island(index).decoder
-        draw(curve, colours.setdefault(decoder, PALETTE[len(colours)]), 0.9)
-    draw(result.bound_history or [(0, result.objective_bound)], "black", 1.4, "--")
-    handles = [Line2D([], [], color=c, label=f"{name} decoder") for name, c in colours.items()]
-    handles.append(Line2D([], [], color="black", linestyle="--", label="lower bound"))
-    axes.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    best, bound = result.objective, result.objective_bound
-    if job.settings.bound and best > bound:  # the first plans are so poor that they hide the rest
-        top = min(axes.get_ylim()[1], best + max(4 * (best - bound), 0.1 * abs(best)))
-        axes.set_ylim(max(min(0, bound), bound - (best - bound)), top)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    tidy(axes, "generation", "best E[T] (h)" if job.instance.is_plain else "best objective")
     return figure

@@ -10,8 +10,6 @@ from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.units import WEEK
 from evsched_dist.report.html import Section, render
 
-SHEET = "sheet.html"
-
 
 def short_time(instance: Instance, minutes: float) -> str:
     """With dates, a weekday stands for the date as long as that is clear.

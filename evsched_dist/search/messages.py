@@ -9,6 +9,15 @@ from evsched_dist.compiled import Floats, Ints
 # The channels.
 MIGRANTS, PARTS, GUIDES, TASKS, RESULTS = "migrants", "parts", "guides", "tasks", "results"
 SHARES = "shares"
+# What becomes of a migrant: it is its target's best plan so far, or takes a member's place, or has
+# the cost of a member, or is spoilt by the decoder and handed on, or is just too poor.
+FATES = RECORD, ADMITTED, DUPLICATE, RELAYED, REJECTED = (
+    "record",
+    "admitted",
+    "duplicate",
+    "relayed",
+    "rejected",
+)
 Message = bytes | None  # msgpack, or nothing to say
 
 

@@ -1,8 +1,10 @@
 """What one island does. Imports no Numba."""
 
+import json
 from dataclasses import dataclass, field, fields
+from typing import Any
 
-from evsched_dist.errors import InputError, check_choice, check_number, use_built_ins
+from evsched_dist.errors import InputError, built_in, check_choice, check_number, use_built_ins
 
 # A serial decoder is a set of traits.
 PREFER_IDLE = 1  # take a subline that is surely free, and level the start's corners
@@ -14,6 +16,15 @@ DECODERS = {
     "chain": PREFER_IDLE | USE_HOLDS,  # these traits only seed and repair its plans
 }
 ALGORITHMS = ("memetic", "ga", "sample")
+PLUGIN = "plugin:"  # begins a name that the user's own code defines
+OPERATORS = ("crossover_operator", "mutation_operator", "seeding_rule")
+USABLE_PLUGINS = {
+    "memetic": ("crossover_operator", "seeding_rule"),
+    "ga": (*OPERATORS, "decoder"),
+    "sample": ("seeding_rule", "decoder"),
+}
+SENDING = ("best", "random")
+REPLACING = ("auto", "worst", "nearest", "random")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,11 +57,16 @@ class IslandSettings:
     mutation: float = 0.1
     heat: float = 0.03
     anneal_length: int = 30
+    crossover_operator: str | None = None
+    mutation_operator: str | None = None
+    seeding_rule: str | None = None
+    options: dict[str, Any] = field(default_factory=dict, hash=False)  # for a plug-in's classes
 
     def __post_init__(self) -> None:
         use_built_ins(self)
-        check_choice("algorithm", self.algorithm, ALGORITHMS)
-        check_choice("decoder", self.decoder, tuple(DECODERS))
+        for key, ours in (("algorithm", ALGORITHMS), ("decoder", tuple(DECODERS))):
+            if key not in self.plugins:
+                check_choice(key, getattr(self, key), (*ours, f"{PLUGIN}NAME"))
         check_number("population", self.population, int, 2, 2000)
         check_number("tournament", self.tournament, int, 1, 1000)
         check_number("crossover", self.crossover, float, 0, 1)
@@ -59,6 +75,34 @@ class IslandSettings:
         check_number("anneal_length", self.anneal_length, int, 2, 100_000)
         if self.decoder == "chain" and self.algorithm != "memetic":
             raise InputError(f"the {self.algorithm} algorithm needs decoder paper, idle or hold")
+        self._check_plugins()
+
+    def _check_plugins(self) -> None:
+        for key in (key for key in OPERATORS if getattr(self, key) is not None):
+            if key not in self.plugins:
+                raise InputError(f"{key} must be {PLUGIN}NAME, not {getattr(self, key)!r}")
+        usable = USABLE_PLUGINS.get(self.algorithm, ("algorithm", "decoder"))
+        for key in (key for key in self.plugins if key not in usable):
+            raise InputError(f"the {self.algorithm} algorithm cannot use a plug-in as its {key}")
+        if "algorithm" in self.plugins and self.decoder == "hold":
+            raise InputError("an order has no holds, so a plug-in's decoder is paper or idle")
+        if self.options and not self.plugins:
+            raise InputError("options are for a plug-in's class, and this island has none")
+        try:
+            options = json.loads(json.dumps({**self.options}, default=built_in))
+        except (TypeError, ValueError):
+            raise InputError("options must be a table of numbers, texts and lists") from None
+        object.__setattr__(self, "options", options)  # as a resumed run will have them
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """For each key that names a plug-in, the name."""
+        values = {key: str(getattr(self, key)) for key in ("algorithm", "decoder", *OPERATORS)}
+        return {
+            key: value.removeprefix(PLUGIN)
+            for key, value in values.items()
+            if value.startswith(PLUGIN)
+        }
 
     @property
     def kind(self) -> str:
@@ -66,3 +110,10 @@ class IslandSettings:
         if self.algorithm != "memetic":
             return "genetic"
         return "chain" if self.decoder == "chain" else "order"
+
+    @property
+    def label(self) -> str:
+        """A few words that tell it from other kinds."""
+        operators = [name for key, name in self.plugins.items() if key in OPERATORS]
+        names = (self.algorithm, self.decoder, *operators)
+        return ", ".join(name.removeprefix(PLUGIN) for name in names)

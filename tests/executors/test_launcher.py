@@ -94,14 +94,15 @@ def test_a_ray_that_listens_beyond_loopback_is_refused(monkeypatch):
 
 
 UNTESTED = """
-import sys, numba, numba.core.caching, evsched_dist.executors.ray_backend.internals as internals
+import sys, numba, evsched_dist.executors.ray_backend.internals as internals
 from evsched_dist import Instance, generate_day, read_settings, solve
 day = Instance(generate_day(2, 30), 3, "2/3")
 if sys.argv[1] == "ray":
     internals.NEWEST_TESTED, internals._find = (2, 0), None
 if sys.argv[1] == "numba":
     numba.__version__ = "9.0.0"
-    del numba.core.caching.UserProvidedCacheLocator
+    from evsched_dist.compiled import jit
+    assert not jit.IS_TESTED
 settings = read_settings("paper").overridden({"backend": sys.argv[2], "generations": 5})
 print([solve(day, settings).schedule for _ in range(2)])
 """

@@ -228,6 +228,72 @@ def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):
     assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24
 
 
+@pytest.fixture(scope="module")
+def with_plugins(inputs):
+    """The words of a run, and its inline schedule."""
+    config = inputs / "plugins.toml"
+    config.write_text("checkpoint_every = 0.1\n" + (ROOT / "examples/plugins.toml").read_text())
+    words = ["run", inputs / "day.csv", *LIMITS, "--config", config, "--generations", 150]
+    for name in ("own_crossover.py", "own_island.py"):
+        words += ["--plugin", shutil.copy(ROOT / "examples" / name, inputs)]
+    assert command(*words, "--backend", "inline", "--out", inputs / "plugins")[0] == 0
+    return words, searched(inputs / "plugins")
+
+
+def searched(folder):
+    return schedule(folder), (folder / "trace.csv").read_bytes()
+
+
+def test_plugins_give_one_schedule_on_two_workers_and_after_a_kill(with_plugins, tmp_path):
+    words, expected = with_plugins
+    process = start(*words, "--workers", 2, "--out", tmp_path)
+    under_way(tmp_path)
+    process.kill()
+    finish(process)
+    assert 0 < load_checkpoint(tmp_path).snapshot.generation < 150
+    assert command(*words, "--workers", 2, "--out", tmp_path, "--resume")[0] == 0
+    assert searched(tmp_path) == expected
+
+
+def test_submit_ships_plugins_to_nodes_that_lack_them(with_plugins, cluster, tmp_path):
+    words, expected = with_plugins
+    files = [Path(shutil.copy(words[place], tmp_path)) for place in (-3, -1)]
+    words = [*words[:-4], "--plugin", files[0], "--plugin", files[1], "--out", tmp_path / "out"]
+    submit = ("submit", "--address", cluster.url, "--detach", "--", *words)
+    assert command(*submit, env=cluster.env)[0] == 0
+    for file in files:  # before the job has started
+        file.unlink()
+    assert command("submit", "fetch", tmp_path / "out", env=cluster.env)[0] == 0
+    assert searched(tmp_path / "out") == expected
+
+
+def test_a_submitted_batch_takes_a_site_and_reports_a_plugins_error(cluster, tmp_path):
+    (tmp_path / "own.py").write_text("def broken(instance, rng):\n    return [0]\n")
+    island = 'algorithm = "ga", population = 4'
+    (tmp_path / "plan.toml").write_text(
+        f"[[day]]\nfile = '{ROOT}/examples/trucks.csv'\nsite = '{ROOT}/examples/depot.toml'\n"
+        '[[config]]\nname = "paper"\ngenerations = 3\n'
+        f'island = [[{{ {island} }}], [{{ {island}, seeding_rule = "plugin:broken" }}]]'
+    )
+    words = ("--", "batch", "plan.toml", "--plugin", "own.py", "--out", "out")
+    code, _, err = command(
+        "submit", "--address", cluster.url, *words, env=cluster.env, cwd=tmp_path
+    )
+    assert (code, "plugin:broken failed on island 0: an order is 12" in err) == (1, True), err
+    assert (tmp_path / "out" / "runs.csv").read_text().count(",ok,") == 1
+
+
+def test_a_plugins_error_on_a_worker_ends_the_run_at_once_with_a_plan(
+    with_plugins, cluster, tmp_path
+):
+    words, file = with_plugins[0], tmp_path / "late.py"
+    file.write_text("def order_crossover(first, second, rng):\n    raise KeyError(7)\n")
+    words = (*words[:-4], *words[-2:], "--plugin", file, "--address", cluster.address)
+    code, _, err = command(*words, "--out", tmp_path, env=cluster.env)
+    assert (code, "KeyError at late.py, line 2" in err, "Restoring" in err) == (1, True, False), err
+    assert command("verify", tmp_path)[0] == 0
+
+
 TALKER = """
 import base64, random, time, zlib, msgpack
 for number in range(50):  # parcels, as the first release wrote them

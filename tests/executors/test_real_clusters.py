@@ -13,10 +13,11 @@ import pytest
 from clusters import Cluster, actors, command, finish, free_port, kill_tree, start, wait_for
 from support import DAY, LIMITS, write_day
 
-from evsched_dist import Settings, solve
+from evsched_dist import RunError, Settings, solve
 from evsched_dist.archipelago.stored.runs import read_run
 from evsched_dist.executors.ray_backend.launcher import private_environment
 from evsched_dist.experiments.batch import solve_job
+from evsched_dist.files.transfer.buckets import Bucket
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
 PLAN = """
@@ -140,6 +141,22 @@ def s3(monkeypatch):
         kill_tree(server)
 
 
+def test_a_bucket_may_hold_the_folder_markers_of_a_console(s3, tmp_path):
+    for marker in ("night/", "night/runs/"):
+        url = f"{os.environ['AWS_ENDPOINT_URL']}/results/{marker}"
+        urllib.request.build_opener().open(urllib.request.Request(url, b"", method="PUT"))
+    Bucket(s3).upload({"runs/a.csv": b"a"})
+    assert Bucket(s3).download(tmp_path) == ["runs/a.csv"]
+
+
+def test_a_buckets_error_keeps_its_cause(s3, tmp_path, monkeypatch):
+    with pytest.raises(RunError, match="NoSuchBucket"):
+        Bucket("s3://absent/night").download(tmp_path)
+    monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{free_port()}")
+    with pytest.raises(RunError, match="refused"):
+        Bucket(s3).download(tmp_path)
+
+
 @pytest.mark.parametrize("kind", ["path", "s3"])
 def test_a_detached_batch_survives_the_loss_of_its_cluster(kind, request, tmp_path):
     store = request.getfixturevalue("s3") if kind == "s3" else str(tmp_path / "store")
@@ -147,8 +164,6 @@ def test_a_detached_batch_survives_the_loss_of_its_cluster(kind, request, tmp_pa
 
     def stored():
         if kind == "s3":
-            from evsched_dist.files.transfer.buckets import Bucket
-
             Bucket(store).download(tmp_path / "store")
         return finished(tmp_path / "store")
 

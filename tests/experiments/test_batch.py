@@ -6,7 +6,7 @@ import pytest
 from evsched_dist.archipelago.stored.runs import write_run
 from evsched_dist.atomic import write_files
 from evsched_dist.experiments.batch import MANIFEST, estimate_seconds, solve_job
-from evsched_dist.experiments.plan import read_plan
+from evsched_dist.experiments.plan_file import read_plan
 from evsched_dist.files.stored.records import to_json
 
 PLAN = """

@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from evsched_dist.archipelago.settings import Settings
+from evsched_dist.archipelago.settings import Settings, all_values
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.stored.toml import read_toml
 
@@ -48,14 +48,14 @@ def read_settings(config: str | PathLike[str]) -> Settings:
 def could_have_meant(written: Written, now: Settings, stored: Settings) -> bool:
     """Whether a config that reads as `now` may have read as `stored` in another release."""
     algorithms = [{island.algorithm for island in one.island} for one in (now, stored)]
-    values = stored.to_data()
+    values = all_values(stored)
     own = {key: value for key, value in written.items() if key in values}
     return algorithms[0] == algorithms[1] and _is_within(own, values)
 
 
 def _is_within(written: Any, stored: Any) -> bool:
     if isinstance(written, Mapping):
-        return all(_is_within(value, stored[key]) for key, value in written.items())
+        return all(_is_within(value, stored.get(key)) for key, value in written.items())
     if isinstance(written, list):
         return len(written) == len(stored) and all(map(_is_within, written, stored))
     return bool(written == stored)

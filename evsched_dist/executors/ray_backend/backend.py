@@ -14,6 +14,7 @@ from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.epochs import Epoch, EpochLog, joined
 from evsched_dist.archipelago.job import Job
 from evsched_dist.compiled.precompile import WaitFor, precompile
+from evsched_dist.errors import PluginError
 from evsched_dist.executors.ray_backend.pool import Pool, cause_of
 
 MOVING_SHARE = 0.1  # moves to more workers are spaced out to take at most this of the time
@@ -92,6 +93,8 @@ class RayBackend:
         except GetTimeoutError:
             cause = f"no answer in {timeout:g} s"
         except RayError as error:
+            if isinstance(inner := getattr(error, "cause", None), PluginError):
+                raise PluginError(str(inner)) from None
             cause = cause_of(error)
         self._drop_the_silent()
         raise WorkerLost(cause)

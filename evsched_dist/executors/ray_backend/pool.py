@@ -14,7 +14,7 @@ from typing import Any
 import ray
 from ray.exceptions import RayError, RayTaskError
 
-from evsched_dist.errors import Interrupted, RunError
+from evsched_dist.errors import Interrupted, PluginError, RunError
 from evsched_dist.version import versions
 
 log = logging.getLogger(__name__)
@@ -62,6 +62,8 @@ def _actor_class() -> Any:
 
 def cause_of(error: BaseException) -> str:
     inner = error.cause if isinstance(error, RayTaskError) else error
+    if isinstance(inner, PluginError):
+        return str(inner)
     return f"{type(inner).__name__}: {(str(inner).strip().splitlines() or [''])[0]}"
 
 

@@ -1,21 +1,28 @@
-"""The JSON files that we store, and the names of those that several commands share."""
+"""The JSON and CSV files that we store, and the names of those that several commands share."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from evsched_dist.errors import InputError, check_format, located
+from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
-WITH_SITES = 2  # of results and batches that have a site, which earlier releases would misread
-SIMULATION, REPORT = "simulation.json", "report.html"
+SECOND_FORMAT = 2  # of results and batches with a site or a setting that earlier releases lack
+SIMULATION, REPORT, SHEET = "simulation.json", "report.html", "sheet.html"
 
 
 def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
     return json.dumps({"format_version": FORMAT_VERSION} | data, indent=indent) + "\n"
+
+
+def versioned_csv(
+    header: Sequence[str], rows: Iterable[Sequence[object]], version: int = FORMAT_VERSION
+) -> str:
+    return to_csv((*header, "format_version"), ((*row, version) for row in rows))
 
 
 @contextmanager

@@ -48,7 +48,15 @@ class Hints:
 NO_HINTS = Hints()
 
 
+class MemoryFile(type(Path())):  # type: ignore[misc]
+    """Stands where a file's path would, and gives messages its name."""
+
+    content: bytes
+
+
 def read_bytes(path: Path, limit: int = MAX_BYTES) -> bytes:
+    if isinstance(path, MemoryFile):
+        return path.content
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

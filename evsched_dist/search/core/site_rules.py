@@ -10,6 +10,8 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.replanning import changes_of
+from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import (
     ROUNDING,
     Timeline,
@@ -91,6 +93,12 @@ def settled_cost(instance: Instance) -> int:
             money += each_kw * (v.power_kw or 0)
         hours += money / instance.hour_price
     return round(hours * COST_PER_HOUR)
+
+
+def search_cost(instance: Instance, schedule: Schedule, objective: float, settled: int) -> int:
+    """What a schedule with this objective costs in the search, which also pays for moves."""
+    moves = len(changes_of(instance, schedule)) * instance.move_minutes / 60
+    return max(0, round((objective / instance.hour_price + moves) * COST_PER_HOUR) - settled)
 
 
 def is_the_papers(instance: Instance, sublines: Sublines) -> bool:

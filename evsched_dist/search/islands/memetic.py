@@ -59,9 +59,6 @@ class MemeticIsland(Island):
     def cross(self, first: Ints, second: Ints) -> None:
         crossover(self.current, first, second, first[START, self.pick(first.shape[1])])
 
-    def pick(self, count: int) -> int:
-        return int(draw(self.rng) * count)
-
     def run(self, until: int) -> None:
         if self.generation < 0:
             self.generation = 0
@@ -113,7 +110,10 @@ class MemeticIsland(Island):
         return int(distances.argmin()) if distances.min() < RELATED else super().rival(genome)
 
     def _seed(self, genome: Ints, rule: int) -> int:
-        seed_genome(self.problem, self.rng, genome, rule, self.settings.tournament)
+        if self.operators and self.operators.has("seeding_rule"):
+            genome[:] = self.operators.seed()
+        else:
+            seed_genome(self.problem, self.rng, genome, rule, self.settings.tournament)
         decode(self.problem, self.occupancy, genome, self.traits)
         return self.evaluate(genome)
 
@@ -138,6 +138,13 @@ class MemeticIsland(Island):
         ranked = np.argsort(self.costs, kind="stable")
         return self.genomes[ranked[int(len(ranked) * draw(self.rng) ** 3)]]
 
+    def _mate(self, first: Ints, second: Ints) -> None:
+        if self.operators and self.operators.has("crossover_operator"):
+            self.current[:] = self.operators.cross(first, second)
+            decode(self.problem, self.occupancy, self.current, self.traits)
+        else:
+            self.cross(first, second)
+
     def _breed(self) -> None:
         settings, mix = self.settings, self.settings.seeds
         self.heat = float(settings.heat)
@@ -154,7 +161,7 @@ class MemeticIsland(Island):
         else:
             self.heat *= (min(GENTLEST, self.heat) / self.heat) ** draw(self.rng)
             if draw(self.rng) < settings.crossover:
-                self.cross(self._parent(), self.genomes[self.pick(settings.population)])
+                self._mate(self._parent(), self.genomes[self.pick(settings.population)])
             else:
                 self.current[:] = self._parent()
         self.begin()

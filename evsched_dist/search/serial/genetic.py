@@ -70,8 +70,8 @@ def _survivors(costs: tuple[int, int, int, int]) -> tuple[int, int]:
     return first, second
 
 
-@inline
-def _replace(
+@kernel
+def replace_parents(
     population: Population, children: Ints, parents: tuple[int, int], costs: tuple[int, int]
 ) -> None:
     """In the family, 0 and 1 are the children, and 2 and 3 the parents."""
@@ -119,5 +119,5 @@ def evolve(
                     cost, decodes = decode(problem, occupancy, child, traits), decodes + 1
                     _note(population, child, cost, generation)
                 costs = (costs[1], cost)
-            _replace(population, offspring.children, parents, costs)
+            replace_parents(population, offspring.children, parents, costs)
     return decodes

@@ -1,7 +1,7 @@
 """Seeding rules, crossover and mutation, as chosen in docs/model.md."""
 
 from evsched_dist.compiled import Ints
-from evsched_dist.compiled.jit import helper, kernel
+from evsched_dist.compiled.jit import kernel
 from evsched_dist.compiled.rng import pick, shuffle
 from evsched_dist.search.core.problem import HOLD, ORDER, START, Problem
 from evsched_dist.search.core.ticks import NEVER
@@ -41,7 +41,7 @@ def crossover(child: Ints, first: Ints, second: Ints, cut: int) -> None:
         child[HOLD, vehicle] = first[HOLD, vehicle] if early else second[HOLD, vehicle]
 
 
-@helper
+@kernel
 def mutate(rng: Ints, genome: Ints) -> None:
     """Shuffle a random stretch of the order."""
     one, other = pick(rng, genome.shape[1]), pick(rng, genome.shape[1])
