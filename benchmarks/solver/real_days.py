@@ -1,7 +1,7 @@
-"""How near optimal are real days proven? On a reference's rows, or on days of imported logs.
+"""How near optimal are real days proven? On a reference's rows, or on the days of logs.
 
-Each folder is from `evsched-dist import LOG --day all`. Its busiest days are dealt in turn to the
-sets `a` and `b`, which were looked at. The next busiest make set `c`, to judge by.
+A log's busiest days are dealt in turn to the sets `a` and `b`, which were looked at. The next
+busiest make set `c`, to judge by. A folder that `import --day all` wrote may stand for a log.
 """
 
 import csv
@@ -11,7 +11,17 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from benchmarks.common import Row, check, output_of, parser, reference_rows, required, run, show
+from benchmarks.common import (
+    Row,
+    check,
+    command,
+    output_of,
+    parser,
+    reference_rows,
+    required,
+    run,
+    show,
+)
 from evsched_dist import Instance, Settings, Vehicle, read_instance, solve
 from evsched_dist.files.vehicles import vehicles_csv
 
@@ -19,6 +29,7 @@ WIRINGS = {"even": (1, 2, 3), "uneven": (1, 1, 1, 1, 2, 2, 3)}
 # A site would have the fewest places that keep tardiness below so many hours. A third of the rows
 # have no rule of balance.
 KINDS = list(product(((30, False), (8, False), (15, True)), WIRINGS))
+POWER_KW = 6.6  # the logs state none, and this is usual for one phase
 QUICK = Settings(backend="inline", islands=1, generations=10, bound=False)
 
 
@@ -26,7 +37,7 @@ def logged_rows(
     folders: list[Path], which: str, count: int, skip: set[str], out: Path
 ) -> list[Row]:
     rows = []
-    for folder in folders:
+    for folder in (_imported(source, out) for source in folders):
         days = {path: _table(path) for path in sorted(folder.glob("*.csv"))}
         bays = sorted({row["station"] for table in days.values() for row in table})
         busiest = sorted((p for p in days if p.stem not in skip), key=lambda p: -len(days[p]))
@@ -44,6 +55,14 @@ def logged_rows(
             file.write_text(vehicles_csv(vehicles))
             rows.append(Row(file, *_limits(vehicles, hours, is_free), {}))
     return rows
+
+
+def _imported(source: Path, out: Path) -> Path:
+    if source.is_dir():
+        return source
+    flags = ("--day", "all", "--power-kw", POWER_KW, "--overwrite", "--out", out / source.stem)
+    output_of(command("import", source, *flags))
+    return out / source.stem
 
 
 def _table(path: Path) -> list[dict[str, str]]:
@@ -68,7 +87,7 @@ def is_within(result: dict[str, Any], share: float, hours: float) -> bool:
 
 def main() -> bool:
     arguments = parser(__doc__, "reference", "out")
-    arguments.add_argument("folders", nargs="*", type=Path)
+    arguments.add_argument("folders", nargs="*", type=Path, metavar="LOG")
     arguments.add_argument("--set", choices="abc", default="c")
     arguments.add_argument("--days", type=int, default=10, help="of each folder")
     arguments.add_argument("--seconds", type=float, default=60)
@@ -80,7 +99,7 @@ def main() -> bool:
     if args.folders:
         seen = {row.file.stem.split("-", 1)[1][:10] for row in rows}
         rows = logged_rows(args.folders, args.set, args.days, seen, out)
-    required(rows, "--reference, or folders of imported days")
+    required(rows, "--reference, or charging logs")
     flags = ["--islands", 16, "--workers", 2, "--time-limit", args.seconds, "--overwrite"]
     flags += ["--gap", args.gap] if args.gap else []
     show("day", "best known", "E[T]", "bound", "gap", "ended", "seconds")
