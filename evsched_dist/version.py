@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 VERSION = "0.4.0"
-WITH_KERNELS = ("compiled", "search", "bounds", "live", "experiments")
+WITH_KERNELS = ("compiled", "search", "bounds", "plugins", "live", "experiments")
 
 
 @functools.cache

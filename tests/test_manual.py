@@ -9,6 +9,8 @@ import pytest
 from clusters import command
 from support import ROOT
 
+import evsched_dist
+
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -38,3 +40,22 @@ def test_a_starting_page_runs(user, tmp_path, monkeypatch):
         exec(program, {})
     for name in re.findall(r"`(results/\S+\.html)`", text):
         assert Path(name).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["python", "plugins"])
+def test_a_pages_programs_run_and_its_configs_use_them(name, cli):
+    text, names = (ROOT / "docs" / f"{name}.md").read_text("utf-8"), {}
+    programs = re.findall(r"(?s)```python\n(.*?)```", text)
+    for program in programs:
+        exec(program, names)
+    assert "instance" in names or "schedule" in names
+    Path("own.py").write_text("".join(programs[1:]))
+    for config in re.findall(r"(?s)```toml\n(.*?)```", text):
+        Path("own.toml").write_text(config)
+        flags = "--islands 2 --generations 2 --no-bound --backend inline --out out --overwrite"
+        assert cli("run", "--config", "own.toml", "--plugin", "own.py", *flags.split())[0] == 0
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {evsched_dist.__version__}\n" in (ROOT / "CITATION.cff").read_text()

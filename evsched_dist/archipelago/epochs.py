@@ -47,7 +47,7 @@ class Report(NamedTuple):
     records: list[tuple[int, int, int]]  # island, generation and cost, since the last report
     incumbent: Incumbent | None
     tree: TreeStatus | None
-    samples: Floats  # a row for each island: its best cost, its mean cost and its diversity
+    samples: Floats  # each island's best cost, mean cost and diversity; or no rows
     arrivals: list[Arrival]  # since the last report
 
 

@@ -96,7 +96,7 @@ class Progress:
             )
         reached = self.best_generation if self.best_cost == 0 else report.generation
         self.island_log.absorb(report, self.generation, reached)
-        self.generation, self.diversity = reached, report.samples[:, 2].tolist()
+        self.generation, self.diversity = reached, report.samples[:, 2].tolist() or self.diversity
         self.evaluations, self.admitted = report.evaluations, report.admitted
         self.migrations = settings.has_ring * (self.generation // settings.migrate_every)
         if report.tree:

@@ -52,7 +52,7 @@ class IslandLog:
 
     def absorb(self, report: Report, after: int, until: int) -> None:
         """Take in what happened after the one generation, up to and including the other."""
-        if report.generation == until:
+        if report.generation == until and len(report.samples):
             self._add_sample(report.generation, report.samples)
         for arrival in report.arrivals:
             if after < arrival[0] <= until:

@@ -42,7 +42,9 @@ class Toy:
     def _island(self, group: tuple[int, ...] = (), **settings: str) -> Any:
         island: Any = settings | TINY
         job = Job(self.instance, Settings(islands=1, island=(island,)), 0)
-        return new_agent(job, self.problem, 0, group)
+        island = new_agent(job, self.problem, 0, group)
+        island.sample()
+        return island
 
     def seeding(self) -> None:
         self._island().run(0)

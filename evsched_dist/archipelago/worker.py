@@ -150,6 +150,8 @@ class Worker:
                 self.best_cost = cost
         bound = self.agents.get(self.job.settings.islands)
         arrivals, self.arrivals = self.arrivals, []
+        is_extra = self.report_every == 1 and self.generation % REPORT_EVERY
+        sampled = () if is_extra else self.islands.values()  # each time would slow a GA down
         return Report(
             self.generation,
             sum(island.evaluations for island in self.islands.values()),
@@ -158,7 +160,7 @@ class Worker:
             records,
             incumbent,
             bound.scheduler.status() if bound and bound.scheduler.solvers else None,
-            np.array([island.sample() for island in self.islands.values()], float).reshape(-1, 3),
+            np.array([island.sample() for island in sampled], float).reshape(-1, 3),
             arrivals,
         )
 

@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from evsched_dist.compiled import Ints
+from evsched_dist.compiled.jit import kernel
 from evsched_dist.compiled.rng import draw, new_stream
 from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.core.problem import GENOME_ROWS, START, SUBLINE, Problem
@@ -26,6 +27,17 @@ from evsched_dist.search.messages import (
 )
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS, IslandSettings
+
+
+@kernel
+def _population_means(genomes: Ints, costs: Ints, best: Ints) -> tuple[float, float]:
+    members, total, differing = 0, 0.0, 0
+    for member in range(len(costs)):
+        if costs[member] < NEVER:  # a plug-in may have offered few plans so far
+            members, total = members + 1, total + costs[member]
+            for vehicle in range(best.shape[1]):
+                differing += genomes[member, START, vehicle] != best[START, vehicle]
+    return total / members, differing / (members * best.shape[1])
 
 
 class Operators(Protocol):
@@ -119,9 +131,7 @@ class Island(Stateful, ABC):
 
     def sample(self) -> tuple[float, float, float]:
         """The best cost, the members' mean cost, and their mean distance from the best plan."""
-        present = self.costs < NEVER  # a plug-in may have offered few plans so far
-        mean = self.costs[present].mean()
-        return self.best_cost, float(mean), float(self.distances(self.best)[present].mean())
+        return self.best_cost, *_population_means(self.genomes, self.costs, self.best)
 
     def distances(self, genome: Ints) -> np.ndarray:
         """For each member, the share of vehicles that start at another time than in `genome`."""
