@@ -23,7 +23,7 @@ class Sleeper:
         self.index, self.vehicles, self.generation = index, vehicles, 0
         self.owed = 0.0  # the system wakes a sleeper late, so the next sleep is that much shorter
         self.arrivals: list = []
-        self.records, self.evaluations, self.admitted = [(0, 1)], 0, 0
+        self.records, self.admitted = [(0, 1)], 0
 
     def run(self, until: int) -> None:
         steps = range(self.generation + 1, until + 1)
@@ -41,6 +41,9 @@ class Sleeper:
 
     def timetable(self) -> np.ndarray:
         return np.zeros((self.vehicles, 4), np.int64)
+
+    def all_evaluations(self) -> int:
+        return 0
 
     def sample(self) -> tuple[float, float, float]:
         return 1.0, 1.0, 0.0

@@ -70,7 +70,8 @@ def main() -> bool:
     arguments.add_argument("--alone", action="store_true", help="do not run the last release")
     args = arguments.parse_args()
     out, reference = Path(args.out).resolve(), reference_rows(args.reference)
-    rows, then = reference or generated_rows(args.seed), unpacked(args.against, out)
+    rows = reference or generated_rows(args.seed)
+    then = None if args.alone else unpacked(args.against, out)
 
     show("instance", "paper's GA", args.against, "its gap", "now", "bound", "gap")
     results, gaps, worse = {}, [], []

@@ -154,7 +154,7 @@ class Worker:
         sampled = () if is_extra else self.islands.values()  # each time would slow a GA down
         return Report(
             self.generation,
-            sum(island.evaluations for island in self.islands.values()),
+            sum(island.all_evaluations() for island in self.islands.values()),
             sum(island.admitted for island in self.islands.values()),
             bound.cost if bound else 0.0,
             records,

@@ -52,12 +52,11 @@ class SearchIsland(PluginIsland):
     """The user's own algorithm. The population holds the best plans that it has offered."""
 
     def advance(self) -> None:
-        code, before = self.code, self.code.decoder.evaluations
+        code = self.code
         with code.blaming("algorithm"):
             offered = code.parts["algorithm"].step()
             is_many = hasattr(offered, "__len__") and len(offered) and np.ndim(offered[0])
             genomes = [code.coding.genome_of(one) for one in (offered if is_many else [offered])]
-        self.evaluations += code.decoder.evaluations - before
         for genome in genomes:
             self.admit(genome, self.evaluate(genome))
 
@@ -66,10 +65,9 @@ class SearchIsland(PluginIsland):
         by_start = genome.copy()
         by_start[ORDER] = np.argsort(genome[START], kind="stable")
         genome = min(genome, by_start, key=lambda one: self.evaluate(one.copy()))
-        code, before = self.code, self.code.decoder.evaluations
+        code = self.code
         with code.blaming("algorithm"):
             code.parts["algorithm"].receive(code.coding.order_of(genome))
-        self.evaluations += code.decoder.evaluations - before
         return super().receive(genome, claimed)
 
 

@@ -82,6 +82,10 @@ class UserCode:
     def has(self, key: str) -> bool:
         return key in self.names
 
+    def evaluations(self) -> int:
+        """Those that the user's code has asked of its decoder."""
+        return self.decoder.evaluations
+
     def state(self) -> dict[str, Any]:
         attributes = {}
         for key, owner in self.objects.items():

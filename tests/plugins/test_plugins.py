@@ -115,6 +115,20 @@ def test_a_class_gets_its_options_and_crosses_at_a_site_too(island):
     assert Counting.calls >= 1000 and Counting.calls % 1000 == 0
 
 
+def test_what_a_plugin_decodes_counts_towards_the_evaluations():
+    class Spender:
+        def __init__(self, decoder, rng):
+            self.decoder = decoder
+
+        def __call__(self, instance, rng):
+            self.decoder.costs([range(40)] * 9)
+            return range(40)
+
+    island = {"algorithm": "sample", "population": 5, "seeding_rule": "plugin:Spender"}
+    result = solve(DAY, inline(islands=1, island=[island], evaluations=101), plugins=Spender)
+    assert (result.generations, result.evaluations) == (2, 150)
+
+
 def test_a_decoder_of_ones_own_gives_the_plan():
     island = SMALL_GA | {"decoder": "plugin:one_at_a_time", "seeding_rule": "plugin:by_arrival"}
     settings = inline(islands=1, island=[island], generations=4, bound=False)

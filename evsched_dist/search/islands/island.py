@@ -45,6 +45,8 @@ class Operators(Protocol):
 
     def has(self, key: str) -> bool: ...
 
+    def evaluations(self) -> int: ...
+
     def cross(self, first: Ints, second: Ints) -> Ints: ...
 
     def seed(self) -> Ints: ...
@@ -88,6 +90,9 @@ class Island(Stateful, ABC):
     def evaluate(self, genome: Ints) -> int:
         self.evaluations += 1
         return decode(self.problem, self.occupancy, genome, self.traits)
+
+    def all_evaluations(self) -> int:
+        return self.evaluations + (self.operators.evaluations() if self.operators else 0)
 
     def timetable(self) -> Ints:
         genome = self.best.copy()
