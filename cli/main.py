@@ -15,7 +15,7 @@ from .options import with_flag_groups
 # Each command's function, in a module of the same name.
 COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "size", "submit")}
 COMMANDS |= {"import": "import_log"}
-COMMANDS |= {name: name for name in ("report", "simulate", "replay", "wire", "serve")}
+COMMANDS |= {name: name for name in ("report", "simulate", "replay", "wire", "site", "serve")}
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from evsched_dist.advice.amperes_summary import REMEDIES, REWIRED
 from evsched_dist.advice.basis import (
     assumptions,
+    check_bays,
     count_assumed,
     period,
     unused_keys,
@@ -51,6 +52,7 @@ def weeks_to_play(
         notes += more
     elif not days:
         past, visits = split(visits)
+    check_bays(sites[0], visits)
     if not past:
         tell("There are no earlier weeks to learn a wiring from, so none is played.")
     remedies = [remedy for remedy in REMEDIES if past or remedy != REWIRED]

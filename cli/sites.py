@@ -7,7 +7,7 @@ from typing import Any
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.instance import parse_imbalance
-from evsched_dist.model.site import Capacity, SiteModel
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import Site, Supply
 from evsched_dist.model.units import per_line
 
@@ -61,4 +61,4 @@ def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -
 def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
     numbers = sizes_in(f"--{key.replace('_', '-')}", sizes) if sizes else []
     loads: list[dict[str, Any]] = [{key: per_line(number, key)} for number in numbers]
-    return [replace(site, capacity=Capacity(**one)) for one in loads] or [site]
+    return [replace(site, capacity=site.capacity._replace(**one)) for one in loads] or [site]

@@ -18,6 +18,7 @@ from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.days import day_csv, read_days
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.visits import read_visits, visits_csv
+from evsched_dist.model.fuses import unsteered_overloads
 from evsched_dist.model.site import SiteModel
 
 from ..console import refuse_to_overwrite, say, tell
@@ -28,6 +29,11 @@ if TYPE_CHECKING:
 
 NEEDED = ("fastapi", "ocpp", "prometheus_client", "pymodbus", "segno", "uvicorn", "websockets")
 NETWORK = "Network"
+METERED = Path("metered", "sessions.csv")  # apart, as `replay` reads every table beside the days
+UNSTEERED = (
+    "Some chargers ignore their profiles after a reboot, until a server answers. "
+    "If this service is down then, only the breakers stop the bays from drawing:"
+)
 Demo = Callable[["Service"], Coroutine[Any, Any, None]]
 
 
@@ -40,6 +46,9 @@ def serve(
         Path | None, option("Only write the finished sessions to this folder, for `replay`.")
     ] = None,
     backup: Annotated[Path | None, option("Only copy the state to this new folder.")] = None,
+    statement: Annotated[
+        str | None, option("Only print each name's metered energy, as CSV.", metavar="YYYY-MM")
+    ] = None,
     overwrite: Overwrite = False,
     host: Annotated[str, option("The address to listen on.", NETWORK)] = "127.0.0.1",
     port: Annotated[int, option("For chargers and pages alike.", NETWORK)] = 8931,
@@ -64,7 +73,16 @@ def serve(
     if demo:
         from evsched_dist.service.simulated.demo import demo_options, run_demo
 
-        if site or state or history or export or backup or certificate or host != "127.0.0.1":
+        if (
+            site
+            or state
+            or history
+            or export
+            or backup
+            or statement
+            or certificate
+            or host != "127.0.0.1"
+        ):
             raise InputError("--demo has its own site, on loopback; it takes only --port")
         tell("Starting a made-up site.")
         precompile([allocator.KERNELS])
@@ -79,6 +97,10 @@ def serve(
     if public_url and not public_url.startswith(("http://", "https://")):
         raise InputError(f"--public-url {public_url}: it must begin with https:// or http://")
     file = read_site_file(site)
+    if statement and export:
+        raise InputError("give --statement or --export, not both")
+    if statement:
+        return _print_statement(file, state, statement)
     if export:
         return _export(file, state, export, overwrite)
     network = (host, port, os.environ.get("EVSCHED_TOKEN") or None, certificate, key, public_url)
@@ -112,6 +134,10 @@ async def _run(options: "Options", demo: Demo | None) -> None:
         say(f"Chargers connect to ws{service.url[4:]}/ocpp/CHARGER. Ctrl-C stops the service.")
         if not (options.token or demo):
             tell("EVSCHED_TOKEN is not set, so anyone on this machine is an operator.", "yellow")
+        if not demo and (overloads := unsteered_overloads(options.site)):
+            tell(UNSTEERED, "yellow")
+            for overload in overloads:
+                tell(f"  {overload}", "yellow")
         await asyncio.wait([work])
         if not work.cancelled():
             work.result()
@@ -124,8 +150,17 @@ async def _reload_when_told(service: "Service", requests: asyncio.Queue[None]) -
             await service.reload()
 
 
+def _print_statement(site: SiteModel, state: Path, month: str) -> None:
+    from evsched_dist.service.park.statement import statement, statement_csv
+    from evsched_dist.service.park.store import Archive
+
+    with closing(Archive(state)) as archive:
+        print(statement_csv(statement(site, archive, month)), end="")
+
+
 def _export(site: SiteModel, state: Path, folder: Path, overwrite: bool) -> None:
     from evsched_dist.service.park import history
+    from evsched_dist.service.park.statement import sessions_csv
     from evsched_dist.service.park.store import Archive
 
     with closing(Archive(state)) as archive:
@@ -137,8 +172,9 @@ def _export(site: SiteModel, state: Path, folder: Path, overwrite: bool) -> None
             days = history.days_of(site, archive)
             texts = {folder / f"{name}.csv": day_csv(day) for name, day in days.items()}
             what = f"{len(days):,} days to {folder}"
+        texts[folder / METERED] = sessions_csv(site, archive)
     for path, text in texts.items():
         if path.exists() and path.read_bytes() != text.encode():
             refuse_to_overwrite(path, overwrite)
     write_files(texts)
-    say(f"Wrote {what}")
+    say(f"Wrote {what}, and their metered energy to {folder / METERED}")

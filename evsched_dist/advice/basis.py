@@ -6,6 +6,7 @@ from datetime import timedelta
 import numpy as np
 
 from evsched_dist.files.visits import Weeks
+from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, WEEK
 from evsched_dist.model.visits import Visit
@@ -54,6 +55,13 @@ def _day(minute: float, weeks: Weeks) -> str:
     return str(weeks.monday.date() + timedelta(minute // DAY))
 
 
+def check_bays(site: SiteModel, visits: Sequence[Visit]) -> None:
+    """Refuses a visit whose circuit is not known."""
+    fuses = Fuses(site)
+    for visit in visits:
+        fuses.circuits_of(visit.bay)
+
+
 def count_assumed(field: str, visits: Sequence[Visit], weeks: Weeks) -> int:
     return sum(field in weeks.assumed.get(visit.id, ()) for visit in visits)
 
@@ -82,6 +90,7 @@ def assumptions(visits: Sequence[Visit], weeks: Weeks, site: SiteModel) -> list[
 def unused_keys(site: SiteModel) -> list[str]:
     """Of the keys that only `serve` acts on, those that would change who gets current."""
     keys = {"[meter]": site.meter, "fallback_a": site.fallback_a, "tags": site.tags}
-    if unused := [key for key, value in (keys | {"[[bay]]": site.bays}).items() if value]:
+    bays = {} if site.circuits else {"[[bay]]": site.bays}  # which say what is behind each
+    if unused := [key for key, value in (keys | bays).items() if value]:
         return [f"Only `serve` uses the site file's {', '.join(unused)}; this result does not."]
     return []

@@ -3,11 +3,14 @@
 from typing import Any
 
 LINE_LIMIT, DIFFERENCE, TIMED_LIMITS, ALL_LIMITS = "limit_a", "difference_a", "timed_limits", "all"
+CIRCUITS, POWER = "circuits", "limit_kw"
 SEVERAL, CARS = "several", "cars"
 NAMES = {
     LINE_LIMIT: "the limit on each line (--limit-a)",
     DIFFERENCE: "the difference between lines (--difference-a)",
     TIMED_LIMITS: "the site file's [[limit]]",
+    CIRCUITS: "the site file's circuits",
+    POWER: "the site file's limit_kw",
 }
 MOST = 0.5  # of a loss: a cause that explains this much is the one to name
 

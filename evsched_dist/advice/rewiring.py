@@ -12,6 +12,7 @@ from evsched_dist.advice.moves import useful_moves
 from evsched_dist.compiled import Floats
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import play_weeks
+from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, WEEK
 from evsched_dist.model.visits import Visit, rewired
@@ -105,5 +106,15 @@ def best_moves(
         return []
     # A bay with only three-phase visits may have no known line. It clashes with none, so it stays.
     today = np.array([wiring.get(bay, 1) - 1 for bay in bays])
-    moves = useful_moves(clashes_of(visits, bays), site.usual, today, most)
+    clashes = clashes_of(visits, bays) * _closeness(site, bays)
+    moves = useful_moves(clashes, site.usual, today, most)
     return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]
+
+
+def _closeness(site: SiteModel, bays: Sequence[str]) -> Floats:
+    """Two bays also clash in each circuit that they share, the more the smaller its fuse is."""
+    fuses, closeness = Fuses(site), np.ones((len(bays), len(bays)))
+    for number, circuit in enumerate(site.circuits):
+        is_behind = np.array([number in fuses.circuits_of(bay) for bay in bays])
+        closeness += np.outer(is_behind, is_behind) * max(site.usual) / max(circuit.limit_a)
+    return closeness

@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist.advice.amperes_summary import CHOSEN, EQUAL, FIRST, REWIRED, WIRED
-from evsched_dist.advice.binding import ALL_LIMITS, DIFFERENCE, LINE_LIMIT, TIMED_LIMITS
+from evsched_dist.advice.binding import (
+    ALL_LIMITS,
+    CIRCUITS,
+    DIFFERENCE,
+    LINE_LIMIT,
+    POWER,
+    TIMED_LIMITS,
+)
 from evsched_dist.advice.on_off_summary import OURS, places_of
 from evsched_dist.advice.rewiring import best_moves, moved
 from evsched_dist.files.visits import visits_csv
@@ -59,7 +66,8 @@ def split(visits: list[Visit]) -> tuple[list[Visit], list[Visit]]:
 
 def play_in_amperes(task: WeeksTask) -> dict[str, Any]:
     site, remedy, past, visits, wiring, seed = task
-    moves = best_moves(site, past, wiring, None) if remedy == REWIRED else []
+    standing = [visit for visit in past if not site.circuits or site.bay_named(visit.bay)]
+    moves = best_moves(site, standing, wiring, None) if remedy == REWIRED else []
     if moves:
         past, visits = (rewired(some, moved(wiring, moves)) for some in (past, visits))
     allocator = Allocator(site, past, seed)
@@ -91,13 +99,17 @@ def _unmet_without_limits(site: SiteModel, visits: list[Visit]) -> dict[str, flo
     """Under equal share, with each kind of limit lifted alone, and with all of them lifted."""
     ample = Capacity(limit_a=(MAX_ACTIVE,) * 3)
     sites = {
-        LINE_LIMIT: replace(site, capacity=ample),
+        LINE_LIMIT: replace(site, capacity=ample._replace(limit_kw=site.capacity.limit_kw)),
         ALL_LIMITS: SiteModel(ample, None, voltage=site.voltage),
     }
     if site.stated_difference is not None:
         sites[DIFFERENCE] = replace(site, stated_difference=None)
     if site.limits:
         sites[TIMED_LIMITS] = replace(site, limits=())
+    if site.circuits:
+        sites[CIRCUITS] = replace(site, circuits=(), bays=())
+    if site.capacity.limit_kw is not None:
+        sites[POWER] = replace(site, capacity=site.capacity._replace(limit_kw=None), meter=None)
     return {
         name: _score(*play_weeks(one, visits, LoadManager(one)))["unmet_kwh"]
         for name, one in sites.items()

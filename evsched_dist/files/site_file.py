@@ -13,6 +13,7 @@ from evsched_dist.errors import InputError, check_keys, check_number, located
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.columns import parse_line
 from evsched_dist.model.bay import Bay
+from evsched_dist.model.circuit import Circuit
 from evsched_dist.model.meter import Meter
 from evsched_dist.model.periods import WEEKDAYS
 from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
@@ -39,8 +40,14 @@ def read_site_file(path: Path) -> SiteModel:
     """For live control."""
     table = read_toml(path)
     with located(str(path)):
-        for key in (key for key in PLAN_LIMITS if key in table):
-            raise InputError(f"only plans can keep {key}; live control needs max_active or limit_a")
+        if "chargers" in table:
+            raise InputError(
+                "only plans can keep chargers; live control needs max_active or limit_a"
+            )
+        if "limit_kw" in table and "limit_a" not in table:
+            raise InputError(
+                "only plans can keep limit_kw without limit_a; live control needs both"
+            )
         site = site_of(table, is_live=True)
     if unused := [key for key in PLAN_KEYS if key in table]:
         log.warning("%s: only plans use %s; this result does not.", path, ", ".join(unused))
@@ -53,10 +60,12 @@ def site_of(table: dict[str, Any], is_live: bool, **more: Any) -> SiteModel:
         table.keys() & AMPERES_KEYS
     )
     own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
+    if "circuit" in table and not is_in_amperes:
+        raise InputError("[[circuit]] is for live control in amperes, with limit_a")
     for key in (key for key in other if key in table):
         raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
     counted = "chargers" if "chargers" in table else own[0]
-    known = [*own, *COMMON_KEYS, *PLAN_LIMITS, *PLAN_KEYS, "limit", "bay"]
+    known = [*own, *COMMON_KEYS, *PLAN_LIMITS, *PLAN_KEYS, "limit", "bay", "circuit", "tag_names"]
     check_table(table, known, own[:2] if is_live and not is_in_amperes else [])
     if counted not in table:
         raise InputError(f"{counted} is missing" + ("" if is_live else "; or give chargers"))
@@ -67,8 +76,9 @@ def site_of(table: dict[str, Any], is_live: bool, **more: Any) -> SiteModel:
     if "meter" in table:
         with located("[meter]"):
             check_table(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
-            details["meter"] = Meter.from_table(table["meter"], capacity.limit_a)
+            details["meter"] = Meter.from_table(table["meter"], capacity.limit_a, capacity.limit_kw)
     details |= more | {"bays": _bays(table, is_in_amperes), "is_pool": counted == "chargers"}
+    details |= {"circuits": _circuits(table), "tag_names": _tag_names(table)}
     return SiteModel(capacity, table.get(own[1]), limits, is_live=is_live, **details)
 
 
@@ -128,6 +138,26 @@ def _bays(table: dict[str, Any], is_in_amperes: bool) -> tuple[Bay, ...]:
                 one["line"] = named[1]
             bays.append(Bay(**one))
     return tuple(bays)
+
+
+def _circuits(table: dict[str, Any]) -> tuple[Circuit, ...]:
+    circuits = []
+    for place, one in tables_of(table, "circuit"):
+        with located(place):
+            check_table(one, [known.name for known in fields(Circuit)], ("name", "limit_a"))
+            circuits.append(Circuit(**one))
+    return tuple(circuits)
+
+
+def _tag_names(table: dict[str, Any]) -> tuple[tuple[str, str], ...]:
+    names = table.get("tag_names", {})
+    if not (
+        isinstance(names, dict) and all(isinstance(one, str) and one for one in names.values())
+    ):
+        raise InputError('under [tag_names], write each tag like "04A1B2C3" = "Flat 3"')
+    if len({tag.strip().casefold() for tag in names}) < len(names):
+        raise InputError("[tag_names] has one tag twice, in two spellings")
+    return tuple(names.items())
 
 
 def tables_of(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -4,13 +4,15 @@ It reads the site's figures and calls nothing of the deciders', so a mistake the
 here. On/off, each offer is 1.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 from evsched_dist.live.inputs import Car, Conditions, Parked
 from evsched_dist.model.site import SiteModel
 
 LINES = (1, 2, 3)
 LEAST_A = 6
+WATT_SLACK = 1e-3
 
 
 def fault_in_offers(
@@ -23,6 +25,8 @@ def fault_in_offers(
     """Why `offers` may not hold from `now` on, or None if they may."""
     free = _free(site, conditions, now)
     if fault := _overload(offers, {car.id: car.lines for car in cars}, free):
+        return fault
+    if fault := _blown_fuse(offers, site, conditions, cars):
         return fault
     least = dict(conditions.least)
     load = dict(zip(LINES, map(float, conditions.drawing), strict=True))
@@ -81,6 +85,43 @@ def _overload(
         if taken > free[line]:
             return f"{taken} would charge on line {line}, which has room for {free[line]}"
     return None
+
+
+def _blown_fuse(
+    offers: Mapping[str, int], site: SiteModel, conditions: Conditions, cars: Sequence[Car]
+) -> str | None:
+    """Of the circuits, and the limit in kW. What others hold is a fault only if we add to it."""
+    ours = [(car.bay, car.lines, offers[car.id]) for car in cars if offers.get(car.id)]
+    amperes = sum(len(lines) * amount for _, lines, amount in (*ours, *conditions.held_bays))
+    kw, left = site.capacity.limit_kw, conditions.total_a
+    if ours and kw is not None and amperes * site.voltage > 1000 * kw + WATT_SLACK:
+        return f"{amperes * site.voltage / 1000:g} kW would be offered, and {kw:g} may"
+    if ours and left is not None and amperes > left:
+        return f"{amperes:g} A would be offered in all, and the building leaves {left}"
+    if not site.circuits:
+        return None
+    given, held = _behind(site, ours), _behind(site, conditions.held_bays)
+    for circuit in site.circuits:
+        for line, limit in zip(LINES, circuit.limit_a, strict=True):
+            load = given[circuit.name, line] + held[circuit.name, line]
+            if given[circuit.name, line] and load > limit:
+                return f"{load:g} A would be on line {line} of {circuit.name}, which takes {limit}"
+    return None
+
+
+def _behind(
+    site: SiteModel, loads: Iterable[tuple[str, tuple[int, ...], float]]
+) -> dict[tuple[str, int], float]:
+    parents = {circuit.name: circuit.parent for circuit in site.circuits}
+    sums = defaultdict[tuple[str, int], float](float)
+    for name, lines, amount in loads:
+        bay = site.bay_named(name)
+        circuit = bay.circuit if bay else None
+        while circuit is not None:
+            for line in lines:
+                sums[circuit, line] += amount
+            circuit = parents[circuit]
+    return sums
 
 
 def _count(vehicles: list[Parked]) -> list[int]:

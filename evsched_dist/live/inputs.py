@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from evsched_dist.model.fuses import Fuses, Load
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import Loads
 
@@ -56,6 +57,8 @@ class Conditions(NamedTuple):
     first: tuple[str, ...] = ()  # vehicles that the operator has put first
     least: tuple[tuple[str, int], ...] = ()  # cars that need more than 6 A to charge at all
     waking: tuple[str, ...] = ()  # cars that must have some current now, or might fall asleep
+    held_bays: tuple[Load, ...] = ()  # where `held` is, for the circuits
+    total_a: int | None = None  # what the building leaves of a limit in kW
 
 
 USUAL = Conditions()
@@ -66,3 +69,10 @@ def available_at(site: SiteModel, conditions: Conditions, now: float) -> Loads:
     caps = [cap.per_line for cap in conditions.caps if now < cap.until]
     limits = map(min, zip(site.limits_at(now), *caps, strict=True))
     return tuple(max(0, limit - held) for limit, held in zip(limits, conditions.held, strict=True))
+
+
+def room_at(fuses: Fuses, conditions: Conditions, now: float) -> list[int]:
+    """What can be given out in each row of `fuses`."""
+    lines, held = available_at(fuses.site, conditions, now), fuses.sums(conditions.held_bays)
+    rest = list(zip(fuses.limits(lines, conditions.total_a), held, strict=True))[len(lines) :]
+    return [*lines, *(max(0, limit - round(load)) for limit, load in rest)]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from evsched_dist.errors import InputError, check_choice, check_number
-from evsched_dist.model.units import Loads, per_line
+from evsched_dist.model.units import MAX_KW, Loads, per_line
 
 REGISTER_TYPES = ("float32", "int16", "uint16", "int32", "uint32")
 
@@ -26,10 +26,15 @@ class Meter:
     type: str = "float32"
     word_order: str = "big"
     scale: float = 1
+    framing: str = "tcp"  # or "rtu", as a transparent gateway passes it on
+    signed: bool = False  # whether export is negative
+    limit_kw: float | None = None  # for all that the meter measures, on all lines together
 
     @classmethod
-    def from_table(cls, table: dict[str, Any], site_limit: Loads) -> "Meter":
-        values: dict[str, Any] = {"limit_a": site_limit} | table
+    def from_table(
+        cls, table: dict[str, Any], site_limit: Loads, site_kw: float | None = None
+    ) -> "Meter":
+        values: dict[str, Any] = {"limit_a": site_limit, "limit_kw": site_kw} | table
         values |= {name: per_line(values[name], name, float) for name in ("safe_a", "limit_a")}
         if "host" in table or "registers" in table:
             registers, host = table.get("registers"), table.get("host")
@@ -51,7 +56,13 @@ class Meter:
         check_choice("table", self.table, ("input", "holding"))
         check_choice("type", self.type, REGISTER_TYPES)
         check_choice("word_order", self.word_order, ("big", "little"))
-        if not isinstance(self.includes_chargers, bool):
-            raise InputError("includes_chargers must be true or false")
+        check_choice("framing", self.framing, ("tcp", "rtu"))
+        for name in ("includes_chargers", "signed"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false")
+        if self.signed and self.type.startswith("uint"):
+            raise InputError(f'a {self.type} has no sign; use type = "{self.type[1:]}"')
+        if self.limit_kw is not None:
+            check_number("limit_kw", self.limit_kw, float, 0, MAX_KW)
         if any(safe > limit for safe, limit in zip(self.safe_a, self.limit_a, strict=True)):
             raise InputError("safe_a must not be above limit_a")

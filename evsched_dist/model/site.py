@@ -7,11 +7,13 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from evsched_dist.errors import InputError, check_choice, check_number
-from evsched_dist.model.bay import Bay
+from evsched_dist.model.bay import MAXIMUM, Bay
+from evsched_dist.model.circuit import Circuit, chains_of
 from evsched_dist.model.meter import Meter
 from evsched_dist.model.periods import Period, Price
 from evsched_dist.model.units import DAY, LEAST_A, LINES, MAX_ACTIVE, MOST_A, VOLTS, Loads
@@ -61,6 +63,8 @@ class SiteModel:
     market_prices: tuple[Price, ...] = field(default=(), repr=False)  # from a table, in order
     late_hour_price: float | None = None
     out_of_service: tuple[tuple[int, int], ...] = ()  # lines and sublines
+    circuits: tuple[Circuit, ...] = ()
+    tag_names: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # tags and names
 
     def __post_init__(self) -> None:
         if not self.is_in_amperes:
@@ -89,10 +93,34 @@ class SiteModel:
         for name, count in Counter(bay.name for bay in self.bays).most_common(1):
             if count > 1:
                 raise InputError(f"there are {count} [[bay]] tables for {name}")
+        self._check_circuits()
+        chargers = Counter(bay.charger for bay in self.bays)
+        for bay in (
+            b for b in self.bays if b.profile_purpose == MAXIMUM and chargers[b.charger] > 1
+        ):
+            raise InputError(f"a {MAXIMUM} would bind all the bays of {bay.charger}")
         passwords: dict[str, str] = {}
         for bay in self.bays:
             if bay.password and passwords.setdefault(bay.charger, bay.password) != bay.password:
                 raise InputError(f"the bays of {bay.charger} have different passwords")
+
+    def _check_circuits(self) -> None:
+        chains = chains_of(self.circuits)
+        for bay in (bay for bay in self.bays if bay.circuit not in (None, *chains)):
+            raise InputError(f"{bay.name} is behind {bay.circuit!r}, which is no [[circuit]]")
+        used = {number for bay in self.bays for number in chains.get(bay.circuit or "", ())}
+        for number in sorted(set(range(len(self.circuits))) - used):
+            name = self.circuits[number].name
+            raise InputError(f'no [[bay]] is behind {name!r}; give its bays circuit = "{name}"')
+        if self.is_live and self.total_a is not None and self.total_a < LEAST_A:
+            raise InputError(f"no car can charge within limit_kw, which is under {LEAST_A} A")
+        meter = self.meter
+        if (
+            meter
+            and meter.limit_kw is not None
+            and sum(meter.safe_a) > self.amperes_in(meter.limit_kw)
+        ):
+            raise InputError("the meter's safe_a on all three lines together is above limit_kw")
 
     def _check_plan_rules(self) -> None:
         check_number("changeover_minutes", self.changeover_minutes, float, 0, DAY)
@@ -211,6 +239,29 @@ class SiteModel:
         lower += [self.meter.safe_a] if self.meter else []
         return tuple(map(min, zip(self.usual, *lower, strict=True)))
 
+    def amperes_in(self, kw: float) -> int:
+        """On all lines together."""
+        return int(1000 * kw / self.voltage + 1e-9)
+
+    @property
+    def total_a(self) -> int | None:
+        """What a limit in kW lets the cars be offered, on all lines together."""
+        limits = (self.capacity.limit_kw, self.meter.limit_kw if self.meter else None)
+        kw = min((limit for limit in limits if limit is not None), default=None)
+        return None if kw is None or not self.is_in_amperes else self.amperes_in(kw)
+
+    @cached_property
+    def _bays_by_name(self) -> dict[str, Bay]:
+        counts = Counter(bay.charger for bay in self.bays)
+        names = [(bay.charger, bay) for bay in self.bays if counts[bay.charger] == 1]
+        names += [(bay.name, bay) for bay in self.bays]
+        names += [(bay.log_name, bay) for bay in self.bays if bay.log_name]
+        return {name.casefold(): bay for name, bay in names} | {b.name: b for b in self.bays}
+
+    def bay_named(self, name: str) -> Bay | None:
+        """As a log may call it. A charger that has one bay needs no connector."""
+        return self._bays_by_name.get(name) or self._bays_by_name.get(name.casefold())
+
     def password_of(self, charger: str) -> str | None:
         return next((b.password for b in self.bays if b.charger == charger and b.password), None)
 
@@ -220,12 +271,3 @@ class SiteModel:
     def floor_of(self, bay: Bay) -> int:
         """What the bay offers whoever comes."""
         return self.most_of(bay) if bay.fallback else min(self.fallback_a, self.most_of(bay))
-
-    def check_servable(self) -> None:
-        if not self.bays:
-            raise InputError("the site file has no [[bay]]")
-        for line, lowest in zip(LINES, self.lowest, strict=True):
-            load = sum(self.floor_of(b) for b in self.bays if b.phases > 1 or b.line == line)
-            what = "A of fallback" if self.is_in_amperes else "fallback bays"
-            if load > lowest:
-                raise InputError(f"{load} {what} can draw on line {line}, whose limit is {lowest}")

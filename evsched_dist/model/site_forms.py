@@ -1,9 +1,11 @@
 """The public ways to build a site's model from its limits alone. Replays store sites like this."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
+from evsched_dist.model.bay import Bay
+from evsched_dist.model.circuit import Circuit
 from evsched_dist.model.periods import Hours
 from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
 from evsched_dist.model.units import VOLTS, Loads, per_line
@@ -83,12 +85,40 @@ class Supply(SiteForm):
         vars(self).update(limits=tuple(limits), voltage=voltage)
 
 
+@dataclass(frozen=True, init=False)
+class FusedSupply(Supply):
+    """A Supply with circuits or a limit in kW, as `read_site` gives it."""
+
+    limit_kw: float | None
+    circuits: tuple[Circuit, ...]
+    bays: tuple[Bay, ...]
+
+    def __init__(
+        self,
+        *supply: Any,
+        limit_kw: float | None,
+        circuits: tuple[Circuit, ...],
+        bays: tuple[Bay, ...],
+        **more: Any,
+    ) -> None:
+        super().__init__(*supply, **more)
+        capacity = self.model.capacity._replace(limit_kw=limit_kw)
+        model = replace(self.model, capacity=capacity, circuits=circuits, bays=bays)
+        vars(self).update(model=model, limit_kw=limit_kw, circuits=circuits, bays=bays)
+
+
 def model_of(site: SiteForm | SiteModel) -> SiteModel:
     return site.model if isinstance(site, SiteForm) else site
 
 
 def form_of(site: SiteModel) -> Site | Supply:
     limits = [Limit(one.start, one.end, one.capacity.per_line) for one in site.limits]
+    supply = (site.usual, site.stated_difference, limits, site.voltage)
+    if site.is_in_amperes and (site.circuits or site.capacity.limit_kw is not None):
+        bays = tuple(replace(bay, password=None) for bay in site.bays if site.circuits)
+        return FusedSupply(
+            *supply, limit_kw=site.capacity.limit_kw, circuits=site.circuits, bays=bays
+        )
     if site.is_in_amperes:
-        return Supply(site.usual, site.stated_difference, limits, site.voltage)
+        return Supply(*supply)
     return Site(site.usual, site.difference, site.pause, limits)

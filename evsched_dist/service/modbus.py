@@ -1,8 +1,9 @@
-"""Reads the building's meter by Modbus TCP. If it cannot, the meter is silent."""
+"""Reads the building's meter by Modbus TCP, or RTU over TCP. If it cannot, the meter is silent."""
 
 import logging
 from typing import Any
 
+from pymodbus import FramerType
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
@@ -31,7 +32,12 @@ async def poll(park: CarPark) -> None:
 
 async def _read_while_it_answers(park: CarPark, meter: Meter, host: str) -> None:
     client = AsyncModbusTcpClient(
-        host, port=meter.port, timeout=ANSWER_WITHIN, retries=0, reconnect_delay=0
+        host,
+        framer=FramerType.RTU if meter.framing == "rtu" else FramerType.SOCKET,
+        port=meter.port,
+        timeout=ANSWER_WITHIN,
+        retries=0,
+        reconnect_delay=0,
     )
     try:
         if not await client.connect():

@@ -15,6 +15,7 @@ import uvicorn
 from evsched_dist.errors import InputError, RunError, check_number, located
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.stored.ownership import locked
+from evsched_dist.model.fuses import check_servable
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import TimedDay, Visit
 from evsched_dist.service import modbus
@@ -25,12 +26,15 @@ from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.park.on_off import OnOffDecider
 from evsched_dist.service.park.store import NotStored, Store
-from evsched_dist.service.web import chargers, views
+from evsched_dist.service.web import chargers
+from evsched_dist.service.web.alarms import alarms_of
 from evsched_dist.service.web.api import new_app
 from evsched_dist.service.web.middleware import is_loopback
 
 log = logging.getLogger(__name__)
 SHORTEST_TOKEN = 16
+# For TLS 1.2. The last two are OCPP's suites for an RSA certificate.
+CIPHERS = "ECDHE+AESGCM:ECDHE+CHACHA20:AES128-GCM-SHA256:AES256-GCM-SHA384"
 ALARMS_EVERY = 5  # real seconds
 
 
@@ -52,7 +56,7 @@ class Options:
     def __post_init__(self) -> None:
         bays = self.site.bays
         check_number("--port", self.port, int, 0, 65535)
-        self.site.check_servable()
+        check_servable(self.site)
         if is_loopback(self.host):
             return
         if len(self.token or "") < SHORTEST_TOKEN:
@@ -123,6 +127,8 @@ def _server(service: Service) -> _Server:
         ws="websockets-sansio",
         ws_max_size=chargers.MOST_BYTES,
         ws_per_message_deflate=False,
+        ws_ping_timeout=None,  # some chargers answer no ping; silence is noticed by itself
+        ssl_ciphers=CIPHERS,
         lifespan="off",
         log_config=None,
         log_level="error",
@@ -152,7 +158,7 @@ async def _log_alarms(decider: Decider) -> None:
     known: set[str] = set()
     while True:
         await asyncio.sleep(ALARMS_EVERY)
-        alarms = set(views.alarms_of(decider, decider.park.clock.now()))
+        alarms = {alarm.text for alarm in alarms_of(decider, decider.park.clock.now())}
         for alarm in sorted(alarms - known):
             log.warning("%s", alarm)
         for alarm in sorted(known - alarms):

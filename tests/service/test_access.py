@@ -34,10 +34,10 @@ async def test_a_stranger_is_refused_and_its_password_is_not_logged(park, name, 
 async def test_every_route_but_these_needs_the_token(park):
     await park.open(site_with())
     paths = (await park.http("/openapi.json"))[1]["paths"]
-    open_paths = set()
+    open_paths, more = set(), {"month": "2027-01", "command": "reset"}
     for path, methods in paths.items():
         for method in map(str.upper, methods):
-            url = path.format(charger="A", connector=1, link=park.link("A"))
+            url = path.format(charger="A", connector=1, link=park.link("A"), **more)
             answers = [await park.http(url, method, {}, token) for token in (None, "wrong", TOKEN)]
             assert answers[2][0] != 401
             if (answers[0][0], answers[1][0]) != (401, 401):

@@ -177,12 +177,13 @@ async def test_no_phase_is_chosen_where_the_site_file_forbids_it(park):
 async def test_the_entrance_names_a_free_bay_on_the_best_line_and_nothing_else(park):
     a, b, c = await park.with_posts(supply_with("112"), car_a=32)
     await a.start("a")
-    assert (await park.http("/api/entrance", token=None))[1] == {"bay": "C"}
+    assert (await park.http("/api/entrance", token=None))[1]["bay"] == "C"
     await c.tell("Faulted")
-    assert (await park.http("/api/entrance", token=None))[1] == {"bay": "B"}
+    assert (await park.http("/api/entrance", token=None))[1]["bay"] == "B"
     await b.drop()
     await park.settle()
-    assert (await park.http("/api/entrance", token=None))[1] == {"bay": None}
+    nothing = {"bay": None, "reason": "cannot start", "has_fallback": False}
+    assert (await park.http("/api/entrance", token=None))[1] == nothing
 
 
 async def test_a_transaction_of_2_0_1_may_begin_without_its_tag_and_lose_its_start(park):

@@ -1,74 +1,13 @@
-"""The three pages in a real browser. With EVSCHED_SCREENSHOTS, that folder gets pictures."""
-
-import asyncio
-import os
-import shutil
-from pathlib import Path
+"""The three pages in a real browser."""
 
 import pytest
 from car_park import TOKEN, one_charges_and_one_waits, site_with, supply_with
-from selenium import webdriver
+from pages import Page
 
 pytestmark = [
     pytest.mark.anyio,
     pytest.mark.parametrize("width", [pytest.param(1280, marks=pytest.mark.slow), 390]),
 ]
-FLAGS = (
-    *("--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking"),
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (driver := shutil.which("chromedriver")):
-        pytest.skip("needs Chromium and chromedriver")
-    options = webdriver.ChromeOptions()
-    options.set_capability("goog:loggingPrefs", {"browser": "WARNING"})
-    for flag in FLAGS:
-        options.add_argument(flag)
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        yield browser
-
-
-class Page:
-    """The browser is driven from a thread, as the service runs in this one."""
-
-    def __init__(self, browser, width):
-        self.browser, self.width = browser, width
-
-    async def open(self, url):
-        size = {"width": self.width, "height": 844, "deviceScaleFactor": 1}
-        size["mobile"] = self.width < 600
-        self.browser.get("about:blank")
-        self.browser.get_log("browser")
-        self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
-        await asyncio.to_thread(self.browser.get, url)
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    async def shows(self, text):
-        async with asyncio.timeout(60):
-            while text not in await asyncio.to_thread(lambda: self.find("body").text):
-                await asyncio.sleep(0.05)
-
-    async def submit(self, button, values=()):
-        for selector, value in dict(values).items():
-            script = "arguments[0].value = arguments[1]"
-            self.browser.execute_script(script, self.find(selector), value)
-        await asyncio.to_thread(self.find(button).click)
-
-    async def confirm(self, button):
-        self.browser.execute_script("window.confirm = () => true")
-        await self.submit(button)
-
-    def check(self, name):
-        assert self.browser.get_log("browser") == []
-        widest = self.browser.execute_script("return document.documentElement.scrollWidth")
-        assert widest <= self.width
-        if folder := os.environ.get("EVSCHED_SCREENSHOTS"):
-            self.browser.save_screenshot(Path(folder) / f"{name}-{self.width}.png")
 
 
 async def test_the_operators_page(park, browser, width):
@@ -107,7 +46,7 @@ async def test_the_drivers_page(park, browser, width):
     page = Page(browser, width)
     await page.open(f"{park.service.url}/bay/{park.link('B')}")
     await page.shows("Waiting for its turn")
-    await page.shows("We guess you leave at")
+    await page.shows("We guess you leave")
     await page.submit("#wish button", {"#leaves": "09:15", "#kwh": 12})
     await page.shows("0 of 12 kWh")
     await page.shows("not be ready when you leave")
@@ -156,4 +95,4 @@ async def test_the_entrance_screen(park, browser, width):
     await c.start("c")
     await page.shows("No charging bay is free")
     await park.close()
-    await page.shows("take any free bay")
+    await page.shows("Charging cannot start")

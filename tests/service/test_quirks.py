@@ -173,7 +173,7 @@ async def test_a_new_start_on_a_clock_that_stands_is_no_repeat(park):
 def test_a_current_that_cannot_be_read_is_unknown_and_not_zero(value):
     first, *others = amperes(0, 0, 0)
     reading = reading_of([Fields(one) for one in (first | {"value": value}, *others)], 0)
-    assert reading.is_drawing is None and reading.heaviest_a(1, 230) is None
+    assert reading.is_drawing(1) is None and reading.heaviest_a(1, 230) is None
 
 
 def test_a_field_that_is_given_twice_and_differs_is_unknown():

@@ -123,17 +123,18 @@ def test_finished_sessions_are_exported_for_replay(cli, tmp_path):
     assert cli(*words)[0] == cli(*words)[0] == 0
     ((visit,),) = read_days(tmp_path / "days").values()
     assert (visit.vehicle.arrival, visit.leaves) == (540, 550)  # in Oslo
-    (path,) = (tmp_path / "days").iterdir()
+    (path,) = (tmp_path / "days").glob("*.csv")
     path.write_text("mine")
     assert "--overwrite" in cli(*words)[2] and path.read_text() == "mine"
 
 
 @pytest.mark.slow
 async def test_faults_restarts_and_a_kill_pass_no_limit_and_lose_no_session(tmp_path):
-    runs = (trial(seed, tmp_path / str(seed), 250, is_killed=seed == 2) for seed in (1, 2, 4))
+    runs = (trial(seed, tmp_path / str(seed), 250, is_killed=seed == 2) for seed in (1, 2, 4, 6))
     for outcome in await asyncio.gather(*runs):
         assert outcome.kwh > 0 and outcome.seconds_over == 0
         assert outcome.are_stored_once and not outcome.left_open
+        assert outcome.longest_quiet_imbalance < 300  # at this speed, a second's stall takes 250
 
 
 async def test_a_stored_site_in_amperes_opens_whole(park):

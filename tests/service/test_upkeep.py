@@ -60,7 +60,7 @@ async def test_a_dead_charger_is_written_off_until_it_returns(park):
     await park.close()
     await park.open(site_with())
     assert (await park.bay("A"))["state"] == "written off"
-    a.status = "Available"
+    a.status, a.obeys = "Available", False  # its transaction is gone
     await a.connect()
     await park.settle()
     assert (await park.bay("A"))["state"] == "free"

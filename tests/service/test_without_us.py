@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 import pytest
 from car_park import MORNING, site_with, supply_with
 from posts import Post, Post201, amperes
+from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -146,14 +147,17 @@ async def test_with_a_meter_orders_fall_to_the_safe_limit_unless_they_are_renewe
     assert a.limits().count(32) == 3  # in half an hour
 
 
-async def test_the_meter_is_read_by_modbus(park):
+@pytest.mark.parametrize(("framing", "framer"), [("tcp", "socket"), ("rtu", "rtu")])
+async def test_the_meter_is_read_by_modbus(park, framing, framer):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     currents = SimData(6, values=[14.5, 0.0, 30.0], datatype=DataType.FLOAT32)
-    server = ModbusTcpServer(SimDevice(1, [currents]), address=("127.0.0.1", port))
+    server = ModbusTcpServer(
+        SimDevice(1, [currents]), address=("127.0.0.1", port), framer=FramerType(framer)
+    )
     await server.serve_forever(background=True)
     try:
-        modbus = {"host": "127.0.0.1", "port": port, "registers": [6, 8, 10]}
+        modbus = {"host": "127.0.0.1", "port": port, "registers": [6, 8, 10], "framing": framing}
         await park.open(
             supply_with(limit_a=40, meter=Meter.from_table({"safe_a": 8} | modbus, (40,) * 3))
         )

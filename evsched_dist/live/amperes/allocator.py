@@ -9,15 +9,17 @@ import numpy as np
 
 from evsched_dist.compiled.precompile import load
 from evsched_dist.errors import InputError, check_seed
+from evsched_dist.live.amperes.circuits import fused_offers
 from evsched_dist.live.amperes.habits import Observation, said_by
 from evsched_dist.live.amperes.leads import Leads
 from evsched_dist.live.amperes.offers import URGENT, Claims, best_offers
+from evsched_dist.live.amperes.readiness import UNKNOWN, Readiness, readiness_of
 from evsched_dist.live.amperes.rollout import LINE
-from evsched_dist.live.amperes.sampling import TAKES, WEIGHT
+from evsched_dist.live.amperes.sampling import FASTEST, LACKING, TAKES, WEIGHT
 from evsched_dist.live.amperes.scenarios import Scenarios, group_of, remembered
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.guard import fault_in_offers
-from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, available_at
+from evsched_dist.live.inputs import USUAL, Car, Conditions, Offers, room_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import Supply, model_of
 from evsched_dist.model.units import LEAST_A, LINES, kwh_a_minute
@@ -49,7 +51,7 @@ class Allocator:
         check_seed(seed)
         self.supply, self._site = supply, model_of(supply)
         self._stand_in = LoadManager(self._site)
-        self._currents = self._stand_in.currents
+        self._currents, self._fuses = self._stand_in.currents, self._stand_in.fuses
         self._scenarios = Scenarios(self._site, map(remembered, history), seed)
         self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
         self._last_served: dict[str, float] = {}
@@ -63,6 +65,8 @@ class Allocator:
 
         Ask whenever a car arrives, is full or leaves, a minute after one starts, and every five.
         """
+        for car in cars:
+            self._fuses.circuits_of(car.bay)  # refuses a bay whose circuit is not known
         try:
             offers = self._plan(now, cars, conditions) if cars else {}
             fault = fault_in_offers(offers, self._site, conditions, now, cars)
@@ -90,15 +94,38 @@ class Allocator:
         """The best of `lines` for a one-phase car, as it arrives. Asking binds nothing."""
         if not lines or not set(lines) <= set(LINES):
             raise InputError(f"lines must be some of 1, 2 and 3, not {lines!r}")
-        self._scenarios.begin(now)
-        self._scenarios.are_lines_chosen = True
-        cars = [*others, car]
-        batch = self._scenarios.batch(now, cars, [self._likely(one) for one in cars])
+        scenarios, cars = self._scenarios.twin(), [*others, car]
+        scenarios.begin(now)
+        scenarios.are_lines_chosen = True  # for the cars to come, as for this one
+        batch = scenarios.batch(now, cars, [self._likely(one) for one in cars])
         emptiest, unmet = self._stand_in.choose_line(now, car, others, lines), {}
         for line in lines:
             batch.parked[-1, LINE] = line - 1
-            unmet[line] = self._scenarios.play(now, batch, conditions)[0]
+            unmet[line] = scenarios.play(now, batch, conditions)[0]
         return min(lines, key=lambda line: unmet[line] + WORTH_A_DETOUR * (line != emptiest))
+
+    def forecast(
+        self,
+        now: float,
+        cars: Sequence[Car],
+        wishes: Sequence[tuple[float, float]],
+        conditions: Conditions = USUAL,
+    ) -> list[Readiness]:
+        """When each car of the last decision will have its wish: a departure, and kWh in all."""
+        if not cars or (self.failures and self.failures[-1][0] == now):
+            return [UNKNOWN] * len(cars)
+        rows = []
+        for car, (_, kwh) in zip(cars, wishes, strict=True):
+            per_ampere = kwh_a_minute(1, len(car.lines), self._site.voltage)
+            lacking, fastest = max(0.0, kwh - car.charged_kwh) / per_ampere, self._top(car, LEAST_A)
+            rows.append(
+                (lacking, car.due or 0, min(max(LEAST_A, self._sure(car)), fastest), fastest)
+            )
+        batch = self._scenarios.batch(now, cars, [self._likely(car) for car in cars])
+        table = np.array(rows, float)
+        ready = self._scenarios.ready_times(now, batch, conditions, table)
+        dues, arrivals = np.array([due for due, _ in wishes]), np.array([c.arrival for c in cars])
+        return readiness_of(now, ready, dues, arrivals, table[:, LACKING] / table[:, FASTEST])
 
     def left(self, now: float, car: Car) -> None:
         """Learn from a car as it is unplugged, whether or not it was full."""
@@ -167,8 +194,8 @@ class Allocator:
             waited=np.array([now - self._last_served.get(c.id, c.arrival) for c in cars]) / 60,
             is_waking=np.array([car.id in conditions.waking for car in cars]),
         )
-        available = available_at(self._site, conditions, now)
-        offers = best_offers(claims, available, conditions.drawing, self._site.difference)
+        room, bays = room_at(self._fuses, conditions, now), [car.bay for car in cars]
+        offers = fused_offers(claims, bays, self._fuses, room, conditions.drawing)
         return {car.id: offer for car, offer in zip(cars, offers.tolist(), strict=True) if offer}
 
     def _favour(self, car: Car, conditions: Conditions) -> float:
@@ -189,7 +216,9 @@ def warm_up() -> None:
     """Compile or load the kernels, so that no decision waits for that."""
     scenarios = Scenarios(Supply(16, 16).model, [], 0)
     car = Car("", "", "", (1,), 16, 0, None, None, 0, 0, 0)
-    worths = scenarios.play(0.0, scenarios.batch(0.0, [car], [16]), USUAL)[1]
+    batch = scenarios.batch(0.0, [car], [16])
+    worths = scenarios.play(0.0, batch, USUAL)[1]
+    scenarios.ready_times(0.0, batch, USUAL, np.ones((1, 4)))
     whole, amperes = np.zeros(1, np.int64), np.zeros(1)
     best_offers(
         Claims(whole, worths, whole, whole, amperes, amperes, amperes, whole > 0),

@@ -34,6 +34,10 @@ class Claims(NamedTuple):
     waited: Floats  # hours
     is_waking: NDArray[np.bool_]
 
+    @property
+    def phases(self) -> Ints:
+        return np.where(self.group == THREE_PHASE, 3, 1)
+
 
 def best_offers(claims: Claims, available: Loads, others: Loads, difference: int) -> Ints:
     """`others` is drawn by cars that are not ours to steer."""
@@ -56,10 +60,22 @@ def best_offers(claims: Claims, available: Loads, others: Loads, difference: int
         tops = np.where(offered > allowed, allowed, tops)
 
 
+def best_within_total(claims: Claims, total: int) -> Ints:
+    """The offers whose amperes on all lines together are at most `total`."""
+    own, count = _gains(claims), len(claims.group)
+    gains = np.full((count, 3 * own.shape[1]), -np.inf)
+    gains[np.arange(count)[:, None], np.outer(claims.phases, np.arange(own.shape[1]))] = own
+    best, picks = np.empty((4, total + 1)), np.empty((count, total + 1), np.int64)
+    alike, loads = np.zeros(count, np.int64), np.empty(count, np.int64)
+    fill_groups(gains, alike, best, picks, np.empty(4, np.int64))
+    read_offers(alike, picks, np.array([best[0].argmax(), 0, 0, 0]), loads)
+    return loads // claims.phases
+
+
 def _gains(claims: Claims) -> Floats:
     """For each car and each number of amperes."""
     amperes = np.arange(int(claims.top.max()) + 1)
-    phases, offered = np.where(claims.group == THREE_PHASE, 3, 1)[:, None], claims.offered[:, None]
+    phases, offered = claims.phases[:, None], claims.offered[:, None]
     full_scale = max(FULL_SCALE_A, amperes[-1] * FULL_SCALE_A / 32)
     gains = claims.worth[:, None] * amperes + phases * EQUAL_PULL * amperes * (
         1 - amperes / (2 * full_scale)

@@ -11,8 +11,9 @@ from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 
 THREE_PHASE, ANY = 3, 4  # in place of a line: all three, or the emptiest as the car arrives
-ARRIVAL, LEAVES, NEED, GOT, MOST, LINE = range(6)  # the columns of a car; NEED is what is left
-COLUMNS = 6
+# The columns of a car. NEED is what is left, and CIRCUIT its nearest one plus one, or 0.
+ARRIVAL, LEAVES, NEED, GOT, MOST, LINE, CIRCUIT = range(7)
+COLUMNS = 7
 FULL = 1e-6
 
 
@@ -20,6 +21,8 @@ class TimeSteps(NamedTuple):
     edges: Floats  # of the steps
     available: Floats  # (steps, 3): amperes on each line
     difference: float
+    layers: Ints  # as `circuits.layers_of` gives them
+    room: Floats  # in each row of the site's fuses
 
 
 class Rollout(NamedTuple):
@@ -36,9 +39,12 @@ class Rollout(NamedTuple):
     lightest: Ints  # for each step, the line whose low load held others back, or -1
     is_balancing: Ints  # (steps, 3): whether the line was held back by it
     prices: Floats  # (steps, 4): the worth of an ampere-minute more for each group
+    levels: Floats  # (steps, 4): the most that a car of each group could have had
+    row_levels: Floats  # (steps, rows): the same for each row of the fuses
+    row_sums: Floats  # (2, rows): amperes taken, and cars that want more
 
 
-def new_rollout(cars: int, steps: int) -> Rollout:
+def new_rollout(cars: int, steps: int, rows: int) -> Rollout:
     return Rollout(
         left=np.empty(cars),
         group=np.empty(cars, np.int64),
@@ -51,6 +57,9 @@ def new_rollout(cars: int, steps: int) -> Rollout:
         lightest=np.empty(steps, np.int64),
         is_balancing=np.empty((steps, 3), np.int64),
         prices=np.empty((steps, 4)),
+        levels=np.empty((steps, 4)),
+        row_levels=np.empty((steps, rows)),
+        row_sums=np.empty((2, rows)),
     )
 
 
@@ -91,6 +100,10 @@ def _share(grid: TimeSteps, space: Rollout, count: int, step: int) -> None:
         for place in range(count):
             if space.group[space.present[place]] == THREE_PHASE:
                 wide += min(sums[LEVEL, THREE_PHASE], space.demand[space.present[place]])
+    narrowest = min(grid.available[step, 0], grid.available[step, 1], grid.available[step, 2])
+    space.levels[step, THREE_PHASE] = narrowest
+    if sums[CARS, THREE_PHASE]:
+        space.levels[step, THREE_PHASE] = min(narrowest, sums[LEVEL, THREE_PHASE])
     least, space.lightest[step] = np.inf, -1
     for line in range(3):
         available = max(0.0, grid.available[step, line] - wide)
@@ -103,6 +116,53 @@ def _share(grid: TimeSteps, space: Rollout, count: int, step: int) -> None:
         sums[LEVEL, line] = _level(
             space, count, line, step < 0, min(available, least + grid.difference)
         )
+        space.levels[step, line] = min(sums[LEVEL, line], available, least + grid.difference)
+
+
+@inline
+def _is_on(group: int, line: int) -> bool:
+    return (group == line) | (group == THREE_PHASE)
+
+
+@inline
+def fuse_level(
+    grid: TimeSteps, space: Rollout, step: int, layer: int, circuit: int, group: int
+) -> float:
+    """The most that this layer's fuse lets such a car have."""
+    level = np.inf
+    for line in range(3):
+        row = grid.layers[layer, circuit, line]
+        if row >= 0 and _is_on(group, line):
+            level = min(level, space.row_levels[step, row])
+    return level
+
+
+@helper
+def _share_fuses(
+    cars: Floats, grid: TimeSteps, space: Rollout, count: int, step: int, layer: int
+) -> None:
+    """Lower each car's demand to its equal share of its fuse in this layer."""
+    taken, keen, levels = space.row_sums[0], space.row_sums[1], space.row_levels[step]
+    for turn in range(3):  # the first finds all that is wanted; the others hand out what is left
+        for row in range(len(levels)):
+            taken[row] = keen[row] = 0.0
+        for place in range(count):
+            car = space.present[place]
+            for line in range(3):
+                row = grid.layers[layer, int(cars[car, CIRCUIT]), line]
+                if row >= 0 and _is_on(space.group[car], line):
+                    level = levels[row] if turn else np.inf
+                    taken[row] += min(level, space.demand[car])
+                    keen[row] += space.demand[car] > level or not turn
+        for row in range(len(levels)):
+            if keen[row] and turn:
+                levels[row] += (grid.room[row] - taken[row]) / keen[row]
+            elif taken[row] > grid.room[row] and not turn:
+                levels[row] = grid.room[row] / keen[row]
+    for place in range(count):
+        car = space.present[place]
+        level = fuse_level(grid, space, step, layer, int(cars[car, CIRCUIT]), space.group[car])
+        space.demand[car] = min(space.demand[car], level)
 
 
 @inline
@@ -134,6 +194,12 @@ def play_out(cars: Floats, grid: TimeSteps, space: Rollout) -> float:
             space.demand[car] = min(space.left[car], max(0.0, minutes) * cars[car, MOST]) / (
                 end - begin
             )
+        for row in range(len(grid.room)):
+            space.row_levels[step, row] = grid.room[row]
+        for layer in range(len(grid.layers)):
+            _share_fuses(cars, grid, space, count, step, layer)
+        for place in range(count):
+            car = space.present[place]
             space.sums[DEMANDS, space.group[car]] += space.demand[car]
             space.sums[CARS, space.group[car]] += 1
         _share(grid, space, count, step)

@@ -1,11 +1,13 @@
 """The scenarios that the allocator weighs: what the parked cars may do, and who may come."""
 
+import copy
 import zlib
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from evsched_dist.compiled import Floats
+from evsched_dist.live.amperes.circuits import layers_of
 from evsched_dist.live.amperes.habits import OUTCOMES, Habits, Observation, said_by
 from evsched_dist.live.amperes.rollout import (
     ANY,
@@ -13,11 +15,13 @@ from evsched_dist.live.amperes.rollout import (
     COLUMNS,
     LINE,
     THREE_PHASE,
+    Rollout,
     TimeSteps,
     new_rollout,
 )
-from evsched_dist.live.amperes.sampling import TAKES, ScenarioBatch, play_scenarios
-from evsched_dist.live.inputs import Car, Conditions, available_at
+from evsched_dist.live.amperes.sampling import TAKES, ScenarioBatch, play_scenarios, play_wishes
+from evsched_dist.live.inputs import Car, Conditions, available_at, room_at
+from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, WEEK, kwh_a_minute
 from evsched_dist.model.visits import Visit
@@ -28,6 +32,9 @@ PAST_DAYS = 28  # whose arrivals come again
 REMEMBERED = 12 * WEEK  # and no more, so that time grows only with the weeks played
 # An ampere-minute counts this much more for a car that will leave with under half its need.
 FAIRNESS = 2.0
+# Lines count as chosen if they changed in this share of so many visits. Chosen at random, two in
+# three would; after a rewiring, each bay's does once.
+CHANGED_SHARE, TELLING_VISITS = 0.3, 100
 RELEARN_SHARE = 0.02  # of the remembered visits are new before habits are worked out again
 
 
@@ -42,12 +49,22 @@ def remembered(visit: Visit) -> Observation:
     return Observation(visit.arrival, stay, visit.kwh, said_stay, asked_kwh, current, *where)
 
 
+def _are_lines_chosen(visits: Sequence[Observation]) -> bool:
+    """It shows in bays whose cars are now on one line and now on another."""
+    last, changes = dict[str, int](), []
+    for visit in (visit for visit in visits if visit.line != THREE_PHASE):
+        if visit.bay in last:
+            changes.append(last[visit.bay] != visit.line)
+        last[visit.bay] = visit.line
+    return sum(changes) > CHANGED_SHARE * len(changes)
+
+
 class Scenarios:
     def __init__(self, site: SiteModel, history: Iterable[Observation], seed: int) -> None:
-        self.site, self.seed = site, seed
+        self.site, self.seed, self.fuses = site, seed, Fuses(site)
+        self.layers = layers_of(self.fuses)
         self.visits = list(history)  # `_learn` puts them in order
         self.unlearnt, self.has_begun = 0, False
-        self.are_lines_chosen = False  # for the cars to come, as they have been for these
         self.cars: dict[str, tuple[tuple[object, ...], Floats, Floats]] = {}
         self._learn()
 
@@ -73,11 +90,31 @@ class Scenarios:
         self.habits, self.unlearnt = Habits(self.visits), 0
         recent = [one for one in self.visits if one.arrival > latest - (PAST_DAYS + 7) * DAY]
         self.past = np.array([self._as_car(visit) for visit in recent]).reshape(-1, COLUMNS)
+        self.are_lines_chosen = _are_lines_chosen(self.visits[-TELLING_VISITS:])
+
+    def twin(self) -> "Scenarios":
+        """A copy, whose use leaves these as they are."""
+        twin = copy.copy(self)
+        twin.cars = dict(self.cars)
+        return twin
+
+    def _circuit(self, bay: str) -> int:
+        """A past visit may be to a bay that is gone."""
+        is_known = self.site.circuits and self.site.bay_named(bay)
+        return 1 + next(iter(self.fuses.circuits_of(bay) if is_known else ()), -1)
 
     def _as_car(self, visit: Observation) -> tuple[float, ...]:
         need = visit.kwh / kwh_a_minute(1, 3 if visit.line == THREE_PHASE else 1, self.site.voltage)
         most = visit.car_a if visit.car_a > 0 else self.habits.currents(visit.driver)[0]
-        return visit.arrival, visit.arrival + visit.stay, need, 0.0, most, visit.line
+        return (
+            visit.arrival,
+            visit.arrival + visit.stay,
+            need,
+            0.0,
+            most,
+            visit.line,
+            self._circuit(visit.bay),
+        )
 
     def _known(self, car: Car) -> tuple[Floats, Floats]:
         """Its outcomes and its quantile in each scenario. Both last, so that offers hold steady."""
@@ -104,6 +141,7 @@ class Scenarios:
                 c.charged_kwh / kwh_a_minute(1, len(c.lines), volts),
                 most,
                 group_of(c.lines),
+                self._circuit(c.bay),
             )
             for c, most in zip(cars, currents, strict=True)
         ]
@@ -131,12 +169,27 @@ class Scenarios:
         self, now: float, batch: ScenarioBatch, conditions: Conditions
     ) -> tuple[float, Floats]:
         """What equal share would fail to deliver, and what an ampere now is worth to each car."""
+        worths = np.empty(len(batch.parked))
+        return play_scenarios(
+            batch, *self._setting(now, batch, conditions), FAIRNESS, worths
+        ), worths
+
+    def ready_times(
+        self, now: float, batch: ScenarioBatch, conditions: Conditions, wishes: Floats
+    ) -> Floats:
+        """For each parked car and each scenario, when equal share would fulfil its wish."""
+        ready = np.empty((len(batch.parked), SCENARIOS))
+        play_wishes(batch, *self._setting(now, batch, conditions), wishes, ready)
+        return ready
+
+    def _setting(
+        self, now: float, batch: ScenarioBatch, conditions: Conditions
+    ) -> tuple[TimeSteps, Rollout]:
         site, edges = self.site, now + STEPS
         times = (edges[:-1] + edges[1:]) / 2 if site.limits or conditions.caps else [now]
         available = np.resize(
             [available_at(site, conditions, time) for time in times], (len(edges) - 1, 3)
         )
-        grid = TimeSteps(edges, available.astype(float), float(site.difference))
-        worths = np.empty(len(batch.parked))
-        space = new_rollout(len(batch.cars), len(available))
-        return play_scenarios(batch, grid, space, FAIRNESS, worths), worths
+        room = np.array(room_at(self.fuses, conditions, now), float)
+        grid = TimeSteps(edges, available.astype(float), float(site.difference), self.layers, room)
+        return grid, new_rollout(len(batch.cars), len(available), len(room))

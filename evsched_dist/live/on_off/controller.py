@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from evsched_dist.compiled.precompile import load
 from evsched_dist.errors import check_seed
 from evsched_dist.live.guard import fault_in
-from evsched_dist.live.inputs import USUAL, Conditions, Parked, available_at
+from evsched_dist.live.inputs import USUAL, Conditions, Parked
 from evsched_dist.live.on_off.policy import LookAheadPolicy
-from evsched_dist.live.on_off.queue import expected_starts
+from evsched_dist.live.on_off.queue import expected_times
 from evsched_dist.live.on_off.rules import Decision, by_rule
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import Site, model_of
@@ -49,8 +49,14 @@ class Controller:
         self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
     ) -> dict[str, float]:
         """By id, for the vehicles that the decision for `ids` leaves waiting."""
-        available = available_at(self._site, conditions, now)
-        return expected_starts(now, parked, set(ids), self._policy.starts, available)
+        return self.expected_times(now, parked, ids, conditions)[0]
+
+    def expected_times(
+        self, now: float, parked: Sequence[Parked], ids: Sequence[str], conditions: Conditions
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """Those starts, and every vehicle's end."""
+        advised, patient = self._policy.starts, self._policy.patient
+        return expected_times(self._site, conditions, now, parked, set(ids), advised, patient)
 
     def recall(self, lines: Mapping[str, int]) -> None:
         """Learn of today's earlier arrivals, by id, when taking over in the middle of a day."""

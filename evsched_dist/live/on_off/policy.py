@@ -1,7 +1,7 @@
 """From the parked vehicles to a decision: what each may do, what it is worth, who charges."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -43,6 +43,8 @@ class LookAheadPolicy:
         self.look_ahead = LookAheadPrices(self.forecast.scenarios)
         self.lines: dict[str, int] = {}  # of today's arrivals
         self.starts: dict[str, float] = {}  # that the prices advise
+        self.patient: set[str] = set()  # vehicles that may wait for those beside a free place
+        self.told: Mapping[str, tuple[float, ...]] = {}  # the stay and charge that those rest on
         self.pauses = Counter[str]()
         self.quantiles: dict[tuple[object, ...], Quantiles] = {}
         self.latest = -np.inf  # arrival
@@ -63,7 +65,10 @@ class LookAheadPolicy:
         waiting = {vehicle.id for vehicle in parked} - charging
         fullest = choose(site, available, conditions.drawing, parked, np.ones(len(parked)))
         has_choice = set(fullest) != charging or (site.pause == "freely" and bool(waiting))
-        if not has_choice and waiting <= self.starts.keys():
+        told = {v.id: (round(v.due - v.arrival, 1), *v.charge) for v in parked}
+        is_revised = any(self.told.get(name, wish) != wish for name, wish in told.items())
+        self.told = told
+        if not (has_choice or is_revised) and waiting <= self.starts.keys():
             return fullest, ask_again(site, conditions, now, np.inf)
 
         valuation = self._valuation(now, parked, conditions, must_hurry)
@@ -76,6 +81,8 @@ class LookAheadPolicy:
             ids = choose(site, available, conditions.drawing, parked, worths)
         self.pauses.update(charging.difference(ids))
         self.starts = {v.id: now + wait for v, wait in zip(parked, valuation.waits, strict=True)}
+        idling = zip(parked, valuation.may_idle, strict=True)
+        self.patient = {vehicle.id for vehicle, may in idling if may and self.forecast.days}
         is_open = len(ids) < len(parked) and (has_choice or set(ids) != charging)
         return ids, ask_again(site, conditions, now, REVIEW if is_open else np.inf)
 

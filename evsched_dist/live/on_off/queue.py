@@ -1,34 +1,57 @@
-"""When each waiting vehicle can expect to start, if the limits stay as they are."""
+"""When each vehicle can expect to start and to end, under the limits that are known to come."""
 
-import heapq
+import math
 from collections.abc import Collection, Mapping, Sequence
 
-from evsched_dist.live.inputs import Parked
+from evsched_dist.live.inputs import Conditions, Parked, available_at
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.units import LINES, Loads
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.units import LINES, WEEK
+
+Times = dict[str, float]  # by id
 
 
-def expected_starts(
+def expected_times(
+    site: SiteModel,
+    conditions: Conditions,
     now: float,
     parked: Sequence[Parked],
     charging: Collection[str],
     advised: Mapping[str, float],
-    available: Loads,
-) -> dict[str, float]:
-    """Prices say when a start is cheapest, but not that a place is free by then.
+    patient: Collection[str],
+) -> tuple[Times, Times]:
+    """The starts of those that wait, and the ends of all. Those beyond two weeks are left out.
 
-    So the vehicles queue for places, in the order of their `advised` starts.
+    Prices say when a start is cheapest, but not that a place is free by then. So the vehicles
+    queue for places in the order of their `advised` starts, and the last give way to a lower limit.
+    Only the `patient` wait for that start while a place is free.
     """
-    free_at, starts = [[now] * min(places, len(parked)) for places in available], {}
-    for vehicle in sorted(parked, key=lambda v: (v.id not in charging, advised.get(v.id, now))):
-        lines = [free_at[line - 1] for line in LINES if vehicle.line in (0, line)]
-        if not all(lines):
-            continue
-        start = max(places[0] for places in lines)
-        if vehicle.id not in charging:
-            start = starts[vehicle.id] = max(start, advised.get(vehicle.id, now))
-        for places in lines:
-            heapq.heapreplace(
-                places, start + max(0, TFN(*vehicle.charge).expected - vehicle.charged)
-            )
-    return starts
+    queue = sorted(parked, key=lambda v: (v.id not in charging, advised.get(v.id, now)))
+    left = {v.id: max(0.0, TFN(*v.charge).expected - v.charged) for v in queue}
+    starts: Times = {}
+    ends: Times = {}
+    time = now
+    while queue and time < now + 2 * WEEK:
+        free, served = list(available_at(site, conditions, time)), []
+        changes = [site.next_change(time), *(c.until for c in conditions.caps if c.until > time)]
+        for vehicle in queue:
+            lines = (vehicle.line,) if vehicle.line else LINES
+            if not all(free[line - 1] for line in lines):
+                continue
+            is_early = vehicle.id in patient and advised.get(vehicle.id, now) > time
+            if is_early and vehicle.id not in charging:
+                changes.append(advised[vehicle.id])
+                continue
+            for line in lines:
+                free[line - 1] -= 1
+            served.append(vehicle.id)
+        following = min([*changes, *(time + left[name] for name in served)])
+        if following == math.inf:
+            break
+        for name in served:
+            starts.setdefault(name, time)
+            if time + left[name] <= following:
+                ends[name] = following
+            left[name] -= following - time
+        time, queue = following, [vehicle for vehicle in queue if vehicle.id not in ends]
+    return {name: start for name, start in starts.items() if name not in charging}, ends

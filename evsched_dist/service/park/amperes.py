@@ -9,16 +9,18 @@ from dataclasses import replace
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.currents import UNUSED_A
 from evsched_dist.live.amperes.habits import USUAL_A
+from evsched_dist.live.amperes.readiness import Readiness
 from evsched_dist.live.inputs import USUAL, Car, Conditions
 from evsched_dist.live.replay import TICK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LEAST_A, LINES, WEEK
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import totals
+from evsched_dist.service.park.bays import Outlook
 from evsched_dist.service.park.cars import LADDER_A
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import totals
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
@@ -47,7 +49,11 @@ class AmperesDecider(Decider):
         shift = (begins - self.earlier[-1].arrival) // WEEK * WEEK if self.earlier else 0
         moved = [
             replace(
-                v, arrival=v.arrival + shift, leaves=v.leaves + shift, due=v.due and v.due + shift
+                v,
+                bay=bay.name if (bay := site.bay_named(v.bay)) else v.bay,
+                arrival=v.arrival + shift,
+                leaves=v.leaves + shift,
+                due=v.due and v.due + shift,
             )
             for v in self.earlier
         ]
@@ -74,15 +80,16 @@ class AmperesDecider(Decider):
         leaves_some = round(drawn) if drawn < state.wanted - UNUSED_A else None
         session = occupant.session
         shown = (session.is_woken, session.rests, round(session.most_drawn_a), leaves_some)
-        return state.least, state.awaits_phase, shown
+        return state.least, state.awaits_phase, shown, occupant.tested_at(now)
 
     async def targets(
         self, occupants: list[Occupant], conditions: Conditions, now: float
     ) -> Targets:
         minute, allocator = self.minute(now), self.allocator
         self._learn(minute)
+        leasts = {g.id: g.tested_at(now) or g.state.least for g in occupants}
         self.conditions = conditions = conditions._replace(
-            least=tuple((g.id, g.state.least) for g in occupants if g.state.least > LEAST_A),
+            least=tuple((name, least) for name, least in leasts.items() if least > LEAST_A),
             waking=tuple(occupant.id for occupant in occupants if not occupant.session.is_woken),
         )
         cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
@@ -96,9 +103,14 @@ class AmperesDecider(Decider):
                 cars[place] = car._replace(lines=occupant.state.lines)
         offers = await asyncio.to_thread(allocator.decide, minute, cars, conditions)
         self.seen |= {car.id: car for car in cars}
+        wishes = [(minute + (g.session.due - now) / 60, g.session.kwh) for g in occupants]
+        found = await asyncio.to_thread(allocator.forecast, minute, cars, wishes, conditions)
         self.advice, has_failed = {}, bool(allocator.failures)
         allocator.failures.clear()
-        return Targets(offers, now + 60 * (TICK - minute % TICK), {}, has_failed)
+        outlooks = {
+            car.id: _outlook(one, now, minute) for car, one in zip(cars, found, strict=True)
+        }
+        return Targets(offers, now + 60 * (TICK - minute % TICK), outlooks, has_failed)
 
     async def _choose_phase(self, occupant: Occupant, car: Car, minute: float) -> None:
         line = await self._line_for(car, LINES, minute)
@@ -145,7 +157,8 @@ class AmperesDecider(Decider):
             driver=session.tag,
             bay=session.bay,
             lines=state.lines,
-            bay_a=min(state.most, RETRY_A) if session.rests else state.most,
+            bay_a=occupant.tested_at(now)
+            or min(state.most, RETRY_A if session.rests else math.inf),
             arrival=arrival,
             due=due,
             asked_kwh=asked,
@@ -153,6 +166,13 @@ class AmperesDecider(Decider):
             offered_a=state.wanted,
             drawn_a=self._drawn(occupant, now),
         )
+
+
+def _outlook(found: Readiness, now: float, minute: float) -> Outlook:
+    earliest, likely, latest = (
+        now + 60 * (time - minute) if time < minute + 2 * WEEK else None for time in found[:3]
+    )
+    return Outlook(None, earliest, likely, latest, found.is_short)
 
 
 def _stated(session: Session, arrival: float) -> tuple[float | None, float | None]:

@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 
+from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import NEVER, SETTLE, ChargingProfile
@@ -19,6 +20,7 @@ class AvailableCurrent:
         self, site: SiteModel, store: Store, before: "AvailableCurrent | None" = None
     ) -> None:
         self.site, self.store, self.lowest = site, store, site.lowest
+        self.fuses = Fuses(site)
         self.building = Building(site.meter) if site.meter else None
         if before and before.site.meter == site.meter:
             self.building = before.building
@@ -46,6 +48,17 @@ class AvailableCurrent:
         if self.building:
             limits.append(self.building.available(now))
         return _least(limits)
+
+    def total_a(self, now: float) -> int | None:
+        """What the building leaves of its meter's limit in kW."""
+        meter, own = self.site.meter, self.building.own_total(now) if self.building else None
+        if not meter or meter.limit_kw is None or own is None:
+            return self.site.total_a
+        return min(self.site.total_a or 0, max(0, int(self.site.amperes_in(meter.limit_kw) - own)))
+
+    def rows(self, now: float, ahead: float = AHEAD) -> list[int]:
+        """The limit of each row of the site's fuses."""
+        return self.fuses.limits(self.at(now, ahead), self.total_a(now))
 
     def horizon(self, now: float) -> float:
         """Until when a profile that fits now may hold without the service."""

@@ -6,20 +6,23 @@ so a slow charger has at most one change of mind under way.
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from evsched_dist.model.bay import Bay
+from evsched_dist.model.bay import TRANSACTION, Bay
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import LEAST_A, LINES, MOST_A, Loads
+from evsched_dist.model.units import LEAST_A, LINES, MOST_A
+from evsched_dist.service.park.forms import Steering
 from evsched_dist.service.park.sessions import Session
 
 CHARGING, CAR_WAITS, WITHHELD = "charging", "car waits", "withheld"
-IDLE, FINISHED, VACANT, OTHER = "idle", "finished", "vacant", "other"
+IDLE, FINISHED, VACANT = "idle", "finished", "vacant"
+PLUGGED, OTHER = "plugged in", "other"  # these two do not say whether current flows
 NEVER = 1e12
 SETTLE = 45  # after which an accepted limit has surely taken effect; chargers take up to 30
 DISOBEYING = 90  # after which a charger that goes on drawing does so against its profile
+UNREAD = 80  # after which a lower offer counts, although the meter has not spoken since
 TOLERANCE_A, TOLERANCE_SHARE = 1.0, 0.05  # by which a car and its meter may be above an offer
 SHOWN_A = 0.5  # a reading this near an offer shows it, and not one of an ampere more
 # Why a bay cannot be relied on.
@@ -27,7 +30,10 @@ OFFLINE = "is offline or silent"
 UNGUARDED = "has not yet accepted its default profile"
 REFUSES = "refuses or ignores its charging profile"
 DISOBEYS = "draws against orders"
-FLAGS = ("is_guarded", "is_single", "can_switch", "is_written_off", "drawing_since")
+FLAGS = (
+    *("is_guarded", "is_single", "can_switch", "is_written_off", "drawing_since"),
+    *("has_connected", "written_off_id"),
+)
 
 
 class ChargingProfile(NamedTuple):
@@ -36,6 +42,24 @@ class ChargingProfile(NamedTuple):
     units: int = 0
     until: float = NEVER
     lasting: int = 0
+
+
+class Outlook(NamedTuple):
+    """When the car should start and be ready. What is not known is None."""
+
+    start: float | None = None
+    earliest: float | None = None
+    likely: float | None = None
+    latest: float | None = None
+    is_late: bool = False
+
+
+class Shown(NamedTuple):
+    """What its meter last showed, for people to see."""
+
+    by_phase: Mapping[int, float] = {}
+    energy: tuple[float, float] | None = None  # a time, and the session's Wh by then
+    watts: float | None = None  # as measured, or else from the last two energies
 
 
 @dataclass
@@ -52,6 +76,9 @@ class BayState:
     can_switch: bool = False  # or that it can choose its phase
     is_written_off: bool = False  # the operator vouches that it is dead
     drawing_since: float | None = None
+    has_connected: bool = False
+    written_off_id: int | None = None  # the session that a write-off ended
+    steering: Steering = field(default_factory=Steering)
     # The rest is not stored: a charger is asked again after any break.
     is_online: bool = False
     status: str | None = None
@@ -67,9 +94,19 @@ class BayState:
     was_above: bool = False  # it was seen to take, or to be offered, more than the profile
     has_drawn: bool = False  # since it was last offered current
     disobeys_from: float | None = None
+    disobeyed_at: float | None = None  # when its meter last showed that
     doubted_since: float | None = None
     wanted: int = 0  # by the decider
-    expected_start: float | None = None
+    outlook: Outlook = Outlook()
+    shown: Shown = Shown()
+    claims_since: float | None = None  # it says that it charges at 0 A, and its meter is asked
+    has_false_status: bool = False  # its meter has belied that, in this session
+    wants_reading: bool = False
+    repeated_until: float = 0  # so long, a disobeyed profile is sent again, and not replaced by 0 A
+    faults: dict[int, str] = field(default_factory=dict)  # by its own connector, or by 0 for all
+    was_cut_off: bool = False  # its charger ended the last session as it was paused
+    remote_starts: int = 0  # since the car was plugged in
+    test: tuple[int, float] = (0, 0)  # the installer's offer, and until when
 
     def to_data(self) -> dict[str, Any]:
         """In amperes, so that the site file may change its units."""
@@ -79,6 +116,7 @@ class BayState:
         return {name: getattr(self, name) for name in FLAGS} | {
             "amperes": amperes,
             "until": profile.until,
+            "steering": dict(vars(self.steering)),
         }
 
     def restore(self, data: dict[str, Any]) -> None:
@@ -93,7 +131,7 @@ class BayState:
             for amperes in data["amperes"]
         )
         self.profile = self.sent = ChargingProfile(units, data["until"], lasting)
-        self.wanted = units
+        self.wanted, self.steering = units, Steering.from_data(data.get("steering", {}))
 
     @property
     def most(self) -> int:
@@ -102,6 +140,20 @@ class BayState:
     @property
     def floor(self) -> int:
         return self.site.floor_of(self.bay)
+
+    @property
+    def is_absent(self) -> bool:
+        """Whether it is vouched to draw nothing."""
+        return self.is_written_off or not (self.bay.installed or self.has_connected)
+
+    @property
+    def fault(self) -> str | None:
+        return next(iter(self.faults.values()), None) if self.is_online else None
+
+    @property
+    def outlives_session(self) -> bool:
+        """Whether its profile would also hold for the next car."""
+        return self.steering.form(self.bay).purpose != TRANSACTION
 
     @property
     def least(self) -> int:
@@ -134,7 +186,7 @@ class BayState:
     @property
     def phases(self) -> int:
         """Until the meter shows otherwise, as many as the charger might use."""
-        if session := self.session:
+        if (session := self.session) and not (self.outlives_session and self.most_phases > 1):
             return session.phases or (3 if session.phase else self.most_phases)
         return self.most_phases
 
@@ -149,7 +201,9 @@ class BayState:
     def awaits_phase(self) -> bool:
         """Whether a line is still to be chosen for its car, which has had no current yet."""
         session, may_switch = self.session, self.can_switch and self.bay.switches
-        if not (session and may_switch and self.site.is_in_amperes) or session.is_three_phase:
+        if not (session and may_switch and self.site.is_in_amperes):
+            return False
+        if session.is_three_phase or session.expects_three_phase or self.outlives_session:
             return False
         return not (
             session.phase or session.seconds or session.is_woken or self.reserved or self.floor
@@ -157,7 +211,7 @@ class BayState:
 
     def doubt(self, now: float) -> str | None:
         if not self.is_online:
-            return None if self.is_written_off else OFFLINE
+            return None if self.is_absent else OFFLINE
         if self.is_disobeying(now):
             return DISOBEYS
         if self.is_refusing:
@@ -174,19 +228,28 @@ class BayState:
 
     def may_draw(self, now: float) -> tuple[tuple[int, ...], int]:
         """On which lines, and how much."""
-        if self.is_written_off:
+        if self.is_absent:
             return (), 0
         if not (self.is_online and self.is_guarded) or self.is_disobeying(now):
             return self._any_lines(), self.most
-        floor = max(self.floor, self.default)
-        return self._any_lines() if floor else self.lines, max(self.reserved, floor)
+        floor = self._for_any_car
+        units = self.most if self.claims_since is not None else max(self.reserved, floor)
+        return self._any_lines() if floor else self.lines, units
 
     def may_last(self, now: float, lasting: int) -> tuple[tuple[int, ...], int]:
         """The same, once the service is long gone, with a profile that has this `lasting`."""
-        if self.is_written_off:
+        if self.is_absent:
             return (), 0
-        floor = self.most if self.is_loose(now) else max(self.floor, self.default)
+        floor = self.most if self.is_loose(now) else self._for_any_car
         return self._any_lines() if floor else self.lines, max(lasting, floor)
+
+    @property
+    def _for_any_car(self) -> int:
+        """What a new car may get before we can act."""
+        is_current = self.session and self.outlives_session  # then `reserved` covers it
+        return max(
+            self.floor, self.default, 0 if is_current else min(self.most, self.steering.lingering)
+        )
 
     def _any_lines(self) -> tuple[int, ...]:
         """Those of this car, and of any that may follow it."""
@@ -233,6 +296,9 @@ class BayState:
         if profile.units != self.profile.units:
             self.count_time(now)
             is_offered = self.status in (CHARGING, CAR_WAITS) and self.accepted_at is not None
+            is_offered &= not self.has_false_status
+            if profile.units < self.profile.units and not self.is_disobeying(now):
+                self.disobeys_from = None  # each lowering has its own time to show
             self.was_above = self.is_above(profile.units) or (is_offered and not profile.units)
             self.accepted_at = None
             self.has_drawn &= bool(self.profile.units)
@@ -253,35 +319,17 @@ class BayState:
             return False
         waited, units = now - self.accepted_at, self.profile.units
         if self.is_above(units):  # some meters speak seldom, and cannot be asked
-            return bool(units) and self.drawn_at < self.accepted_at and waited >= DISOBEYING - 1
+            return bool(units) and self.drawn_at < self.accepted_at and waited >= UNREAD
         is_read = (
             self.drawn_at >= self.accepted_at and 0 < (self.drawn_a or 0) < self.offered_a + SHOWN_A
         )
-        has_shown = is_read if units else self.status == WITHHELD
+        is_read_off = self.has_false_status and self.drawn_at >= self.accepted_at
+        has_shown = is_read if units else self.status in (WITHHELD, IDLE) or is_read_off
         return (self.was_above and has_shown) or waited >= SETTLE
 
     def release(self) -> None:
         self.reserved, self.disobeys_from = self.profile.units, None
-
-
-def totals(loads: Iterable[tuple[tuple[int, ...], float]]) -> list[float]:
-    """For each line, from lines and what is on each of them."""
-    sums = [0.0] * len(LINES)
-    for lines, load in loads:
-        for line in lines:
-            sums[line - 1] += load
-    return sums
-
-
-def taken(states: Iterable[BayState], now: float) -> Loads:
-    """The units that may be drawn on each line."""
-    return tuple(map(round, totals(state.may_draw(now) for state in states)))
-
-
-def drawn_amperes(state: BayState) -> float:
-    """As far as is known."""
-    if state.drawing_since is None:
-        return 0
-    if state.drawn_a is None:
-        return (state.reserved or state.most) * state.site.unit_a
-    return state.drawn_a
+        if self.profile.units and self.drawn_at < (self.accepted_at or 0):
+            self.drawn_a, self.shown = None, Shown()  # they are of the offer before
+        if self.session and self.outlives_session and self.accepted == self.profile:
+            self.steering.lingering = self.profile.units

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 
 from evsched_dist.model.meter import Meter
 from evsched_dist.model.units import Loads
-from evsched_dist.service.park.bays import BayState, totals
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.loads import drawn_by, totals
 
 SILENT = 60  # seconds without a reading
 PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps profiles few.
@@ -14,6 +15,7 @@ OVERLOAD = 3  # times the limit: no breaker carries that, so the reading is wron
 # The meter may show this much less than the chargers do, for so many seconds, as they lag.
 MISSING_A, MISSING_SHARE, MISSING_FOR = 5.0, 0.2, 90
 IS_SILENT, IS_IMPLAUSIBLE = "is silent", "gives readings that cannot be true"
+OnLines = tuple[tuple[int, ...], float]  # lines, and the amperes on each
 
 
 class Building:
@@ -35,11 +37,20 @@ class Building:
         pairs = zip(meter.limit_a, self.peaks, strict=True)
         return tuple(max(0, int(limit - meter.margin_a - peaks[0][1])) for limit, peaks in pairs)
 
+    def own_total(self, now: float) -> float | None:
+        """With the margin, on all lines together. None while `safe_a` holds."""
+        return None if self.trouble(now) else sum(self.meter.margin_a + p[0][1] for p in self.peaks)
+
     def read(self, amperes: Sequence[float], states: Iterable[BayState], now: float) -> None:
-        """A sign is dropped: it may mean export, or a clamp that is the wrong way round."""
-        metered, self.heard_at = [abs(value) for value in amperes], now
+        """Unless the meter is `signed`, a sign may mean a clamp that is the wrong way round.
+
+        Export is no load, but neither does it add to the limit: a cloud is quicker than a charger.
+        """
+        metered = [value if self.meter.signed else abs(value) for value in amperes]
+        self.heard_at = now
         ranges = [_range_of(state, now) for state in states if self.meter.includes_chargers]
-        least, most = (totals(pair[end] for pair in ranges) for end in (0, 1))
+        least = totals(load for surely, _ in ranges for load in surely)
+        most = totals(possibly for _, possibly in ranges)
         self.is_plausible = self._is_plausible(metered, least, now)
         if not self.is_plausible:
             return
@@ -58,8 +69,10 @@ class Building:
 
     def _is_plausible(self, metered: list[float], cars: list[float], now: float) -> bool:
         lines = list(zip(metered, cars, self.meter.limit_a, strict=True))
-        if not all(value <= OVERLOAD * limit for value, _, limit in lines):
+        if not all(abs(value) <= OVERLOAD * limit for value, _, limit in lines):
             return False
+        if self.meter.signed:  # the roof may supply all that the cars draw
+            return True
         if all(drawn - value <= max(MISSING_A, MISSING_SHARE * drawn) for value, drawn, _ in lines):
             self.missing_since = None
             return True
@@ -67,13 +80,15 @@ class Building:
         return now - self.missing_since < MISSING_FOR
 
 
-def _range_of(state: BayState, now: float) -> list[tuple[tuple[int, ...], float]]:
-    """The least and the most that a bay draws at this moment."""
+def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
+    """What a bay surely draws at this moment, and the most that it may."""
     lines, most = state.may_draw(now)
     if not state.is_online or not state.session:
-        return [((), 0), (lines, most * (not state.is_online))]
-    drawn = (state.drawn_a or 0) * (state.drawing_since is not None)
+        return [], (lines, most * (not state.is_online))
+    drawn = drawn_by(state)
     is_steady = state.settled_a(now) is not None and not state.is_lowering
-    least = drawn if is_steady else min(drawn, state.profile.units)
-    is_placed = bool(state.session.phases) or state.phases == 1
-    return [(state.lines, least * is_placed), (lines, drawn if is_steady else most)]
+    # A meter behind a phase switch names the wrong line.
+    is_placed = drawn.is_measured and not (state.session.phase and state.phases > 1)
+    top = math.inf if is_steady else state.profile.units
+    surely = [((line,), min(top, amperes) * is_placed) for line, amperes in drawn.amperes.items()]
+    return [*surely], (lines, max(drawn.amperes.values(), default=0) if is_steady else most)

@@ -29,6 +29,8 @@ def _note_what_works(state: BayState, session: Session, now: float) -> None:
     offered = round(state.offered_a)
     session.works_at_a = min(session.works_at_a or offered, offered)
     session.least_a, session.trying_a = max(session.least_a, min(session.trying_a, offered)), 0
+    if not (state.is_lowering or state.is_above(state.profile.units)):
+        state.steering.proven = state.steering.form(state.bay)
     if drawn := state.settled_a(now):
         session.most_drawn_a = max(session.most_drawn_a, drawn)
         session.most_offered_a = max(session.most_offered_a, offered)

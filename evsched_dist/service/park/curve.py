@@ -3,8 +3,8 @@
 from collections import deque
 from typing import NamedTuple
 
-from evsched_dist.service.park.bays import drawn_amperes, totals
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import drawn_totals, totals
 
 EVERY, KEPT = 120, 720  # seconds between points, and the points of a day
 
@@ -21,7 +21,7 @@ class Point(NamedTuple):
 def point_of(park: CarPark, now: float) -> Point:
     busy = [state for state in park.bays.values() if state.session or state.drawing_since]
     offered = totals((state.lines, state.offered_a) for state in busy)
-    drawn = totals((state.lines, drawn_amperes(state)) for state in busy)
+    drawn = drawn_totals(busy)
     limit = [units * park.site.unit_a for units in park.available.at(now, 0)]
     return Point(now, *([round(one, 1) for one in loads] for loads in (offered, drawn, limit)))
 

@@ -7,12 +7,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from evsched_dist.live.inputs import Cap, Conditions
+from evsched_dist.live.inputs import Cap, Conditions, room_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, Loads
 from evsched_dist.service.park.available import AHEAD
-from evsched_dist.service.park.bays import VACANT, BayState, drawn_amperes, taken, totals
+from evsched_dist.service.park.bays import VACANT, BayState, Outlook
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import drawn_totals, possible_loads, taken
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.turns import in_turns
 
@@ -28,11 +29,16 @@ class Occupant(NamedTuple):
     def id(self) -> str:
         return str(self.session.id)
 
+    def tested_at(self, now: float) -> int:
+        """The installer's offer, or 0."""
+        units, until = self.state.test
+        return units if now < until else 0
+
 
 class Targets(NamedTuple):
     units: dict[str, int]  # by id
     again: float  # when to decide again, though nothing has changed
-    starts: dict[str, float]  # expected, of those who wait
+    outlooks: dict[str, Outlook]  # by id
     has_failed: bool  # and a simple rule stood in
 
 
@@ -45,6 +51,7 @@ class Decider(ABC):
         self.again, self.told = math.inf, object()
         self.decisions = self.failures = 0
         self.failed_at = -math.inf
+        self.room: list[int] = []  # in each row of the site's fuses, at the last look
 
     @abstractmethod
     async def prepare(self) -> None:
@@ -75,12 +82,21 @@ class Decider(ABC):
         return min(lines, key=lambda line: sum(line in state.lines for state in hungry))
 
     async def best_bay(self) -> BayState | None:
-        now, states = self.park.clock.now(), self.park.bays.values()
-        free = [s for s in states if s.status == VACANT and s.is_online and not s.session]
-        if not (free := [state for state in free if not state.doubt(now)]):
+        if not (free := [state for state in self.park.bays.values() if self.can_start(state)]):
             return None
         line = await self.best_line(sorted({state.bay.line for state in free}))
         return next(state for state in free if state.bay.line == line)
+
+    def can_start(self, state: BayState) -> bool:
+        """Whether the bay is free, and there is current that a car there could get a share of."""
+        park, now = self.park, self.park.clock.now()
+        if len(self.room) != len(park.available.fuses.names):  # the site file is new
+            return False
+        if state.status != VACANT or state.session or state.doubt(now) or state.fault:
+            return False
+        uses = park.available.fuses.uses(state.bay.name, (state.bay.line,))
+        has_room = all(self.room[row] >= state.least for row, _ in uses)
+        return state.is_online and bool(state.floor or (has_room and not park.store.failure))
 
     async def run(self) -> None:
         while True:
@@ -96,7 +112,7 @@ class Decider(ABC):
         hungry, resting = list[Occupant](), list[Occupant]()
         async for state in in_turns(self.park.bays.values()):
             session = state.session
-            if session and not (session.is_refused or self.park.is_held(state, now)):
+            if session and not (session.is_refused or state.fault or self.park.is_held(state, now)):
                 seems_full = session.rests and session.seconds and not state.wanted
                 if session.rest_until <= now:
                     (resting if seems_full else hungry).append(Occupant(state, session))
@@ -109,21 +125,31 @@ class Decider(ABC):
     ) -> Conditions:
         park, available, minute = self.park, self.park.available, self.minute(now)
         held = [state for state in others if state.floor or park.is_held(state, now)]
-        drawn = totals((state.lines, drawn_amperes(state) / park.site.unit_a) for state in held)
+        drawn = [amperes / park.site.unit_a for amperes in drawn_totals(held)]
         soon = available.timed(now)
         caps = [Cap(minute + AHEAD / 60, soon)] if soon != available.timed(now, 0) else []
         if cap := available.cap(now):
             caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
         if available.building:  # nothing better is known than that its load will stay
             caps.append(Cap(minute + DAY, available.building.available(now)))
-        first = tuple(occupant.id for occupant in occupants if occupant.session.is_first)
+        first = tuple(
+            occupant.id
+            for occupant in occupants
+            if occupant.session.is_first or occupant.tested_at(now)
+        )
         drawing: Loads = tuple(map(round, drawn))
-        return Conditions(tuple(caps), taken(held, now), drawing, first)
+        bays, total = tuple(possible_loads(held, now)), available.total_a(now)
+        return Conditions(
+            tuple(caps), taken(held, now), drawing, first, held_bays=bays, total_a=total
+        )
 
     async def _decide(self, now: float) -> float:
         """Returns the real seconds that it took."""
         park, (occupants, others) = self.park, await self._sort(now)
         conditions = self._conditions(occupants, others, now)
+        self.room = room_at(park.available.fuses, conditions, self.minute(now))
+        for state in others:
+            state.outlook = Outlook()
         cars = [
             (g.id, g.state.lines, g.session.due, g.session.kwh, self.news_of(g, now))
             async for g in in_turns(occupants)
@@ -142,11 +168,12 @@ class Decider(ABC):
         self.told, self.again, self.decisions = told, targets.again, self.decisions + 1
         if targets.has_failed:
             self.failures, self.failed_at = self.failures + 1, now
-        for occupant, wanted in zip(occupants, before, strict=True):
+        for occupant, wanted, (*_, due, kwh, _) in zip(occupants, before, cars, strict=True):
             state = occupant.state
             if state.session is occupant.session and state.wanted == wanted:
                 state.wanted = min(state.most, targets.units.get(occupant.id, 0))
-                state.expected_start = targets.starts.get(occupant.id)
+                if (due, kwh) == (occupant.session.due, occupant.session.kwh):
+                    state.outlook = targets.outlooks.get(occupant.id, Outlook())
             else:  # it changed meanwhile
                 self.told = object()
         park.changed.set()

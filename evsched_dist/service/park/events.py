@@ -13,27 +13,31 @@ from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
 from evsched_dist.service.park.available import AvailableCurrent
 from evsched_dist.service.park.bays import (
-    CAR_WAITS,
     CHARGING,
     FINISHED,
     NEVER,
     OTHER,
+    PLUGGED,
     VACANT,
     BayState,
     ChargingProfile,
+    Outlook,
+    Shown,
 )
+from evsched_dist.service.park.diagnostics import Diagnostics
+from evsched_dist.service.park.evidence import FLICKER, take_energy, take_reading, take_status
 from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Store
 
 log = logging.getLogger(__name__)
 LATE = 60  # seconds after which a message tells of the past
-FLICKER = 10  # some chargers say that they charge for a moment as a session begins
 ROUNDED = 2  # seconds that a timestamp may lose
 # A charger that has just gone, booted or refused keeps others from rising at once. Running charges
 # make way for it only after so many seconds, or each restart of the service would pause every car.
 GRACE = 90
-MOST_FAULTS = 30  # that are remembered of one charger
+SOON_AFTER_PAUSE = 90  # seconds in which a session's end is put down to its pause
+LONGEST_TAG = 20  # characters, in OCPP 1.6
 MOST_UNLEARNT = 10_000
 
 
@@ -51,6 +55,7 @@ class CarPark:
         self.site, self.store, self.clock = site, store, clock
         self.changed, self.available = asyncio.Event(), AvailableCurrent(site, store)
         self.bays: dict[str, BayState] = {}
+        self.diagnostics = Diagnostics(store)
         self.strays: set[str] = set()  # chargers that charge on a connector that is no bay
         self.left = deque[Session](maxlen=MOST_UNLEARNT)  # for the decider to learn from
         self.refusal: str | None = None  # why the last site file was not adopted
@@ -83,6 +88,7 @@ class CarPark:
             log.warning("%s has a session, but is no longer in the site file.", name)
         self.linked = {self.link_of(name): state for name, state in self.bays.items()}
         self.strays.clear()
+        self.diagnostics.unlisted.clear()
         self.changed.set()
 
     def save(self, state: BayState, is_urgent: bool = True) -> None:
@@ -103,7 +109,7 @@ class CarPark:
 
     def is_held(self, state: BayState, now: float) -> bool:
         """Whether the bay is out of the decider's hands, and takes its share regardless."""
-        if state.bay.fallback or state.is_written_off or (state.is_online and state.is_loose(now)):
+        if state.bay.fallback or state.is_absent or (state.is_online and state.is_loose(now)):
             return True
         waited = now - (state.doubted_since or now)
         return state.doubt(now) is not None and waited >= GRACE + self.clock.slack
@@ -111,50 +117,72 @@ class CarPark:
     def is_late(self, at: float | None) -> bool:
         return at is not None and at < self.clock.now() - LATE - self.clock.slack
 
-    def admits(self, tag: str | None) -> bool:
-        return self._tags is None or (tag or "").strip().casefold() in self._tags
+    def own_tag(self, charger: str) -> str:
+        """For the sessions that we start. It is a secret, or a card could be made with it."""
+        return self.store.digest("remote start", charger)[:LONGEST_TAG]
 
-    def faults_of(self, charger: str) -> list[str]:
-        return self.store.facts.get(f"faults of {charger}", [])
-
-    def note_fault(self, charger: str, fault: str) -> None:
-        if fault not in (known := self.faults_of(charger)) and len(known) < MOST_FAULTS:
-            log.info("%s bends OCPP, and is served all the same: %s", charger, fault)
-            self.store.note(f"faults of {charger}", [*known, fault])
+    def admits(self, charger: str, tag: str | None) -> bool:
+        name = (tag or "").strip().casefold()
+        if self._tags is None or name in self._tags or name == self.own_tag(charger):
+            return True
+        if tag:
+            self.diagnostics.note_refused_tag(charger, tag, self.clock.now())
+        return False
 
     def booted(self, charger: str) -> None:
         """It may have forgotten every profile."""
         for state in self.chargers.get(charger, ()):
             state.is_guarded = state.is_default_sent = False
+            state.faults.clear()
             state.forget_profile()
             self.save(state)
 
     def building_metered(self, amperes: Sequence[float]) -> None:
         if building := self.available.building:
-            before = building.available(now := self.clock.now())
+            now = self.clock.now()
+            before = building.available(now), self.available.total_a(now)
             building.read(amperes, self.bays.values(), now)
-            if building.available(now) != before:
+            if (building.available(now), self.available.total_a(now)) != before:
                 self.changed.set()
 
     def write_off(self, charger: str) -> None:
         for state in self.chargers[charger]:
             state.observe(False, now := self.clock.now())
+            if state.session:
+                state.written_off_id, state.session.written_off_at = state.session.id, now
             self._end(state, now)
             state.release()
             state.is_written_off, state.is_guarded = True, False
             self.save(state)
 
+    def connected(self, state: BayState) -> None:
+        """A session that a write-off has ended may be going on. Its charger will say if not."""
+        if session := state.written_off_id and self.store.find("id", state.written_off_id):
+            session.ended, state.session, state.reserved = None, session, state.most
+        state.is_online = state.has_connected = True
+        state.is_default_sent = state.is_written_off = False
+        state.status = state.written_off_id = None
+        state.forget_profile()
+        self.save(state)
+
+    def told_fault(self, state: BayState, connector: int, fault: str | None) -> None:
+        """`connector` is the bay's own, or 0 for its whole charger."""
+        state.faults.pop(connector, None)
+        if fault:
+            state.faults[connector] = fault
+        self.changed.set()
+
     def told_status(self, state: BayState, status: str, at: float | None = None) -> None:
         now, session = self.clock.now(), state.session
         if status != CHARGING and session and at is not None and at < session.started - FLICKER:
             return  # it tells of the car before
-        state.status = status
-        state.was_above |= status in (CHARGING, CAR_WAITS) and not state.profile.units
-        if status != OTHER:
-            state.observe(status == CHARGING, now)
-            self._check_obedience(state, now + FLICKER)
+        take_status(state, status, now)
         if status in (FINISHED, VACANT):
-            self._end(state, now)
+            self._end(state, (session and session.written_off_at) or now)
+        elif session and status not in (OTHER, PLUGGED):
+            session.written_off_at = None
+        if status == VACANT:
+            state.was_cut_off, state.remote_starts = False, 0
         self.save(state)
 
     def started(self, state: BayState, start: Start) -> Session:
@@ -167,37 +195,51 @@ class CarPark:
             key = store.digest("start", key)  # a stopped clock, or a counter that began again
         number = start.id or store.new_id()
         session = Session(number, state.bay.name, state.bay.line, key, "", began, 0, 0, start.wh)
-        session.transaction = start.transaction
+        session.transaction, session.lacks_last_reading = start.transaction, True
+        session.lacks_first_reading = start.wh is None
         self.identify(session, start.tag)
         if state.session and self.is_late(began) and began < state.session.started:
             session.ended = state.session.started
             store.note_session(session)
             return session
         self._end(state, began)
-        state.session, state.sent = session, ChargingProfile()
+        state.session, state.sent, state.was_cut_off = session, ChargingProfile(), False
+        state.reserved = max(state.reserved, min(state.most, state.steering.lingering))
         state.forget_profile()
         state.command(ChargingProfile(state.base, NEVER, state.base), self.clock.now())
         self.save(state)
         return session
 
     def identify(self, session: Session, tag: str | None) -> None:
-        session.tag = self.store.digest("tag", tag) if tag else ""
-        session.is_refused = not self.admits(tag)
+        charger = session.bay.rpartition("/")[0]
+        is_a_drivers = tag and tag.casefold() != self.own_tag(charger)
+        session.tag = self.store.digest("tag", tag) if tag and is_a_drivers else ""
+        session.is_refused = not self.admits(charger, tag)
         history.foresee(self.site, self.store, session)
         self.changed.set()
 
     def session_of(self, charger: str, number: int | None) -> Session | None:
         for state in self.chargers.get(charger, ()):
-            if state.session and state.session.id == number:
+            if state.session and (state.session.transaction or str(state.session.id)) == str(
+                number
+            ):
                 return state.session
         session = self.store.find("id", number) if number and 0 < number < 2**62 else None
         return session if session and session.bay.rpartition("/")[0] == charger else None
 
-    def stopped(self, session: Session, wh: float | None, at: float | None) -> None:
+    def stopped(
+        self, session: Session, wh: float | None, at: float | None, is_by_driver: bool
+    ) -> None:
         state, ended = self.bays.get(session.bay), max(session.started, at or self.clock.now())
         if wh is not None:
             count_energy(session, wh, ended)
+            session.lacks_last_reading = False
         if state and state.session is session:
+            is_paused = not (state.accepted or state.sent).units and not session.is_refused
+            is_soon = ended < (state.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
+            state.was_cut_off = (
+                is_paused and is_soon and not (is_by_driver or session.rests or self.is_late(at))
+            )
             if not self.is_late(at):
                 state.observe(False, ended)
             self._end(state, ended)
@@ -208,29 +250,22 @@ class CarPark:
     def metered(self, state: BayState, session: Session | None, reading: Reading) -> None:
         """The reading is of `session`, which may be one that has ended."""
         now = self.clock.now()
-        before = (state.drawing_since is None, state.phases, state.drawn_a, state.reserved)
-        if session:
-            if reading.wh is not None:
-                count_energy(session, reading.wh, reading.at or now)
-            learn_phases(session, reading)
-            self.store.note_session(session)
+        before = _salient(state)
         at = reading.at or now
         is_news = at > state.evidence_at - ROUNDED - self.clock.slack / 10 and not self.is_late(at)
-        if (
-            is_news
-            and reading.is_drawing is not None
-            and (reading.is_drawing or session is state.session)
-        ):
-            phases = 1 if state.phases == 1 else state.session.phases if state.session else 0
-            state.observe(reading.is_drawing, now, reading.heaviest_a(phases, self.site.voltage))
-            state.drawn_at = min(now, at + ROUNDED)
-            self._check_obedience(state, now)
-        after = (state.drawing_since is None, state.phases, state.drawn_a, state.reserved)
-        self.save(state, before[:2] != after[:2] or (before != after and state.is_lowering))
-
-    def _check_obedience(self, state: BayState, held_from: float) -> None:
-        if state.is_above(max(state.reserved, state.default)):
-            state.reserved, state.disobeys_from = state.most, held_from
+        if session:
+            if reading.wh is not None:
+                count_energy(session, reading.wh, at)
+            if reading.wh is not None and session is state.session and not self.is_late(at):
+                take_energy(state, session.metered, at, reading.watts is not None)
+            learn_phases(session, reading, self.site.voltage)
+            self.store.note_session(session)
+        chosen = session.phase if session else 0
+        is_drawing = reading.is_drawing(chosen or (None if state.most_phases == 1 else 1))
+        if is_news and is_drawing is not None and (is_drawing or session is state.session):
+            take_reading(state, reading, is_drawing, min(now, at + ROUNDED), now)
+        after = _salient(state)
+        self.save(state, before[0] != after[0] or (before != after and state.is_lowering))
 
     def _end(self, state: BayState, at: float) -> None:
         """A session's profile ends with it. A bay that still seems to draw keeps what it holds."""
@@ -240,7 +275,16 @@ class CarPark:
             self.store.note_session(session)
             self.left.append(session)
             state.command(ChargingProfile(), self.clock.now())
-            state.session, state.wanted, state.expected_start = None, 0, None
-            state.reserved_lasting = 0
+            state.session, state.wanted, state.outlook = None, 0, Outlook()
+            state.reserved_lasting, state.shown, state.test = 0, Shown(), (0, 0)
+            state.claims_since, state.has_false_status = None, False
+            state.is_default_sent &= state.steering.lingering <= state.floor
+            state.steering.end_session()
             if state.drawing_since is None or state.floor == state.most:
                 state.release()
+
+
+def _salient(state: BayState) -> tuple[object, object]:
+    """What always calls for a review if it changes, and what does while an offer is lowered."""
+    is_drawing, is_claiming = state.drawing_since is not None, state.claims_since is not None
+    return (is_drawing, is_claiming, state.phases), (state.drawn_a, state.reserved)

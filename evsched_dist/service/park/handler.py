@@ -2,53 +2,19 @@
 
 import asyncio
 import math
-from typing import NamedTuple, Protocol
 
-from evsched_dist.service.park.bays import SETTLE, BayState, ChargingProfile
+from evsched_dist.service.park.bays import IDLE, PLUGGED, SETTLE, BayState, ChargingProfile
+from evsched_dist.service.park.delivery import Delivery, guard_request
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.sessions import Session
+from evsched_dist.service.park.link import START, Link, ProfileRequest
 from evsched_dist.service.park.store import NotStored
 
-RETRY = 30  # seconds before a profile that failed is sent again
+RETRY, LONGEST_RETRY = 30, 240  # seconds before a profile that failed is sent again; they double
+SHOWN_WITHIN = SETTLE + 10  # seconds in which a profile's effect has been asked for and read
+REMOTE_STARTS = 3  # for one car
 QUIET, SILENT = 90, 180  # seconds without a message before a charger is asked, and doubted
-LOOKS = (
-    2,
-    10,
-    32,
-    SETTLE + 1,
-)  # seconds after a profile, at which its effect is asked for if unknown
-
-
-class Abilities(NamedTuple):
-    is_single: bool = False
-    can_switch: bool = False
-
-
-class ProfileRequest(NamedTuple):
-    connector: int
-    periods: list[tuple[float, float]]  # from when, and how many amperes
-    phases: int
-    session: Session | None = None  # without one, it is for those to come
-
-
-class Link(Protocol):
-    """What a protocol must offer."""
-
-    heard_at: float
-
-    async def introduce(self, connector: int) -> Abilities:
-        """Learn how to address the charger, and what it says of this connector."""
-
-    async def set_profile(self, request: ProfileRequest) -> bool:
-        """Returns whether the charger said that it accepts."""
-
-    async def set_meter(self) -> None:
-        """Ask for regular readings of energy and current."""
-
-    async def ask(self, state: BayState, with_status: bool) -> None:
-        """Have the charger read its meter."""
-
-    async def close(self) -> None: ...
+# Seconds after a profile, at which its effect is asked for if that is unknown.
+LOOKS = (2, 10, 32, SETTLE + 1)
 
 
 class ChargePointHandler:
@@ -56,6 +22,7 @@ class ChargePointHandler:
         self.park, self.link, self.charger = park, link, charger
         self.wake, self.must_ask, self.must_set_meter = asyncio.Event(), False, False
         self.retry_at: dict[tuple[str, object], float] = {}
+        self.delivery = Delivery(park, charger, link)
         self.looks: dict[str, list[float]] = {}  # for each bay, the last first
 
     @property
@@ -64,10 +31,13 @@ class ChargePointHandler:
 
     def take_over(self) -> None:
         for state in self.bays:
-            state.is_online, state.is_default_sent, state.is_written_off = True, False, False
-            state.status = None
-            state.forget_profile()
-        self.park.changed.set()
+            self.park.connected(state)
+
+    def booted(self) -> None:
+        """What it has refused, or not heard, before its boot says nothing of it now."""
+        self.retry_at.clear()
+        self.delivery = Delivery(self.park, self.charger, self.link)
+        self.park.booted(self.charger)
 
     def let_go(self) -> None:
         for state in self.bays:
@@ -80,10 +50,14 @@ class ChargePointHandler:
     async def run(self) -> None:
         clock = self.park.clock
         while True:
+            await self.delivery.clear_leftovers(self.bays)
             for state in self.bays:
+                await self._insist(state)
+                await self.delivery.tidy(state)
                 await self._guard(state)
                 await self._profile(state)
                 await self._look(state)
+                await self._start(state)
             if self.must_set_meter:
                 self.must_set_meter = False
                 await self.link.set_meter()
@@ -100,28 +74,61 @@ class ChargePointHandler:
     def _may_try(self, bay: str, what: object) -> bool:
         return self.park.clock.now() >= self.retry_at.get((bay, what), 0)
 
+    def _back_off(self, state: BayState, what: object, failed: str) -> None:
+        failures = self.delivery.failures[state.bay.name, failed]
+        seconds = min(LONGEST_RETRY, RETRY * 2 ** min(failures - 1, 8)) if failures else 0
+        self.retry_at[state.bay.name, what] = self.park.clock.now() + seconds
+
     def _outcome(self, state: BayState, what: object, is_accepted: bool) -> None:
-        self.retry_at[state.bay.name, what] = 0 if is_accepted else self.park.clock.now() + RETRY
+        self._back_off(state, what, "guard" if what == "default" else "steer")
         state.is_refusing = not (is_accepted and state.is_default_sent)
         self.park.save(state)
+
+    async def _insist(self, state: BayState) -> None:
+        if not (state.session and state.is_disobeying(self.park.clock.now())):
+            self.delivery.note_obedience(state)
+            self.retry_at.pop((state.bay.name, "obey"), None)
+        elif state.accepted_at is not None and self._may_try(state.bay.name, "obey"):
+            await self.delivery.insist(state)
+            self._back_off(state, "obey", "obey")
+            # The next step clears its profiles, which a charger that is only slow must be spared.
+            key, shown_by = (state.bay.name, "obey"), self.park.clock.now() + SHOWN_WITHIN
+            self.retry_at[key] = max(self.retry_at[key], shown_by)
 
     async def _guard(self, state: BayState) -> None:
         if state.is_default_sent or not self._may_try(state.bay.name, "default"):
             return
         state.is_default_sent = True  # a boot meanwhile takes this back
         state.is_single, state.can_switch = await self.link.introduce(state.bay.connector)
-        units = min(state.default, state.floor)
-        periods = [(self.park.clock.now(), units * self.park.site.unit_a)]
-        is_accepted = await self.link.set_profile(
-            ProfileRequest(state.bay.connector, periods, state.most_phases)
+        if not state.is_default_sent:
+            return self.wake.set()
+        units, request = (
+            min(state.default, state.floor),
+            guard_request(state, self.park.clock.now()),
         )
+        is_accepted = await self.delivery.guard(state, request)
         if state.is_default_sent:
             state.is_default_sent = is_accepted
             state.is_guarded |= is_accepted
-            state.default = units if is_accepted else state.default
+            if is_accepted:
+                state.default, state.steering.lingering = units, 0
+            if state.outlives_session:  # this has replaced the session's own
+                state.forget_profile()
             self._outcome(state, "default", is_accepted)
         self.must_set_meter |= is_accepted
         self.must_ask |= is_accepted or state.status is None
+
+    async def _start(self, state: BayState) -> None:
+        session = state.session  # in OCPP 2.0.1, it may begin before it is authorised
+        is_unauthorised = session and state.status == IDLE and not (session.tag or session.seconds)
+        is_waiting = state.is_guarded and (
+            is_unauthorised or (state.status == PLUGGED and not session)
+        )
+        is_wanted = state.bay.remote_start and is_waiting and state.remote_starts < REMOTE_STARTS
+        if is_wanted and self._may_try(state.bay.name, "start"):
+            state.remote_starts += 1
+            self.retry_at[state.bay.name, "start"] = self.park.clock.now() + RETRY
+            await self.link.command(START, state)
 
     async def _profile(self, state: BayState) -> None:
         park, session, profile = self.park, state.session, state.profile
@@ -137,9 +144,13 @@ class ChargePointHandler:
         periods = [
             (t, n * park.site.unit_a) for t, n in park.available.periods(profile, park.clock.now())
         ]
+        is_resuming = profile.units and not state.sent.units
         state.sent, state.accepted = profile, None
-        request = ProfileRequest(state.bay.connector, periods, state.most_phases, session)
-        is_accepted = await self.link.set_profile(request)
+        form = state.steering.form(state.bay)
+        request = ProfileRequest(state.bay.connector, periods, state.most_phases, form, session)
+        is_accepted = await self.delivery.steer(state, request)
+        if is_accepted and is_resuming and state.steering.needs_repeat:
+            await self.link.set_profile(request._replace(form=state.steering.form(state.bay)))
         if state.session is session:
             if is_accepted:
                 self._accepted(state, profile, park.clock.now())
@@ -165,6 +176,9 @@ class ChargePointHandler:
 
     async def _look(self, state: BayState) -> None:
         times, now = self.looks.get(state.bay.name, []), self.park.clock.now()
+        if state.wants_reading:
+            state.wants_reading = False
+            await self.link.ask(state, with_status=False)
         if times and times[-1] <= now:
             is_known = not state.profile.units or state.settled_a(now) is not None
             times[:] = [] if is_known else [time for time in times if time > now]

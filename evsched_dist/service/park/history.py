@@ -1,6 +1,7 @@
 """Finished sessions as visits or days, and what a driver who says nothing will need."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date, datetime
 from statistics import median
 
@@ -49,14 +50,20 @@ def kwh_needed(site: SiteModel, session: Session) -> float:
     return taken if session.rests else max(taken, session.kwh)
 
 
+def _without_wish(site: SiteModel, session: Session) -> float:
+    """Its need. A tag may be shared, so what one driver has stated must not show to the next."""
+    unstated = replace(session, kwh=site.default_energy_kwh) if session.is_stated else session
+    return kwh_needed(site, unstated)
+
+
 def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
     """From its tag's last sessions: the stay, the need, and what its car is like."""
     query = f"tag = ? AND ended > started + {SHORTEST} ORDER BY started DESC LIMIT {REMEMBERED}"
     stay, kwh = 3600 * site.default_stay_hours, site.default_energy_kwh
     if past := archive.sessions(query, session.tag) if session.tag else []:
         stay = median((one.ended or 0) - one.started for one in past)
-        kwh = max(LEAST_KWH, median(kwh_needed(site, one) for one in past))
-        session.least_a, session.is_three_phase = past[0].least_a, past[0].is_three_phase
+        kwh = max(LEAST_KWH, median(_without_wish(site, one) for one in past))
+        session.least_a, session.expects_three_phase = past[0].least_a, past[0].used_three_phases
     if not session.is_stated:
         session.due, session.kwh = session.started + stay, kwh
 
@@ -97,7 +104,7 @@ def visits_of(
                 driver=one.tag if is_named else drivers.setdefault(one.tag, f"d{len(drivers)}"),
                 bay=one.bay,
                 lines=LINES
-                if one.is_three_phase or (one.phases > 1 and not one.phase)
+                if one.used_three_phases or (one.phases > 1 and not one.phase)
                 else (one.line,),
                 bay_a=bay_a,
                 arrival=arrival,

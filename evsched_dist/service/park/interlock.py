@@ -1,11 +1,12 @@
 """Turns targets into charging profiles. Current is given only if it is known to be free.
 
-Two sums are kept on each line. What the bays may draw must fit the limit of the moment. What they
+Two sums are kept for each fuse. What the bays may draw must fit the limit of the moment. What they
 may draw with the service gone must fit the lowest limit that the site can have.
 """
 
 from collections.abc import Sequence
 
+from evsched_dist.model.fuses import Uses
 from evsched_dist.service.park.available import AvailableCurrent
 from evsched_dist.service.park.bays import NEVER, BayState, ChargingProfile
 
@@ -16,36 +17,45 @@ class _Ledger:
     def __init__(self, limits: Sequence[int]) -> None:
         self.free = list(limits)
 
-    def add(self, lines: tuple[int, ...], units: int) -> None:
-        for line in lines:
-            self.free[line - 1] -= units
+    def add(self, uses: Uses, units: int) -> None:
+        for row, times in uses:
+            self.free[row] -= times * units
 
-    def spare(self, lines: tuple[int, ...]) -> int:
-        return min(self.free[line - 1] for line in lines)
+    def spare(self, uses: Uses) -> int:
+        return min(self.free[row] // times for row, times in uses)
 
 
 class Interlock:
     """For one pass: `count` every bay, and then ask for each one's profile."""
 
     def __init__(self, available: AvailableCurrent, now: float, can_store: bool) -> None:
-        self.now, self.can_store, self.lowest = now, can_store, available.lowest
-        self.horizon, self.present = available.horizon(now), _Ledger(available.at(now))
+        self.now, self.can_store, self.fuses = now, can_store, available.fuses
+        self.lowest = self.fuses.limits(available.lowest)
+        self.horizon, self.present = available.horizon(now), _Ledger(available.rows(now))
         # With the service gone: by the latest profiles, and by any that may still be in force.
-        self.promised, self.lasting = _Ledger(available.lowest), _Ledger(available.lowest)
-        self.wanted = [0, 0, 0]
-        self.lowering: set[int] = set()  # lines on which current is about to come free
+        self.promised, self.lasting = _Ledger(self.lowest), _Ledger(self.lowest)
+        self.wanted = [0] * len(self.lowest)
+        self.lowering: set[int] = set()  # rows in which current is about to come free
+
+    def _may_draw(self, state: BayState) -> tuple[Uses, int]:
+        lines, units = state.may_draw(self.now)
+        return self.fuses.uses(state.bay.name, lines), units
+
+    def _may_last(self, state: BayState) -> tuple[Uses, int]:
+        lines, units = state.may_last(self.now, state.profile.lasting)
+        return self.fuses.uses(state.bay.name, lines), units
 
     def count(self, state: BayState, sign: int = 1) -> None:
-        lines, units = state.may_draw(self.now)
-        self.present.add(lines, sign * units)
+        uses, units = self._may_draw(state)
+        self.present.add(uses, sign * units)
         if state.is_lowering and not state.is_refusing and state.is_online:
-            self.lowering.update(lines)
+            self.lowering.update(row for row, _ in uses)
         if self.horizon < NEVER:
-            lines, units = state.may_last(self.now, state.profile.lasting)
-            self.promised.add(lines, sign * units)
-            self.lasting.add(lines, sign * max(units, state.reserved_lasting))
-            for line in lines:
-                self.wanted[line - 1] += sign * max(state.wanted, state.base)
+            uses, units = self._may_last(state)
+            self.promised.add(uses, sign * units)
+            self.lasting.add(uses, sign * max(units, state.reserved_lasting))
+            for row, times in uses:
+                self.wanted[row] += sign * times * max(state.wanted, state.base)
 
     def give(self, state: BayState, profile: ChargingProfile) -> None:
         self.count(state, -1)
@@ -53,8 +63,8 @@ class Interlock:
         self.count(state)
 
     def fits(self, state: BayState) -> bool:
-        lines = state.may_draw(self.now)[0]
-        return self.can_store and bool(lines) and self.present.spare(lines) >= 0
+        uses = self._may_draw(state)[0]
+        return self.can_store and bool(uses) and self.present.spare(uses) >= 0
 
     def profile_for(self, state: BayState) -> ChargingProfile:
         profile, units = state.profile, self._units(state)
@@ -76,30 +86,29 @@ class Interlock:
             return wanted
         if not self.can_store or state.is_lowering or state.awaits_phase or state.doubt(self.now):
             return units
-        lines, held = state.may_draw(self.now)
-        free = self.present.spare(lines) + held
+        uses, held = self._may_draw(state)
+        free = self.present.spare(uses) + held
         if free >= wanted:
             return wanted
-        return (
-            free if free >= max(state.least, units) and self.lowering.isdisjoint(lines) else units
-        )
+        is_more_coming = any(row in self.lowering for row, _ in uses)
+        return free if free >= max(state.least, units) and not is_more_coming else units
 
     def _is_outdated(self, state: BayState) -> bool:
         profile = state.profile
-        if profile.lasting > state.base and self.promised.spare(state.lines) < 0:
+        if profile.lasting > state.base and self.promised.spare(self._may_last(state)[0]) < 0:
             return True
         is_ending = profile.until < min(self.now + RENEW, self.horizon)
         return profile.lasting < profile.units and (is_ending or profile.until > self.horizon)
 
     def _lasting(self, state: BayState, units: int, is_cleared: bool) -> int:
         """Its share of the lowest limit, as far as that is free."""
-        lines, promised = state.may_last(self.now, state.profile.lasting)
-        share = min(self.lowest[line - 1] / max(1, self.wanted[line - 1]) for line in lines)
+        uses, promised = self._may_last(state)
+        share = min(self.lowest[row] / max(1, self.wanted[row]) for row, _ in uses)
         held = max(promised, state.reserved_lasting)
         lasting = min(
             units,
             max(state.least, int(share * units)),
-            self.promised.spare(lines) + promised,
-            held + max(0, self.lasting.spare(lines)) if is_cleared else state.profile.lasting,
+            self.promised.spare(uses) + promised,
+            held + max(0, self.lasting.spare(uses)) if is_cleared else state.profile.lasting,
         )
         return max(state.base, lasting if lasting >= state.least else 0)

@@ -8,6 +8,7 @@ from evsched_dist.service.park import cars
 from evsched_dist.service.park.bays import DISOBEYING, BayState
 from evsched_dist.service.park.curve import Curve
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.evidence import review_claim
 from evsched_dist.service.park.handler import ChargePointHandler
 from evsched_dist.service.park.interlock import Interlock
 from evsched_dist.service.park.store import NotStored
@@ -51,6 +52,8 @@ class ControlLoop:
 
     def _review(self, state: BayState, now: float) -> None:
         park = self.park
+        if review_claim(state, now, park.clock.slack):
+            park.save(state, is_urgent=False)
         state.doubted_since = (state.doubted_since or now) if state.doubt(now) else None
         if state.session and state.profile.units and cars.watch(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
@@ -60,10 +63,15 @@ class ControlLoop:
             park.save(state, is_urgent=False)
         elif state.is_lowering and state.disobeys_from is None and has_profile:
             state.disobeys_from = now + DISOBEYING + park.clock.slack
-        if state.is_online and park.is_held(state, now):
+        is_repeating = now < state.repeated_until + park.clock.slack
+        if state.fault or (state.is_online and park.is_held(state, now) and not is_repeating):
             state.wanted = 0
+        if state.is_disobeying(now) and (handler := self.handlers.get(state.bay.charger)):
+            handler.wake.set()
 
     def _profile(self, state: BayState, interlock: Interlock) -> None:
+        if state.is_absent:
+            return
         if state.default < state.floor and (interlock.fits(state) or not state.is_guarded):
             state.default, state.is_default_sent = state.floor, False
         elif state.session and (profile := interlock.profile_for(state)) != state.profile:

@@ -12,6 +12,7 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import ALL_LINES, TimedDay
 from evsched_dist.service.park import history
+from evsched_dist.service.park.bays import Outlook
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.store import Archive
@@ -56,15 +57,23 @@ class OnOffDecider(Decider):
         controller, minute = self.controller, self.minute(now)
         parked = [self._as_parked(occupant, now, minute) async for occupant in in_turns(occupants)]
         ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
-        starts = await asyncio.to_thread(
-            controller.expected_starts, minute, parked, ids, conditions
+        starts, ends = await asyncio.to_thread(
+            controller.expected_times, minute, parked, ids, conditions
         )
+
+        def outlook(car: Parked) -> Outlook:
+            start, end = (
+                now + 60 * (times[car.id] - minute) if car.id in times else None
+                for times in (starts, ends)
+            )
+            return Outlook(start, end, end, end, ends.get(car.id, math.inf) > car.due)
+
         has_failed = bool(controller.failures)
         controller.failures.clear()
         return Targets(
             dict.fromkeys(ids, 1),
             math.inf if again is None else now + 60 * (again - minute),
-            {name: now + 60 * (start - minute) for name, start in starts.items()},
+            {car.id: outlook(car) for car in parked},
             has_failed,
         )
 

@@ -2,9 +2,12 @@
 
 from typing import NamedTuple
 
+from evsched_dist.model.units import LINES
 from evsched_dist.service.park.sessions import Session
 
 AMPERES, WATTS, SURE_AMPERES = 1.0, 200.0, 5.0  # that count as drawing, and as showing the phases
+ONE_PHASE = (0.7, 1.3)  # the whole power, over that of one phase's current
+AT_START = 5  # seconds after a start, in which a reading counts as the first
 SPARE_WH, MOST_WATTS = 1000, 60_000  # a meter that gains more than this counts from elsewhere
 
 
@@ -14,39 +17,53 @@ class Reading(NamedTuple):
     watts: float | None
     amperes: dict[int, float]  # by the charger's own phases; 0 if it names none
     is_whole: bool = True  # no phase's current was unreadable
+    is_power_whole: bool = True  # `watts` is of all phases
 
     @property
-    def is_drawing(self) -> bool | None:
+    def named(self) -> dict[int, float]:
+        return {phase: amperes for phase, amperes in self.amperes.items() if phase}
+
+    def is_drawing(self, own: int | None) -> bool | None:
+        """`own` is the phase that the car surely uses, or None if its charger has only one."""
         if max(self.amperes.values(), default=0) >= AMPERES or (self.watts or 0) >= WATTS:
             return True
-        return False if (self.amperes and self.is_whole) or self.watts is not None else None
+        has_own = bool(self.amperes) if own is None else bool({0, own} & self.amperes.keys())
+        has_power = self.watts is not None and (self.is_power_whole or own in (None, 1))
+        return False if (has_own and self.is_whole) or has_power else None
 
     def heaviest_a(self, phases: int, voltage: float) -> float | None:
         """`phases` is what the car is known to use, or 0."""
-        named = [amperes for phase, amperes in self.amperes.items() if phase]
-        if self.is_whole and max(named, default=0) >= AMPERES:
-            return max(named)
-        if self.watts is not None and phases:
+        if self.is_whole and max(self.named.values(), default=0) >= AMPERES:
+            return max(self.named.values())
+        if self.watts is not None and phases and (self.is_power_whole or phases == 1):
             return self.watts / (voltage * phases)
         return self.amperes.get(0) if phases == 1 and self.is_whole else None
 
 
-def learn_phases(session: Session, reading: Reading) -> None:
-    """A car counts on one line only while the meter shows that phase alone.
+def learn_phases(session: Session, reading: Reading, voltage: float) -> None:
+    """A car counts on one line only while the meter shows that the other two carry nothing.
 
     Some meters sit behind the switch, and so cannot confirm a phase that we chose.
     """
     own = session.phase or 1
-    others = {phase for phase, amperes in reading.amperes.items() if amperes >= AMPERES} - {0, own}
+    others = {phase for phase, amperes in reading.named.items() if amperes >= AMPERES} - {own}
+    amperes = reading.named.get(own, 0)
     if others:
         session.phases = 3
-        session.is_three_phase |= len(others) + (reading.amperes.get(own, 0) >= AMPERES) > 1
-    elif reading.is_whole and reading.amperes.get(own, 0) >= SURE_AMPERES:
-        session.phases = session.phases or 1
+        session.is_three_phase |= len(others) + (amperes >= AMPERES) > 1
+    elif reading.is_whole and amperes >= SURE_AMPERES:
+        watts = reading.watts if reading.is_power_whole else None
+        phases = (watts or 0) / (amperes * voltage)
+        if len(reading.named) == len(LINES) or ONE_PHASE[0] < phases < ONE_PHASE[1]:
+            session.phases = session.phases or 1
 
 
 def count_energy(session: Session, wh: float, at: float) -> None:
     most = SPARE_WH + MOST_WATTS * max(0, at - session.started) / 3600
+    if session.lacks_first_reading and at <= session.started + AT_START:  # it may come at the end
+        later, session.meter_start, session.lacks_first_reading = session.meter_start, wh, False
+        session.metered += max(0, (wh if later is None else later) - wh)
     if session.meter_start is None or wh - session.meter_start > most:
+        session.has_meter_jump |= session.meter_start is not None
         session.meter_start = wh - session.metered
     session.metered = max(session.metered, wh - session.meter_start)

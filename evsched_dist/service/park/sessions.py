@@ -24,10 +24,10 @@ class Session:
     rests: int = 0  # how often in a row it took nothing of what was offered
     rest_until: float = 0
     ended: float | None = None
-    transaction: str = ""  # the charger's own name for it, in OCPP 2.0.1
+    transaction: str = ""  # the charger's own name for it, unless that is `id`
     is_refused: bool = False  # its tag may not charge
     phase: int = 0  # of the charger's, if we chose one
-    is_three_phase: bool = False  # the car, as it said or showed before
+    is_three_phase: bool = False  # the car, as it has said or shown in this session
     is_woken: bool = False  # it has been offered current for long enough not to fall asleep
     least_a: int = LEAST_A  # below which it takes nothing
     trying_a: int = 0  # a higher least, not yet proven
@@ -35,3 +35,14 @@ class Session:
     most_drawn_a: float = 0
     most_offered_a: float = 0  # while its meter was read
     ampere_seconds: float = 0  # offered while it drew, for a charger whose meter stands still
+    expects_three_phase: bool = False  # as the last car with this tag was
+    lacks_first_reading: bool = False  # of the meter, so `metered` may be too low
+    lacks_last_reading: bool = False
+    has_meter_jump: bool = False  # a gain that no car could have drawn was left out
+    written_off_at: float | None = None  # when we ended it, and not its charger
+    wish_owner: str = ""  # a keyed hash of the secret of the page that stated the wish
+
+    @property
+    def used_three_phases(self) -> bool:
+        """The meter overrules `is_three_phase`, which earlier releases handed on."""
+        return self.is_three_phase and not (self.phases == 1 and not self.phase)

@@ -14,6 +14,7 @@ import sqlite3
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,7 @@ from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.service.park.sessions import Session
 
-FORMAT_VERSION = 2  # the first has fewer fields, and is read as it is
+FORMAT_VERSION = 3  # earlier ones have fewer fields, and are read as they are
 STORE, KEY = "store.sqlite", "key.json"
 LOST_IDS = "lost ids"  # in a backup: the ids after the first, up to the second, may be in use
 SCHEMA = f"""
@@ -51,6 +52,11 @@ def _opening(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be used as a store: {error}") from None
 
 
+def _key_in(folder: Path) -> bytes:
+    with stored_json(folder / KEY) as data:
+        return bytes.fromhex(data["key"])
+
+
 class Archive:
     """Reads a store, even while a service writes it."""
 
@@ -61,6 +67,14 @@ class Archive:
                 f"{(folder / STORE).resolve().as_uri()}?mode=ro", uri=True
             )
             check_format(self.reader.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION)
+
+    @cached_property
+    def key(self) -> bytes:
+        return _key_in(self.folder)
+
+    def digest(self, purpose: str, text: str) -> str:
+        message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
+        return hmac.new(self.key, message, hashlib.sha256).hexdigest()[:32]
 
     def sessions(self, condition: str, *values: object) -> list[Session]:
         rows = self.reader.execute(f"SELECT data FROM sessions WHERE {condition}", values)
@@ -78,8 +92,7 @@ class Store(Archive):
         if is_new and not (folder / KEY).exists():
             os.chmod(folder, 0o700)
             write_files({folder / KEY: to_json({"key": secrets.token_hex(32)})})
-        with stored_json(folder / KEY) as data:
-            self.key = bytes.fromhex(data["key"])
+        self.key = _key_in(folder)
         with _opening(folder / STORE):
             self.writer = sqlite3.connect(folder / STORE, check_same_thread=False)
             if not self.writer.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -99,10 +112,6 @@ class Store(Archive):
         self._noted = self._saved = 0
         self._writing: asyncio.Task[None] | None = None
         self._thread = ThreadPoolExecutor(1)
-
-    def digest(self, purpose: str, text: str) -> str:
-        message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
-        return hmac.new(self.key, message, hashlib.sha256).hexdigest()[:32]
 
     def new_id(self) -> int:
         self.last_id += 1

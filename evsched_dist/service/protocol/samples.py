@@ -1,5 +1,6 @@
 """Reads meter values of either version, as real chargers send them."""
 
+from evsched_dist.model.units import LINES
 from evsched_dist.service.park.readings import Reading
 from evsched_dist.service.protocol.fields import Fields, folded
 
@@ -31,7 +32,8 @@ def reading_of(samples: list[Fields], at: float | None) -> Reading:
         elif measurand == folded(CURRENT) or sample.word("unit") == "a":
             is_whole &= measurand == "currentoffered"
     energy, power, current = found.values()
-    return Reading(at, _total(energy), _total(power), current, is_whole)
+    is_power_whole = 0 in power or len(power) == len(LINES)
+    return Reading(at, _total(energy), _total(power), current, is_whole, is_power_whole)
 
 
 def _value_of(sample: Fields, units: dict[str, float]) -> float | None:

@@ -1,19 +1,24 @@
 """OCPP 1.6J: a charger's messages as the car park's events, and the handler's profiles as calls."""
 
+from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
     CHARGING,
     FINISHED,
     OTHER,
+    PLUGGED,
     VACANT,
     WITHHELD,
     BayState,
 )
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.handler import Abilities, ProfileRequest
-from evsched_dist.service.protocol.fields import Fields, folded
+from evsched_dist.service.park.forms import Form
+from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
+from evsched_dist.service.park.readings import Reading
+from evsched_dist.service.park.sessions import Session
+from evsched_dist.service.protocol.fields import Fields, folded, number_in
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
-from evsched_dist.service.protocol.rpc import Payload, Socket
+from evsched_dist.service.protocol.rpc import NO_ANSWER, Payload, Socket
 
 STATUSES = {
     "charging": CHARGING,
@@ -21,7 +26,9 @@ STATUSES = {
     "suspendedevse": WITHHELD,
     "finishing": FINISHED,
     "available": VACANT,
+    "preparing": PLUGGED,
 }
+BY_DRIVER = ("local", "remote", "evdisconnected", "deauthorized", "unlockcommand")
 UNITS, ROTATION = "ChargingScheduleAllowedChargingRateUnit", "ConnectorPhaseRotation"
 PERIODS = "ChargingScheduleMaxPeriods"
 
@@ -43,17 +50,19 @@ class Ocpp16(OcppLink):
         self.rotations: list[str] = []
 
     async def on_authorize(self, message: Fields) -> Payload:
-        return {"idTagInfo": self.verdict(self.park.admits(message.text("idTag")))}
+        return {"idTagInfo": self.verdict(self.park.admits(self.charger, message.text("idTag")))}
 
     async def on_status(self, message: Fields) -> Payload:
-        if state := self.bay(message.whole("connectorId")):
-            status = STATUSES.get(message.word("status"), OTHER)
-            self.park.told_status(state, status, self.time_of(message, is_live=True))
+        connector, word = message.whole("connectorId"), message.word("status")
+        self.tell_fault(connector, word, message.text("errorCode"))
+        if state := self.bay(connector):
+            self.tell_status(state, STATUSES.get(word, OTHER), self.time_of(message, is_live=True))
         return {}
 
     async def on_start(self, message: Fields) -> Payload:
         if not (state := self.bay(message.whole("connectorId"), may_guess=True)):
             self.park.strays.add(self.charger)
+            self.park.diagnostics.note_unlisted(self.charger, message.whole("connectorId") or 0)
             return {"transactionId": 0, "idTagInfo": self.verdict(False)}
         tag, wh = message.text("idTag"), message.number("meterStart")
         key = f"{state.bay.name} {message.text('timestamp')} {wh} {tag}"
@@ -68,7 +77,7 @@ class Ocpp16(OcppLink):
         if session := park.session_of(self.charger, message.whole("transactionId")):
             samples = [one.wh for one in self.readings(message.parts("transactionData"))]
             known = [wh for wh in (message.number("meterStop"), *samples) if wh is not None]
-            park.stopped(session, max(known, default=None), at)
+            park.stopped(session, max(known, default=None), at, message.word("reason") in BY_DRIVER)
         self.handler.must_ask |= session is None or park.is_late(at)
         await self.stored()
         return {}
@@ -78,14 +87,31 @@ class Ocpp16(OcppLink):
         session = park.session_of(self.charger, number)
         state = park.bays.get(session.bay) if session else None
         state = state or self.bay(message.whole("connectorId"), not message.has("connectorId"))
-        if state and not session and number is not None and number in park.store.lost_ids:
-            session = park.started(state, Start(f"lost {number}", None, None, None, id=number))
-            session.is_refused = False  # it was admitted before the backup was restored
-            self.handler.wake.set()
+        readings = self.readings(message.parts("meterValue"), is_live=True)
+        if state and not session and number is not None:
+            session = self._taken_on(state, number, readings)
         if state:
-            for reading in self.readings(message.parts("meterValue"), is_live=True):
+            for reading in readings:
                 park.metered(state, session or state.session, reading)
         return {}
+
+    def _taken_on(self, state: BayState, number: int, readings: list[Reading]) -> Session | None:
+        """A transaction that began after the backup that was restored, or under another server."""
+        park = self.park
+        if number in park.store.lost_ids:
+            session = park.started(state, Start(f"lost {number}", None, None, None, id=number))
+            session.is_refused = False  # it was admitted before
+        elif (
+            number > 0
+            and not state.session
+            and any(r.is_drawing(1) and not park.is_late(r.at) for r in readings)
+        ):
+            key = f"foreign {state.bay.name} {number}"
+            session = park.started(state, Start(key, None, None, None, str(number)))
+        else:
+            return None
+        self.handler.wake.set()
+        return session
 
     async def introduce(self, connector: int) -> Abilities:
         if not self.is_known:
@@ -97,17 +123,38 @@ class Ocpp16(OcppLink):
             self.rotations = [
                 folded(one) for one in (values.get(folded(ROTATION)) or "").split(",")
             ]
-            await self.set_profile(
-                ProfileRequest(0, [(0, 0)], 3)
-            )  # also for connectors that are no bay
+            if answer is not NO_ANSWER:
+                self.is_known = True
+                # This is for the connectors that are no bay.
+                await self.set_profile(ProfileRequest(0, [(0, 0)], 3, Form(DEFAULT)))
         return Abilities(is_single=f"{connector}notapplicable" in self.rotations)
 
-    async def set_profile(self, request: ProfileRequest) -> bool:
-        fields, schedule = self.profile_of(request)
+    async def set_profile(self, request: ProfileRequest) -> bool | None:
+        (fields, schedule), session = self.profile_of(request), request.session
         fields |= {"chargingProfileId": profile_id(request), "chargingSchedule": schedule}
-        fields |= {"transactionId": request.session.id} if request.session else {}
-        payload = {"connectorId": request.connector, "csChargingProfiles": fields}
-        return (await self.call("SetChargingProfile", payload)).word("status") == "accepted"
+        if session and request.form.purpose == TRANSACTION:
+            own = number_in(session.transaction)
+            fields["transactionId"] = session.id if own is None else int(own)
+        connector = 0 if request.form.purpose == MAXIMUM else request.connector
+        payload = {"connectorId": connector, "csChargingProfiles": fields}
+        return await self.is_accepted("SetChargingProfile", payload)
+
+    async def clear(self, connector: int | None = None, purpose: str | None = None) -> bool:
+        criteria = {"connectorId": connector, "chargingProfilePurpose": purpose}
+        payload = {name: value for name, value in criteria.items() if value is not None}
+        return await self.call("ClearChargingProfile", payload) is not NO_ANSWER
+
+    def call_for(self, command: str, state: BayState) -> tuple[str, Payload]:
+        connector = {"connectorId": state.bay.connector}
+        calls: dict[str, tuple[str, Payload]] = {
+            RESET: ("Reset", {"type": "Soft"}),
+            UNLOCK: ("UnlockConnector", connector),
+            START: (
+                "RemoteStartTransaction",
+                {**connector, "idTag": self.park.own_tag(self.charger)},
+            ),
+        }
+        return calls[command]
 
     async def set_meter(self) -> None:
         settings = {"MeterValuesSampledData": MEASURANDS, "MeterValueSampleInterval": SAMPLE_EVERY}

@@ -1,20 +1,23 @@
 """OCPP 2.0.1. A bay's `connector` is the number of its EVSE, and the charger names transactions."""
 
+from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
 from evsched_dist.service.park.bays import (
     CAR_WAITS,
     CHARGING,
     IDLE,
     OTHER,
+    PLUGGED,
     VACANT,
     WITHHELD,
     BayState,
 )
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.handler import Abilities, ProfileRequest
+from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
-from evsched_dist.service.protocol.rpc import Payload, Socket
+from evsched_dist.service.protocol.rpc import NO_ANSWER, Payload, Socket
+from evsched_dist.service.protocol.samples import ENERGY
 
 STATES = {
     "charging": CHARGING,
@@ -28,6 +31,18 @@ NEWS = (
     *("ClearedChargingLimit", "ReportChargingProfiles", "ReservationStatusUpdate"),
 )
 LONGEST_ID = 36  # characters
+PURPOSES = {TRANSACTION: TRANSACTION, DEFAULT: DEFAULT, MAXIMUM: "ChargingStationMaxProfile"}
+BY_DRIVER = (
+    *("local", "remote", "evdisconnected", "deauthorized", "stoppedbyev"),  # reasons
+    *("evdeparted", "evcommunicationlost", "stopauthorized", "remotestop"),  # and triggers
+)
+METER_SETTINGS = {
+    "TxUpdatedMeasurands": MEASURANDS,
+    "TxUpdatedInterval": SAMPLE_EVERY,
+    "TxStartedMeasurands": ENERGY,
+    "TxEndedMeasurands": ENERGY,
+    "TxEndedInterval": 0,  # or the last event would hold a reading for every minute
+}
 
 
 class Ocpp201(OcppLink):
@@ -42,7 +57,7 @@ class Ocpp201(OcppLink):
             "NotifyEVChargingNeeds": self.on_needs,
         }
         super().__init__(park, charger, socket, dict.fromkeys(NEWS, self.on_news) | handlers)
-        self.can_switch = False
+        self.can_switch = self.has_bare_events = False
         self.plugs: dict[int, int] = {}  # for each EVSE, the connector that is in use
         self.unplaced: tuple[str, str | None] = (
             "",
@@ -50,19 +65,24 @@ class Ocpp201(OcppLink):
         )  # a transaction with no EVSE, and its tag
 
     async def on_authorize(self, message: Fields) -> Payload:
-        return {"idTokenInfo": self.verdict(self.park.admits(_tag_in(message)))}
+        return {"idTokenInfo": self.verdict(self.park.admits(self.charger, _tag_in(message)))}
 
     async def on_status(self, message: Fields) -> Payload:
         """It is of a connector, and an EVSE's other connectors say nothing of its car."""
-        if state := self.bay(message.whole("evseId")):
-            word, plug = message.word("connectorStatus"), message.whole("connectorId")
-            if word == "occupied" and plug:
-                self.plugs[state.bay.connector] = plug
-            is_ours = plug == self.plugs.get(state.bay.connector, 1)
-            if word == "available" and (is_ours or not state.session):
-                self.park.told_status(state, VACANT, self.time_of(message))
-            elif not state.session:
-                self.park.told_status(state, OTHER)
+        evse, word = message.whole("evseId"), message.word("connectorStatus")
+        if not (state := self.bay(evse)):
+            self.tell_fault(evse, word)
+            return {}
+        plug = message.whole("connectorId")
+        if word == "occupied" and plug:
+            self.plugs[state.bay.connector] = plug
+        is_ours = plug == self.plugs.get(state.bay.connector, 1)
+        if is_ours or not plug or (word == "available" and not state.session):
+            self.tell_fault(evse, word)
+        if word == "available" and (is_ours or not state.session):
+            self.tell_status(state, VACANT, self.time_of(message))
+        elif not state.session:
+            self.tell_status(state, PLUGGED if word == "occupied" else OTHER)
         return {}
 
     async def on_needs(self, message: Fields) -> Payload:
@@ -81,6 +101,7 @@ class Ocpp201(OcppLink):
         park, kind, tag = self.park, message.word("eventType"), _tag_in(message)
         readings = self.readings(message.parts("meterValue"), is_live=kind == "updated")
         wh = next((reading.wh for reading in readings if reading.wh is not None), None)
+        self.has_bare_events |= message.word("triggerReason") == "trigger" and not readings
         at, known = self.time_of(message), [state.session for state in self.handler.bays]
         session = self._session(message, tag, wh, at)
         state = park.bays.get(session.bay) if session else None
@@ -90,15 +111,18 @@ class Ocpp201(OcppLink):
             status = STATES.get(message.part("transactionInfo").word("chargingState"))
             is_news = not park.is_late(at) and message.word("offline") != "true"
             if status and is_news and state.session is session:
-                park.told_status(state, status)
+                self.tell_status(state, status)
             for reading in readings:
                 park.metered(state, session, reading)
             if kind == "ended":
-                park.stopped(session, None, at)
+                energies = [reading.wh for reading in readings if reading.wh is not None]
+                why = message.part("transactionInfo").word("stoppedReason")
+                is_by_driver = (why or message.word("triggerReason")) in BY_DRIVER
+                park.stopped(session, energies[-1] if energies else None, at, is_by_driver)
         self.handler.must_ask |= kind == "ended" and (session is None or park.is_late(at))
         if kind == "ended" or not any(session is one for one in known):
             await self.stored()
-        return {"idTokenInfo": self.verdict(park.admits(tag))} if tag else {}
+        return {"idTokenInfo": self.verdict(park.admits(self.charger, tag))} if tag else {}
 
     def _session(
         self, message: Fields, tag: str | None, wh: float | None, at: float | None
@@ -118,6 +142,7 @@ class Ocpp201(OcppLink):
             self.unplaced = name, tag
             if evse.whole("id"):
                 park.strays.add(self.charger)
+                park.diagnostics.note_unlisted(self.charger, evse.whole("id") or 0)
             return None
         is_stale = bay.session is None or bay.session.id < park.store.lost_ids.start
         if kind != "started" and (kind == "ended" or not is_stale):
@@ -129,6 +154,7 @@ class Ocpp201(OcppLink):
         """One at a time, as chargers differ in how many they take."""
         asked = {"component": component, "variable": {"name": name}}
         answer = await self.call("GetVariables", {"getVariableData": [asked]})
+        self.is_known &= answer is not NO_ANSWER
         results = answer.parts("getVariableResult")
         return next(
             (one for one in results if one.part("variable").word("name") == name.lower()),
@@ -137,31 +163,59 @@ class Ocpp201(OcppLink):
 
     async def introduce(self, connector: int) -> Abilities:
         if not self.is_known:
+            self.is_known = True  # unless a question goes unanswered
             names = ("RateUnit", "PeriodsPerSchedule", "ACPhaseSwitchingSupported")
             found = [await self._variable({"name": "SmartChargingCtrlr"}, name) for name in names]
             self.learn_limits(*(one.text("attributeValue") for one in found[:2]))
             self.can_switch = found[2].word("attributeValue") in ("true", "1")
         return Abilities(can_switch=self.can_switch)
 
-    async def set_profile(self, request: ProfileRequest) -> bool:
-        fields, schedule = self.profile_of(request)
+    async def set_profile(self, request: ProfileRequest) -> bool | None:
+        (fields, schedule), purpose = self.profile_of(request), request.form.purpose
         number = {"id": profile_id(request)}
         fields |= number | {"chargingSchedule": [number | schedule]}
-        if request.session:
+        fields["chargingProfilePurpose"] = PURPOSES[purpose]
+        if request.session and purpose == TRANSACTION:
             fields["transactionId"] = request.session.transaction[:LONGEST_ID]
-        payload = {"evseId": request.connector, "chargingProfile": fields}
-        return (await self.call("SetChargingProfile", payload)).word("status") == "accepted"
+        evse = 0 if purpose == MAXIMUM else request.connector
+        return await self.is_accepted(
+            "SetChargingProfile", {"evseId": evse, "chargingProfile": fields}
+        )
+
+    async def clear(self, connector: int | None = None, purpose: str | None = None) -> bool:
+        """One purpose at a time, as there must be some criterion."""
+        for name in [PURPOSES[purpose]] if purpose else PURPOSES.values():
+            criteria: Payload = {} if connector is None else {"evseId": connector}
+            payload = {"chargingProfileCriteria": criteria | {"chargingProfilePurpose": name}}
+            if await self.call("ClearChargingProfile", payload) is NO_ANSWER:
+                return False
+        return True
+
+    def call_for(self, command: str, state: BayState) -> tuple[str, Payload]:
+        evse = state.bay.connector
+        token = {"idToken": self.park.own_tag(self.charger), "type": "Central"}
+        calls: dict[str, tuple[str, Payload]] = {
+            RESET: ("Reset", {"type": "Immediate"}),
+            UNLOCK: ("UnlockConnector", {"evseId": evse, "connectorId": self.plugs.get(evse, 1)}),
+            START: (
+                "RequestStartTransaction",
+                {"evseId": evse, "remoteStartId": 1, "idToken": token},
+            ),
+        }
+        return calls[command]
 
     async def set_meter(self) -> None:
-        settings = {"TxUpdatedMeasurands": MEASURANDS, "TxUpdatedInterval": SAMPLE_EVERY}
-        for name, value in settings.items():
+        for name, value in METER_SETTINGS.items():
             setting = {"component": {"name": "SampledDataCtrlr"}, "variable": {"name": name}}
             data = [setting | {"attributeValue": str(value)}]
             await self.call("SetVariables", {"setVariableData": data})
 
     async def ask(self, state: BayState, with_status: bool) -> None:
         evse = {"id": state.bay.connector}
-        asked = {"TransactionEvent" if state.session else "MeterValues": evse}
+        # Some chargers put no readings into an event that was asked for.
+        asked = {"TransactionEvent": evse} if state.session else {}
+        if not state.session or self.has_bare_events:
+            asked["MeterValues"] = evse
         if with_status:
             asked["StatusNotification"] = evse | {"connectorId": self.plugs.get(evse["id"], 1)}
         if with_status and state.drawing_since and not state.session:

@@ -7,35 +7,26 @@ import json
 import random
 from collections import deque
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import WebSocketException
+from websockets.frames import Opcode
 
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.protocol.faults import CALL, RESULT
 from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload
-from evsched_dist.service.simulated.outlet import Outlet, SimulatedCar
+from evsched_dist.service.simulated.outlet import Offer, Outlet, SimulatedCar
+from evsched_dist.service.simulated.quirks import Quirks
 
 ANSWER_WITHIN = 10  # real seconds
 
 
-@dataclass
-class Quirks:
-    lag: float = 0  # seconds before a new limit shows
-    in_watts: bool = False
-    is_smart: bool = True
-    refuses: float = 0  # the chance that it rejects a profile
-    ignores: float = 0  # that it gives no answer to one, which it may or may not apply
-    repeats: float = 0  # that it sends a start, a stop or a reading twice
-    drops: float = 0  # that its link breaks as it sends one
-    away: float = 300  # seconds, at most, until it is back
-    sample_every: float = 60
-    is_201: bool = False
-    can_switch: bool = False
+def _drop_pongs(socket: ClientConnection) -> None:
+    send = socket.protocol.send_frame
+    vars(socket.protocol)["send_frame"] = lambda f: None if f.opcode is Opcode.PONG else send(f)
 
 
 class Charger:
@@ -46,33 +37,62 @@ class Charger:
         self.rng, most_a = random.Random(f"{bay.name} {seed}"), site.most_of(bay) * site.unit_a
         self.outlet = Outlet(bay.phase_lines, most_a, site.voltage, quirks.lag, clock.now())
         dialect = Dialect201 if quirks.is_201 else Dialect16
-        self.dialect = dialect(self.outlet, bay.connector, quirks.in_watts, quirks.can_switch)
+        self.dialect = dialect(self.outlet, bay.connector, quirks)
+        self.outlet.leftover_a, self.outlet.faults_at = quirks.leftover_a, quirks.faults_at
+        self.idle_car: SimulatedCar | None = None  # plugged in, with no session
+        self.may_start = False  # whether a remote start would begin one for it
+        self.last_offer = 0.0  # of this session
         self.backlog: deque[tuple[SimulatedCar, Call]] = deque()  # kept until it is acknowledged
         self.wake, self.has_booted, self.is_guarded = asyncio.Event(), False, False
         self.told: str | None = None
         self.sample_at, self.orders = 0.0, 0
         self.numbers = itertools.count()
 
+    @property
+    def car(self) -> SimulatedCar | None:
+        return self.outlet.car or self.idle_car
+
     def plug(self, car: SimulatedCar) -> None:
-        self.outlet.swap(car, now := self.clock.now())
-        self.backlog.append((car, self.dialect.start(car, now)))
+        self.idle_car, self.may_start = car, True
+        if not self.quirks.needs_remote_start:
+            self._start(car, car.tag)
         self.wake.set()
 
-    def unplug(self) -> None:
+    def _start(self, car: SimulatedCar, tag: str) -> None:
+        self.idle_car, self.may_start, self.last_offer = None, False, 0
+        self.outlet.swap(car, now := self.clock.now())
+        self.backlog.append((car, self.dialect.start(car, tag, now)))
+
+    def _stop(self, reason: str) -> None:
         if car := self.outlet.car:
             self.outlet.swap(None, now := self.clock.now())
-            self.backlog.append((car, self.dialect.stop(car, now)))
-            self.wake.set()
+            self.backlog.append((car, self.dialect.stop(car, reason, now)))
+
+    def unplug(self) -> None:
+        self.idle_car, self.may_start = None, False
+        self._stop("EVDisconnected")
+        self.wake.set()
+
+    @property
+    def status(self) -> str:
+        status = self.outlet.status
+        if status == "Available" and self.idle_car:
+            return "Preparing"
+        return "Charging" if status == "SuspendedEVSE" and self.quirks.says_charging else status
 
     async def run(self, url: str) -> None:
         """Until it is cancelled."""
-        secret = base64.b64encode(f"{self.bay.charger}:{self.bay.password}".encode()).decode()
+        password = str(self.bay.password)
+        key = bytes.fromhex(password) if self.quirks.has_binary_key else password.encode()
+        secret = base64.b64encode(f"{self.bay.charger}:".encode() + key).decode()
         options: dict[str, Any] = {"proxy": None, "close_timeout": 0.1, "compression": None}
         options["subprotocols"] = [self.dialect.subprotocol]
         options["additional_headers"] = {"Authorization": f"Basic {secret}"}
         while True:
             with suppress(OSError, WebSocketException, TimeoutError):
                 async with connect(f"ws{url[4:]}/ocpp/{self.bay.charger}", **options) as socket:
+                    if not self.quirks.answers_pings:
+                        _drop_pongs(socket)
                     self.answers = asyncio.Queue[Payload | None]()
                     tasks = [asyncio.create_task(job(socket)) for job in (self._listen, self._talk)]
                     try:
@@ -96,15 +116,19 @@ class Charger:
     async def _talk(self, socket: ClientConnection) -> None:
         outlet, dialect, self.told = self.outlet, self.dialect, None
         if not self.has_booted:
+            await self.clock.sleep(self.quirks.boots_after)
             await self._call(socket, dialect.boot())
             self.has_booted = True
         while True:
             outlet.advance(now := self.clock.now())
             if self.backlog:
                 await self._deliver(socket, *self.backlog[0])
-            elif self.told != outlet.status:
-                self.told = outlet.status
-                await self._call(socket, dialect.status(now))
+            elif self.quirks.stops_at_zero and outlet.status == "SuspendedEVSE":
+                self.idle_car = outlet.car
+                self._stop("Other")
+            elif self.told != self.status:
+                self.told = self.status
+                await self._call(socket, dialect.status(self.told, now))
             elif now >= self.sample_at:
                 self.sample_at = now + self.quirks.sample_every
                 if outlet.car:
@@ -132,6 +156,8 @@ class Charger:
             if kind != CALL:
                 self.answers.put_nowait(rest[0] if kind == RESULT else None)
                 await asyncio.sleep(0)  # so that a transaction's id is known before its first order
+            elif self.quirks.boots_after and not self.has_booted:
+                continue
             elif (answer := self._answer(*rest)) is not None:
                 await socket.send(json.dumps([RESULT, number, answer]))
 
@@ -141,7 +167,11 @@ class Charger:
             is_mute = self.rng.random() < self.quirks.ignores
             answer = self._take_profile(payload, 0.5 if is_mute else self.quirks.refuses)
             return None if is_mute else answer
-        if payload.get("requestedMessage") == "StatusNotification":
+        if action == "ClearChargingProfile":
+            self._clear(payload.get("chargingProfileCriteria", payload))
+        elif action.endswith("StartTransaction") and self.idle_car and self.may_start:
+            self._start(self.idle_car, payload.get("idTag") or payload["idToken"]["idToken"])
+        elif payload.get("requestedMessage") == "StatusNotification":
             self.told = None
         elif action == "TriggerMessage":
             self.sample_at = 0
@@ -155,11 +185,29 @@ class Charger:
         )
         is_default, offers = "transactionId" not in profile, self.dialect.offers(schedule, now)
         is_ours = is_default or (outlet.car and outlet.car.transaction == profile["transactionId"])
-        if not (self.quirks.is_smart and is_ours and offers) or self.rng.random() < refuses:
+        form = {profile["chargingProfilePurpose"], profile["chargingProfileKind"]}
+        is_taken = self.quirks.is_smart and form.isdisjoint(self.quirks.refuses_forms)
+        is_taken &= "Max" not in profile["chargingProfilePurpose"]
+        if not (is_taken and is_ours and offers) or self.rng.random() < refuses:
             return {"status": "Rejected"}
         self.orders += 1
-        if is_default:  # it applies only to the next transaction
-            outlet.default_a, self.is_guarded = offers[0].amperes, True
-        else:
+        if is_default and payload.get("connectorId") == 0:
+            return ACCEPTED  # that of its own connector comes first
+        if is_default:
+            outlet.default, self.is_guarded = offers, True
+        # Most apply a default profile only to the next transaction.
+        if outlet.car and (not is_default or "TxProfile" in self.quirks.refuses_forms):
+            is_deaf = self.quirks.is_deaf_on_resume and offers[0].amperes and not self.last_offer
+            self.last_offer = offers[0].amperes
+            if is_deaf:
+                offers = [one._replace(amperes=outlet.most_a, told=one.amperes) for one in offers]
             outlet.follow(offers, now)
         return ACCEPTED
+
+    def _clear(self, criteria: Payload) -> None:
+        outlet, now, purpose = self.outlet, self.clock.now(), criteria.get("chargingProfilePurpose")
+        if purpose in (None, "TxDefaultProfile"):
+            outlet.default, outlet.leftover_a = [Offer(now, outlet.most_a)], None
+            self.is_guarded = False
+        if purpose in (None, "TxProfile") and outlet.car:
+            outlet.follow(outlet.default, now)

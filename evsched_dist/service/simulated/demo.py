@@ -14,8 +14,9 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
-from evsched_dist.service.simulated.charger import Charger, Quirks
+from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drawn_now, drive
+from evsched_dist.service.simulated.quirks import Quirks
 
 SPEED, OPENS, CARS, PAST_DAYS = 120, 6.5 * 3600, 15, 21
 METER_EVERY = 10  # seconds

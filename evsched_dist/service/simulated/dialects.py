@@ -5,6 +5,7 @@ from typing import Any
 
 from evsched_dist.service.clock import stamp
 from evsched_dist.service.simulated.outlet import Offer, Outlet, SimulatedCar
+from evsched_dist.service.simulated.quirks import Quirks
 
 Payload = dict[str, Any]
 Call = tuple[str, Payload]
@@ -14,9 +15,9 @@ ACCEPTED = {"status": "Accepted"}
 class Dialect16:
     subprotocol = "ocpp1.6"
 
-    def __init__(self, outlet: Outlet, connector: int, is_in_watts: bool, can_switch: bool) -> None:
-        self.outlet, self.connector = outlet, connector
-        self.is_in_watts, self.can_switch = is_in_watts, can_switch
+    def __init__(self, outlet: Outlet, connector: int, quirks: Quirks) -> None:
+        self.outlet, self.connector, self.quirks = outlet, connector, quirks
+        self.is_in_watts, self.can_switch = quirks.in_watts, quirks.can_switch
 
     def boot(self) -> Call:
         return "BootNotification", {
@@ -24,16 +25,17 @@ class Dialect16:
             "chargePointModel": "Made up",
         }
 
-    def status(self, now: float) -> Call:
-        facts = {"connectorId": self.connector, "errorCode": "NoError"}
-        return "StatusNotification", facts | {"status": self.outlet.status}
+    def status(self, status: str, now: float) -> Call:
+        code = "GroundFailure" if status == "Faulted" else "NoError"
+        facts = {"connectorId": self.connector, "errorCode": code, "status": status}
+        return "StatusNotification", facts
 
-    def start(self, car: SimulatedCar, now: float) -> Call:
-        facts = {"connectorId": self.connector, "idTag": car.tag, "timestamp": stamp(now)}
+    def start(self, car: SimulatedCar, tag: str, now: float) -> Call:
+        facts = {"connectorId": self.connector, "idTag": tag, "timestamp": stamp(now)}
         return "StartTransaction", facts | {"meterStart": int(self.outlet.wh)}
 
-    def stop(self, car: SimulatedCar, now: float) -> Call:
-        facts = {"transactionId": -1, "timestamp": stamp(now)}
+    def stop(self, car: SimulatedCar, reason: str, now: float) -> Call:
+        facts = {"transactionId": -1, "timestamp": stamp(now), "reason": reason}
         return "StopTransaction", facts | {"meterStop": int(self.outlet.wh)}
 
     def sample(self, car: SimulatedCar, now: float) -> Call:
@@ -47,7 +49,9 @@ class Dialect16:
 
     def _samples(self) -> list[Payload]:
         outlet = self.outlet
-        currents = {phase: outlet.amperes * (phase in outlet.phases) for phase in (1, 2, 3)}
+        currents = {
+            phase: outlet.amperes * (phase in outlet.phases) for phase in self.quirks.reports
+        }
         return [{"value": round(outlet.wh, 1)}] + [
             {"value": round(amperes, 1), "measurand": "Current.Import", "phase": f"L{phase}"}
             for phase, amperes in currents.items()
@@ -86,19 +90,22 @@ class Dialect201(Dialect16):
         station = {"vendorName": "evsched-dist", "model": "Made up"}
         return "BootNotification", {"chargingStation": station, "reason": "PowerUp"}
 
-    def status(self, now: float) -> Call:
-        if car := self.outlet.car:
+    def status(self, status: str, now: float) -> Call:
+        if (car := self.outlet.car) and status != "Faulted":
             return self._event("Updated", "ChargingStateChanged", car, now)
         facts = {"evseId": self.connector, "connectorId": 1, "timestamp": stamp(now)}
-        return "StatusNotification", facts | {"connectorStatus": "Available"}
+        word = "Occupied" if status == "Preparing" else status
+        return "StatusNotification", facts | {"connectorStatus": word}
 
-    def start(self, car: SimulatedCar, now: float) -> Call:
+    def start(self, car: SimulatedCar, tag: str, now: float) -> Call:
         car.transaction = f"{now:.3f}"
         action, event = self._event("Started", "Authorized", car, now)
-        return action, event | {"idToken": {"idToken": car.tag, "type": "ISO14443"}}
+        return action, event | {"idToken": {"idToken": tag, "type": "ISO14443"}}
 
-    def stop(self, car: SimulatedCar, now: float) -> Call:
-        return self._event("Ended", "EVDeparted", car, now)
+    def stop(self, car: SimulatedCar, reason: str, now: float) -> Call:
+        action, event = self._event("Ended", "ChargingStateChanged", car, now)
+        event["transactionInfo"]["stoppedReason"] = reason
+        return action, event
 
     def sample(self, car: SimulatedCar, now: float) -> Call:
         return self._event("Updated", "MeterValuePeriodic", car, now)
@@ -106,6 +113,9 @@ class Dialect201(Dialect16):
     def _event(self, kind: str, reason: str, car: SimulatedCar, now: float) -> Call:
         self.events += 1
         state = self.outlet.status if self.outlet.car else "Idle"
+        if state == "SuspendedEVSE" and self.quirks.says_charging:
+            state = "Charging"
+        state = "EVConnected" if state == "Faulted" else state
         return "TransactionEvent", {
             "eventType": kind,
             "timestamp": stamp(now),

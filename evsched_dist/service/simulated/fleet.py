@@ -29,9 +29,7 @@ async def drive(
         await clock.sleep(monday + 60 * one.arrival - clock.now())
         bay = (advice and await advice()) or one.bay
         free = [
-            c
-            for c in chargers
-            if not c.outlet.car and (c.bay.charger == bay or c.bay.line in one.lines)
+            c for c in chargers if not c.car and (c.bay.charger == bay or c.bay.line in one.lines)
         ]
         if not free:
             return None

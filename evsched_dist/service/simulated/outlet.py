@@ -24,12 +24,14 @@ class Flow(NamedTuple):
     end: float
     lines: tuple[int, ...]
     amperes: float
+    beyond: float = 0  # of them, above what the charger had accepted
 
 
 class Offer(NamedTuple):
     start: float
     amperes: float
     phase: int = 0  # of the charger's, if it is to use only that
+    told: float = math.inf  # what it had accepted, if it offers more
 
 
 class Outlet:
@@ -40,7 +42,9 @@ class Outlet:
     ) -> None:
         self.lines, self.most_a, self.voltage, self.lag, self.now = lines, most_a, voltage, lag, now
         self.car: SimulatedCar | None = None
-        self.default_a = most_a  # until it is told otherwise
+        self.default = [Offer(now, most_a)]  # until it is told otherwise
+        self.leftover_a: float | None = None  # which outranks that
+        self.faults_at = math.inf
         self.offer, self.pending = Offer(now, most_a), deque[Offer]()
         self.flows: list[Flow] = []
         self.wh = 0.0
@@ -48,8 +52,13 @@ class Outlet:
     @property
     def amperes(self) -> float:
         car, offered = self.car, min(self.offer.amperes, self.most_a)
+        offered *= self.now < self.faults_at
         is_taking = car and offered >= car.least_a and car.got < car.needs - 1e-3
         return min(offered, car.most_a) if car and is_taking else 0
+
+    @property
+    def beyond(self) -> float:
+        return max(0, self.amperes - self.offer.told)
 
     @property
     def phases(self) -> tuple[int, ...]:
@@ -62,6 +71,8 @@ class Outlet:
 
     @property
     def status(self) -> str:
+        if self.now >= self.faults_at:
+            return "Faulted"
         if not self.car:
             return "Available"
         is_offered = self.offer.amperes >= LEAST_A
@@ -73,6 +84,7 @@ class Outlet:
 
     def next_change(self) -> float:
         times = [self.pending[0].start] if self.pending else []
+        times += [self.faults_at] if self.now < self.faults_at else []
         if self.car and self.amperes:
             times.append(self.now + (self.car.needs - self.car.got) / self._wh_a_second)
         return min(times, default=math.inf)
@@ -81,11 +93,9 @@ class Outlet:
         while (until := min(now, self.next_change())) > self.now or self.next_change() <= now:
             if self.car and self.amperes and until > self.now:
                 lines = tuple(self.lines[phase - 1] for phase in self.phases)
-                flow, wh = (
-                    Flow(self.now, until, lines, self.amperes),
-                    self._wh_a_second * (until - self.now),
-                )
-                if self.flows and self.flows[-1][1:] == (self.now, lines, self.amperes):
+                flow = Flow(self.now, until, lines, self.amperes, self.beyond)
+                wh = self._wh_a_second * (until - self.now)
+                if self.flows and self.flows[-1][1:] == (self.now, *flow[2:]):
                     flow = flow._replace(start=self.flows.pop().start)
                 self.flows.append(flow)
                 self.car.got, self.wh = self.car.got + wh, self.wh + wh
@@ -102,5 +112,7 @@ class Outlet:
 
     def swap(self, car: SimulatedCar | None, now: float) -> None:
         self.advance(now)
-        self.car, self.offer = car, Offer(now, self.default_a)
-        self.pending.clear()
+        offers = self.default if self.leftover_a is None else [Offer(now, self.leftover_a)]
+        begun = [offer for offer in offers if offer.start <= now] or offers[:1]
+        self.car, self.offer = car, begun[-1]
+        self.pending = deque(offers[len(begun) :])

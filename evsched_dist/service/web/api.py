@@ -15,6 +15,7 @@ from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.web.chargers import charger_routes
 from evsched_dist.service.web.drivers import PAGES, driver_routes
+from evsched_dist.service.web.installer import installer_routes
 from evsched_dist.service.web.middleware import SecurityMiddleware, is_same
 from evsched_dist.service.web.operator import operator_routes
 from evsched_dist.version import VERSION
@@ -43,7 +44,8 @@ def new_app(
             raise HTTPException(401, "The token is wrong.", {"WWW-Authenticate": "Bearer"})
 
     for_operator = operator_routes(manager, decider, reload, address)
-    app.include_router(for_operator, dependencies=[Depends(is_operator)])
+    for routes in (for_operator, installer_routes(manager)):
+        app.include_router(routes, dependencies=[Depends(is_operator)])
     app.include_router(driver_routes(decider))
     app.include_router(charger_routes(manager))
     app.mount("/static", StaticFiles(directory=PAGES))

@@ -2,6 +2,7 @@
 
 import asyncio
 import base64
+import hmac
 import logging
 import re
 from contextlib import suppress
@@ -13,10 +14,12 @@ from evsched_dist.service.protocol.fields import folded
 from evsched_dist.service.protocol.link import OcppLink
 from evsched_dist.service.protocol.v16 import Ocpp16
 from evsched_dist.service.protocol.v201 import Ocpp201
-from evsched_dist.service.web.middleware import TokenBucket, is_foreign, is_same
+from evsched_dist.service.web.middleware import TokenBucket, is_foreign
 
 log = logging.getLogger(__name__)
-MOST_BYTES = 256 * 1024  # in a message; a longer one closes the link
+# In a message; a longer one closes the link. A last event may take 1.1 kB a minute of the stay.
+MOST_BYTES = 8 * 1024 * 1024
+BYTES_A_MESSAGE = 16 * 1024  # a longer one counts as several towards the rate
 RATE, BURST = 20, 200  # messages a second from one charger, and at once; the rest wait
 FIRST_WORD = 2  # real seconds for which a charger may speak first, as one that boots must
 WRONG_PASSWORD = 0.5  # real seconds before the refusal
@@ -43,12 +46,15 @@ def _is_admitted(socket: WebSocket, charger: str, password: str | None) -> bool:
     if password is None:
         return not is_foreign(socket.headers, is_open=True)
     scheme, _, encoded = socket.headers.get("authorization", "").partition(" ")
+    spellings = [password.encode()]
+    if re.fullmatch(r"([0-9a-fA-F]{2})+", password):  # OCPP 1.6 sends such a key as its bytes
+        spellings += [bytes.fromhex(password), password.upper().encode(), password.lower().encode()]
     try:
-        return scheme.lower() == "basic" and is_same(
-            base64.b64decode(encoded), f"{charger}:{password}"
-        )
+        given = base64.b64decode(encoded)
     except ValueError:
         return False
+    expected = (f"{charger}:".encode() + spelling for spelling in spellings)
+    return scheme.lower() == "basic" and any(hmac.compare_digest(given, one) for one in expected)
 
 
 def charger_routes(manager: ControlLoop) -> APIRouter:
@@ -112,8 +118,10 @@ async def _handler(link: OcppLink) -> None:
 async def _listen(socket: WebSocket, link: OcppLink, handler: asyncio.Task[None]) -> None:
     bucket = TokenBucket(RATE * link.park.clock.speed, BURST)
     while (message := await socket.receive())["type"] == "websocket.receive":
-        while wait := bucket.take():
-            await asyncio.sleep(wait)
+        text = message.get("bytes") or message.get("text") or ""
+        for _ in range(1 + len(text) // BYTES_A_MESSAGE):
+            while wait := bucket.take():
+                await asyncio.sleep(wait)
         if handler.done():
             return
-        await link.receive(message.get("bytes") or message.get("text") or "")
+        await link.receive(text)

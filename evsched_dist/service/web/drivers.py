@@ -2,27 +2,46 @@
 
 from datetime import datetime, time, timedelta
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, Header, HTTPException
 from fastapi.responses import FileResponse
-from pydantic import AwareDatetime, BaseModel, Field
+from pydantic import AwareDatetime, BaseModel, Field, NaiveDatetime
 
-from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.bays import FINISHED, PLUGGED, BayState, Outlook
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.web import views
 
 PAGES = Path(__file__).with_name("pages")
 LONGEST_STAY = timedelta(days=14)
+PRIVATE = ("leaves", "needed_kwh", "expected_start", "expected_end", "ready_from", "ready_by")
+WishKey = Annotated[
+    str | None,
+    Header(
+        alias="X-Wish-Key", description="A secret. A wish stated with one needs it from then on."
+    ),
+]
 
 
 class Wish(BaseModel):
-    leaves: time | AwareDatetime = Field(description="The next such time at the site, or a moment.")
+    leaves: time | AwareDatetime | NaiveDatetime = Field(
+        description="The next such time at the site, or a moment. Without a zone, it is the site's."
+    )
     kwh: float = Field(gt=0, le=300, description="In all, since the car was plugged in.")
+    transaction_id: int | None = Field(None, description="If given, no other car gets the wish.")
+
+
+class DriverView(views.BayView):
+    now: datetime
+    is_online: bool
+    is_private: bool = Field(description="Another page has stated the wish, so it is left out.")
 
 
 class Entrance(BaseModel):
     bay: str | None = Field(description="The free bay to take; null if there is none.")
+    reason: str | None = Field(None, description="Why not: full, or cannot start.")
+    has_fallback: bool = Field(False, description="Whether every bay charges without the service.")
 
 
 def found(state: BayState | None) -> BayState:
@@ -37,32 +56,62 @@ def session_of(state: BayState) -> Session:
     return state.session
 
 
+def _departure(leaves: time | datetime, now: datetime) -> float:
+    if not isinstance(leaves, datetime):
+        leaves = datetime.combine(now.date(), leaves, now.tzinfo)
+        leaves += timedelta(days=leaves <= now)
+    leaves = leaves.replace(tzinfo=leaves.tzinfo or now.tzinfo)
+    if not now < leaves <= now + LONGEST_STAY:
+        raise HTTPException(422, "The time at which you leave must be within the next 14 days.")
+    return leaves.timestamp()
+
+
+def _is_occupied(state: BayState) -> bool:
+    return state.is_online and bool(state.session or state.status in (PLUGGED, FINISHED))
+
+
 def driver_routes(decider: Decider) -> APIRouter:
     router, park = APIRouter(tags=["driver"]), decider.park
 
+    def owner(key: str | None) -> str:
+        return park.store.digest("wish", key) if key else ""
+
+    def view_of(state: BayState, key: str | None) -> DriverView:
+        now, session = park.clock.now(), state.session
+        facts = views.bay_view(park, state, now).model_dump()
+        is_private = session is not None and session.wish_owner not in ("", owner(key))
+        if is_private:
+            facts |= dict.fromkeys(PRIVATE) | {"late": False, "need_is_met": False}
+        return DriverView(
+            **facts, now=views.at_site(park, now), is_online=state.is_online, is_private=is_private
+        )
+
     @router.get("/bay/{link}", include_in_schema=False)
     async def page(link: str) -> FileResponse:
-        found(park.linked.get(link))
-        return FileResponse(PAGES / "driver.html")
+        """For a link that has been renewed, the page itself says so."""
+        return FileResponse(PAGES / "driver.html", 200 if link in park.linked else 404)
 
     @router.get("/api/bay/{link}")
-    async def own_bay(link: str) -> views.BayView:
-        return views.bay_view(park, found(park.linked.get(link)), park.clock.now())
+    async def own_bay(link: str, key: WishKey = None) -> DriverView:
+        return view_of(found(park.linked.get(link)), key)
 
     @router.put("/api/bay/{link}")
-    async def wish(link: str, body: Wish) -> views.BayView:
-        state, now = found(park.linked.get(link)), views.at_site(park, park.clock.now())
-        session = session_of(state)
-        if not isinstance(leaves := body.leaves, datetime):
-            leaves = datetime.combine(now.date(), leaves, now.tzinfo)
-            leaves += timedelta(days=leaves <= now)
-        if not now < leaves <= now + LONGEST_STAY:
-            raise HTTPException(422, "leaves: it must be within the next 14 days")
-        session.due, session.kwh, session.is_stated = leaves.timestamp(), body.kwh, True
-        session.rests, session.rest_until = 0, 0
+    async def wish(link: str, body: Wish, key: WishKey = None) -> DriverView:
+        session = session_of(state := found(park.linked.get(link)))
+        is_owner = bool(key) and session.wish_owner == owner(key)
+        if body.transaction_id not in (None, session.id):
+            raise HTTPException(409, "Your visit has ended, and another car is here.")
+        if not (state.is_online or is_owner):
+            raise HTTPException(409, "The charger is offline, so we cannot tell whose car is here.")
+        if session.wish_owner and not is_owner:
+            raise HTTPException(409, "The wish for this car was given on another phone.")
+        session.due = _departure(body.leaves, views.at_site(park, park.clock.now()))
+        session.kwh, session.is_stated, session.wish_owner = body.kwh, True, owner(key)
+        session.rests, session.rest_until, state.outlook = 0, 0, Outlook()
+        decider.told = object()  # so that even the same wish gets its times again
         park.save(state)
         await park.store.flush()
-        return views.bay_view(park, state, park.clock.now())
+        return view_of(state, key)
 
     @router.get("/entrance", include_in_schema=False)
     async def entrance_page() -> FileResponse:
@@ -71,9 +120,14 @@ def driver_routes(decider: Decider) -> APIRouter:
     @router.get("/api/entrance")
     async def entrance() -> Entrance:
         """One bay's name, and nothing of any car."""
-        if not (state := await decider.best_bay()):
-            return Entrance(bay=None)
-        is_alone = len(park.chargers.get(state.bay.charger, ())) == 1
-        return Entrance(bay=state.bay.charger if is_alone else state.bay.name)
+        states = [state for state in park.bays.values() if not state.is_absent]
+        has_fallback = all(state.floor for state in states)
+        if not (best := await decider.best_bay()):
+            is_full = bool(states) and all(map(_is_occupied, states))
+            reason = "full" if is_full else "cannot start"
+            return Entrance(bay=None, reason=reason, has_fallback=has_fallback)
+        is_alone = len(park.chargers.get(best.bay.charger, ())) == 1
+        name = best.bay.charger if is_alone else best.bay.name
+        return Entrance(bay=name, reason=None, has_fallback=has_fallback)
 
     return router

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
+from contextlib import closing
 from datetime import datetime
 
 import segno
@@ -11,14 +12,16 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import BaseModel, Field, StrictFloat
 
 from evsched_dist.errors import InputError
-from evsched_dist.model.units import per_line
+from evsched_dist.model.units import MAX_ACTIVE, per_line
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.manager import ControlLoop
+from evsched_dist.service.park.statement import StatementRow, statement, statement_csv
+from evsched_dist.service.park.store import Archive
 from evsched_dist.service.web import views
 from evsched_dist.service.web.drivers import found, session_of
 from evsched_dist.service.web.metrics import Metrics
 
-EACH = "One number, or one for each line."
+EACH = "One number, or one for each line. A line with null is not lowered."
 
 
 class First(BaseModel):
@@ -26,8 +29,10 @@ class First(BaseModel):
 
 
 class Lowering(BaseModel):
-    max_active: int | list[int] | None = Field(None, description=f"For on/off control. {EACH}")
-    limit_a: int | list[int] | None = Field(None, description=f"In amperes. {EACH}")
+    max_active: int | list[int | None] | None = Field(
+        None, description=f"For on/off control. {EACH}"
+    )
+    limit_a: int | list[int | None] | None = Field(None, description=f"In amperes. {EACH}")
     minutes: float = Field(gt=0, le=20_160)
 
 
@@ -87,6 +92,8 @@ def operator_routes(
         name = "limit_a" if park.site.is_in_amperes else "max_active"
         if (limits := getattr(body, name)) is None:
             raise InputError(f"{name}: Field required")
+        if isinstance(limits, list):
+            limits = [MAX_ACTIVE if limit is None else limit for limit in limits]
         park.available.set_cap(park.clock.now() + 60 * body.minutes, per_line(limits, name))
         park.changed.set()
         await park.store.flush()
@@ -118,6 +125,24 @@ def operator_routes(
             await handler.link.close()
         park.write_off(charger)
         await park.store.flush()
+
+    async def statement_of(month: str) -> list[StatementRow]:
+        await park.store.flush()
+
+        def read() -> list[StatementRow]:
+            with closing(Archive(park.store.folder)) as archive:
+                return statement(park.site, archive, month)
+
+        return await asyncio.to_thread(read)
+
+    @router.get("/api/statement/{month}.csv", response_class=Response)
+    async def statement_as_csv(month: str) -> Response:
+        return Response(statement_csv(await statement_of(month)), media_type="text/csv")
+
+    @router.get("/api/statement/{month}")
+    async def statement_as_json(month: str) -> list[dict[str, str | int | float]]:
+        """Each name's metered energy, in the sessions that ended in a month such as 2026-03."""
+        return [row._asdict() for row in await statement_of(month)]
 
     async def codes_of(bays: list[str], request: Request) -> list[Code]:
         base = (address or str(request.base_url)).rstrip("/")

@@ -4,15 +4,19 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from evsched_dist.model.units import LINES
+from evsched_dist.model.fuses import first_row
+from evsched_dist.model.units import LINES, MAX_ACTIVE
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import BayState, drawn_amperes, taken, totals
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.curve import point_of
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import drawn_by, possible_loads, taken, totals
 from evsched_dist.service.turns import in_turns
+from evsched_dist.service.web.alarms import alarms_of
 
-FAILURE_SHOWN = 3600  # seconds for which a failed decision stays an alarm
+ESTIMATE = "Whether any of `drawn_a` is not measured."
+LATE_BY = 60  # seconds that are worth a warning
 
 
 class BayView(BaseModel):
@@ -22,7 +26,8 @@ class BayView(BaseModel):
     transaction_id: int | None = None
     allowed: bool = Field(description="Whether the car is offered current.")
     state: str = Field(
-        description="free, waiting, starting, charging, stopping, resting, refused or written off."
+        description="free, waiting, starting, charging, stopping, resting, refused, out of order, "
+        "cut off, not installed or written off."
     )
     trouble: str | None = Field(description="Why the bay counts as drawing all it might.")
     phases: int = Field(description="As it is counted.")
@@ -31,13 +36,22 @@ class BayView(BaseModel):
     drawn_a: float | None = Field(description="On its heaviest phase; null if it is not known.")
     fallback: bool
     first: bool = False
-    stated: bool = Field(False, description="Whether the driver gave `leaves` and `needed_kwh`.")
+    stated: bool = Field(default=False, description="Whether the driver gave the wish below.")
     leaves: datetime | None = None
     needed_kwh: float | None = None
     charged_kwh: float | None = None
     expected_start: datetime | None = None
-    expected_end: datetime | None = None
+    expected_end: datetime | None = Field(default=None, description="The likeliest time.")
     late: bool = False
+    ready_from: datetime | None = Field(
+        default=None, description="The range around `expected_end`."
+    )
+    ready_by: datetime | None = None
+    need_is_met: bool = False
+    fault: str | None = Field(default=None, description="As its charger reports it.")
+    circuits: list[str] = Field(default=[], description="That it is behind, the nearest first.")
+    drawn_is_estimate: bool = Field(default=False, description=ESTIMATE)
+    charged_is_estimate: bool = False
 
 
 class LineView(BaseModel):
@@ -48,6 +62,18 @@ class LineView(BaseModel):
     offered_a: float
     drawn_a: float
     building_a: float | None = Field(description="Its own load, by the meter.")
+    drawn_is_estimate: bool = Field(default=False, description=ESTIMATE)
+
+
+class CircuitView(BaseModel):
+    """Each list has the site's three lines."""
+
+    name: str
+    parent: str | None
+    limit_a: list[int]
+    taken_a: list[float] = Field(description="Given, or that a charger might be using.")
+    drawn_a: list[float]
+    drawn_is_estimate: bool = Field(description=ESTIMATE)
 
 
 class ParkView(BaseModel):
@@ -58,6 +84,11 @@ class ParkView(BaseModel):
     alarms: list[str]
     faults: dict[str, list[str]] = Field(description="How each charger departs from OCPP.")
     bays: list[BayView]
+    circuits: list[CircuitView]
+    alarm_subjects: list[str | None] = Field(description="For each alarm, what to search for.")
+    lowered_to: list[int | None] | None = Field(description="Null for a line that is not lowered.")
+    limit_kw: float | None = Field(description="What the cars may have on all lines together.")
+    taken_kw: float
 
 
 def at_site(park: CarPark, moment: float) -> datetime:
@@ -67,6 +98,12 @@ def at_site(park: CarPark, moment: float) -> datetime:
 def _activity(state: BayState) -> str:
     if state.is_written_off:
         return "written off"
+    if state.is_absent:
+        return "not installed"
+    if state.fault:
+        return "out of order"
+    if state.was_cut_off:
+        return "cut off"
     if state.drawing_since is not None:
         is_stopping = state.is_lowering and not (state.profile.units or state.is_refusing)
         return "stopping" if is_stopping else "charging"
@@ -79,7 +116,7 @@ def _activity(state: BayState) -> str:
 
 def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     bay, session = state.bay, state.session
-    is_unknown = state.drawing_since is not None and state.drawn_a is None
+    drawn, circuits = drawn_by(state), park.available.fuses.circuits_of(bay.name)
     view = BayView(
         charger=bay.charger,
         connector=bay.connector,
@@ -90,7 +127,10 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
         phases=state.phases,
         lines=list(state.lines),
         offered_a=state.offered_a,
-        drawn_a=None if is_unknown else round(drawn_amperes(state), 1),
+        drawn_a=round(max(drawn.amperes.values(), default=0), 1) if drawn.is_known else None,
+        drawn_is_estimate=not drawn.is_measured,
+        fault=state.fault,
+        circuits=[park.site.circuits[number].name for number in circuits],
         fallback=bay.fallback,
         stated=bool(session and session.is_stated),
     )
@@ -100,20 +140,23 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     state.count_time(now)
     charged = history.kwh_taken(park.site, session)
     view.needed_kwh, view.charged_kwh = round(session.kwh, 1), round(charged, 1)
-    view.leaves = at_site(park, session.due)
-    start = now if view.allowed else state.expected_start
-    if start is not None and not session.rests:
-        start, amperes = max(start, now), state.settled_a(now) or state.offered_a
-        minutes = history.minutes_for(park.site, session.kwh - charged, state.phases, amperes)
-        end = start + 60 * min(minutes, history.MAX_MINUTES)
-        view.expected_start = None if view.allowed else at_site(park, start)
-        view.expected_end, view.late = at_site(park, end), end > max(session.due, now + 60)
+    view.charged_is_estimate = bool(charged and not session.metered)
+    view.leaves, view.need_is_met = at_site(park, session.due), charged >= session.kwh
+    if view.need_is_met or session.rests or session.is_refused:
+        return view
+    start, *ready = (at_site(park, max(at, now)) if at else None for at in state.outlook[:4])
+    view.expected_start = None if view.allowed else start
+    view.ready_from, view.expected_end, view.ready_by = ready
+    most_a = state.most * park.site.unit_a
+    soonest = now + 60 * history.minutes_for(park.site, session.kwh - charged, state.phases, most_a)
+    view.late = state.outlook.is_late or soonest > max(session.due, now) + LATE_BY
     return view
 
 
 def line_views(park: CarPark, now: float) -> list[LineView]:
     states, point, building = park.bays.values(), point_of(park, now), park.available.building
     drawing = totals((state.lines, 1) for state in states if state.drawing_since)
+    guessed = {line for s in states if not drawn_by(s).is_measured for line in s.lines}
     units, limits = taken(states, now), park.available.at(now, 0)
     return [
         LineView(
@@ -126,44 +169,52 @@ def line_views(park: CarPark, now: float) -> list[LineView]:
             building_a=round(building.load[line - 1], 1)
             if building and not building.trouble(now)
             else None,
+            drawn_is_estimate=line in guessed,
         )
         for line in LINES
     ]
 
 
-def alarms_of(decider: Decider, now: float) -> list[str]:
-    park, alarms = decider.park, []
-    if failure := park.store.failure:
-        alarms.append(f"The store cannot be written ({failure}). No new charge can start.")
-    if park.refusal:
-        alarms.append(f"The new site file was refused, and the old one stays: {park.refusal}")
-    if park.available.building and (trouble := park.available.building.trouble(now)):
-        alarms.append(f"The building's meter {trouble}, so the cars are held to the safe limit.")
-    steady = [s for s in park.bays.values() if s.doubt(now) or not s.is_lowering]
-    for line, units, limit in zip(
-        LINES, taken(steady, now), park.available.at(now, 0), strict=True
-    ):
-        if units > limit:
-            alarms.append(f"Line {line} may be drawing more than its limit.")
-    if now - decider.failed_at < FAILURE_SHOWN:
-        alarms.append("The controller failed within the last hour, and a simple rule stood in.")
-    alarms += [
-        f"{name} has a connector that is not in the site file." for name in sorted(park.strays)
+def circuit_views(park: CarPark, now: float) -> list[CircuitView]:
+    fuses, states = park.available.fuses, park.bays.values()
+    if not park.site.circuits:
+        return []
+    drawn = {state.bay.name: drawn_by(state) for state in states}
+    guessed = {n for bay in drawn if not drawn[bay].is_measured for n in fuses.circuits_of(bay)}
+    given = fuses.sums(possible_loads(states, now))
+    flowing = fuses.sums(load for bay in drawn for load in drawn[bay].loads(bay))
+    return [
+        CircuitView(
+            name=circuit.name,
+            parent=circuit.parent,
+            limit_a=list(circuit.limit_a),
+            taken_a=given[first_row(number) : first_row(number + 1)],
+            drawn_a=[round(a, 1) for a in flowing[first_row(number) : first_row(number + 1)]],
+            drawn_is_estimate=number in guessed,
+        )
+        for number, circuit in enumerate(park.site.circuits)
     ]
-    for name, state in park.bays.items():
-        if doubt := state.doubt(now):
-            alarms.append(f"{name} {doubt}, and counts as drawing all it might.")
-    return alarms
 
 
 async def park_view(decider: Decider) -> ParkView:
     park, now = decider.park, decider.park.clock.now()
+    cap, total = park.available.cap(now), park.available.total_a(now)
+    lines, alarms = line_views(park, now), alarms_of(decider, now)
     return ParkView(
         now=at_site(park, now),
         unit="amperes" if park.site.is_in_amperes else "places",
-        lowered_until=at_site(park, cap[0]) if (cap := park.available.cap(now)) else None,
-        lines=line_views(park, now),
-        alarms=alarms_of(decider, now),
-        faults={name: faults for name in park.chargers if (faults := park.faults_of(name))},
+        lowered_until=at_site(park, cap[0]) if cap else None,
+        lowered_to=[None if limit == MAX_ACTIVE else limit for limit in cap[1]] if cap else None,
+        lines=lines,
+        circuits=circuit_views(park, now),
+        limit_kw=None if total is None else round(total * park.site.voltage / 1000, 1),
+        taken_kw=round(
+            sum(one.taken for one in lines) * park.site.unit_a * park.site.voltage / 1000, 1
+        ),
+        alarms=[alarm.text for alarm in alarms],
+        alarm_subjects=[alarm.about for alarm in alarms],
+        faults={
+            name: faults for name in park.chargers if (faults := park.diagnostics.faults_of(name))
+        },
         bays=[bay_view(park, state, now) async for state in in_turns(park.bays.values())],
     )

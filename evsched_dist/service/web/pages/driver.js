@@ -1,6 +1,7 @@
-import { $, ask, clock, keep, make, say } from "./common.js";
+import { $, DAY, act, amount, ask, clock, dayName, keep, make, midnight, readyTime, say, when } from "./common.js";
 
 const path = `../api/bay/${location.pathname.split("/").pop()}`;
+const DAYS = 14; // that a stay may last
 const STATES = {
   free: "Plug in your car",
   waiting: "Waiting for its turn",
@@ -9,36 +10,101 @@ const STATES = {
   stopping: "Pausing",
   resting: "Full, or on its own timer",
   refused: "This tag may not charge here",
+  "cut off": "The charger has ended your session. Please start it again",
+  "out of order": "This charger is out of order",
   "written off": "This charger is out of order",
+  "not installed": "This charger is not in use yet",
 };
+// A page belongs to the first visit that it sees, and never shows the next driver's.
+let [visit, isOver, isEdited, now] = [null, false, false, null];
 
-function show(bay) {
-  const hasCar = bay.transaction_id !== null;
-  say("name", `Bay ${bay.charger}/${bay.connector}`);
-  say("state", STATES[bay.state]);
-  $("state").className = bay.state;
-  const late = bay.late ? "It will probably not be ready when you leave." : "";
-  say("warning", bay.trouble ? "This charger has a problem, so the times may be wrong." : late);
-  const facts = [
-    ["Current", bay.allowed && `${bay.drawn_a === null ? "up to" : `${bay.drawn_a} of`} ${bay.offered_a} A`],
-    ["Starts at about", clock(bay.expected_start)],
-    ["Ready at about", clock(bay.expected_end)],
-    ["Charged", hasCar && `${bay.charged_kwh} of ${bay.needed_kwh} kWh`],
-    [bay.stated ? "You leave at" : "We guess you leave at", clock(bay.leaves)],
-  ].filter(([, value]) => value);
-  $("facts").replaceChildren(...facts.flatMap(([name, value]) => [make("dt", name), make("dd", value)]));
-  $("ask").hidden = !hasCar;
-  $("leaves").defaultValue = clock(bay.leaves);
-  $("kwh").defaultValue = bay.needed_kwh ?? "";
+// A secret of this browser. Only it can see and change the wish that it has stated.
+function wishKey() {
+  const fresh = crypto.getRandomValues(new Uint32Array(4)).join("-");
+  try {
+    return (localStorage.wishKey ??= fresh);
+  } catch {
+    return fresh; // storage is turned off
+  }
+}
+const headers = { "X-Wish-Key": wishKey() };
+
+function finish(text) {
+  isOver = true;
+  say("state", text);
+  say("warning", "");
+  $("state").className = "";
+  $("facts").replaceChildren();
+  $("ask").hidden = true;
 }
 
-$("wish").onsubmit = async (event) => {
-  event.preventDefault();
-  try {
-    show(await ask(path, "PUT", { leaves: $("leaves").value, kwh: +$("kwh").value }));
-    say("answer", "Saved. The times may change as other cars arrive.");
-  } catch (error) {
-    say("answer", `Not saved: ${error.message}`);
+function warning(bay) {
+  if (bay.fault) return "Your car cannot charge here. Please take another bay, or tell the operator.";
+  if (!bay.is_online && !bay.state.includes("off")) return "This charger is offline, so what is shown may be out of date, or of the car before yours.";
+  if (bay.trouble) return "This charger has a problem, so the times may be wrong.";
+  if (bay.is_private) return "A wish for this car was given on another phone.";
+  return bay.late ? "It will probably not be ready when you leave." : "";
+}
+
+function current(bay) {
+  if (!bay.allowed) return "";
+  return bay.drawn_a === null ? `up to ${bay.offered_a} A` : `${amount(bay.drawn_a, bay.drawn_is_estimate)} of ${bay.offered_a} A`;
+}
+
+function showForm(bay) {
+  const dates = Array.from({ length: DAYS + 1 }, (_, day) => new Date(midnight(now) + day * DAY).toISOString().slice(0, 10));
+  if ($("day").options[0]?.value !== dates[0]) {
+    const chosen = $("day").value;
+    $("day").replaceChildren(...dates.map((date) => new Option(dayName(date, now), date, false, date === chosen)));
   }
+  if (isEdited || !bay.leaves) return;
+  $("day").value = bay.leaves > now ? bay.leaves.slice(0, 10) : dates[0];
+  $("leaves").defaultValue = clock(bay.leaves);
+  $("kwh").defaultValue = bay.needed_kwh;
+}
+
+function show(bay) {
+  say("name", `Bay ${bay.charger}/${bay.connector}`);
+  [now, visit] = [bay.now, visit ?? bay.transaction_id];
+  if (bay.state === "cut off") visit = null; // the same driver will start again
+  if (visit !== bay.transaction_id) return finish("Your visit has ended. For a new one, scan the code again");
+  const [hasCar, isOwn] = [visit !== null, visit !== null && !bay.is_private];
+  const isMet = bay.need_is_met && bay.stated && !bay.fault;
+  say("state", !bay.is_online && bay.trouble ? "This charger is offline" : isMet ? "Your car has what you asked for" : STATES[bay.state]);
+  $("state").className = bay.state;
+  say("warning", warning(bay));
+  const charged = amount(bay.charged_kwh, bay.charged_is_estimate);
+  const facts = [
+    ["Current", hasCar && current(bay)],
+    ["Starts at about", when(bay.expected_start, now)],
+    ["Ready", readyTime(bay, now)],
+    ["Charged in this visit", isOwn && `${charged} of ${bay.stated ? "" : "a guessed "}${bay.needed_kwh} kWh`],
+    [bay.stated ? "You leave" : "We guess you leave", when(bay.leaves, now)],
+  ].filter(([, value]) => value);
+  $("facts").replaceChildren(...facts.flatMap(([name, value]) => [make("dt", name), make("dd", value)]));
+  $("ask").hidden = !isOwn;
+  showForm(bay);
+}
+
+async function call(method, body) {
+  try {
+    show(await ask(path, method, body, headers));
+  } catch (error) {
+    if (error.status !== 404) throw error;
+    finish("This link is no longer in use. Please scan the code at the bay");
+  }
+}
+
+$("wish").oninput = () => (isEdited = true);
+$("leaves").onchange = () => {
+  if (!$("day").selectedIndex && $("leaves").value <= clock(now)) $("day").selectedIndex = 1;
 };
-keep(async () => show(await ask(path)), 2000);
+$("wish").onsubmit = (event) => {
+  event.preventDefault();
+  const wish = { leaves: `${$("day").value}T${$("leaves").value}`, kwh: +$("kwh").value, transaction_id: visit };
+  act($("wish"), async () => {
+    await call("PUT", wish).catch((error) => Promise.reject(new Error(`Not saved. ${error.message}`)));
+    return "Saved. The times may change as other cars arrive.";
+  });
+};
+keep(async () => isOver || call(), 2000);

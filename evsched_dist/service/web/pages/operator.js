@@ -1,80 +1,58 @@
-import { $, ask, clock, keep, make, say } from "./common.js";
+import { linkTo, showBays } from "./bays.js";
+import { refreshCharger } from "./charger.js";
+import { $, act, amount, ask, clock, keep, make, say, when } from "./common.js";
 import { curve } from "./curve.js";
+import { call } from "./token.js";
 
-const COLUMNS = ["Bay", "Line", "State", "Offered", "Drawn", "Charged", "Starts", "Ends", "Leaves"];
-const rows = new Map(); // kept between updates, so that a button is not replaced under a finger
-const call = (path, method, body) => ask(path, method, body, sessionStorage.getItem("token"));
 const CURVE_EVERY = 60000; // milliseconds, on the site's clock
-let [isLocked, isInAmperes, points, pointsAt] = [false, false, [], 0];
+let [isLocked, isInAmperes, points, pointsAt, shownAlarms] = [false, false, [], 0, ""];
 
-async function act(action) {
-  try {
-    await action();
-    say("problem", "");
-    await refresh();
-  } catch (error) {
-    say("problem", error.message);
-  }
-}
-
-function newRow(bay) {
-  const row = $("bays").insertRow();
-  for (const name of COLUMNS) row.insertCell().dataset.name = name;
-  const [first, writeOff] = [make("button", "Put first"), make("button", "Write off")];
-  row.insertCell().append(first, writeOff);
-  const charger = encodeURIComponent(bay.charger);
-  first.onclick = () =>
-    act(() => call(`api/bays/${charger}/${bay.connector}/first`, "PUT", { first: first.ariaPressed !== "true" }));
-  writeOff.onclick = () =>
-    confirm(`Is the power to ${bay.charger} off? Its current will go to other cars.`) &&
-    act(() => call(`api/chargers/${charger}/write-off`, "POST"));
-  return row;
-}
-
-const nameOf = (bay) => `${bay.charger}/${bay.connector}`;
-
-function lineOf(bay) {
-  if (bay.transaction_id === null) return bay.line;
-  if (bay.lines.length > 1) return "all three";
-  return bay.lines[0] + (bay.lines[0] === bay.line ? "" : " (chosen)");
-}
-
-function showBay(bay) {
-  const name = nameOf(bay);
-  if (!rows.has(name)) rows.set(name, newRow(bay));
-  const row = rows.get(name);
-  const hasCar = bay.transaction_id !== null;
-  const cells = [
-    [name + (bay.fallback ? " (fallback)" : "")],
-    [lineOf(bay)],
-    bay.trouble ? [bay.trouble, "trouble"] : [bay.state.replace("resting", "full or asleep"), bay.state],
-    [hasCar ? `${bay.offered_a} A` : ""],
-    [hasCar ? `${bay.drawn_a ?? "?"} A` : ""],
-    [hasCar ? `${bay.charged_kwh} of ${bay.needed_kwh} kWh` : ""],
-    [clock(bay.expected_start)],
-    [clock(bay.expected_end) + (bay.late ? ", late" : ""), bay.late ? "late" : ""],
-    [clock(bay.leaves) + (hasCar && !bay.stated ? " (guess)" : "")],
-  ];
-  cells.forEach(([textContent, className = ""], index) => {
-    Object.assign(row.cells[index], { textContent, className });
-  });
-  const [first, writeOff] = row.querySelectorAll("button");
-  const canGain = bay.state === "waiting" || (isInAmperes && bay.state === "charging");
-  first.hidden = !bay.first && !(canGain && !bay.trouble);
-  first.ariaPressed = String(bay.first);
-  writeOff.hidden = !bay.trouble?.includes("offline");
-}
-
-function lineCard({ line, drawing, taken, limit, offered_a, drawn_a, building_a }, bays) {
+function lineCard(view, bays) {
+  const { line, drawing, taken, limit, building_a } = view;
   const card = make("div", `Line ${line}: `, "card");
   const bar = Object.assign(make("progress"), { max: limit || 1, value: taken, ariaLabel: `Line ${line}` });
   card.append(make("b", `${taken} of ${limit}`, taken > limit ? "late" : ""), isInAmperes ? " A" : " places", bar);
   const waits = (bay) => bay.line === line && bay.phases === 1 && bay.state === "waiting" && !bay.trouble;
-  const facts = [`${offered_a} A offered`, `${drawn_a} A drawn by ${drawing} ${drawing === 1 ? "car" : "cars"}`];
+  const drawn = amount(view.drawn_a, view.drawn_is_estimate);
+  const facts = [`${view.offered_a} A offered`, `${drawn} A drawn by ${drawing} ${drawing === 1 ? "car" : "cars"}`];
   if (building_a !== null) facts.push(`${Math.round(building_a)} A by the building`);
   if (!isInAmperes && taken < limit && bays.some(waits)) facts.push("the rest is kept for balance, or for cars to come");
   card.append(curve(points, line - 1), make("span", facts.join(", "), "quiet"));
   return card;
+}
+
+function showAlarms({ alarms, alarm_subjects }) {
+  if (shownAlarms === alarms.join()) return; // a link must not be replaced under a finger
+  shownAlarms = alarms.join();
+  const items = alarms.map((text, place) => {
+    const item = make("li");
+    item.append(alarm_subjects[place] ? linkTo(text, alarm_subjects[place]) : text);
+    return item;
+  });
+  $("alarms").replaceChildren(...items);
+}
+
+function showCircuits(circuits) {
+  $("circuits").hidden = !circuits.length;
+  const isFull = (one) => one.taken_a.some((taken, line) => taken && taken >= one.limit_a[line]);
+  $("circuits").firstChild.textContent = `Circuits: ${circuits.filter(isFull).length} of ${circuits.length} at a limit`;
+  const body = $("circuits").querySelector("tbody");
+  const names = circuits.map((one) => `${one.name}\n${one.parent}`).join();
+  if (body.dataset.names !== names) {
+    body.dataset.names = names;
+    body.replaceChildren();
+    for (const { name, parent } of circuits) {
+      const row = body.insertRow();
+      row.insertCell().append(linkTo(name, name), make("span", parent ? ` in ${parent}` : "", "quiet"));
+      row.append(make("td"), make("td"), make("td"));
+    }
+  }
+  circuits.forEach((one, place) =>
+    one.limit_a.forEach((limit, line) => {
+      const textContent = `${one.taken_a[line]} of ${limit} A, ${amount(one.drawn_a[line], one.drawn_is_estimate)} drawn`;
+      Object.assign(body.rows[place].cells[line + 1], { textContent, className: one.taken_a[line] > limit ? "late" : "" });
+    }),
+  );
 }
 
 function showFaults(faults) {
@@ -84,13 +62,6 @@ function showFaults(faults) {
   $("faults").lastChild.replaceChildren(...chargers.map(([name, some]) => make("li", `${name}: ${some.join("; ")}`)));
 }
 
-function dropGoneBays(bays) {
-  const names = new Set(bays.map(nameOf));
-  for (const [name, row] of rows) {
-    if (!names.has(name) && rows.delete(name)) row.remove();
-  }
-}
-
 function codeFigure({ bay, url, image }) {
   const link = Object.assign(make("a"), { href: url });
   link.append(Object.assign(make("img"), { src: image, alt: `The page of bay ${bay}` }));
@@ -98,65 +69,95 @@ function codeFigure({ bay, url, image }) {
   const path = `api/bays/${bay.split("/").map(encodeURIComponent).join("/")}/link`;
   renew.onclick = () =>
     confirm(`The printed code of ${bay} will stop working. Renew it?`) &&
-    act(async () => figure.replaceWith(codeFigure(await call(path, "POST"))));
+    act(renew, async () => figure.replaceWith(codeFigure(await call(path, "POST"))));
   figure.append(make("b", bay), make("br"), link, make("figcaption", "Scan to say when you leave"), renew);
   return figure;
 }
 
-async function refresh() {
-  if (isLocked) return;
-  let state;
-  try {
-    state = await call("api/state");
-  } catch (error) {
-    if (error.status !== 401) throw error;
-    say("problem", sessionStorage.getItem("token") ? error.message : "");
-    isLocked = true;
-  }
+function lock(isNow) {
+  isLocked = isNow;
   $("login").hidden = !isLocked;
   $("main").hidden = isLocked;
+}
+
+async function refresh() {
   if (isLocked) return;
+  const state = await call("api/state").catch((error) => {
+    if (error.status !== 401) throw error;
+    sessionStorage.removeItem("token");
+  });
+  lock(!state);
+  if (!state) return;
   isInAmperes = state.unit === "amperes";
   if (Date.parse(state.now) > pointsAt + CURVE_EVERY) [points, pointsAt] = [await call("api/curve"), Date.parse(state.now)];
   $("key").hidden = points.length < 2;
   say("unit", state.unit);
-  showFaults(state.faults);
-  dropGoneBays(state.bays);
+  say("power", state.limit_kw === null ? "" : `All lines: ${state.taken_kw} of ${state.limit_kw} kW`);
   const count = (test) => state.bays.filter(test).length;
   const [waiting, late] = [count((bay) => bay.state === "waiting"), count((bay) => bay.late)];
-  say("summary", `${clock(state.now)} · ${waiting} waiting · ${late} will be late`);
-  $("alarms").replaceChildren(...state.alarms.map((text) => make("li", text)));
+  const alarms = state.alarms.length ? ` · ${state.alarms.length} ${state.alarms.length === 1 ? "alarm" : "alarms"}` : "";
+  say("summary", `${clock(state.now)} · ${waiting} waiting · ${late} will be late${alarms}`);
+  showAlarms(state);
   $("lines").replaceChildren(...state.lines.map((line) => lineCard(line, state.bays)));
-  state.bays.forEach(showBay);
-  state.lines.forEach(({ limit }, index) => ($("lower").elements.line[index].defaultValue = limit));
-  say("restore", state.lowered_until ? `Lowered until ${clock(state.lowered_until)}: lift now` : "");
+  showCircuits(state.circuits);
+  showBays(state);
+  showFaults(state.faults);
+  state.lines.forEach(({ limit }, index) => {
+    Object.assign($("lower").elements.line[index], { placeholder: limit, defaultValue: state.lowered_to?.[index] ?? "" });
+  });
+  say("restore", state.lowered_until ? `Lowered until ${when(state.lowered_until, state.now)}: lift now` : "");
+  $("month").defaultValue = state.now.slice(0, 7);
+  await refreshCharger(state.now);
 }
 
-$("login").onsubmit = (event) => {
-  event.preventDefault();
-  sessionStorage.setItem("token", $("token").value);
+// Runs the action for a click on a button, or for a form as it is sent.
+function on(id, action) {
+  $(id).addEventListener($(id).tagName === "FORM" ? "submit" : "click", (event) => {
+    event.preventDefault();
+    act($(id), action);
+  });
+}
+
+on("login", async () => {
+  const token = $("token").value.trim();
+  if (/[^ -~]/.test(token)) throw new Error("The token has a character that none can have, such as a curly quotation mark.");
+  sessionStorage.setItem("token", token);
   isLocked = false;
-  act(() => {});
-};
-$("lower").onsubmit = (event) => {
-  event.preventDefault();
+  await refresh();
+  if (isLocked) throw new Error("The token is wrong.");
+});
+on("lower", async () => {
   const { line, minutes } = $("lower").elements;
-  const body = { [isInAmperes ? "limit_a" : "max_active"]: [...line].map((input) => +input.value), minutes: +minutes.value };
-  act(() => call("api/limit", "PUT", body));
-};
-$("restore").onclick = () => act(() => call("api/limit", "DELETE"));
-$("reload").onclick = () =>
-  act(async () => {
-    say("reloaded", "");
-    await call("api/reload", "POST");
-    say("reloaded", "It is in force.");
-  });
+  const limits = [...line].map((input) => (input.value === "" ? null : +input.value));
+  if (limits.every((limit) => limit === null)) throw new Error("Give a limit for at least one line.");
+  await call("api/limit", "PUT", { [isInAmperes ? "limit_a" : "max_active"]: limits, minutes: +minutes.value });
+});
+on("restore", async () => {
+  await call("api/limit", "DELETE");
+  $("lower").reset();
+});
+on("reload", () => call("api/reload", "POST").then(() => "It is in force."));
+on("statement", async () => {
+  const rows = await call(`api/statement/${encodeURIComponent($("month").value)}`);
+  const body = $("energy").tBodies[0];
+  body.replaceChildren();
+  for (const { name, sessions, metered_kwh, incomplete_sessions } of rows) {
+    const cells = [name, sessions, metered_kwh.toFixed(2), incomplete_sessions ? `in ${incomplete_sessions}` : ""];
+    body.insertRow().append(...cells.map((text) => make("td", text)));
+  }
+  $("energy").hidden = !rows.length;
+  return rows.length ? "" : "No session ended in that month.";
+});
+on("download", async () => {
+  const name = `${encodeURIComponent($("month").value)}.csv`;
+  const href = URL.createObjectURL(new Blob([await call(`api/statement/${name}`)], { type: "text/csv" }));
+  Object.assign(make("a"), { href, download: `statement-${name}` }).click();
+});
+on("show", async () => {
+  $("codes").replaceChildren(...(await call("api/codes")).map(codeFigure));
+  $("print").hidden = false;
+});
 $("print").onclick = () => print();
-$("show").onclick = () =>
-  act(async () => {
-    $("codes").replaceChildren(...(await call("api/codes")).map(codeFigure));
-    $("print").hidden = false;
-  });
 
 // Asking first spares the browser a refused request.
 ask("health").catch(() => ({})).then(({ needs_token }) => {

@@ -1,0 +1,143 @@
+"""Gets profiles into one charger, in whichever form it takes and obeys."""
+
+from collections import Counter
+from contextlib import suppress
+
+from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.forms import Form, forms_from
+from evsched_dist.service.park.link import Link, ProfileRequest
+from evsched_dist.service.park.store import NotStored
+
+SLIPS = 2  # failures in a row that are forgiven to a form that is known to work
+
+
+class Delivery:
+    def __init__(self, park: CarPark, charger: str, link: Link) -> None:
+        self.park, self.charger, self.link = park, charger, link
+        self.failures = Counter[tuple[str, str]]()  # in a row, by bay and by what was tried
+        self.has_tried_clearing = False
+
+    @property
+    def is_alone(self) -> bool:
+        return len(self.park.chargers.get(self.charger, ())) == 1
+
+    async def clear_leftovers(self, bays: list[BayState]) -> None:
+        """Once, remove what an earlier server left. Ours go too, so no car may depend on them."""
+        store, fact = self.park.store, f"cleared {self.charger}"
+        if self.has_tried_clearing or store.facts.get(fact):
+            return
+        if any(state.session and state.is_guarded for state in bays):
+            return
+        self.has_tried_clearing = True
+        store.note(fact, True)
+        for state in bays:
+            state.is_guarded = state.is_default_sent = False
+            self.park.save(state)
+        with suppress(NotStored):
+            await store.flush()
+            store.note(fact, await self.link.clear())
+
+    async def guard(self, state: BayState, request: ProfileRequest) -> bool:
+        """The profile for the cars to come."""
+        steering, bay = state.steering, state.bay
+        failures = self.failures[bay.name, "guard"]
+        first = steering.guard.pinned(bay)
+        if bay.profile_purpose:
+            first = first._replace(purpose=MAXIMUM if bay.profile_purpose == MAXIMUM else DEFAULT)
+        may_cross = (
+            failures >= SLIPS
+            and self.is_alone
+            and not (bay.profile_purpose or state.is_guarded or steering.proven)
+        )
+        forms = forms_from(first, bay, [DEFAULT, MAXIMUM] * may_cross, False, self.link.unit)
+        if state.is_guarded and failures < SLIPS:
+            forms = forms[:1]
+        for form in forms:
+            answer = await self.link.set_profile(request._replace(form=form))
+            if answer:
+                steering.guard = form
+            if answer is not False or not state.is_default_sent:
+                break
+        return self._counted(state, "guard", answer)
+
+    async def steer(self, state: BayState, request: ProfileRequest) -> bool:
+        """A session's profile. A refused one is tried in the other forms at once."""
+        steering, bay, profile = state.steering, state.bay, state.profile
+        first, failures = steering.form(bay), self.failures[bay.name, "steer"]
+        # Under another purpose it would not replace a profile that the charger may hold.
+        may_cross = failures and not steering.is_purpose_taken
+        purposes = steering.purposes(bay, self.is_alone) if may_cross else []
+        forms = forms_from(first, bay, purposes, len(request.periods) > 1, self.link.unit)
+        answer = None
+        for form in forms[:1] if first == steering.proven and failures < SLIPS else forms:
+            if form.purpose != TRANSACTION and not await self._note_lingering(state):
+                break
+            answer = await self.link.set_profile(request._replace(form=form))
+            if answer is not False and state.session is request.session:
+                steering.is_purpose_taken, steering.in_force = True, form.purpose
+                steering.trial = form if answer or form.purpose != first.purpose else steering.trial
+            if (
+                answer is not False
+                or state.profile != profile
+                or state.session is not request.session
+            ):
+                break
+        return self._counted(state, "steer", answer)
+
+    async def _note_lingering(self, state: BayState) -> bool:
+        """A service that takes over must know what the next car may get."""
+        if state.profile.units <= state.steering.lingering:
+            return True
+        state.steering.lingering = state.profile.units
+        self.park.save(state)
+        try:
+            await self.park.store.flush()
+        except NotStored:
+            return False
+        return True
+
+    def _counted(self, state: BayState, what: str, answer: bool | None) -> bool:
+        key = state.bay.name, what
+        self.failures[key] = 0 if answer else self.failures[key] + 1
+        return bool(answer)
+
+    async def insist(self, state: BayState) -> None:
+        """For a profile that was accepted and is not obeyed: send it again, then remove what may
+        outrank it, and then go through the other forms."""
+        steering, bay = state.steering, state.bay
+        tries = self.failures[bay.name, "obey"] = self.failures[bay.name, "obey"] + 1
+        if tries == 2:
+            await self.link.clear(None if self.is_alone else bay.connector)
+            state.is_guarded = state.is_default_sent = False
+        elif tries > 2:
+            usual = (steering.proven or steering.guard._replace(purpose=TRANSACTION)).pinned(bay)
+            purposes = steering.purposes(bay, self.is_alone)
+            forms = forms_from(
+                usual._replace(purpose=purposes[0]), bay, purposes, False, self.link.unit
+            )
+            steering.trial = forms[(tries - 2) % len(forms)]
+        state.forget_profile()
+
+    def note_obedience(self, state: BayState) -> None:
+        tries = self.failures.pop((state.bay.name, "obey"), 0)
+        state.steering.needs_repeat |= tries == 1 and bool(state.profile.units)
+
+    async def tidy(self, state: BayState) -> None:
+        """After a change of purpose, take back the profile of the one before."""
+        steering, form = state.steering, state.steering.form(state.bay)
+        if (before := steering.in_force) == form.purpose:
+            return
+        steering.in_force = form.purpose
+        if before == DEFAULT:
+            state.is_default_sent = False
+        elif before == MAXIMUM and steering.guard.purpose != MAXIMUM:
+            await self.link.clear(0, MAXIMUM)
+        elif before == TRANSACTION and state.session and steering.is_purpose_taken:
+            await self.link.clear(state.bay.connector, TRANSACTION)
+
+
+def guard_request(state: BayState, now: float) -> ProfileRequest:
+    periods = [(now, min(state.default, state.floor) * state.site.unit_a)]
+    return ProfileRequest(state.bay.connector, periods, state.most_phases, Form(DEFAULT))

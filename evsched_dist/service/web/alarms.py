@@ -1,0 +1,66 @@
+"""What the operator must know of at once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.decider import Decider
+from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import possible_loads
+
+FAILURE_SHOWN = 3600  # seconds for which a failed decision stays an alarm
+EXCESS_SHOWN = 300  # the same for a charger that has disobeyed, however briefly
+
+
+class Alarm(NamedTuple):
+    text: str
+    about: str | None = None  # a bay, a charger or a circuit, to search the bays for
+
+
+def alarms_of(decider: Decider, now: float) -> list[Alarm]:
+    park = decider.park
+    alarms = [Alarm(text) for text in _of_service(decider, now)] + _of_fuses(park, now)
+    alarms += [
+        Alarm(f"{name} has a connector that is not in the site file.", f"{name}/")
+        for name in sorted(park.strays)
+    ]
+    return alarms + [
+        Alarm(f"{name} {text}.", name)
+        for name, bay in park.bays.items()
+        for text in _of_bay(bay, now)
+    ]
+
+
+def _of_service(decider: Decider, now: float) -> Iterator[str]:
+    park = decider.park
+    if failure := park.store.failure:
+        yield f"The store cannot be written ({failure}). No new charge can start."
+    if park.refusal:
+        yield f"The new site file was refused, and the old one stays: {park.refusal}"
+    if park.available.building and (trouble := park.available.building.trouble(now)):
+        yield f"The building's meter {trouble}, so the cars are held to the safe limit."
+    if now - decider.failed_at < FAILURE_SHOWN:
+        yield "The controller failed within the last hour, and a simple rule stood in."
+
+
+def _of_fuses(park: CarPark, now: float) -> list[Alarm]:
+    """A bay that is coming down, or whose meter is being asked, is no cause for one yet."""
+    fuses, states = park.available.fuses, park.bays.values()
+    steady = [s for s in states if s.doubt(now) or not (s.is_lowering or s.claims_since)]
+    rows = zip(fuses.sums(possible_loads(steady, now)), park.available.rows(now, 0), strict=True)
+    return [
+        Alarm(f"{fuses.names[row]} may be drawing more than its limit.", fuses.circuit_of(row))
+        for row, (units, limit) in enumerate(rows)
+        if units > limit
+    ]
+
+
+def _of_bay(state: BayState, now: float) -> Iterator[str]:
+    if doubt := state.doubt(now):
+        yield f"{doubt}, and counts as drawing all it might"
+    elif state.disobeyed_at is not None and now - state.disobeyed_at < EXCESS_SHOWN:
+        yield "drew more than it was offered within the last 5 minutes"
+    if state.fault:
+        yield state.fault
+    if state.was_cut_off:
+        yield "ended its session when it was paused, so its car is not charging"
