@@ -42,10 +42,22 @@ class Row(NamedTuple):
         referee = module_at(self.referee)
         past, visits = referee.read_visits(self.path)
         supply = Supply(self.known["limit_a"], self.known["difference_a"]).model
-        return referee, supply, [_stay(row) for row in past], visits
+        return referee, supply, [as_visit(row) for row in past], visits
 
 
-def _stay(row: dict[str, Any]) -> Visit:
+def rows_of(reference: str, referee: str) -> list[Row]:
+    with open(reference, newline="") as file:
+        return [
+            Row(
+                Path(reference).with_name(row.pop("file")),
+                referee,
+                {name: float(value) for name, value in row.items()},
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
+def as_visit(row: dict[str, Any]) -> Visit:
     return Visit(**{key: value for key, value in row.items() if key != "scored"})
 
 
@@ -127,7 +139,7 @@ def shuffled(row: Row, is_mended: bool) -> list[float]:
     If `is_mended`, each deal then gets the moves that `wire` learns from the past weeks.
     """
     _, supply, past, rows = row.open()
-    visits, rng, unmet = [_stay(one) for one in rows], random.Random(1), []
+    visits, rng, unmet = [as_visit(one) for one in rows], random.Random(1), []
     bays = sorted({visit.bay for visit in past + visits})
     for _ in range(SHUFFLES):
         wiring = {bay: 1 + n % 3 for n, bay in enumerate(rng.sample(bays, len(bays)))}
@@ -153,7 +165,7 @@ def luck(pool: Any, rows: list[Row]) -> bool:
 def lying(row: Row) -> list[float]:
     """Unmet kWh of the liars and of the others, as they were and with the lies."""
     _, supply, past, rows = row.open()
-    visits, rng = [_stay(one) for one in rows], random.Random(1)
+    visits, rng = [as_visit(one) for one in rows], random.Random(1)
     liars = {visit.id for visit in visits if rng.random() < LIAR_SHARE}
     lies = [
         replace(v, due=v.arrival + 60, asked_kwh=3 * v.kwh + 10) if v.id in liars else v
@@ -215,15 +227,7 @@ def main() -> bool:
     if not (flags.reference and flags.referee):
         skip("the real weeks", "--reference and --referee")
         return cost()
-    with open(flags.reference, newline="") as file:
-        rows = [
-            Row(
-                Path(flags.reference).with_name(row.pop("file")),
-                flags.referee,
-                {k: float(v) for k, v in row.items()},
-            )
-            for row in csv.DictReader(file)
-        ]
+    rows = rows_of(flags.reference, flags.referee)
     with ProcessPoolExecutor(2) as pool:
         parts = {
             "fixed": partial(scored, pool, rows, "equal_share", 0.93),

@@ -22,9 +22,10 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.service import modbus
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.charger import Charger, Quirks
+from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drawn_now
 from evsched_dist.service.simulated.outlet import SimulatedCar
+from evsched_dist.service.simulated.quirks import Quirks
 
 LIMIT_A, STEP_A, CARS = 400, 20, 36
 

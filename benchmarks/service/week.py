@@ -17,8 +17,9 @@ from evsched_dist.model.units import WEEK
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
-from evsched_dist.service.simulated.charger import Charger, Quirks
+from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drive
+from evsched_dist.service.simulated.quirks import Quirks
 from tests.fault_trial import seconds_over
 
 MONDAY = 86400 * (4 + 7 * 2900)
