@@ -23,7 +23,9 @@ def take_status(state: BayState, status: str, now: float) -> None:
     is_unexpected = state.has_false_status or not (state.profile.units or state.is_lowering)
     if status == CHARGING and state.session and state.drawing_since is None and is_unexpected:
         is_belied = state.has_false_status and now - state.drawn_at < METER_TALKS
-        state.wants_reading = state.claims_since is None and not (is_belied and not state.reserved)
+        # In OCPP 2.0.1 each reading repeats the status, so asking again at once would never end.
+        is_known = is_belied and (not state.reserved or now - state.drawn_at < CLAIM)
+        state.wants_reading = state.claims_since is None and not is_known
         if not is_belied and state.claims_since is None:
             state.claims_since = now
     elif status not in (OTHER, PLUGGED):
