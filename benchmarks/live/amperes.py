@@ -45,16 +45,25 @@ class Row(NamedTuple):
         return referee, supply, [as_visit(row) for row in past], visits
 
 
-def rows_of(reference: str, referee: str) -> list[Row]:
-    with open(reference, newline="") as file:
-        return [
+def rows_and_parts(doc: str | None, *usual: str) -> tuple[list[Row], list[str]]:
+    """As the command line asks. Without the real weeks, only the part `cost` can run."""
+    options = parser(doc, "reference")
+    options.add_argument("parts", nargs="*", default=usual)
+    options.add_argument("--referee", help="an independent module with `read_visits` and `play`")
+    flags = options.parse_args()
+    if not (flags.reference and flags.referee):
+        skip("the real weeks", "--reference and --referee")
+        return [], ["cost"]
+    with open(flags.reference, newline="") as file:
+        rows = [
             Row(
-                Path(reference).with_name(row.pop("file")),
-                referee,
+                Path(flags.reference).with_name(row.pop("file")),
+                flags.referee,
                 {name: float(value) for name, value in row.items()},
             )
             for row in csv.DictReader(file)
         ]
+    return rows, flags.parts
 
 
 def as_visit(row: dict[str, Any]) -> Visit:
@@ -218,16 +227,9 @@ def cost() -> bool:
 
 
 def main() -> bool:
-    options = parser(__doc__, "reference")
-    options.add_argument(
-        "parts", nargs="*", default=("fixed", "cold", "chosen", "wire", "luck", "liars", "cost")
+    rows, names = rows_and_parts(
+        __doc__, "fixed", "cold", "chosen", "wire", "luck", "liars", "cost"
     )
-    options.add_argument("--referee", help="an independent module with `read_visits` and `play`")
-    flags = options.parse_args()
-    if not (flags.reference and flags.referee):
-        skip("the real weeks", "--reference and --referee")
-        return cost()
-    rows = rows_of(flags.reference, flags.referee)
     with ProcessPoolExecutor(2) as pool:
         parts = {
             "fixed": partial(scored, pool, rows, "equal_share", 0.93),
@@ -238,7 +240,7 @@ def main() -> bool:
             "liars": partial(liars, pool, rows),
             "cost": cost,
         }
-        return all([parts[name]() for name in flags.parts])
+        return all([parts[name]() for name in names])
 
 
 if __name__ == "__main__":

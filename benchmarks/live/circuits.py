@@ -15,8 +15,8 @@ from functools import partial
 from statistics import median
 from typing import Any
 
-from benchmarks.common import check, parser, show, skip
-from benchmarks.live.amperes import Row, as_visit, rows_of
+from benchmarks.common import check, show
+from benchmarks.live.amperes import Row, as_visit, rows_and_parts
 from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Car, Supply
 from evsched_dist.live.amperes.readiness import Readiness
@@ -165,14 +165,7 @@ def cost() -> bool:
 
 
 def main() -> bool:
-    options = parser(__doc__, "reference")
-    options.add_argument("parts", nargs="*", default=("sharing", "ready", "cost"))
-    options.add_argument("--referee", help="a module with `read_visits`")
-    flags = options.parse_args()
-    if not (flags.reference and flags.referee):
-        skip("the real weeks", "--reference and --referee")
-        return cost()
-    rows = rows_of(flags.reference, flags.referee)
+    rows, names = rows_and_parts(__doc__, "sharing", "ready", "cost")
     with ProcessPoolExecutor(2) as pool:
         parts = {
             "sharing": partial(sharing, pool, rows),
@@ -180,7 +173,7 @@ def main() -> bool:
             "tuning": partial(ready, pool, rows, is_tuning=True),
             "cost": cost,
         }
-        return all([parts[name]() for name in flags.parts])
+        return all([parts[name]() for name in names])
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import json
 import re
 import secrets
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -36,8 +37,7 @@ def drafted_site(wiring: Path, hints: Hints, top: dict[str, Any]) -> tuple[str, 
             given = [name for name in AMOUNTS if not is_missing(cells.get(name, ""))]
             amounts = {name: _plain(numbers.number(cells[name])) for name in given}
             limit, circuit = amounts.pop("circuit_a", None), cells.get("circuit")
-            if circuit and limit is not None and circuits.setdefault(circuit, limit) != limit:
-                raise InputError(f"{circuit!r} has {circuits[circuit]:g} A in an earlier row")
+            _note_circuit(circuits, circuit, limit)
             bay: dict[str, Any] = _named(station, cells.get("connector", ""))
             bay |= {"line": line} | amounts
             bay |= {"circuit": circuit} if circuit else {}
@@ -53,6 +53,25 @@ def drafted_site(wiring: Path, hints: Hints, top: dict[str, Any]) -> tuple[str, 
         site_of(top | tables, is_live=True)
     unused = [name for n, name in enumerate(table.header) if name and n not in columns.values()]
     return _toml({"format_version": 1} | top, tables), unused
+
+
+def _note_circuit(circuits: dict[str, float], name: str | None, limit: float | None) -> None:
+    """One fuse under two spellings would be given its limit twice."""
+    if limit is not None and not name:
+        raise InputError("circuit_a is given, but no circuit is named")
+    if limit is None or not name:
+        return
+    for other in circuits.keys() - {name}:
+        if _letters(other) == _letters(name):
+            raise InputError(f"the circuits {name!r} and {other!r} look like one; spell them alike")
+    if circuits.setdefault(name, limit) != limit:
+        raise InputError(f"{name!r} has {circuits[name]:g} A in an earlier row")
+
+
+def _letters(name: str) -> str:
+    """Without case, accents or marks, unless those part two digits."""
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<!\d)[\W_]+|[\W_]+(?!\d)", "", folded(plain))
 
 
 def _plain(number: float) -> float:

@@ -121,6 +121,16 @@ def test_a_site_file_is_made_from_a_wiring_list_with_the_logs_names(cli):
     assert Path("site.toml").stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [("NORTH.,20", "look like one"), ("north,25", "20 A in an earlier"), (",20", "no circuit")],
+)
+def test_a_doubtful_circuit_in_a_wiring_list_is_refused(cli, row, cause):
+    Path("wiring.csv").write_text(f"station,line,circuit,circuit_a\nA,1,north,20\nB,2,{row}\n")
+    code, _, err = cli("site", "wiring.csv", "--limit-a", 32, "--out", "site.toml")
+    assert code == 2 and "row 3" in err and cause in " ".join(err.split())
+
+
 @pytest.mark.slow
 def test_replay_and_wire_keep_to_the_circuits(cli):
     header, *rows = (ROOT / "examples" / "wiring.csv").read_text().splitlines()

@@ -55,6 +55,9 @@ class Allocator:
         self._scenarios = Scenarios(self._site, map(remembered, history), seed)
         self._last_seen: dict[str, tuple[float, Car, int]] = {}  # with the offer that it then got
         self._last_served: dict[str, float] = {}
+        self._advised: dict[
+            str, tuple[int]
+        ] = {}  # other lines than their own, since the last decision
         self._leads = Leads(self._site.voltage)
         # When equal share decided in its place, and why.
         self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
@@ -67,6 +70,9 @@ class Allocator:
         """
         for car in cars:
             self._fuses.circuits_of(car.bay)  # refuses a bay whose circuit is not known
+        if any(self._advised.get(car.id) == tuple(car.lines) for car in cars):
+            self._scenarios.has_moved_car = self._scenarios.are_lines_chosen = True
+        self._advised.clear()
         try:
             offers = self._plan(now, cars, conditions) if cars else {}
             fault = fault_in_offers(offers, self._site, conditions, now, cars)
@@ -102,7 +108,10 @@ class Allocator:
         for line in lines:
             batch.parked[-1, LINE] = line - 1
             unmet[line] = scenarios.play(now, batch, conditions)[0]
-        return min(lines, key=lambda line: unmet[line] + WORTH_A_DETOUR * (line != emptiest))
+        best = min(lines, key=lambda line: unmet[line] + WORTH_A_DETOUR * (line != emptiest))
+        if best not in car.lines:
+            self._advised[car.id] = (best,)
+        return best
 
     def forecast(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.live.amperes.offers import Claims, best_offers, best_within_total
+from evsched_dist.live.amperes.offers import CHANGE_COST, Claims, best_offers, best_within_total
 from evsched_dist.live.amperes.rollout import THREE_PHASE
 from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.fuses import Fuses, first_row
@@ -27,13 +27,20 @@ def fused_offers(
         limits = tuple(room[first_row(circuit) : first_row(circuit + 1)])
         wanted = np.bincount(own.group, own.top, THREE_PHASE + 1)
         if (wanted[:THREE_PHASE] + wanted[THREE_PHASE] > limits).any():
-            claims.top[behind[circuit]] = best_offers(own, limits, (0, 0, 0), ANY_DIFFERENCE)
+            claims.top[behind[circuit]] = best_offers(_keen(own), limits, (0, 0, 0), ANY_DIFFERENCE)
     lines = tuple(room[: len(LINES)])
     offers = best_offers(claims, lines, others, site.difference)
     if fuses.total_row is not None and offers @ claims.phases > room[fuses.total_row]:
-        tops = best_within_total(claims._replace(top=offers), room[fuses.total_row])
+        tops = best_within_total(_keen(claims)._replace(top=offers), room[fuses.total_row])
         offers = best_offers(claims._replace(top=tops), lines, others, site.difference)
     return offers
+
+
+def _keen(claims: Claims) -> Claims:
+    """The same order of worths, but such that a fuse is filled. A car that is worth nothing in
+    itself may hold its line up for the balance, which only the lines' own choice can weigh."""
+    lowest = min(0.0, float((claims.worth / claims.phases).min()))
+    return claims._replace(worth=claims.worth + (CHANGE_COST - lowest) * claims.phases)
 
 
 def layers_of(fuses: Fuses) -> Ints:

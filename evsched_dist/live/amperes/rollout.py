@@ -42,6 +42,9 @@ class Rollout(NamedTuple):
     levels: Floats  # (steps, 4): the most that a car of each group could have had
     row_levels: Floats  # (steps, rows): the same for each row of the fuses
     row_sums: Floats  # (2, rows): amperes taken, and cars that want more
+    binding_row: Ints  # for each car, the row that has lowered its demand in this step, or -1
+    held_by: Ints  # beside `held_back`: that row, or -1 for the car's line
+    row_prices: Floats  # (steps, rows): what an ampere-minute more is worth there, beyond its line
 
 
 def new_rollout(cars: int, steps: int, rows: int) -> Rollout:
@@ -60,6 +63,9 @@ def new_rollout(cars: int, steps: int, rows: int) -> Rollout:
         levels=np.empty((steps, 4)),
         row_levels=np.empty((steps, rows)),
         row_sums=np.empty((2, rows)),
+        binding_row=np.empty(cars, np.int64),
+        held_by=np.empty(cars * steps, np.int64),
+        row_prices=np.empty((steps, rows)),
     )
 
 
@@ -161,8 +167,10 @@ def _share_fuses(
                 levels[row] = grid.room[row] / keen[row]
     for place in range(count):
         car = space.present[place]
-        level = fuse_level(grid, space, step, layer, int(cars[car, CIRCUIT]), space.group[car])
-        space.demand[car] = min(space.demand[car], level)
+        for line in range(3):
+            row = grid.layers[layer, int(cars[car, CIRCUIT]), line]
+            if row >= 0 and _is_on(space.group[car], line) and levels[row] < space.demand[car]:
+                space.demand[car], space.binding_row[car] = levels[row], row
 
 
 @inline
@@ -194,6 +202,7 @@ def play_out(cars: Floats, grid: TimeSteps, space: Rollout) -> float:
             space.demand[car] = min(space.left[car], max(0.0, minutes) * cars[car, MOST]) / (
                 end - begin
             )
+            space.binding_row[car] = -1
         for row in range(len(grid.room)):
             space.row_levels[step, row] = grid.room[row]
         for layer in range(len(grid.layers)):
@@ -208,7 +217,8 @@ def play_out(cars: Floats, grid: TimeSteps, space: Rollout) -> float:
             car = space.present[place]
             level = space.sums[LEVEL, space.group[car]]
             space.left[car] -= min(level, space.demand[car]) * (end - begin)
-            if level < space.demand[car]:
+            if level < space.demand[car] or space.binding_row[car] >= 0:
+                space.held_by[noted] = -1 if level < space.demand[car] else space.binding_row[car]
                 space.held_back[noted], noted = car, noted + 1
             if space.left[car] < FULL:
                 space.ended[car] = step
@@ -226,6 +236,37 @@ def _lacking(cars: Floats, grid: TimeSteps, space: Rollout, car: int) -> float:
     """A car that stays beyond the last step is taken to get half its current from then on."""
     later = max(0.0, cars[car, LEAVES] - grid.edges[-1]) * cars[car, MOST] / 2
     return max(0.0, space.left[car] - later)
+
+
+@inline
+def _worth(cars: Floats, grid: TimeSteps, space: Rollout, own: Floats, car: int) -> float:
+    """Its own if it leaves short, and otherwise the price of the room that it frees at its end."""
+    ended, group = space.ended[car], space.group[car]
+    worth = own[car]
+    if ended >= 0:
+        worth = space.prices[ended, group]
+        for layer in range(len(grid.layers)):
+            for line in range(3):
+                row = grid.layers[layer, int(cars[car, CIRCUIT]), line]
+                if row >= 0 and _is_on(group, line):
+                    worth += space.row_prices[ended, row]
+    return worth
+
+
+@helper
+def _price_rows(cars: Floats, grid: TimeSteps, space: Rollout, own: Floats, step: int) -> None:
+    """The mean worth of the cars that each fuse holds back, less what their lines then cost."""
+    worths, counts = space.row_sums[0], space.row_sums[1]
+    for row in range(len(worths)):
+        worths[row] = counts[row] = 0.0
+    for place in range(space.held_until[step], space.held_until[step + 1]):
+        car, row = space.held_back[place], space.held_by[place]
+        if row >= 0:
+            gain = _worth(cars, grid, space, own, car) - space.prices[step, space.group[car]]
+            worths[row] += max(0.0, gain)
+            counts[row] += 1
+    for row in range(len(worths)):
+        space.row_prices[step, row] = worths[row] / max(1.0, counts[row])
 
 
 @kernel
@@ -249,13 +290,13 @@ def add_worths(
         prices, counts = space.prices[step], space.sums[CARS]
         for group in range(4):
             prices[group] = counts[group] = 0.0
+        for row in range(len(grid.room)):
+            space.row_prices[step, row] = 0.0
         for place in range(space.held_until[step], space.held_until[step + 1]):
             car = space.held_back[place]
-            ended = space.ended[car]
-            prices[space.group[car]] += (
-                own[car] if ended < 0 else space.prices[ended, space.group[car]]
-            )
-            counts[space.group[car]] += 1
+            if space.held_by[place] < 0:
+                prices[space.group[car]] += _worth(cars, grid, space, own, car)
+                counts[space.group[car]] += 1
         support = 0.0
         for line in range(3):
             prices[line] /= max(1.0, counts[line])
@@ -266,6 +307,7 @@ def add_worths(
             prices[THREE_PHASE] /= counts[THREE_PHASE]
         else:
             prices[THREE_PHASE] = prices[0] + prices[1] + prices[2]
+        if len(grid.layers):
+            _price_rows(cars, grid, space, own, step)
     for car in range(len(worths)):
-        ended = space.ended[car]
-        worths[car] += own[car] if ended < 0 else space.prices[ended, space.group[car]]
+        worths[car] += _worth(cars, grid, space, own, car)

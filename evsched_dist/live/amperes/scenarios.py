@@ -65,6 +65,7 @@ class Scenarios:
         self.layers = layers_of(self.fuses)
         self.visits = list(history)  # `_learn` puts them in order
         self.unlearnt, self.has_begun = 0, False
+        self.has_moved_car = False  # to the line that was advised for it
         self.cars: dict[str, tuple[tuple[object, ...], Floats, Floats]] = {}
         self._learn()
 
@@ -90,7 +91,9 @@ class Scenarios:
         self.habits, self.unlearnt = Habits(self.visits), 0
         recent = [one for one in self.visits if one.arrival > latest - (PAST_DAYS + 7) * DAY]
         self.past = np.array([self._as_car(visit) for visit in recent]).reshape(-1, COLUMNS)
-        self.are_lines_chosen = _are_lines_chosen(self.visits[-TELLING_VISITS:])
+        self.are_lines_chosen = self.has_moved_car or _are_lines_chosen(
+            self.visits[-TELLING_VISITS:]
+        )
 
     def twin(self) -> "Scenarios":
         """A copy, whose use leaves these as they are."""
