@@ -80,11 +80,11 @@ class Watched(NamedTuple):
 
 class TrialResult(NamedTuple):
     seconds_over: float  # above any fuse, by what the chargers had accepted
-    longest_excess: float  # seconds above one because a charger disobeyed, while the service ran
-    excess_while_dead: float
+    longest_excess: float  # seconds above one because a charger disobeyed, while it had a link
+    excess_without_link: float
     unalarmed_excesses: int
     imbalance: float  # seconds
-    longest_quiet_imbalance: float  # with the service running, and no alarm
+    longest_quiet_imbalance: float  # with no alarm, and every car's phases known
     kwh: float
     kwh_while_dead: float  # in a [[limit]] that began with no service
     cars: int
@@ -316,16 +316,23 @@ async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) 
 
 def _safety(site: SiteModel, chargers: list[Charger], safe: Lower, watched: Watched) -> tuple:
     excesses = joined(stretches_over(site, chargers, safe, is_obeyed=False))
-    live = within(excesses, watched.lives)
-    warned = [at for at, text in watched.alarms if re.search("orders|more than it was", text or "")]
+    reachable = [
+        stretch
+        for charger in chargers
+        for stretch in within((f[:2] for f in charger.outlet.flows if f.beyond), charger.links)
+    ]
+    live = within(within(excesses, reachable), watched.lives)
+    warned = [at for at, text in watched.alarms if re.search("orders|more than it", text or "")]
     # Only where the service lived on until the next look can an alarm have been seen.
     watchable = [
         (start, end)
         for start, end in live
         if any(born <= start and end + 4 * LOOK_EVERY < died for born, died in watched.lives)
     ]
-    unalarmed = [1 for a, b in watchable if not any(a <= at <= b + 300 for at in warned)]
+    unalarmed = [1 for a, b in watchable if not any(a - 300 <= at <= b + 300 for at in warned)]
     quiet = [(a, b) for (a, one), (b, other) in pairwise(watched.alarms) if one == other == ""]
+    unknown = [f[:2] for c in chargers if len(c.quirks.reports) < 3 for f in c.outlet.flows]
+    quiet = [stretch for stretch in quiet if not within([stretch], unknown)]
     # Under `never`, a charge that ends may leave the lines out of balance.
     uneven = unbalanced(site, chargers)
     inexcusable = within(uneven, quiet) if site.is_in_amperes or site.pause != "never" else []

@@ -38,8 +38,10 @@ def main() -> bool:
         max(r.longest_excess for r in runs),
         max(r.longest_quiet_imbalance for r in runs),
     )
-    print(f"{sum(r.longest_excess > 0 for r in runs)} runs passed a fuse as a charger disobeyed")
-    print(f"{sum(r.excess_while_dead for r in runs):.0f} s more of that with the service dead")
+    print(
+        f"{sum(r.longest_excess > 0 for r in runs)} runs passed a fuse as a linked charger disobeyed"
+    )
+    print(f"{sum(r.excess_without_link for r in runs):.0f} s of that with no link to it")
     print(f"{sum(r.imbalance for r in runs) / 60 / len(runs):.1f} minutes of imbalance a run")
     over, sessions = sum(r.seconds_over for r in runs), sum(r.stored for r in runs)
     kwh, dead = sum(run.kwh for run in runs), sum(run.kwh_while_dead > 0 for run in runs)

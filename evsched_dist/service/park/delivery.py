@@ -3,7 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 
-from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
+from evsched_dist.model.bay import DEFAULT, MAXIMUM, RELATIVE, TRANSACTION
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.forms import Form, forms_from
@@ -70,6 +70,9 @@ class Delivery:
         may_cross = failures and not steering.is_purpose_taken
         purposes = steering.purposes(bay, self.is_alone) if may_cross else []
         forms = forms_from(first, bay, purposes, len(request.periods) > 1, self.link.unit)
+        if len(request.periods) > 1 and failures < SLIPS:
+            # Chargers differ in when a Relative schedule begins, so that is the last resort.
+            forms = [form for form in forms if form.kind != RELATIVE or form.kind == forms[0].kind]
         answer = None
         for form in forms[:1] if first == steering.proven and failures < SLIPS else forms:
             if form.purpose != TRANSACTION and not await self._note_lingering(state):

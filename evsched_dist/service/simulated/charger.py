@@ -4,6 +4,7 @@ import asyncio
 import base64
 import itertools
 import json
+import math
 import random
 from collections import deque
 from contextlib import suppress
@@ -41,7 +42,8 @@ class Charger:
         self.outlet.leftover_a, self.outlet.faults_at = quirks.leftover_a, quirks.faults_at
         self.idle_car: SimulatedCar | None = None  # plugged in, with no session
         self.may_start = False  # whether a remote start would begin one for it
-        self.last_offer = 0.0  # of this session
+        self.started_at, self.last_offer = 0.0, 0.0  # of this session
+        self.links: list[list[float]] = []  # from when to when it was connected
         self.backlog: deque[tuple[SimulatedCar, Call]] = deque()  # kept until it is acknowledged
         self.wake, self.has_booted, self.is_guarded = asyncio.Event(), False, False
         self.told: str | None = None
@@ -61,6 +63,7 @@ class Charger:
     def _start(self, car: SimulatedCar, tag: str) -> None:
         self.idle_car, self.may_start, self.last_offer = None, False, 0
         self.outlet.swap(car, now := self.clock.now())
+        self.started_at = now
         self.backlog.append((car, self.dialect.start(car, tag, now)))
 
     def _stop(self, reason: str) -> None:
@@ -93,6 +96,7 @@ class Charger:
                 async with connect(f"ws{url[4:]}/ocpp/{self.bay.charger}", **options) as socket:
                     if not self.quirks.answers_pings:
                         _drop_pongs(socket)
+                    self.links.append([self.clock.now(), math.inf])
                     self.answers = asyncio.Queue[Payload | None]()
                     tasks = [asyncio.create_task(job(socket)) for job in (self._listen, self._talk)]
                     try:
@@ -101,6 +105,7 @@ class Charger:
                         )[0]:
                             ended.result()
                     finally:
+                        self.links[-1][1] = self.clock.now()
                         for task in tasks:
                             task.cancel()
                         await asyncio.gather(*tasks, return_exceptions=True)
@@ -183,7 +188,8 @@ class Charger:
             self.outlet,
             self.clock.now(),
         )
-        is_default, offers = "transactionId" not in profile, self.dialect.offers(schedule, now)
+        is_default = "transactionId" not in profile
+        offers = self.dialect.offers(schedule, now if is_default else self.started_at)
         is_ours = is_default or (outlet.car and outlet.car.transaction == profile["transactionId"])
         form = {profile["chargingProfilePurpose"], profile["chargingProfileKind"]}
         is_taken = self.quirks.is_smart and form.isdisjoint(self.quirks.refuses_forms)

@@ -67,12 +67,12 @@ class Dialect16:
         profile = payload["csChargingProfiles"]
         return profile, profile["chargingSchedule"]
 
-    def offers(self, schedule: Payload, now: float) -> list[Offer] | None:
-        """None if it is in the wrong unit."""
+    def offers(self, schedule: Payload, origin: float) -> list[Offer] | None:
+        """None if it is in the wrong unit. A Relative schedule counts from `origin`."""
         if schedule["chargingRateUnit"] != ("W" if self.is_in_watts else "A"):
             return None
         text = schedule.get("startSchedule")
-        begins, offers = datetime.fromisoformat(text).timestamp() if text else now, []
+        begins, offers = datetime.fromisoformat(text).timestamp() if text else origin, []
         for period in schedule["chargingSchedulePeriod"]:
             per_ampere = self.outlet.voltage * period["numberPhases"] if self.is_in_watts else 1
             phase = period.get("phaseToUse", 0) * self.can_switch
