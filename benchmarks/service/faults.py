@@ -38,9 +38,8 @@ def main() -> bool:
         max(r.longest_excess for r in runs),
         max(r.longest_quiet_imbalance for r in runs),
     )
-    print(
-        f"{sum(r.longest_excess > 0 for r in runs)} runs passed a fuse as a linked charger disobeyed"
-    )
+    disobeyed = sum(run.longest_excess > 0 for run in runs)
+    print(f"{disobeyed} runs passed a fuse as a linked charger disobeyed")
     print(f"{sum(r.excess_without_link for r in runs):.0f} s of that with no link to it")
     print(f"{sum(r.imbalance for r in runs) / 60 / len(runs):.1f} minutes of imbalance a run")
     over, sessions = sum(r.seconds_over for r in runs), sum(r.stored for r in runs)

@@ -101,3 +101,13 @@ async def test_a_meter_is_believed_before_a_status(park, kind):
     await b.start("b", status="Charging")
     await park.wait(40, 20)
     assert 0 not in a.limits()[before:] and not await park.alarms()
+
+
+async def test_a_charger_that_has_never_taken_a_profile_counts_while_it_is_still_asked(park):
+    await park.open(supply_with("11", 40, max_a=16, limits=[Limit(12 * 60, 13 * 60, 20)]))
+    a, b = park.post("A"), park.post("B")
+    b.answer = None
+    for post in (b, a):
+        await post.connect()
+    await a.start()
+    assert a.offer == 16 and a.offer_at(MORNING + 4.5 * 3600) == 0

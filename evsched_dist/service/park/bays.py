@@ -32,7 +32,7 @@ REFUSES = "refuses or ignores its charging profile"
 DISOBEYS = "draws against orders"
 FLAGS = (
     *("is_guarded", "is_single", "can_switch", "is_written_off", "drawing_since"),
-    *("has_connected", "written_off_id"),
+    *("has_connected", "written_off_id", "was_ever_guarded"),
 )
 
 
@@ -72,6 +72,7 @@ class BayState:
     reserved_lasting: int = 0
     default: int = 0  # the most that its default profile may offer
     is_guarded: bool = False  # it has accepted its default profile since it last booted
+    was_ever_guarded: bool = False
     is_single: bool = False  # the charger says that it has one phase
     can_switch: bool = False  # or that it can choose its phase
     is_written_off: bool = False  # the operator vouches that it is dead
@@ -223,7 +224,8 @@ class BayState:
 
     def is_loose(self, now: float) -> bool:
         """Whether no profile of ours is known to bind it. A boot alone is soon mended."""
-        is_bare = not self.is_guarded and (self.is_refusing or not self.is_online)
+        is_soon_mended = self.was_ever_guarded and self.is_online and not self.is_refusing
+        is_bare = not (self.is_guarded or is_soon_mended)
         return is_bare or self.is_disobeying(now)
 
     def may_draw(self, now: float) -> tuple[tuple[int, ...], int]:

@@ -110,6 +110,7 @@ class ChargePointHandler:
         if state.is_default_sent:
             state.is_default_sent = is_accepted
             state.is_guarded |= is_accepted
+            state.was_ever_guarded |= is_accepted
             if is_accepted:
                 state.default, state.steering.lingering = units, 0
             if state.outlives_session:  # this has replaced the session's own
