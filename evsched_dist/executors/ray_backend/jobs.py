@@ -78,7 +78,8 @@ class Jobs:
         except Exception as error:  # the client raises errors of many unrelated classes
             if type(error).__name__ == "AuthenticationError":
                 raise RunError(f"{self.address} {TOKEN_REFUSED}") from None
-            last = (str(error).strip().splitlines() or [repr(error)])[-1]
+            text = str(error).removesuffix("\n.")  # Ray adds a full stop to a server's traceback
+            last = (text.strip().splitlines() or [repr(error)])[-1]
             raise RunError(f"Ray Jobs at {self.address}: {last}") from None
 
     def submit(self, folder: Path, module: str, job_id: str) -> None:
