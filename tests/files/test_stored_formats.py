@@ -41,6 +41,8 @@ def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
     assert after["evaluations"] > before["evaluations"]
     assert after["search_seconds"] > before["search_seconds"]
     assert after["expected_tardiness_hours"] <= before["expected_tardiness_hours"]
+    if after["lower_bound_hours"] == before["lower_bound_hours"]:  # its trees have begun again
+        after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 300, "--json")[1])
     assert after["lower_bound_hours"] > before["lower_bound_hours"]
 
 

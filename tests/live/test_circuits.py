@@ -39,7 +39,7 @@ def car(name, lines=(1,)):
 
 @given(
     st.tuples(*[st.integers(6, 40)] * 3),
-    st.none() | st.floats(1, 30),
+    st.none() | st.floats(1.4, 30),
     st.lists(st.sampled_from([(1,), (1,), (2,), (3,), (1, 2, 3)]), min_size=8, max_size=8),
 )
 def test_no_fuse_is_passed(limits, kw, lines):

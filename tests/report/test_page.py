@@ -32,7 +32,7 @@ def test_the_page_loads_nothing_and_drops_a_stale_simulation(cli, tmp_path):
     assert cli("simulate", "a", "--samples", 6)[0] == 2
     cli("report", "a")
     page = Path("a/report.html").read_text("utf-8")
-    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 4
+    assert re.findall(r'(?:src|href)="(\w+):', page) == ["data"] * 6
     assert "<h2>Simulation" in page and page.count("<tr><td>v0") == 40
     cli("run", "--resume", "--out", "a", "--generations", 40)
     assert "earlier schedule" in cli("report", "a")[2]
