@@ -92,6 +92,9 @@ class Scattered:
     def can_grow(self):
         return False
 
+    def close(self):
+        """It holds nothing that must be released."""
+
 
 def exhaustive_hours(instance):
     """The best of the search's plan and of all sublines and fuzzy starts on a grid."""
