@@ -202,7 +202,8 @@ def _init(options: dict[str, Any]) -> None:
     except ray.exceptions.AuthenticationError:
         raise RunError(f"{options['address']} {TOKEN_REFUSED}") from None
     except Exception as error:  # Ray raises plain Exception for some start-up faults
-        if isinstance(error, ConnectionError) and not str(error):  # old releases tell no more
+        # Older releases report a refused token as no more than this.
+        if isinstance(error, ConnectionError) and options["address"] != "local":
             cause = f"did not let us join. Perhaps it {TOKEN_REFUSED}"
             raise RunError(f"{options['address']} {cause}") from None
         raise RunError(f"Ray could not start or join {options['address']}: {error}") from None
