@@ -3,13 +3,14 @@
 import asyncio
 import logging
 import ssl
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 import trustme
 from car_park import TOKEN, one_charges_and_one_waits, site_with
 from posts import PASSWORD
-from websockets.exceptions import InvalidStatus
+from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from evsched_dist.errors import InputError
 from evsched_dist.service.server import Options
@@ -134,7 +135,10 @@ async def test_a_bad_message_gets_an_error_and_harms_nobody(park, text, number, 
 @pytest.mark.slow
 async def test_size_and_rate_have_limits(park, monkeypatch):
     a, b = await park.with_posts(site_with())
-    assert await a.call("DataTransfer", vendorId="v", data="x" * chargers.MOST_BYTES) == "closed"
+    with suppress(ConnectionClosed):  # it may close while the message is still being sent
+        await a.call("DataTransfer", vendorId="v", data="x" * chargers.MOST_BYTES)
+    await asyncio.wait_for(a.socket.wait_closed(), 30)
+    assert a.socket.close_code in (1006, 1009)  # reset, or told that it was too big
     assert "currentTime" in await b.call("Heartbeat")
     assert (await park.http("/api/limit", "PUT", {"x": "x" * middleware.MOST_BYTES}))[0] == 413
     await park.close()
