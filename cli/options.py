@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -69,17 +69,21 @@ class FileFlags:
 
 
 def with_flag_groups(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Typer sees each field of the command's dataclass `flags` as an option of its own."""
-    parameters = dict(inspect.signature(command).parameters)
-    if "flags" not in parameters:
-        return command
-    group = parameters.pop("flags").annotation
-    own = inspect.signature(group).parameters
+    """Where a command takes a dataclass, Typer sees each of its fields as an option of its own."""
+    parameters = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: one.annotation for name, one in parameters.items() if is_dataclass(one.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
     def call(**arguments: Any) -> Any:
-        flags = group(**{name: arguments.pop(name) for name in own})
-        return command(flags=flags, **arguments)
+        for name, group in groups.items():
+            arguments[name] = group(**{field: arguments.pop(field) for field in fields[name]})
+        return command(**arguments)
 
-    vars(call)["__signature__"] = inspect.Signature([*parameters.values(), *own.values()])
+    own = [one for name, one in parameters.items() if name not in groups]
+    flat = [*own, *(one for some in fields.values() for one in some.values())]
+    vars(call)["__signature__"] = inspect.Signature(flat)
+    call.__annotations__ = {one.name: one.annotation for one in flat}
     return call

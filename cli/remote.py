@@ -65,7 +65,9 @@ def _run(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]
     if stored and generations[1] > generations[0]:
         log.info("Carrying on from generation %d, which the store holds.", generations[1])
         start = stored._replace(job=start.job)
-    return partial(run.execute, start, folder, as_json=False, quiet=True)
+    return partial(
+        run.execute, start, folder, as_json=False, fails_if=request["fails_if"], quiet=True
+    )
 
 
 class _Uploader:

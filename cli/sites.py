@@ -42,23 +42,25 @@ def on_off_sites(
 
     def difference(site: SiteModel) -> int:
         if share:
-            return max(1, math.floor(parse_imbalance(share) * max(site.usual)))
-        return site.difference if most is None else most
+            return max(1, math.floor(parse_imbalance(share) * max(site.grid.usual)))
+        return site.grid.difference if most is None else most
 
-    return [replace(s, stated_difference=difference(s), pause=pause or s.pause) for s in sites]
+    sites = [replace(s, control=replace(s.control, pause=pause or s.control.pause)) for s in sites]
+    return [site.with_grid(stated_difference=difference(site)).for_live_control() for site in sites]
 
 
 def amperes_sites(given: SiteModel | None, sizes: str | None, difference: Any) -> list[SiteModel]:
-    if given and not given.is_in_amperes:
+    if given and not given.grid.is_in_amperes:
         raise InputError("the site file counts vehicles, with max_active; amperes need limit_a")
     if not (given or sizes):
         raise InputError("give the supply: --limit-a A, or --site FILE")
     site = given or Supply(16).model
-    site = site if difference is None else replace(site, stated_difference=difference)
+    site = site if difference is None else site.with_grid(stated_difference=difference)
     return _resized(site, "limit_a", sizes)
 
 
 def _resized(site: SiteModel, key: str, sizes: str | None) -> list[SiteModel]:
     numbers = sizes_in(f"--{key.replace('_', '-')}", sizes) if sizes else []
-    loads: list[dict[str, Any]] = [{key: per_line(number, key)} for number in numbers]
-    return [replace(site, capacity=site.capacity._replace(**one)) for one in loads] or [site]
+    return [site.with_capacity(**{key: per_line(n, key)}).for_live_control() for n in numbers] or [
+        site
+    ]

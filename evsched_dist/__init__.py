@@ -6,20 +6,21 @@ from typing import TYPE_CHECKING, Any
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.instances import read_instance
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Placement
+from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.model.verifier import verify
 from evsched_dist.version import VERSION as __version__  # noqa: F401
 
 if TYPE_CHECKING:
-    from evsched_dist.archipelago.result import Result
     from evsched_dist.archipelago.settings import Settings
     from evsched_dist.archipelago.stored.config import read_settings
     from evsched_dist.batches import run_batch
     from evsched_dist.experiments.generator import generate_day
     from evsched_dist.plugins.decoder import Decoder
     from evsched_dist.report.plot import plot
-    from evsched_dist.solver import solve
+    from evsched_dist.result import Result
+    from evsched_dist.solver import replan, solve
 
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "plot",
     "read_instance",
     "read_settings",
+    "replan",
     "run_batch",
     "solve",
     "verify",
@@ -43,9 +45,10 @@ __all__ = [
 
 # Imported on first use, so that a live controller or the service never loads the solver.
 _SOLVER = {
-    "Result": "archipelago.result",
+    "Result": "result",
     "Settings": "archipelago.settings",
     "solve": "solver",
+    "replan": "solver",
     "read_settings": "archipelago.stored.config",
     "Decoder": "plugins.decoder",
     "generate_day": "experiments.generator",

@@ -5,6 +5,8 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Backend, Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.outcome import build_outcome, status_of
 from evsched_dist.archipelago.progress import Progress, Status
-from evsched_dist.archipelago.result import Result, build_result, status_of
 from evsched_dist.archipelago.saver import Saver
 from evsched_dist.archipelago.settings import PAPER, Settings
 from evsched_dist.archipelago.stopping import stop_reason
@@ -22,11 +24,17 @@ from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.compiled.precompile import compiling
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
+from evsched_dist.files.instances import Time, as_file, read_replan
+from evsched_dist.files.tables.text import Hints
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import MAX_MINUTES, MAX_TOTAL_CHARGE, Instance
+from evsched_dist.model.instance import MAX_TOTAL_CHARGE, Instance
+from evsched_dist.model.replanning import LastPlan
 from evsched_dist.model.schedule import Schedule
-from evsched_dist.model.verifier import verify
+from evsched_dist.model.units import MAX_MINUTES
+from evsched_dist.model.verifier import verify, verify_sheet
+from evsched_dist.model.waits import waits_of
 from evsched_dist.plugins.loading import Plugins
+from evsched_dist.result import Result
 from evsched_dist.search.core.site_rules import search_cost, settled_cost
 from evsched_dist.search.core.sublines import Start, to_schedule, to_start
 from evsched_dist.search.core.ticks import COST_PER_HOUR
@@ -69,7 +77,7 @@ def solve(
     result is no worse. `on_progress` is called as the run goes, and stops it by returning True.
     `plugins` are the files, functions and classes that the settings name as "plugin:NAME".
     """
-    begin = None
+    begin = to_start(instance, instance.previous) if instance.night.replans else None
     if start is not None:
         instance = keeping_chargers(instance, start)
         begin = starting_plan(instance, start)
@@ -77,6 +85,45 @@ def solve(
     job = Job(instance, settings or Settings(), seed, begin).using(code)
     warn_of([job], code)
     return carry_on(Checkpoint(job), _Callback(instance, on_progress) if on_progress else Watcher())
+
+
+def replan(
+    last: Result,
+    now: Time,
+    vehicles: str | PathLike[str] | Any = None,
+    *,
+    site: str | PathLike[str] | None = None,
+    out_of_service: Iterable[int | str] | None = None,
+    move_minutes: float | None = None,
+    settings: Settings | None = None,
+    seed: int = 1,
+    plugins: Iterable[Any] = (),
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Plan the rest of the night again from `now`: minutes, "00:30" or a date-time.
+
+    It is assumed that the `last` plan was followed, unless `vehicles`, a file or a table, state
+    other facts. What is not given stays as it was. docs/depots.md has the details.
+    """
+    path, hints = None, Hints(encoding, decimal, date_order, timezone, sheet)
+    if vehicles is not None:
+        path, hints = as_file(vehicles, hints)
+    instance = read_replan(
+        *(
+            LastPlan(last.instance, last.schedule),
+            now,
+            path,
+            None if site is None else Path(site),
+            hints,
+        ),
+        out_of_service=None if out_of_service is None else [*map(str, out_of_service)],
+        move_minutes=move_minutes,
+    )
+    return solve(instance, settings or last.settings, seed=seed, plugins=plugins)
 
 
 def keeping_chargers(instance: Instance, schedule: Schedule) -> Instance:
@@ -111,14 +158,15 @@ def _first_progress(job: Job) -> Progress:
     )
     floor, settled = math.fsum(alone) / 60 * COST_PER_HOUR, settled_cost(instance)
     progress = Progress.start(job.settings.islands, floor, settled)
-    progress.hour_price = instance.hour_price if instance.rules.has_prices else None
+    progress.hour_price = instance.hour_price if instance.rules.tariff.has_prices else None
     progress.is_weighted = any(vehicle.weight != 1 for vehicle in instance.vehicles)
     if not instance.waiting:
         progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
         timetable = np.array(job.start)
         schedule = to_schedule(instance, timetable)
-        if (verdict := verify(instance, schedule)).feasible:
+        waits = waits_of(instance, schedule) if instance.site else None
+        if (verdict := verify_sheet(instance, schedule, waits)).feasible:
             progress.best_cost = search_cost(instance, schedule, verdict.objective, settled)
             progress.timetable = timetable
     return progress
@@ -137,7 +185,7 @@ def carry_on(
         if reason := stop_reason(job.settings, progress):
             if not start.progress:
                 saver.save(Checkpoint(job, progress))
-            return build_result(job, progress, reason)
+            return _result(job, progress, reason)
         with _open_backend(job, watcher) as backend:
             if not start.progress:
                 saver.save(Checkpoint(job))
@@ -149,9 +197,13 @@ def carry_on(
                 if progress.generation < 0:
                     raise
                 saver.save(coordinator.checkpoint)
-                raise SearchFailed(str(error), build_result(job, progress, "failed")) from error
+                raise SearchFailed(str(error), _result(job, progress, "failed")) from error
             saver.save(coordinator.checkpoint)
-    return build_result(job, progress, reason)
+    return _result(job, progress, reason)
+
+
+def _result(job: Job, progress: Progress, reason: str) -> Result:
+    return Result(**vars(build_outcome(job, progress, reason)))
 
 
 def with_effort_of(settings: Settings, generations: int) -> Settings:

@@ -19,15 +19,25 @@ MORNING = 1_800_000_000  # 08:00 UTC
 TOKEN = "the-operators-own-token"
 
 
+def _detailed(site, **details):
+    """Each detail goes to the part of the site that has it."""
+    for name in ("control", "access"):
+        part = getattr(site, name)
+        details[name] = replace(
+            part, **{key: details.pop(key) for key in vars(part) if key in details}
+        )
+    return replace(site, **details)
+
+
 def site_with(lines="11", max_active=1, phases=1, pause="balance", limits=(), **details):
     """Bays A, B and so on, on these lines. The balance never binds."""
     bays = [Bay("ABCDEF"[n], int(line), 1, PASSWORD, phases) for n, line in enumerate(lines)]
-    return replace(Site(max_active, 9, pause, limits).model, bays=tuple(bays), **details)
+    return _detailed(Site(max_active, 9, pause, limits).model, bays=tuple(bays), **details)
 
 
 def supply_with(lines="11", limit_a=20, phases=1, limits=(), max_a=32, **details):
     bays = site_with(lines, phases=phases).bays
-    return replace(
+    return _detailed(
         Supply(limit_a, 200, limits).model,
         bays=tuple(replace(b, max_a=max_a) for b in bays),
         **details,

@@ -31,11 +31,16 @@ def pytest_sessionstart(session):
     if not hasattr(session.config, "workerinput"):
         every_kind = Job(HARD, inline(), 1)
         at_site = kernel_parts(Job(random_site(0), inline(), 1))
-        plugins = [
-            f"evsched_dist.archipelago.warm_up.{toy}.plugins" for toy in ("PLAIN", "AT_SITE")
-        ]
+        names = (
+            "PLAIN.plugins",
+            "AT_SITE.plugins",
+            "PLAIN.finishing",
+            "PLAIN.gapless",
+            "AT_SITE.lanes",
+        )
+        others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]
         precompile(
-            [*kernel_parts(every_kind), *at_site, *plugins, allocator.KERNELS, controller.KERNELS]
+            [*kernel_parts(every_kind), *at_site, *others, allocator.KERNELS, controller.KERNELS]
         )
 
 

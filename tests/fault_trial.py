@@ -119,7 +119,9 @@ def stretches_over(site: SiteModel, chargers: Sequence[Charger], lower: Lower, i
         behind = [c for c in chargers if is_behind(c.bay.circuit, circuit and circuit.name)]
         for start, end, loads in loads_over_time(_flows(site, behind, is_obeyed)):
             moments = [start, end - ROUNDING, *range(int(start) + 1, int(end), 60)]
-            limits: list[Sequence[int]] = [site.limits_at(local(site, at)[1]) for at in moments]
+            limits: list[Sequence[int]] = [
+                site.grid.limits_at(local(site, at)[1]) for at in moments
+            ]
             limits += [most for begin, until, most in lower if max(begin, start) < min(until, end)]
             limits = [circuit.limit_a] if circuit else limits
             pairs = (pair for most in limits for pair in zip(loads, most, strict=True))
@@ -131,7 +133,7 @@ def _flows(site: SiteModel, chargers: Sequence[Charger], is_obeyed: bool) -> lis
     """In the site's units."""
     flows = [flow for charger in chargers for flow in charger.outlet.flows]
     flows = [flow._replace(amperes=flow.amperes - is_obeyed * flow.beyond) for flow in flows]
-    return flows if site.is_in_amperes else [f._replace(amperes=f.amperes > 0) for f in flows]
+    return flows if site.grid.is_in_amperes else [f._replace(amperes=f.amperes > 0) for f in flows]
 
 
 def joined(stretches: Iterable[Stretch]) -> list[Stretch]:
@@ -158,7 +160,7 @@ def seconds_over(site: SiteModel, chargers: Sequence[Charger], lower: Lower = ()
 
 def unbalanced(site: SiteModel, chargers: Sequence[Charger]) -> list[Stretch]:
     stretches = loads_over_time(_flows(site, chargers, is_obeyed=False))
-    most = site.difference + ROUNDING
+    most = site.grid.difference + ROUNDING
     return [(start, end) for start, end, loads in stretches if max(loads) - min(loads) > most]
 
 
@@ -335,7 +337,9 @@ def _safety(site: SiteModel, chargers: list[Charger], safe: Lower, watched: Watc
     quiet = [stretch for stretch in quiet if not within([stretch], unknown)]
     # Under `never`, a charge that ends may leave the lines out of balance.
     uneven = unbalanced(site, chargers)
-    inexcusable = within(uneven, quiet) if site.is_in_amperes or site.pause != "never" else []
+    inexcusable = (
+        within(uneven, quiet) if site.grid.is_in_amperes or site.control.pause != "never" else []
+    )
     return (
         seconds_over(site, chargers, safe),
         max(lengths(live), default=0),
@@ -361,7 +365,7 @@ def _records(
         sorted(map(str, some))
         for some in ((s.transaction or s.id for s in sessions), (c.transaction for c in cars))
     ]
-    kwh, while_dead = sum(car.got for car in cars) / 1000, in_limit * site.voltage / 3.6e6
+    kwh, while_dead = sum(car.got for car in cars) / 1000, in_limit * site.grid.voltage / 3.6e6
     left_open = sum(session.ended is None for session in sessions)
     return kwh, while_dead, len(cars), len(sessions), names[0] == names[1], left_open
 

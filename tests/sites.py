@@ -6,18 +6,30 @@ from functools import cache
 from itertools import product
 
 from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, verify
+from evsched_dist.model.chargers import Chargers
+from evsched_dist.model.grid import Capacity, Grid, TimedLimit
 from evsched_dist.model.periods import Price
-from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.tariff import Tariff
 
 HORIZON = 16  # minutes, in which the rules change
 
 
-def site(chargers=None, limits=(), prices=(), limit_kw=None, difference=None, **more):
+def site(
+    chargers=None,
+    limits=(),
+    prices=(),
+    limit_kw=None,
+    difference=None,
+    keep_limits="always",
+    **more,
+):
     """A pool, or lines if `chargers` has three numbers."""
     is_pool = isinstance(chargers, int)
     capacity = Capacity((chargers, 0, 0) if is_pool else chargers, limit_kw=limit_kw)
-    more |= {"prices": tuple(prices), "is_pool": is_pool, "is_live": False}
-    return SiteModel(capacity, difference, tuple(limits), **more)
+    amounts = {key: more.pop(key, None) for key in ("late_hour_price", "fallback_per_kwh")}
+    grid = Grid(capacity, difference, tuple(limits), keep_limits=keep_limits)
+    return SiteModel(grid, Chargers(is_pool, **more), Tariff(tuple(prices), **amounts))
 
 
 def limit(start, end, counts=(), kw=None, **when):
@@ -25,16 +37,20 @@ def limit(start, end, counts=(), kw=None, **when):
     return TimedLimit(start, end, Capacity(counts, limit_kw=kw), **when)
 
 
-def random_site(seed, vehicles=3, is_crisp=None):
+def random_site(seed, vehicles=3, is_crisp=None, keep_limits=None):
+    """Without `keep_limits`, odd seeds keep them on average."""
+    keep_limits = keep_limits or ("always", "on_average")[seed % 2]
     rng = random.Random(seed)
     while True:
         try:
-            return _draw(rng, vehicles, rng.random() < 0.4 if is_crisp is None else is_crisp)
+            return _draw(
+                rng, vehicles, rng.random() < 0.4 if is_crisp is None else is_crisp, keep_limits
+            )
         except InputError:
             continue
 
 
-def _draw(rng, count, is_crisp):
+def _draw(rng, count, is_crisp, keep_limits):
     def sometimes(value, otherwise=None):
         return value if rng.random() < 0.5 else otherwise
 
@@ -52,6 +68,7 @@ def _draw(rng, count, is_crisp):
         *(chargers, limits, sometimes(prices, ()), sometimes(rng.choice((30, 45)))),
         difference=None if is_pool else sometimes(1),
         changeover_minutes=sometimes(rng.randint(1, 2), 0),
+        keep_limits=keep_limits,
         late_hour_price=rng.choice((5, 40)),
     )
     fleet = []
@@ -85,11 +102,14 @@ def least_objective(instance, known):
         for v, hold in product(rest if broken <= {"balance"} else (), range(HORIZON + 1)):
             for line in v.lines if hold >= v.arrival else ():
                 used = sum(own == line for own, _ in free)
-                for subline in range(1, min(used + 1, rules.usual[line - 1]) + 1):
+                for subline in range(1, min(used + 1, rules.grid.usual[line - 1]) + 1):
                     start = TFN(*(max(hold, time) for time in free.get((line, subline), (0,) * 3)))
                     is_new = hold == v.arrival or hold > min(free.get((line, subline), (0,)))
                     if is_new and (not schedule or start.expected >= schedule[-1].start.expected):
-                        end = [time + rules.changeover_minutes for time in start.plus(v.charge)]
+                        end = [
+                            time + rules.chargers.changeover_minutes
+                            for time in start.plus(v.charge)
+                        ]
                         placement = Placement(v.id, line, subline, start)
                         extend([*placed, v], (*schedule, placement), free | {(line, subline): end})
 

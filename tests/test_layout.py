@@ -1,7 +1,9 @@
+import ast
 import re
 import subprocess
 import sys
 from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 from support import ROOT
@@ -46,6 +48,22 @@ def test_imports_point_one_way(layer):
         assert layer not in ("search", "bounds") or "model.verifier" not in text, path
 
 
+def test_no_modules_import_one_another_in_a_circle():
+    """Imports inside functions, and those for types only, count too."""
+    texts = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): text
+        for path, text in sources("evsched_dist").items()
+    }
+    graph = {name: set() for name in texts}
+    for name, text in texts.items():
+        for node in (one for one in ast.walk(ast.parse(text)) if isinstance(one, ast.ImportFrom)):
+            graph[name] |= {
+                node.module,
+                *(f"{node.module}.{one.name}" for one in node.names),
+            } & texts.keys()
+    assert len([*TopologicalSorter(graph).static_order()]) == len(texts) and any(graph.values())
+
+
 def test_no_class_name_means_two_things():
     texts = (sources("evsched_dist") | sources("cli")).values()
     names = Counter(name for text in texts for name in re.findall(r"(?m)^ *class (\w+)", text))
@@ -56,7 +74,7 @@ def test_the_public_api_is_these_names():
     assert set(evsched_dist.__all__) == {
         *("TFN", "Instance", "Vehicle", "Placement", "Settings", "Result"),
         *("read_instance", "read_settings", "solve", "verify", "InputError", "RunError"),
-        *("Decoder", "generate_day", "plot", "run_batch"),
+        *("Decoder", "generate_day", "plot", "replan", "run_batch"),
     }
 
 

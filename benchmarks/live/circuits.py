@@ -36,7 +36,7 @@ SHORT_KWH = 0.1
 
 def with_circuits(site: SiteModel, bays: Sequence[str], wings: int, floors: int) -> SiteModel:
     """The bays are dealt to the floors at random."""
-    limit, circuits = site.usual[0] * WINGS / wings, []
+    limit, circuits = site.grid.usual[0] * WINGS / wings, []
     wing_a = max(LEAST_A, round(WING_SHARE * limit))
     floor_a = max(2 * LEAST_A, round(FLOOR_SHARE * limit * FLOORS / floors))
     for wing in (f"wing {number}" for number in range(wings)):

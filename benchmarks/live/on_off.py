@@ -60,7 +60,7 @@ def score(referee: Any, case: Case, decide: Any) -> tuple[float, float, float]:
     with scratch() as folder:
         (folder / "day.csv").write_text(day_csv(case.day))
         day = referee.read_day(folder / "day.csv")
-    got = referee.play(day, site.usual[0], site.difference, site.pause, decide)
+    got = referee.play(day, site.grid.usual[0], site.grid.difference, site.control.pause, decide)
     return got["late_hours"] + got["unmet_hours"], got["imbalance_minutes"], got["pauses"] / count
 
 
@@ -81,15 +81,17 @@ def main() -> bool:
     for case in cases:
         site = case.site
         history = {"own": case.history, "none": (), "other": case.other_history}[flags.history]
-        if site.pause not in flags.pause or (flags.history == "other" and not history):
+        if site.control.pause not in flags.pause or (flags.history == "other" and not history):
             continue
         controller = Controller(site, history, max_seconds=math.inf)
         ours = score(referee, case, controller.decide)
         assert not controller.failures
         rule = min(score(referee, case, partial(by_rule, name, site)) for name in RULES)
         if (best := case.hindsight) is None:
-            best = hindsight(Site(site.usual, site.difference).model, case.day, 1)
-        groups[case.group, site.pause].append((ours[0], rule[0], best, ours[1], rule[1], ours[2]))
+            best = hindsight(Site(site.grid.usual, site.grid.difference).model, case.day, 1)
+        groups[case.group, site.control.pause].append(
+            (ours[0], rule[0], best, ours[1], rule[1], ours[2])
+        )
 
     show("days", "pause", "rows", "ours", "best rule", "hindsight", "closed", "imbalance", "rule's")
     totals = {key: [*map(sum, zip(*rows, strict=True))] for key, rows in groups.items()}

@@ -59,7 +59,7 @@ def main() -> bool:
             found = list(pool.map(partial(hours_of, flags.referee), cases))
         totals = {name: sum(hours[name] for hours in found) for name in found[0]}
         best = min(RULES, key=totals.__getitem__)
-        show(folder.name, len(names), site.usual[0], totals["ours"], best, totals[best])
+        show(folder.name, len(names), site.grid.usual[0], totals["ours"], best, totals[best])
         met.append(totals["ours"] <= totals[best])
     return check("no worse than the best rule on each site", all(met))
 

@@ -8,6 +8,7 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from evsched_dist import TFN, Instance, Placement
+from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import timeline_of
 
@@ -34,7 +35,10 @@ def solve_site(
     """The best schedule that it finds in which all starts are within `horizon` minutes."""
     site, model = instance.rules, cp_model.CpModel()
     last = horizon + int(max(v.charge.high for v in instance.vehicles)) + 1
-    timeline, changeover = timeline_of(site, instance.origin, last), int(site.changeover_minutes)
+    timeline, changeover = (
+        timeline_of(site, PlanClock(instance.origin), last),
+        int(site.chargers.changeover_minutes),
+    )
     edges = (4 * np.append(timeline.times, max(last, timeline.times[-1]))).astype(int).tolist()
     steps = [step for step in range(len(timeline.times)) if edges[step] < 4 * last]
     on_subline, occupied, drawn, costs, choices = {}, [], [], [], []
@@ -55,7 +59,7 @@ def solve_site(
             model.add(late >= corner + minutes - int(vehicle.due))
             costs.append(late * (share * vehicle.weight * instance.hour_price / 240))
             near_hint.append((corner, int(time), int(time) + HINT_SLACK))
-        for step in steps if site.has_prices else ():
+        for step in steps if site.tariff.has_prices else ():
             first, stop, inside = (model.new_int_var(0, 4 * last + edges[-1], "") for _ in range(3))
             model.add_max_equality(first, [begin, edges[step]])
             model.add_min_equality(stop, [begin + length, edges[step + 1]])
@@ -80,7 +84,7 @@ def solve_site(
             on_line[line].append(
                 model.new_optional_fixed_size_interval_var(begin, length, is_on, "")
             )
-            if site.stated_difference:
+            if site.grid.stated_difference:
                 rest = model.new_int_var(0, 4 * last, "")
                 off_line[line] += [
                     model.new_interval_var(0, begin, begin, ""),
@@ -98,7 +102,7 @@ def solve_site(
     for intervals in on_subline.values():
         model.add_no_overlap(intervals)
     for layer in zip(*occupied, strict=True):  # implied, but it propagates far better
-        model.add_cumulative(layer, [1] * len(layer), sum(site.usual))
+        model.add_cumulative(layer, [1] * len(layer), sum(site.grid.usual))
 
     def keep_within(intervals: list, demands: list[int], limits: list[int]) -> None:
         blocks = [
@@ -110,10 +114,10 @@ def solve_site(
 
     for line, intervals in on_line.items():
         keep_within(intervals, [1] * len(intervals), timeline.max_active[steps, line - 1].tolist())
-        for other in (other for other in on_line if other != line and site.stated_difference):
+        for other in (other for other in on_line if other != line and site.grid.stated_difference):
             both = intervals + off_line[other]
-            model.add_cumulative(both, [1] * len(both), len(intervals) + site.difference)
-    if site.has_limit_kw:
+            model.add_cumulative(both, [1] * len(both), len(intervals) + site.grid.difference)
+    if site.grid.has_limit_kw:
         watts = [round(WATTS * vehicle.power_kw) for vehicle in instance.vehicles]
         keep_within(
             drawn,

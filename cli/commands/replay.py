@@ -66,7 +66,7 @@ def replay(
     rules = read_site_file(site) if site else None
     flags = flags.at(rules)
     if is_in_amperes := bool(
-        limit_a or difference_a is not None or (rules and rules.is_in_amperes)
+        limit_a or difference_a is not None or (rules and rules.grid.is_in_amperes)
     ):
         if max_active or max_difference or imbalance or pause:
             raise InputError("give the site in amperes or in vehicles, not in both")

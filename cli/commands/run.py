@@ -26,26 +26,79 @@ from evsched_dist.archipelago.stored.config import (
     read_settings,
     written_in,
 )
-from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, Interrupted, located
 from evsched_dist.files.stored.ownership import locked
-from evsched_dist.files.stored.records import SHEET
 from evsched_dist.files.stored.schedules import read_schedule
-from evsched_dist.model.instance import Instance
+from evsched_dist.model.instance import Instance, as_begun
+from evsched_dist.model.totals import late_vehicles
 from evsched_dist.plugins.loading import Plugins
-from evsched_dist.report.sheet import sheet_page
+from evsched_dist.report.wording import who_is_late
+from evsched_dist.result import store
 from evsched_dist.search.core.sublines import Start, to_start
 from evsched_dist.solver import SearchFailed, carry_on, keeping_chargers, starting_plan
 
 from .. import options as o
 from ..console import FAILED, caught_signals, tell
 from ..options import option
-from ..plan_input import PlanFlags
+from ..plan_input import ReplanFlags, SiteFlags, first_plan, new_plan
 from ..views.live import View
-from ..views.result import show_result
+from ..views.result import show_basis, show_result
 
 SEARCH, STOP = "Search", "When to stop (any of these replaces the config's; by default 30 s)"
-AGAIN = "Planning again"
+RESULTS = "Results"
+LIKELY, AT_WORST = "likely", "at worst"  # when lateness is a failure
+
+
+@dataclass(frozen=True)
+class OutputFlags:
+    out: Annotated[
+        Path | None, option("Folder for the results; by default under results/.", RESULTS)
+    ] = None
+    resume: Annotated[bool, option("Carry on the run in --out.", RESULTS, "--resume")] = False
+    overwrite: Annotated[bool, option("Replace what is there.", RESULTS, "--overwrite")] = False
+    as_json: Annotated[bool, option("Print the result as JSON.", RESULTS, "--json")] = False
+    fail_if_late: Annotated[
+        bool, option("Exit with 1 if a vehicle will likely be late.", RESULTS, "--fail-if-late")
+    ] = False
+    fail_if_at_risk: Annotated[
+        bool,
+        option("The same, if one is late when charging is slow.", RESULTS, "--fail-if-at-risk"),
+    ] = False
+
+
+@dataclass(frozen=True)
+class SearchFlags:
+    config: Annotated[str | None, option("default, paper, heuristic or a TOML file.", SEARCH)] = (
+        None
+    )
+    islands: Annotated[int | None, option("How many islands; by default 16.", SEARCH)] = None
+    migrate_every: Annotated[int | None, option("Generations between migrations.", SEARCH)] = None
+    migrants: Annotated[int | None, option("Elites that each island passes on.", SEARCH)] = None
+    topology: Annotated[str | None, option("ring, torus or complete.", SEARCH)] = None
+    plugin: o.Plugin = None
+    bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None
+    seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None
+    start_from: Annotated[
+        Path | None, option("A schedule file, or a run's folder, to begin from.", SEARCH)
+    ] = None
+
+
+@dataclass(frozen=True)
+class StopFlags:
+    time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None
+    generations: Annotated[int | None, option("Generations of each island.", STOP)] = None
+    evaluations: Annotated[int | None, option("Evaluations of all islands.", STOP)] = None
+    stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None
+    target: Annotated[float | None, option("An objective that is good enough.", STOP)] = None
+    gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None
+
+
+@dataclass(frozen=True)
+class BackendFlags:
+    backend: o.Backend = None
+    workers: o.Workers = None
+    address: o.Address = None
+    wait: o.Wait = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +110,7 @@ class RunRequest:
     as_json: bool
     resumes: bool
     overwrite: bool
+    fails_if: str | None  # a vehicle is late: LIKELY or AT_WORST
 
     def claim(self) -> None:
         """Make the folder ready, once it is locked. Results stay until new ones replace them."""
@@ -67,90 +121,51 @@ class RunRequest:
     def carry_out(self) -> int:
         with locked(self.folder):
             self.claim()
-            return execute(self.start, self.folder, self.as_json)
+            return execute(self.start, self.folder, self.as_json, self.fails_if)
 
 
 def run(
-    flags: o.FileFlags,
-    context: typer.Context,
+    site: SiteFlags,
+    output: OutputFlags,
+    again: ReplanFlags,
+    search: SearchFlags,
+    stop: StopFlags,
+    where: BackendFlags,
+    files: o.FileFlags,
     vehicles: Annotated[
         Path | None, typer.Argument(help="A vehicles file. Without one, a built-in day.")
     ] = None,
-    site: o.Site = None,
-    max_active: o.MaxActive = None,
-    imbalance: o.Imbalance = None,
-    now: o.Now = None,
-    out: Annotated[
-        Path | None, option("Folder for the results; by default under results/.")
-    ] = None,
-    resume: Annotated[bool, option("Carry on the run in --out.", None, "--resume")] = False,
-    overwrite: o.Overwrite = False,
-    as_json: o.AsJson = False,
-    replan: Annotated[
-        Path | None, option("A run's folder, whose plan this one replaces from --now on.", AGAIN)
-    ] = None,
-    out_of_service: Annotated[
-        str | None, option("Chargers that cannot be used, as 3,7 or L2-3.", AGAIN)
-    ] = None,
-    move_minutes: Annotated[
-        float | None, option("The lateness that moving a vehicle must save; by default 5.", AGAIN)
-    ] = None,
-    config: Annotated[
-        str | None, option("default, paper, heuristic or a TOML file.", SEARCH)
-    ] = None,
-    islands: Annotated[int | None, option("How many islands; by default 16.", SEARCH)] = None,
-    migrate_every: Annotated[int | None, option("Generations between migrations.", SEARCH)] = None,
-    migrants: Annotated[int | None, option("Elites that each island passes on.", SEARCH)] = None,
-    topology: Annotated[str | None, option("ring, torus or complete.", SEARCH)] = None,
-    plugin: o.Plugin = None,
-    bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None,
-    seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None,
-    start_from: Annotated[
-        Path | None, option("A schedule file, or a run's folder, to begin from.", SEARCH)
-    ] = None,
-    time_limit: Annotated[float | None, option("Seconds of search, start-up aside.", STOP)] = None,
-    generations: Annotated[int | None, option("Generations of each island.", STOP)] = None,
-    evaluations: Annotated[int | None, option("Evaluations of all islands.", STOP)] = None,
-    stall: Annotated[int | None, option("Generations without a better plan.", STOP)] = None,
-    target: Annotated[float | None, option("An objective that is good enough.", STOP)] = None,
-    gap: Annotated[float | None, option("A proven gap that is good enough, as 0.02.", STOP)] = None,
-    backend: o.Backend = None,
-    workers: o.Workers = None,
-    address: o.Address = None,
-    wait: o.Wait = None,
 ) -> RunRequest:
     """Plan a day's charging."""
-    if resume and (out is None or overwrite):
-        raise InputError("--resume needs --out, the run's folder, and cannot go with --overwrite")
-    stored = _stored(out, may_start=vehicles is not None) if out and resume else None
-    changes = {
-        name: value
-        for name, value in context.params.items()
-        if name in Settings.__dataclass_fields__ and value is not None
-    }
-    given = PlanFlags(vehicles, site, max_active, imbalance, now, flags.hints, out_of_service)
-    if replan and (start_from or (out and out.resolve() == replan.resolve())):
-        raise InputError("--replan needs an --out of its own, and cannot go with --start-from")
-    if move_minutes is not None and not replan:
-        raise InputError("--move-minutes needs --replan")
-    if replan:
-        instance, old = given.replanned(replan, move_minutes)
-        begin: Start | None = to_start(instance, old)
+    out = output.out
+    _check_together(output, again, search)
+    stored = _stored(out, may_start=vehicles is not None) if out and output.resume else None
+    known, begin = stored and stored.job.instance, stored.job.start if stored else None
+    if again.replan:
+        instance = new_plan(vehicles, site, files, again)
+        begin = to_start(instance, instance.previous)
     else:
-        instance = given.instance(stored and stored.job.instance)
-        begin = stored.job.start if stored else None
-        if start_from:
-            instance, begin = _start(instance, start_from)
-    job = Job(
-        instance,
-        _settings(config, changes, stored),
-        seed if seed is not None else stored.job.seed if stored else 1,
-        begin,
-    ).using(Plugins.named(plugin))
+        instance = first_plan(vehicles, site, files, again.closed, known)
+    instance = as_begun(instance, known) if known else instance
+    if search.start_from:
+        instance, begin = _start(instance, search.start_from)
+    given = (vars(search) | vars(stop) | vars(where)).items()
+    changes = {
+        key: one for key, one in given if key in Settings.__dataclass_fields__ and one is not None
+    }
+    seed = search.seed if search.seed is not None else stored.job.seed if stored else 1
+    job = Job(instance, _settings(search.config, changes, stored), seed, begin).using(
+        Plugins.named(search.plugin)
+    )
     if stored and (difference := job.difference(stored.job)):
         raise InputError(f"{out} cannot be resumed with these settings: {difference}")
-    warn_of([job], job.plugins)
-    start = stored._replace(job=job) if stored else Checkpoint(job)
+    start = (
+        stored._replace(job=replace(job, instance=stored.job.instance))
+        if stored
+        else Checkpoint(job)
+    )
+    show_basis(start.job.instance, has_read_prices=site.site is not None)
+    warn_of([start.job], job.plugins)
     folder = out or _new_folder()
     if (
         vehicles
@@ -158,7 +173,18 @@ def run(
         and vehicles.resolve() in [(folder / n).resolve() for n in runs.OWN_FILES]
     ):
         raise InputError(f"{vehicles} would be replaced by the results; choose another --out")
-    return RunRequest(start, folder, as_json, bool(stored), overwrite)
+    fails_if = AT_WORST if output.fail_if_at_risk else LIKELY if output.fail_if_late else None
+    return RunRequest(start, folder, output.as_json, bool(stored), output.overwrite, fails_if)
+
+
+def _check_together(output: OutputFlags, again: ReplanFlags, search: SearchFlags) -> None:
+    out = output.out
+    if output.resume and (out is None or output.overwrite):
+        raise InputError("--resume needs --out, the run's folder, and cannot go with --overwrite")
+    if again.replan and (search.start_from or (out and out.resolve() == again.replan.resolve())):
+        raise InputError("--replan needs an --out of its own, and cannot go with --start-from")
+    if again.move_minutes is not None and not again.replan:
+        raise InputError("--move-minutes needs --replan")
 
 
 def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
@@ -207,7 +233,9 @@ def _new_folder() -> Path:
     return next(folder for folder in names if not folder.exists())
 
 
-def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False) -> int:
+def execute(
+    start: Checkpoint, folder: Path, as_json: bool, fails_if: str | None, quiet: bool = False
+) -> int:
     """Search, and store and show the result. Returns the exit code."""
     job, failure = start.job, None
     with caught_signals() as signals:
@@ -220,15 +248,16 @@ def execute(start: Checkpoint, folder: Path, as_json: bool, quiet: bool = False)
             except Interrupted:
                 tell("Interrupted before the search began.")
                 return 128 + signals[0]
-        if job.instance.site:
-            page = sheet_page(job.instance, result.schedule)
-            write_files({folder / SHEET: page.encode("utf-8", "replace")})
-        else:  # it would be of an earlier plan
-            (folder / SHEET).unlink(missing_ok=True)
-        runs.write_run(folder, job, result)
+        store(folder, result, is_resumed=start.progress is not None)
     if not quiet:
         show_result(folder, job, result, as_json)
     if failure:
         tell(f"Error: {failure}. The best plan so far is stored; --resume carries on.", "red")
         return FAILED
-    return 128 + signals[0] if signals else 0
+    if signals:
+        return 128 + signals[0]
+    late = late_vehicles(job.instance, result.schedule) if fails_if else []
+    if late := [one for one in late if one.likely_minutes or fails_if == AT_WORST]:
+        tell(f"Error: {who_is_late(late)}. The plan is stored.", "red")
+        return FAILED
+    return 0

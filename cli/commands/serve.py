@@ -104,10 +104,10 @@ def serve(
     if export:
         return _export(file, state, export, overwrite)
     network = (host, port, os.environ.get("EVSCHED_TOKEN") or None, certificate, key, public_url)
-    days = read_days(history) if history and not file.is_in_amperes else {}
-    visits = read_visits(history) if history and file.is_in_amperes else []
+    days = read_days(history) if history and not file.grid.is_in_amperes else {}
+    visits = read_visits(history) if history and file.grid.is_in_amperes else []
     options = Options(file, state, *network, days, visits=visits, site_path=site)
-    precompile([allocator.KERNELS if file.is_in_amperes else controller.KERNELS])
+    precompile([allocator.KERNELS if file.grid.is_in_amperes else controller.KERNELS])
     _serve(options)
 
 
@@ -164,7 +164,7 @@ def _export(site: SiteModel, state: Path, folder: Path, overwrite: bool) -> None
     from evsched_dist.service.park.store import Archive
 
     with closing(Archive(state)) as archive:
-        if site.is_in_amperes:
+        if site.grid.is_in_amperes:
             visits = history.visits_of(site, archive)
             texts = {folder / "visits.csv": visits_csv(visits, history.MONDAY)}
             what = f"{len(visits):,} visits to {folder / 'visits.csv'}"

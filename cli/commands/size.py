@@ -1,5 +1,6 @@
 """evsched-dist size"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ import typer
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
+from evsched_dist.experiments.batch import as_begun
 from evsched_dist.experiments.plan import name_of
 from evsched_dist.experiments.sizing import Billing, Size, Sizing, advice, sizes_table
 from evsched_dist.experiments.study import Study
@@ -24,15 +26,21 @@ from .batch import execute
 
 ISLANDS, GENERATIONS = 4, 300  # a few seconds for a night of 100 vehicles
 NOTE = (
-    "A size is enough if every night has a plan with no lateness that could be avoided, even if "
-    "charging is slow{allowed}. Lateness and costs are those of the cheapest plan found, for a "
-    "mean night. The peak is the highest of all nights."
+    "A size is enough if every file has a plan with no lateness, even if charging is slow"
+    "{allowed}. {rule} Lateness and costs are those of the cheapest plan found, for the mean of "
+    "{nights}. The peak is the highest of all."
 )
+RULES = {
+    True: "A crew that follows such a plan keeps the limits.",
+    False: "The limits are kept only for expected charging times, so a crew may pass them.",
+}
 
 
 def size(
     flags: o.FileFlags,
-    nights: Annotated[list[Path], typer.Argument(help="A vehicles file for each night.")],
+    nights: Annotated[
+        list[Path], typer.Argument(help="Vehicles files, each with one night or more.")
+    ],
     site: Annotated[Path, option("The site file.")],
     out: Annotated[Path, option("The folder. What it has is not done again.")],
     chargers: Annotated[
@@ -41,7 +49,7 @@ def size(
     limit_kw: Annotated[str | None, option("Limits in kW to try, as 600,800,1000.")] = None,
     demand_charge: Annotated[float | None, option("The price of a kW of the peak.")] = None,
     bill_nights: Annotated[int, option("Nights that one demand charge covers.")] = 30,
-    late_minutes: Annotated[float, option("Expected lateness that a night may have.")] = 0,
+    late_minutes: Annotated[float, option("Expected lateness that a file may have.")] = 0,
     generations: Annotated[int, option("Generations of each plan.")] = GENERATIONS,
     backend: o.Backend = None,
     workers: o.Workers = None,
@@ -56,9 +64,9 @@ def size(
         raise InputError("each night's file needs a name of its own")
     rules = next(iter(found.values())).site
     assert rules is not None
-    counts = sizes_in("--chargers", chargers) if chargers else [max(rules.usual)]
-    powers = [*sizes_in("--limit-kw", limit_kw)] if limit_kw else [rules.capacity.limit_kw]
-    if len(set(rules.usual)) > 1 and not rules.is_pool:
+    counts = sizes_in("--chargers", chargers) if chargers else [max(rules.grid.usual)]
+    powers = [*sizes_in("--limit-kw", limit_kw)] if limit_kw else [rules.grid.capacity.limit_kw]
+    if len(set(rules.grid.usual)) > 1 and not rules.chargers.is_pool:
         say("Each size has equally many chargers on all three lines, unlike the site file.")
     settings = Settings(islands=ISLANDS, generations=generations, backend="inline")
     sizing = Sizing.of(
@@ -67,15 +75,21 @@ def size(
     billing = Billing(demand_charge, bill_nights)
     place = Settings(backend=backend or "ray", workers=workers, address=address)
     with locked(out):
+        sizing = replace(sizing, plan=as_begun(sizing.plan, out))
         code = execute(sizing.plan, out, place)
         outcomes = sizing.outcomes(Study.read(sizing.plan, out).results)
         (header, rows), points = sizes_table(outcomes, billing), advice(sizing, outcomes, billing)
-        note = NOTE.format(allowed=f", or at most {late_minutes:g} min" * bool(late_minutes))
+        grids = [instance.rules.grid for instance in sizing.plan.instances.values()]
+        note = NOTE.format(
+            allowed=f", or at most {late_minutes:g} min" * bool(late_minutes),
+            rule=RULES[all(grid.is_kept_always or not grid.has_limits for grid in grids)],
+            nights=f"{sizing.nights} night{'s' * (sizing.nights > 1)}",
+        )
         sections = [Section("Sizes", note, table=(header, rows), points=points[1:])]
         page = render(f"Sizing over {', '.join(found)[:200]}", points[0], {}, sections)
         table = versioned_csv(header, rows)
         write_files({out / "sizes.csv": table, out / "sizes.html": page.encode("utf-8", "replace")})
     say_table(header, rows)
-    for line in (*points, f"Files: {out / 'sizes.html'}, {out / 'sizes.csv'}"):
+    for line in (*points, note, f"Files: {out / 'sizes.html'}, {out / 'sizes.csv'}"):
         say(line)
     raise typer.Exit(code)

@@ -87,7 +87,7 @@ def _bundle(request: RunRequest | BatchRequest, seed: Path, is_again: bool) -> d
         job = request.start.job
         there = replace(job, settings=replace(job.settings, backend="ray", address="auto"))
         save_checkpoint(seed, request.start._replace(job=there))
-        return {"kind": "run", "plugins": job.plugins.files}
+        return {"kind": "run", "plugins": job.plugins.files, "fails_if": request.fails_if}
     missing_runs(request.plan, request.folder)  # refuses a folder that holds something else
     if (request.folder / MANIFEST).exists():
         shutil.copytree(request.folder, seed, ignore=shutil.ignore_patterns(".*"))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from evsched_dist.archipelago.stored.runs import RESULT, read_run
+from evsched_dist.archipelago.stored.runs import RESULT, drop_outdated, read_run
 from evsched_dist.errors import RunError
 from evsched_dist.executors.ray_backend.jobs import Jobs
 from evsched_dist.experiments.batch import MANIFEST, is_done, stored_plan
@@ -77,4 +77,6 @@ def show_received(folder: Path, ticket: Ticket, has_result: bool) -> None:
                 read_run(folder / run.path)
         summarise(plan, folder)
     elif has_result:
-        show_result(folder, *read_run(folder), ticket.as_json)
+        job, result = read_run(folder)
+        drop_outdated(folder, job.instance)
+        show_result(folder, job, result, ticket.as_json)

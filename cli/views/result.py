@@ -3,22 +3,41 @@
 from pathlib import Path
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.bounds.branch_and_price.tasks import OPTIMAL_HOURS, OPTIMAL_SHARE
 from evsched_dist.files.stored.records import SHEET, to_json
-from evsched_dist.report.sheet import change_rows
+from evsched_dist.model.following import risk_in_words
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.totals import late_vehicles, night_totals
+from evsched_dist.report import wording
 
-from ..console import say, say_table
+from ..console import say, say_table, tell
 
 
-def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
+def show_basis(instance: Instance, has_read_prices: bool) -> None:
+    """Before the search: what the plan takes for granted."""
+    night = instance.night
+    if instance.rules.tariff.source and not has_read_prices:
+        tell(instance.rules.tariff.source)
+    if night.replans:
+        tell(
+            f"At {instance.time_in_words(instance.now)}, if the last plan was followed: "
+            f"{len(instance.under_way)} are charging and {len(instance.waiting)} wait."
+        )
+    for point in wording.assumptions_of(instance)[len(night.notes) :]:  # those come as warnings
+        tell(point)
+
+
+def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
     data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
+    if risk := risk_in_words(job.instance, result.schedule):
+        tell(f"Warning: {risk}", "yellow")
     if as_json:
         print(to_json(data | {"out": str(folder)}), end="")
         return
     instance, late = job.instance, data["late_vehicles"]
-    unit = "" if instance.rules.has_prices else " h"
+    unit = "" if instance.rules.tariff.has_prices else " h"
     if result.energy_cost is not None:
         lateness = f"{result.objective - result.energy_cost:,.2f} for lateness"
         say(
@@ -26,6 +45,17 @@ def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
         )
     elif any(vehicle.weight != 1 for vehicle in instance.vehicles):
         say(f"Objective   {result.objective:,.2f} h of weighted lateness")
+    totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
+    if instance.night.past and totals.energy_cost is not None and instance.night.is_whole:
+        unknown = f", besides {totals.uncosted_kwh:,.0f} kWh at unknown prices" * bool(
+            totals.uncosted_kwh
+        )
+        say(f"Whole night {totals.energy_cost:,.2f} for energy, with past charges{unknown}")
+    if totals.asked_kwh is not None and totals.expected_kwh:
+        say(
+            f"Energy      {totals.asked_kwh:,.0f} kWh asked for, "
+            f"{totals.expected_kwh:,.0f} expected"
+        )
     if result.peak_kw is not None:
         say(f"Peak        {result.peak_kw:,.0f} kW")
     say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")
@@ -37,21 +67,28 @@ def show_result(folder: Path, job: Job, result: Result, as_json: bool) -> None:
     if data["unavoidable_hours"]:
         say(f"Unavoidable {data['unavoidable_hours']:,.2f} h, from stays shorter than their charge")
     say(f"Late        {late['likely']} of {data['vehicles']} likely, {late['high']} at worst")
+    if instance.site and late["high"]:
+        say(f"            {wording.who_is_late(late_vehicles(instance, result.schedule))}")
     say(
         f"Stopped     on {result.stop_reason.replace('_', ' ')}, after {result.generations:,} "
         f"generations and {result.search_seconds:.1f} s (seed {job.seed})"
     )
     files = [*[SHEET] * bool(instance.site), runs.SCHEDULE, runs.RESULT]
     say(f"Files       {', '.join(str(folder / name) for name in files)}")
-    if instance.site and instance.previous:
-        header, rows = change_rows(instance, result.schedule)
-        say(f"Changes     {len(rows)} of the {len(instance.waiting)} vehicles that wait")
+    if wording.is_replan(instance):
+        header, rows = wording.change_rows(instance, result.schedule)
+        gone = sum(row[0] in instance.night.left_out for row in rows)
+        more = f", and {gone} no longer planned" * bool(gone)
+        say(
+            f"Changes     {len(rows) - gone} of the {len(instance.waiting)} vehicles that wait"
+            f"{more}"
+        )
         if rows:
             say_table(header, rows)
 
 
-def _gap_in_words(job: Job, result: Result) -> str:
+def _gap_in_words(job: Job, result: Outcome) -> str:
     weak = "" if job.settings.bound else "; --bound tightens this"
     if not result.objective_bound and result.objective:
         return f", which says nothing of the optimum{weak}"
-    return f": no plan can save more than {result.gap:.2%}{weak}"
+    return f": no plan can save more than {wording.most_saved(result)}{weak}"

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evsched_dist.advice.binding import binding_in_words, binding_limit
+from evsched_dist.advice.binding import LINE_LIMIT, binding_in_words, binding_limit
 from evsched_dist.advice.on_off_summary import NAMES, OURS, places_of
 from evsched_dist.advice.plays import Play, read_basis, stored_plays
 from evsched_dist.files.tables.table import Rows
@@ -85,7 +85,32 @@ class AmperesSummary:
             )
             parts.append(f"{share:.1%} {self.labels[remedy]}{worth * (share > baseline + TIE)}")
         more = " Play more sizes to see the amperes that this saves." * (len(self.plays) < 2)
-        return f"{opening} evsched-dist delivers {', '.join(parts)}.{more}"
+        return f"{opening} evsched-dist delivers {', '.join(parts)}.{more} {self._enough()}"
+
+    def _enough(self) -> str:
+        """The smallest size played that is enough, for us and for equal share."""
+        largest, needed = (
+            [*self.plays][-1],
+            f"to deliver {1 - SHORT:.1%} of the need {self.labels[WIRED]}",
+        )
+        equal, ours = (
+            next((s for s in self.plays if self.share(s, WIRED, manager) >= 1 - SHORT), None)
+            for manager in (EQUAL, OURS)
+        )
+        if not (equal or ours):
+            remedy = (
+                "Try larger sizes"
+                if self.binding in (None, LINE_LIMIT)
+                else "Lift that limit, or try larger sizes"
+            )
+            return f"No size up to {largest} A is enough {needed}. {remedy}."
+        parts = [
+            f"{ours} A a line is enough with evsched-dist"
+            if ours
+            else f"No size up to {largest} A is enough with evsched-dist"
+        ]
+        parts += [f"equal share needs {equal or f'more than {largest}'} A"]
+        return f"{', and '.join(parts)}, {needed}."
 
     def _saving(self, remedy: str, manager: str) -> str:
         if (saved := self.saved(remedy, manager)) is None:

@@ -82,14 +82,14 @@ def assumptions(visits: Sequence[Visit], weeks: Weeks, site: SiteModel) -> list[
         "Each car needs the energy that its visit records. At a site that was already short of "
         "current, the true need is greater."
     )
-    if site.stated_difference is None:
+    if site.grid.stated_difference is None:
         notes.append("The lines may differ by any amount. --difference-a sets a limit.")
     return notes + unused_keys(site)
 
 
 def unused_keys(site: SiteModel) -> list[str]:
     """Of the keys that only `serve` acts on, those that would change who gets current."""
-    keys = {"[meter]": site.meter, "fallback_a": site.fallback_a, "tags": site.tags}
+    keys = {"[meter]": site.meter, "fallback_a": site.control.fallback_a, "tags": site.access.tags}
     bays = {} if site.circuits else {"[[bay]]": site.bays}  # which say what is behind each
     if unused := [key for key, value in (keys | bays).items() if value]:
         return [f"Only `serve` uses the site file's {', '.join(unused)}; this result does not."]

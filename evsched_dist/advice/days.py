@@ -17,9 +17,9 @@ from evsched_dist.live.inputs import Parked
 from evsched_dist.live.on_off.controller import RECENT, Controller
 from evsched_dist.live.on_off.rules import RULES, Decision, by_rule
 from evsched_dist.live.replay import Played, play
-from evsched_dist.model.instance import SLACK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import form_of
+from evsched_dist.model.units import SLACK
 from evsched_dist.model.visits import TimedDay
 from evsched_dist.version import versions
 
@@ -35,7 +35,7 @@ class DayTask(NamedTuple):
 
     @property
     def path(self) -> Path:
-        return Path("plays", f"N{places_of(self.site.usual)}", f"{self.name}.json")
+        return Path("plays", f"N{places_of(self.site.grid.usual)}", f"{self.name}.json")
 
     @property
     def effort(self) -> float:

@@ -11,7 +11,8 @@ from evsched_dist.advice.weeks import WeeksTask, play_in_amperes
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.executors.tasks import Call, run_tasks
+from evsched_dist.executors.calls import Call
+from evsched_dist.executors.tasks import run_tasks
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.live.amperes import allocator
 from evsched_dist.live.on_off import controller

@@ -107,7 +107,7 @@ def best_moves(
     # A bay with only three-phase visits may have no known line. It clashes with none, so it stays.
     today = np.array([wiring.get(bay, 1) - 1 for bay in bays])
     clashes = clashes_of(visits, bays) * _closeness(site, bays)
-    moves = useful_moves(clashes, site.usual, today, most)
+    moves = useful_moves(clashes, site.grid.usual, today, most)
     return [Move(bays[bay], wiring[bays[bay]], line + 1) for bay, line in moves]
 
 
@@ -116,5 +116,5 @@ def _closeness(site: SiteModel, bays: Sequence[str]) -> Floats:
     fuses, closeness = Fuses(site), np.ones((len(bays), len(bays)))
     for number, circuit in enumerate(site.circuits):
         is_behind = np.array([number in fuses.circuits_of(bay) for bay in bays])
-        closeness += np.outer(is_behind, is_behind) * max(site.usual) / max(circuit.limit_a)
+        closeness += np.outer(is_behind, is_behind) * max(site.grid.usual) / max(circuit.limit_a)
     return closeness

@@ -22,7 +22,8 @@ from evsched_dist.files.visits import visits_csv
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.sharing import LoadManager
 from evsched_dist.live.replay import AmperesPolicy, Played, play_weeks
-from evsched_dist.model.site import Capacity, SiteModel
+from evsched_dist.model.grid import Capacity, Grid
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_forms import form_of
 from evsched_dist.model.units import MAX_ACTIVE, WEEK
 from evsched_dist.model.visits import Visit, rewired
@@ -43,7 +44,7 @@ class WeeksTask(NamedTuple):
 
     @property
     def path(self) -> Path:
-        return Path("plays", f"A{places_of(self.site.usual)}", f"{self.remedy}.json")
+        return Path("plays", f"A{places_of(self.site.grid.usual)}", f"{self.remedy}.json")
 
     @property
     def effort(self) -> float:
@@ -99,17 +100,17 @@ def _unmet_without_limits(site: SiteModel, visits: list[Visit]) -> dict[str, flo
     """Under equal share, with each kind of limit lifted alone, and with all of them lifted."""
     ample = Capacity(limit_a=(MAX_ACTIVE,) * 3)
     sites = {
-        LINE_LIMIT: replace(site, capacity=ample._replace(limit_kw=site.capacity.limit_kw)),
-        ALL_LIMITS: SiteModel(ample, None, voltage=site.voltage),
+        LINE_LIMIT: site.with_capacity(limit_a=ample.limit_a),
+        ALL_LIMITS: SiteModel(Grid(ample, voltage=site.grid.voltage)),
     }
-    if site.stated_difference is not None:
-        sites[DIFFERENCE] = replace(site, stated_difference=None)
-    if site.limits:
-        sites[TIMED_LIMITS] = replace(site, limits=())
+    if site.grid.stated_difference is not None:
+        sites[DIFFERENCE] = site.with_grid(stated_difference=None)
+    if site.grid.limits:
+        sites[TIMED_LIMITS] = site.with_grid(limits=())
     if site.circuits:
         sites[CIRCUITS] = replace(site, circuits=(), bays=())
-    if site.capacity.limit_kw is not None:
-        sites[POWER] = replace(site, capacity=site.capacity._replace(limit_kw=None), meter=None)
+    if site.grid.capacity.limit_kw is not None:
+        sites[POWER] = replace(site.with_capacity(limit_kw=None), meter=None)
     return {
         name: _score(*play_weeks(one, visits, LoadManager(one)))["unmet_kwh"]
         for name, one in sites.items()

@@ -9,12 +9,13 @@ from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.plugins.islands import OperatorIsland, SearchIsland
 from evsched_dist.plugins.user_code import UserCode
-from evsched_dist.search.core.problem import Problem
+from evsched_dist.search.core.problem import Problem, to_problem
 from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
 from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.iterated import IteratedIsland
+from evsched_dist.search.islands.lanes import LaneIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
 
 ISLANDS: dict[str, type[Island]] = {
@@ -49,6 +50,12 @@ def _new_island(job: Job, problem: Problem, index: int, group: tuple[int, ...]) 
     code = UserCode(job.instance, own, job.plugins, job.seed, index) if own.plugins else None
     if code and kind == "genetic":
         return (SearchIsland if code.has("algorithm") else OperatorIsland)(*common, code)
-    island = GaplessIsland(*common) if job.machines and kind == "chain" else ISLANDS[kind](*common)
+    island: Island
+    if index in job.lane_islands:
+        island = LaneIsland(*common, to_problem(job.instance, by_lanes=True))
+    else:
+        island = (
+            GaplessIsland(*common) if job.machines and kind == "chain" else ISLANDS[kind](*common)
+        )
     island.operators = code
     return island

@@ -1,6 +1,6 @@
-"""Warns of settings that do nothing, or not what they seem to.
+"""Warns of what a plan has had to assume, and of settings that do not do what they seem to.
 
-They are not refused, as stored configs of earlier releases may have them.
+Those are not refused, as stored configs of earlier releases may have them.
 """
 
 import logging
@@ -33,6 +33,9 @@ def warn_of(jobs: list[Job], plugins: Plugins) -> None:
 
 def _cautions(job: Job) -> Iterator[str]:
     settings, instance = job.settings, job.instance
+    yield from (note.removesuffix(".") for note in instance.night.notes)
+    if instance.passed_limit:
+        yield f"{instance.passed_limit}. No other charge starts until they are within it"
     exact = instance.imbalance * instance.max_active
     if 0 < math.ceil(exact) - exact <= NEARLY and not instance.site:
         more = f"{math.ceil(exact)}/{instance.max_active}"

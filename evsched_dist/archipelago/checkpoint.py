@@ -15,8 +15,7 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 6  # it adds sites, plug-ins and the islands' log
-FIRST_WITH_TREES = 5  # from earlier versions, the trees begin at their roots
+FORMAT_VERSION = 7  # it adds how limits are kept, and the record of a night
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 
@@ -76,7 +75,7 @@ def _read(path: Path) -> Checkpoint | None:
     state = unpack(envelope["body"])
     if state["search"] != search_hash():
         log.warning("%s is from another release; the search goes on with this one's moves.", path)
-    if version < FIRST_WITH_TREES:
+    if version < FORMAT_VERSION:
         state = upgraded(state, version)
     progress = state["progress"] and Progress.from_data(state["progress"])
     snapshot = state["snapshot"] and Snapshot(*state["snapshot"])

@@ -10,9 +10,11 @@ from evsched_dist.errors import check_seed, use_built_ins
 from evsched_dist.model.instance import Instance
 from evsched_dist.plugins.loading import NO_PLUGINS, Plugins
 from evsched_dist.search.core.problem import to_problem
-from evsched_dist.search.core.site_rules import is_the_papers
-from evsched_dist.search.core.sublines import Start, Sublines
+from evsched_dist.search.core.site_rules import suits_lanes
+from evsched_dist.search.core.sublines import Start
 from evsched_dist.search.gapless.machines import Machines, machines_of
+
+LANE_TURNS = 4  # of so many chain islands, one keeps to chargers, in case those are scarce too
 
 
 @dataclass(frozen=True)
@@ -35,13 +37,17 @@ class Job:
         return replace(self, plugins=plugins, digests=digests)
 
     @cached_property
-    def has_site_rules(self) -> bool:
-        return not is_the_papers(self.instance, Sublines(self.instance))
-
-    @cached_property
     def machines(self) -> Machines | None:
         """The problem as parallel machines, if it is of that kind."""
-        return machines_of(to_problem(self.instance))
+        is_crisp = all(v.charge.low == v.charge.high for v in self.instance.vehicles)
+        return machines_of(to_problem(self.instance)) if is_crisp else None
+
+    @cached_property
+    def lane_islands(self) -> set[int]:
+        """The chain islands that hand power from charger to charger."""
+        chains = [index for index in range(self.settings.islands) if self.kind(index) == "chain"]
+        wanted = {index for rank, index in enumerate(chains) if rank % LANE_TURNS != LANE_TURNS - 1}
+        return wanted if suits_lanes(self.instance) else set()
 
     @property
     def agents(self) -> int:
@@ -83,7 +89,8 @@ class Job:
         settings, limits = all_values(self.settings), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts["now"] = self.instance.now
-        facts |= {f"the site's {key}": value for key, value in limits.get("site", {}).items()}
+        site = limits.get("site", {}) | {"price_source": None}  # the prices themselves count
+        facts |= {f"the site's {key}": value for key, value in site.items()}
         if self.instance.site:  # its rules go by the clock
             facts["the clock at minute 0"] = self.instance.clock(0)
         if self.instance.move_minutes:

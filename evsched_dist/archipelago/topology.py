@@ -138,7 +138,7 @@ def solvers(job: Job) -> list[int]:
     instance, settings = job.instance, job.settings
     if not settings.bound or instance.under_way or len(instance.vehicles) > MOST_VEHICLES:
         return []
-    if job.has_site_rules:
+    if not instance.is_plain:
         return []
     able = [index for index in range(settings.islands) if job.kind(index) != "genetic"]
     count = min(len(able), MOST_SOLVERS)
@@ -169,6 +169,7 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
         "seeding": kinds != {"genetic"},
         "genetic": "genetic" in kinds,
         "plugins": bool(job.settings.plugins),
+        "lanes": bool(job.lane_islands),
         "decomposition": bool(groups(job)),
     }
     later = {
@@ -183,5 +184,5 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
     }
     needs = first if only_first else first | later
     module = "evsched_dist.archipelago.warm_up"
-    toy = "AT_SITE" if job.has_site_rules else "PLAIN"
+    toy = "PLAIN" if job.instance.is_plain else "AT_SITE"
     return [f"{module}.{'PLAIN' if name in ALIKE else toy}.{name}" for name in needs if needs[name]]

@@ -11,29 +11,30 @@ from evsched_dist.search.core.problem import ORDER, START
 from evsched_dist.search.messages import RESULTS, TASKS
 
 _ASCENT = ("stage", "step", "prices", "splits", "price_moments", "split_moments")
+FIRST_WITH_TREES = 5  # from earlier versions, the trees begin at their roots
 CORNERS_ROWS = 9  # of the Lagrangian bound's prices
 
 
 def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
-    """`version` is 4 or earlier."""
     if version == 1:
         state = _from_version_one(state)
     if not state["snapshot"]:
         return state
     job, (generation, stored) = Job.from_data(state["job"]), state["snapshot"]
     snapshots, groups = [unpack(snapshot) for snapshot in stored], topology.groups(job)
-    for index, (_, agent, messages) in enumerate(snapshots):
+    for index, (_, agent, messages) in enumerate(snapshots if version < FIRST_WITH_TREES else ()):
         _drop_trees(agent, messages)
         if "piece" in agent and index not in groups:
             # Groups once had smaller days too, and a group's plan is not in order.
             agent["walker"][ORDER] = np.argsort(agent["walker"][START], kind="stable")
     if job.settings.bound:
-        lagrangian = snapshots[-1][1]["ascents"][0]
-        if lagrangian["splits"].any() or lagrangian["prices"][:CORNERS_ROWS].any():
+        lagrangian = snapshots[job.settings.islands][1]["ascents"][0]
+        has_corners = lagrangian["splits"].any() or lagrangian["prices"][:CORNERS_ROWS].any()
+        if version < FIRST_WITH_TREES and has_corners:
             lagrangian["first_layer"] = 0
-        snapshots += [
-            (generation, _parallel_ascent(lagrangian, generation), {}) for _ in job.ascents
-        ]
+        # Until version 7, the paper's problem had no parallel ascents if it was given as a site.
+        missing = job.agents - len(snapshots)
+        snapshots += [(generation, _parallel_ascent(lagrangian, generation), {})] * missing
     return state | {"snapshot": (generation, [pack(snapshot) for snapshot in snapshots])}
 
 

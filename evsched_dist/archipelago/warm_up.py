@@ -15,14 +15,16 @@ from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.plugins.decoder import Decoder
 from evsched_dist.plugins.loading import Plugins
 from evsched_dist.search.chains.finishing import finished_early
+from evsched_dist.search.chains.lanes import on_chargers
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import GENOME_ROWS, to_genome, to_problem
 from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER, TICKS
-from evsched_dist.search.gapless.annealing import Walk, anneal_gapless, new_lanes
+from evsched_dist.search.gapless.annealing import Walk, anneal_gapless, new_sequences
 from evsched_dist.search.gapless.machines import Machines
 from evsched_dist.search.messages import PARTS
 from evsched_dist.search.serial.operators import mutate
@@ -80,10 +82,15 @@ class Toy:
         one = np.ones(1, np.int64)
         machines = Machines(one, one, one, one, one, 1)
         genome, walk = np.zeros((GENOME_ROWS, 1), np.int64), Walk(1.0, np.ones((2, 1)), (1.0, 1.0))
-        anneal_gapless(machines, new_lanes(machines), new_stream(0), genome, genome.copy(), 0, walk)
+        anneal_gapless(
+            machines, new_sequences(machines), new_stream(0), genome, genome.copy(), 0, walk
+        )
 
     def finishing(self) -> None:
         finished_early(self.problem, np.zeros((2, 4), np.int64))
+
+    def lanes(self) -> None:
+        on_chargers(self.problem, np.zeros((2, 4), np.int64))
 
     def lagrangian(self) -> None:
         LagrangianAscent(self.problem, SPAN).ascend()

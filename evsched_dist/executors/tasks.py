@@ -1,20 +1,13 @@
 """Runs independent tasks, such as a batch's runs or a replay's plays, here or on Ray."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.compiled.precompile import precompile
 from evsched_dist.errors import Interrupted, RunError
+from evsched_dist.executors.calls import Call, T
 from evsched_dist.executors.ray_backend.launcher import connect
-
-T = TypeVar("T")
-
-
-class Call(NamedTuple):
-    function: Callable[[Any], Any]
-    argument: Any
-    timeout: float
 
 
 def run_tasks(

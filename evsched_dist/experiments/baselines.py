@@ -1,24 +1,27 @@
 """What a depot would do without a planner: charge on arrival, or set a timer."""
 
 from dataclasses import replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.compiled import Ints
+from evsched_dist.compiled import Floats, Ints
 from evsched_dist.errors import RunError
+from evsched_dist.model.clock import PlanClock, time_of_day
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.units import DAY
 from evsched_dist.model.verifier import Verdict, verify
 from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, SUBLINE, to_problem
 from evsched_dist.search.core.sublines import to_schedule
-from evsched_dist.search.core.ticks import TICKS
+from evsched_dist.search.core.ticks import in_ticks
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS
 
-TIMER_STEP = 30 * TICKS  # between the settings that are tried
-MOST_SETTINGS = 96  # two days of them
-SHARES = np.linspace(0, 0.9, 10)  # of the vehicles, that charge on arrival despite the timer
+TIMER_STEP = 30  # minutes between the settings that are tried
+TIMER_ON = 12 * 60  # minutes after it fires, in which a vehicle that arrives starts at once
+SHARES = np.linspace(0, 0.9, 10)  # of a night's vehicles, that charge on arrival despite the timer
 
 
 class Baseline(NamedTuple):
@@ -49,13 +52,31 @@ def baselines(instance: Instance) -> list[Baseline]:
         return Baseline(name, schedule, verdict)
 
     found = [baseline("Charge on arrival", np.zeros_like(problem.arrival))]
-    if instance.rules.has_prices:
-        first = problem.arrival.min() // TIMER_STEP * TIMER_STEP
-        times = np.arange(first, max(first, problem.due.max()) + 1, TIMER_STEP)[:MOST_SETTINGS]
-        ranks = problem.arrival.argsort(kind="stable").argsort() / len(problem.line)
-        settings = [(int(time), share) for time in times for share in SHARES]
-        time, share = min(settings, key=lambda one: cost_of(one[0] * (ranks >= one[1])))
+    if instance.rules.tariff.has_prices:
+        timers = {time: _timer(instance, time) for time in range(0, DAY, TIMER_STEP)}
+
+        def holds_of(time: int, share: float) -> Ints:
+            return timers[time][0] * (timers[time][1] >= share)
+
+        time, share = min(product(timers, SHARES), key=lambda one: cost_of(holds_of(*one)))
         but = f", but the first {share:.0%} on arrival" if share else ""
-        name = f"Timer at {instance.time_in_words(time / TICKS)}{but}"
-        found.append(baseline(name, time * (ranks >= share)))
+        found.append(baseline(f"Timer at {time_of_day(time)}{but}", holds_of(time, share)))
     return found
+
+
+def _timer(instance: Instance, time: int) -> tuple[Ints, Floats]:
+    """For a timer that fires at this time each day: each vehicle's hold, and its rank as a share.
+
+    A vehicle waits for the next firing if that is before it is due, or else starts at once. It is
+    ranked by its arrival among those of its night.
+    """
+    stays = np.array([(instance.earliest_start(v), v.due) for v in instance.waiting])
+    arrival, due = stays.T
+    days, clock = range(-1, int(arrival.max() // DAY) + 2), PlanClock(instance.origin)
+    firings = np.array([clock.on_day(day, time) for day in days])
+    nights = np.searchsorted(firings + TIMER_ON, arrival, side="right")
+    holds, ranks = np.where(firings[nights] < due, firings[nights], 0).clip(0), np.zeros(len(due))
+    for night in np.unique(nights):
+        own = nights == night
+        ranks[own] = arrival[own].argsort(kind="stable").argsort() / own.sum()
+    return in_ticks(holds), ranks

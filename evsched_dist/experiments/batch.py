@@ -12,15 +12,16 @@ from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Settings
 from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
 from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError
-from evsched_dist.executors.tasks import Call, run_tasks
+from evsched_dist.executors.calls import Call
+from evsched_dist.executors.tasks import run_tasks
 from evsched_dist.experiments.plan import BatchPlan, Run
-from evsched_dist.files.stored.records import SECOND_FORMAT, stored_json, to_json
+from evsched_dist.files.stored.records import THIRD_FORMAT, stored_json, to_json
 from evsched_dist.plugins.loading import Plugins
 from evsched_dist.solver import carry_on, with_effort_of
 
@@ -43,7 +44,7 @@ def is_done(folder: Path, run: Run) -> bool:
 
 
 def stored_plan(folder: Path) -> BatchPlan:
-    with stored_json(folder / MANIFEST, SECOND_FORMAT) as data:
+    with stored_json(folder / MANIFEST, THIRD_FORMAT) as data:
         return BatchPlan.from_data(data)
 
 
@@ -52,8 +53,19 @@ def as_begun(plan: BatchPlan, folder: Path) -> BatchPlan:
     kept = plan.as_begun(stored_plan(folder)) if (folder / MANIFEST).exists() else plan
     for name in plan.configs:
         run = next(run for run in kept.runs if run.config == name)
-        if difference := plan.job(run).difference(kept.job(run), _DECIDING):
+        if (
+            difference := replace(plan, instances=kept.instances)
+            .job(run)
+            .difference(kept.job(run), _DECIDING)
+        ):
             log.info("%s keeps the settings that it began with, although %s.", name, difference)
+    if any(
+        kept.instances[case].rules.grid != one.rules.grid for case, one in plan.instances.items()
+    ):
+        log.warning(
+            "%s was begun with limits that are kept only on average, and its runs keep that rule.",
+            folder,
+        )
     return kept
 
 
@@ -96,7 +108,7 @@ def estimate_seconds(job: Job) -> float:
     return min((limit for limit in limits if limit is not None), default=60.0) + 0.01
 
 
-def solve_job(job: Job) -> Result:
+def solve_job(job: Job) -> Outcome:
     return carry_on(Checkpoint(job), Watcher())
 
 
@@ -143,7 +155,7 @@ def _with_known_effort(plan: BatchPlan, run: Run, folder: Path) -> Job:
     return job
 
 
-def _store(folder: Path, run: Run, job: Job, result: Result) -> None:
+def _store(folder: Path, run: Run, job: Job, result: Outcome) -> None:
     staging = folder / ".staging"
     for path in (staging, folder / run.path):  # what a killed or half-copied batch left unfinished
         shutil.rmtree(path, ignore_errors=True)

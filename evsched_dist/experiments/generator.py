@@ -7,8 +7,9 @@ from collections.abc import Mapping
 
 from evsched_dist.errors import InputError, built_in
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
-from evsched_dist.model.instance import MAX_VEHICLES, Vehicle
+from evsched_dist.model.instance import MAX_VEHICLES
 from evsched_dist.model.units import DAY, LINES, kwh_a_minute
+from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.model.visits import TimedDay, TimedVisit, Visit
 
 Mixture = tuple[tuple[float, float, float], ...]  # (weight, mean, standard deviation)

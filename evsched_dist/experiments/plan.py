@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.settings import Settings, fits_first_format
+from evsched_dist.archipelago.settings import Settings
 from evsched_dist.archipelago.stored.config import (
     Written,
     could_have_meant,
 )
+from evsched_dist.archipelago.stored.runs import format_for
 from evsched_dist.errors import InputError
-from evsched_dist.files.stored.records import FORMAT_VERSION, SECOND_FORMAT
-from evsched_dist.model.instance import Instance
+from evsched_dist.model.instance import Instance, as_begun
 from evsched_dist.plugins.loading import NO_PLUGINS, Plugins
 
 
@@ -61,7 +61,7 @@ class BatchPlan:
 
     @property
     def has_sites(self) -> bool:
-        return not all(instance.is_plain for instance in self.instances.values())
+        return not all(instance.fits_first_format for instance in self.instances.values())
 
     def job(self, run: Run) -> Job:
         settings = self.configs[run.config]
@@ -86,12 +86,15 @@ class BatchPlan:
             if is_unchanged:
                 configs[name] = was
                 seeds[name] = stored.seeds[name] if "plan" in written else seeds[name]
-        return replace(self, configs=configs, seeds=seeds)
+        instances = {
+            case: as_begun(instance, stored.instances.get(case, instance))
+            for case, instance in self.instances.items()
+        }
+        return replace(self, instances=instances, configs=configs, seeds=seeds)
 
     def to_data(self) -> dict[str, Any]:
-        fits_first = not self.has_sites and all(map(fits_first_format, self.configs.values()))
         return {
-            "format_version": FORMAT_VERSION if fits_first else SECOND_FORMAT,
+            "format_version": format_for(self.instances.values(), self.configs.values()),
             "instances": [[case.day, found.to_data()] for case, found in self.instances.items()],
             "configs": {name: settings.to_data() for name, settings in self.configs.items()},
             "seeds": self.seeds,

@@ -134,7 +134,7 @@ def _day(given: dict[str, Any], folder: Path) -> tuple[str, list[Instance]]:
         kind, count, seed = given.get("type", 1), given.get("vehicles", 180), given.get("seed", 1)
         for key, value in zip(_GENERATED, (kind, count, seed), strict=True):
             check_seed(value, key)
-        found = PlanInput(list(generate_day(kind, count, seed)), None, None)
+        found = PlanInput.of(generate_day(kind, count, seed))
         name = f"type{kind}-{count}-seed{seed}"
     axes = []
     for key in _GRID:

@@ -7,21 +7,11 @@ import numpy as np
 from evsched_dist.compiled import Floats
 from evsched_dist.errors import check_number, check_seed
 from evsched_dist.experiments.dispatch import Allowance, Queues, dispatch, new_yard
-from evsched_dist.model.fuzzy import triangular
-from evsched_dist.model.instance import SLACK, Instance
+from evsched_dist.model.following import Crew, corners_of, sample_charges
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
-from evsched_dist.model.timeline import Timeline, latest_end, timeline_of
-from evsched_dist.model.units import LINES
-
-
-def corners_of(instance: Instance) -> Floats:
-    return np.array([vehicle.charge for vehicle in instance.vehicles]).reshape(-1, 3).T
-
-
-def sample_charges(corners: Floats, rng: np.random.Generator) -> Floats:
-    """Independent draws from the triangular distributions that the corners span."""
-    low, likely, high = corners
-    return np.maximum(triangular(low, likely, high, rng.random(len(low))), SLACK)
+from evsched_dist.model.timeline import Timeline
+from evsched_dist.model.units import LINES, SLACK
 
 
 def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
@@ -52,29 +42,37 @@ def allowance_of(instance: Instance, timeline: Timeline) -> Allowance:
     is_new = np.diff(timeline.max_active, axis=0).any(axis=1)
     changes = np.append(True, is_new | (timeline.limit_kw[1:] != timeline.limit_kw[:-1]))
     steps = (np.append(timeline.times[changes], np.inf), timeline.max_active[changes])
-    limit_kw, changeover = timeline.limit_kw[changes], float(site.changeover_minutes)
-    return Allowance(*steps, limit_kw, sublines, site.difference, changeover)
+    limit_kw, changeover = timeline.limit_kw[changes], float(site.chargers.changeover_minutes)
+    return Allowance(*steps, limit_kw, sublines, site.grid.difference, changeover)
 
 
 def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) -> dict[str, Any]:
-    """Every rule meets the same samples. `schedule` is in the order of the vehicles."""
+    """Every rule meets the same samples. `schedule` is in the order of the vehicles.
+
+    At a site, the plan is carried out just as its sheet says.
+    """
     check_number("samples", samples, int, 1, 1_000_000)
     check_seed(seed)
     vehicles, site, rules = instance.vehicles, instance.rules, {}
     due, weights = np.array([(v.due, v.weight) for v in vehicles]).reshape(-1, 2).T
     corners, yard = corners_of(instance), new_yard(len(vehicles))
-    timeline = timeline_of(site, instance.origin, latest_end(instance))
-    allowance, starts = allowance_of(instance, timeline), yard.starts
+    timeline = instance.horizon.timeline
+    allowance, crew = allowance_of(instance, timeline), instance.site and Crew(instance, schedule)
     for name, queues in queues_of(instance, schedule).items():
         rng, times_late = np.random.default_rng(seed), np.zeros(len(due))
         hours, unbalanced, overloaded, weighted, energy = np.zeros((5, samples))
         for index in range(samples):
             charges = sample_charges(corners, rng)
-            unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, yard)
+            if crew and name == "plan":
+                starts = crew.starts(charges)
+                unbalanced[index], overloaded[index], _ = crew.strain(starts, charges)
+            else:
+                unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, yard)
+                starts = yard.starts
             late = np.maximum(0, starts + charges - due)
             hours[index], times_late = late.sum() / 60, times_late + (late > SLACK)
             weighted[index] = (late * weights).sum() / 60
-            if site.has_prices:
+            if site.tariff.has_prices:
                 each_kw = np.diff(
                     timeline.price_hours(np.array([starts, starts + charges])), axis=0
                 )
@@ -87,7 +85,9 @@ def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) ->
             "mean_imbalance_minutes": unbalanced.mean(),
             "late_probability": {v.id: p for v, p in zip(vehicles, chances, strict=True)},
         }
-        if not instance.is_plain:
+        if not instance.fits_first_format:
             rules[name]["mean_overload_minutes"] = overloaded.mean()
             rules[name]["mean_objective"] = (energy + instance.hour_price * weighted).mean()
-    return {"samples": samples, "seed": seed, "rules": rules}
+    return {"samples": samples, "seed": seed, "rules": rules} | (
+        {"follows_sheet": True} if crew else {}
+    )

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evsched_dist.archipelago.outcome import Costs, Outcome
 from evsched_dist.archipelago.progress import gap_of
-from evsched_dist.archipelago.result import Costs, Result
 from evsched_dist.archipelago.stored.runs import read_result
 from evsched_dist.experiments.batch import failure_path, is_done
 from evsched_dist.experiments.plan import BatchPlan, Case, Run
@@ -39,9 +39,9 @@ class Summary(NamedTuple):
 @dataclass(frozen=True)
 class Study:
     plan: BatchPlan
-    results: dict[Run, Result]
+    results: dict[Run, Outcome]
     failures: dict[Run, str]
-    groups: dict[tuple[Case, str], list[Result]]
+    groups: dict[tuple[Case, str], list[Outcome]]
 
     @classmethod
     def read(cls, plan: BatchPlan, folder: Path) -> "Study":

@@ -12,7 +12,8 @@ from evsched_dist.errors import InputError, located
 from evsched_dist.files.tables.numbers import is_missing
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import NO_HINTS, Hints
-from evsched_dist.files.vehicles import HEADER, VehiclesFile, read_file, read_minutes
+from evsched_dist.files.times import read_minutes
+from evsched_dist.files.vehicles import HEADER, VehiclesFile, read_file
 from evsched_dist.model.visits import TimedDay, TimedVisit
 
 log = logging.getLogger(__name__)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timezone
 from fractions import Fraction
@@ -9,34 +10,49 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from evsched_dist.errors import InputError, check_number, located
-from evsched_dist.files.fleet import FLEET_NAMES, Chargers, read_fleet
-from evsched_dist.files.market_prices import read_market_prices
+from evsched_dist.errors import InputError, located
+from evsched_dist.files.fleet import FLEET_NAMES, read_fleet
+from evsched_dist.files.market_prices import PriceTable, read_market_prices
 from evsched_dist.files.oviedo import is_oviedo, read_oviedo
-from evsched_dist.files.site_file import check_table, period_of, site_of, tables_of
-from evsched_dist.files.stored.toml import read_toml
+from evsched_dist.files.site_file import read_plan_site
 from evsched_dist.files.tables.frames import columns_of, csv_of
 from evsched_dist.files.tables.table import words
 from evsched_dist.files.tables.text import Hints, MemoryFile
+from evsched_dist.files.times import now_of
 from evsched_dist.files.vehicles import read_vehicles
-from evsched_dist.model.instance import (
-    Instance,
-    Vehicle,
-    check_limits,
-    paper_limits,
-    parse_imbalance,
-)
-from evsched_dist.model.periods import Price
+from evsched_dist.model.clock import PlanClock
+from evsched_dist.model.instance import Instance, check_limits, parse_imbalance
+from evsched_dist.model.night import Stay
+from evsched_dist.model.replanning import LastPlan, Situation
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import MAX_KW
+from evsched_dist.model.site_data import is_from_first_release
+from evsched_dist.model.vehicle import Vehicle
 
 log = logging.getLogger(__name__)
+MOVE_MINUTES = 5.0  # so that a vehicle moves for a gain that the yard would notice, and no less
+Time = str | float | datetime
 
 
 class PlanInput(NamedTuple):
-    vehicles: list[Vehicle]
+    stays: Sequence[Stay]
     origin: datetime | None
     site: SiteModel | None
+
+    @classmethod
+    def of(
+        cls,
+        vehicles: Sequence[Vehicle],
+        origin: datetime | None = None,
+        site: SiteModel | None = None,
+    ) -> "PlanInput":
+        return cls([Stay.of(vehicle) for vehicle in vehicles], origin, site)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first arrival and the last due time."""
+        return min((s.arrival for s in self.stays), default=0), max(
+            (s.due for s in self.stays), default=0
+        )
 
 
 def read_instance(
@@ -57,113 +73,153 @@ def read_instance(
     `path` is a file, or a table with the same columns: a data frame, a dict of arrays, or a list of
     dicts. The other keywords settle what a file leaves open (docs/files.md).
     """
-    if isinstance(path, str | PathLike):
-        source = Path(path)
-    else:
-        source, decimal = _as_file(path), decimal or "point"
-    hints = Hints(encoding, decimal, date_order, timezone, sheet)
-    found = read_plan_input(source, None if site is None else Path(site), hints)
+    source, hints = as_file(path, Hints(encoding, decimal, date_order, timezone, sheet))
+    found = read_plan_input(source, None if site is None else Path(site), hints, has_now=bool(now))
     return instance_of(found, max_active, imbalance, now)
 
 
-def _as_file(table: Any) -> Path:
+def as_file(table: Any, hints: Hints) -> tuple[Path, Hints]:
     """Without a column of ids, a frame's index gives them, or else the rows' positions."""
+    if isinstance(table, str | PathLike):
+        return Path(table), hints
     columns = columns_of(table)
     if columns and not {"_".join(words(name)) for name in columns} & {"id", *FLEET_NAMES["id"]}:
         count = len(next(iter(columns.values())))
         columns["id"] = list(table.index if hasattr(table, "iloc") else range(count))
     file = MemoryFile("the table")
     file.content = csv_of(columns).encode()
-    return file
+    return file, replace(hints, decimal=hints.decimal or "point")
 
 
 def instance_of(
-    found: PlanInput, max_active: int | None, imbalance: Any, now: float = 0.0, **more: Any
+    found: PlanInput, max_active: int | None, imbalance: Any, now: float = 0.0
 ) -> Instance:
     """N and Δ, where given, override those of the site."""
     if found.site is None:
-        return Instance(found.vehicles, max_active, imbalance, found.origin, now, **more)
+        vehicles = [
+            s.planned(s.charge, s.power_kw, s.charging_since) for s in found.stays if s.charge
+        ]
+        return Instance(vehicles, max_active, imbalance, found.origin, now)
     site = overridden(found.site, max_active, imbalance)
-    return Instance(found.vehicles, origin=found.origin, now=now, site=site, **more)
+    return Situation(found.stays, site, found.origin, now).instance()
 
 
-def overridden(site: SiteModel, max_active: int | None, imbalance: Any) -> SiteModel:
+def overridden(
+    site: SiteModel,
+    max_active: int | None,
+    imbalance: Any,
+    out_of_service: Sequence[str] | None = None,
+) -> SiteModel:
+    is_pool = site.chargers.is_pool
     if max_active is not None:
         check_limits(max_active, Fraction(1))
-        sublines = (max_active, 0, 0) if site.is_pool else (max_active,) * 3
-        site = replace(site, capacity=site.capacity._replace(max_active=sublines))
+        site = site.with_capacity(max_active=(max_active, 0, 0) if is_pool else (max_active,) * 3)
     if imbalance is not None:
-        share, most = parse_imbalance(imbalance), max(site.usual)
-        if site.is_pool and share < 1:
+        share, most = parse_imbalance(imbalance), max(site.grid.usual)
+        if is_pool and share < 1:
             raise InputError("a pool of chargers has no lines to balance; leave out the imbalance")
         check_limits(most, share)
-        site = replace(site, stated_difference=None if site.is_pool else math.floor(share * most))
+        site = site.with_grid(stated_difference=None if is_pool else math.floor(share * most))
+    if out_of_service is not None:
+        with located("out of service"):
+            places = sorted({site.chargers.named(name) for name in out_of_service})
+            site = replace(site, chargers=replace(site.chargers, out_of_service=tuple(places)))
     return site
 
 
-def read_plan_input(path: Path, site_path: Path | None, hints: Hints) -> PlanInput:
-    if is_oviedo(path):
+def read_plan_input(
+    path: Path | None,
+    site_path: Path | None,
+    hints: Hints,
+    known: PlanInput | None = None,
+    last: LastPlan | None = None,
+    has_now: bool = False,
+) -> PlanInput:
+    """What no file is named for is as in `known`. After a `last` plan, the minutes are its."""
+    if path and is_oviedo(path):
         if site_path:
             raise InputError(f"{path} has its own capacity, so it cannot go with a site file")
-        vehicles, site = read_oviedo(path)
-        return PlanInput(vehicles, None, site)
-    if site_path is None:
-        return PlanInput(*read_vehicles(path, hints), None)
-    site, table = read_plan_site(site_path)
-    hints = replace(hints, timezone=hints.timezone or site.timezone)
-    with located(str(site_path)):
-        chargers = _chargers(table, site)
-    vehicles, origin = read_fleet(path, hints, chargers)
-    return with_prices(PlanInput(vehicles, origin, site), site_path, table, hints)
+        vehicles, own = read_oviedo(path)
+        return PlanInput.of(vehicles, None, own)
+    site, table = read_plan_site(site_path) if site_path else (known and known.site, None)
+    zone = getattr(known and known.origin and known.origin.tzinfo, "key", None)
+    hints = replace(hints, timezone=hints.timezone or (site.timezone if site else None) or zone)
+    if path is None:
+        assert known is not None
+        stays, origin = known.stays, known.origin
+        if site and site.chargers.is_pool:
+            stays = [replace(stay, lines=(1,)) for stay in stays]
+    elif site is None:
+        return PlanInput.of(*read_vehicles(path, hints))
+    else:
+        stays, origin = read_fleet(path, hints, site, last, has_now)
+        if known and not site_path:
+            _check_stored_site(path, PlanInput(stays, origin, site), known)
+    found = PlanInput(stays, origin, site)
+    return _with_prices(found, site_path, table, hints) if site_path else found
 
 
-def read_plan_site(path: Path) -> tuple[SiteModel, dict[str, Any]]:
-    """The site without its table of prices, and the file's keys."""
-    table, prices = read_toml(path), []
-    with located(str(path)):
-        for place, one in tables_of(table, "price"):
-            with located(place):
-                check_table(one, ["from", "to", "days", "per_kwh"], ["per_kwh"])
-                prices.append(Price(per_kwh=one["per_kwh"], **period_of(one)))
-        more = {
-            key: table[key] for key in ("changeover_minutes", "late_hour_price") if key in table
-        }
-        site = site_of(table, is_live=False, prices=tuple(prices), **more)
-        paper_limits(site)  # refuses amperes
-        if "price_column" in table and "price_table" not in table:
-            raise InputError("price_column needs price_table")
-    if unused := [key for key in ("bay", "tags") if key in table]:
-        log.warning("%s: only `serve` uses %s; a plan does not.", path, " and ".join(unused))
-    if table.get("pause", "never") != "never":
-        log.warning("%s: a plan pauses no charge, although pause would allow it.", path)
-    return site, table
+def _check_stored_site(path: Path, found: PlanInput, known: PlanInput) -> None:
+    if found.origin != known.origin:
+        raise InputError(f"{path} begins on another day; give --site again")
+    if (
+        found.site
+        and is_from_first_release(found.site)
+        and any(s.charge is None for s in found.stays)
+    ):
+        log.warning(
+            "The stored run does not know charger_kw and charge_spread. "
+            "If the site has them, give --site again."
+        )
 
 
-def _chargers(table: dict[str, Any], site: SiteModel) -> Chargers:
-    spread = table.get("charge_spread", [0, 0])
-    if not (isinstance(spread, list) and len(spread) == 2):
-        raise InputError("charge_spread must be two shares, below and above, such as [0.1, 0.2]")
-    check_number("charge_spread below", spread[0], float, 0, 0.99)
-    check_number("charge_spread above", spread[1], float, 0, 5)
-    if "charger_kw" in table:
-        check_number("charger_kw", table["charger_kw"], float, 0.001, MAX_KW)
-    return Chargers(site.is_pool, table.get("charger_kw"), (spread[0], spread[1]))
-
-
-def with_prices(found: PlanInput, path: Path, table: dict[str, Any], hints: Hints) -> PlanInput:
+def _with_prices(found: PlanInput, path: Path, table: PriceTable | None, hints: Hints) -> PlanInput:
     """Adds the table of prices that the site file at `path` names."""
-    vehicles, origin, site = found
+    stays, origin, site = found
     assert site is not None
-    if "price_table" in table:
-        name, last = table.get("price_column"), max((v.due for v in vehicles), default=0)
+    if table:
         own_hints = Hints(
             date_order=hints.date_order, timezone=hints.timezone, decimal=hints.decimal
         )
-        source = path.parent / str(table["price_table"])
-        market = read_market_prices(source, own_hints, name and str(name), origin, last)
+        prices, source = read_market_prices(table, own_hints, PlanClock(origin), *found.span)
         with located(str(path)):
-            site = replace(site, market_prices=market)
-    is_daily = not all(period.is_once for period in (*site.limits, *site.prices))
+            site = replace(site, tariff=replace(site.tariff, market_prices=prices, source=source))
+        log.info("%s", source)
+    is_daily = not all(period.is_once for period in (*site.grid.limits, *site.tariff.prices))
     if is_daily and origin and isinstance(origin.tzinfo, timezone):
         log.warning("%s has no timezone, so its times of day are read as %s.", path, origin.tzinfo)
-    return PlanInput(vehicles, origin, site)
+    return PlanInput(stays, origin, site)
+
+
+def read_replan(
+    last: LastPlan,
+    now: Time,
+    path: Path | None,
+    site_path: Path | None,
+    hints: Hints,
+    limits: tuple[int | None, Any] = (None, None),
+    out_of_service: Sequence[str] | None = None,
+    move_minutes: float | None = None,
+) -> Instance:
+    """What is left to plan at `now`. `limits` are an N and a Δ that override the site's."""
+    old, record = last.instance, last.instance.night
+    listed = [s.without_facts() for s in last.stays.values() if record.is_listed(s.id)]
+    known = PlanInput(listed, old.origin, old.rules)
+    ends = (p.start.high + v.charge.high for v, p in zip(old.vehicles, last.schedule, strict=True))
+    first, final = max(old.now, known.span[0]), max([known.span[1], *ends])
+    with located("now"):
+        minute = now_of(now, PlanClock(old.origin), first, final, since=old.now)
+    if minute < old.now and record.replans:
+        raise InputError(
+            f"now is {old.time_in_words(minute)}, but the plan to replace holds only from "
+            f"{old.time_in_words(old.now)}. Plan again from the one before it"
+        )
+    found = read_plan_input(path, site_path, hints, known, last)
+    assert found.site is not None
+    if out_of_service is None:
+        out_of_service = [
+            old.rules.chargers.name(*one) for one in old.rules.chargers.out_of_service
+        ]
+    site = overridden(found.site, *limits, out_of_service)
+    situation = Situation(found.stays, site, found.origin, minute, last)
+    return situation.instance(MOVE_MINUTES if move_minutes is None else move_minutes)

@@ -5,10 +5,12 @@ from pathlib import Path
 
 from evsched_dist.errors import InputError, check_number, located
 from evsched_dist.files.tables.text import decode_text, read_bytes
+from evsched_dist.model.chargers import Chargers
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import Vehicle
-from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
+from evsched_dist.model.grid import Capacity, Grid, TimedLimit
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import MAX_ACTIVE
+from evsched_dist.model.vehicle import Vehicle
 
 GLANCE = 64  # bytes, which hold the first key in any encoding
 
@@ -57,5 +59,5 @@ def read_oviedo(path: Path) -> tuple[list[Vehicle], SiteModel]:
     for place, (name, length, due) in rows[2 + intervals :]:
         with located(place):
             vehicles.append(Vehicle(f"j{name}", 1, 0, due, crisp(length)))
-    capacity_of_pool = Capacity((most, 0, 0))
-    return vehicles, SiteModel(capacity_of_pool, None, tuple(limits), is_live=False, is_pool=True)
+    grid = Grid(Capacity((most, 0, 0)), limits=tuple(limits))
+    return vehicles, SiteModel(grid, Chargers(is_pool=True))

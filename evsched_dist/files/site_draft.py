@@ -9,7 +9,7 @@ from typing import Any
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.logs.wiring import NAMES, bay_name
-from evsched_dist.files.site_file import site_of
+from evsched_dist.files.site_file import live_site_of
 from evsched_dist.files.tables.columns import read_columns, read_ids, read_lines, require
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.table import folded
@@ -50,7 +50,7 @@ def drafted_site(wiring: Path, hints: Hints, top: dict[str, Any]) -> tuple[str, 
     with located(str(wiring)):
         if not bays:
             raise InputError("it lists no bay")
-        site_of(top | tables, is_live=True)
+        live_site_of(top | tables)
     unused = [name for n, name in enumerate(table.header) if name and n not in columns.values()]
     return _toml({"format_version": 1} | top, tables), unused
 

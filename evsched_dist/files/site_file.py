@@ -4,31 +4,44 @@ import datetime
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from evsched_dist.errors import InputError, check_keys, check_number, located
+from evsched_dist.files.market_prices import TABLE_KEYS, PriceTable
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.columns import parse_line
+from evsched_dist.model.access import Access
 from evsched_dist.model.bay import Bay
+from evsched_dist.model.chargers import Chargers
 from evsched_dist.model.circuit import Circuit
+from evsched_dist.model.grid import Capacity, Grid, TimedLimit
 from evsched_dist.model.meter import Meter
-from evsched_dist.model.periods import WEEKDAYS
-from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
+from evsched_dist.model.periods import WEEKDAYS, Price
+from evsched_dist.model.site import Control, SiteModel
 from evsched_dist.model.site_forms import Site, Supply, form_of
+from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import MAX_ACTIVE, MAX_KW, per_line
 
 log = logging.getLogger(__name__)
-COMMON_KEYS = ("timezone", "voltage", "default_stay_hours", "default_energy_kwh", "tags")
+ACCESS_KEYS = ("default_stay_hours", "default_energy_kwh", "tags")
 ON_OFF_KEYS = ("max_active", "max_difference", "pause", "current_a")
 AMPERES_KEYS = ("limit_a", "difference_a", "fallback_a", "meter")
-PLAN_LIMITS = ("chargers", "limit_kw")
-PLAN_KEYS = (
-    *("changeover_minutes", "charger_kw", "charge_spread"),
-    *("late_hour_price", "price", "price_table", "price_column"),
+COMMON_KEYS = (
+    "timezone",
+    "voltage",
+    "chargers",
+    "limit_kw",
+    "limit",
+    "bay",
+    "circuit",
+    "tag_names",
 )
+CHARGER_KEYS = ("changeover_minutes", "charger_kw", "charge_spread")
+TARIFF_KEYS = ("late_hour_price", "fallback_per_kwh")
+PLAN_KEYS = ("keep_limits", *CHARGER_KEYS, *TARIFF_KEYS, "price", *TABLE_KEYS)
 
 
 def read_site(path: str | PathLike[str]) -> Site | Supply:
@@ -42,20 +55,54 @@ def read_site_file(path: Path) -> SiteModel:
     with located(str(path)):
         if "chargers" in table:
             raise InputError(
-                "only plans can keep chargers; live control needs max_active or limit_a"
+                "only plans can keep chargers; live control needs max_active or limit_a. "
+                "To plan from Python, use read_instance(vehicles, site=this file)"
             )
         if "limit_kw" in table and "limit_a" not in table:
             raise InputError(
                 "only plans can keep limit_kw without limit_a; live control needs both"
             )
-        site = site_of(table, is_live=True)
+        site = live_site_of(table)
     if unused := [key for key in PLAN_KEYS if key in table]:
         log.warning("%s: only plans use %s; this result does not.", path, ", ".join(unused))
     return site
 
 
-def site_of(table: dict[str, Any], is_live: bool, **more: Any) -> SiteModel:
-    """`more` has the fields that only a plan reads."""
+def live_site_of(table: dict[str, Any]) -> SiteModel:
+    return _site_of(table, is_live=True).for_live_control()
+
+
+def read_plan_site(path: Path) -> tuple[SiteModel, PriceTable | None]:
+    """For plans: the site without its table of prices, and how to read that."""
+    table, prices = read_toml(path), []
+    with located(str(path)):
+        site = _site_of(table, is_live=False)
+        site = site.with_grid(
+            **_some(table, ["keep_limits"]), is_rule_stated="keep_limits" in table
+        )
+        site.for_plans()
+        for place, one in tables_of(table, "price"):
+            with located(place):
+                check_table(one, ["from", "to", "days", "per_kwh"], ["per_kwh"])
+                prices.append(Price(per_kwh=one["per_kwh"], **period_of(one)))
+        chargers = Chargers("chargers" in table, **_some(table, CHARGER_KEYS))
+        tariff = Tariff(tuple(prices), **_some(table, TARIFF_KEYS))
+        price_table = PriceTable.from_keys(table, path.parent)
+        if "fallback_per_kwh" in table and not (prices or price_table):
+            raise InputError("fallback_per_kwh needs price_table or a [[price]]")
+    if unused := [key for key in ("bay", "tags") if key in table]:
+        log.warning("%s: only `serve` uses %s; a plan does not.", path, " and ".join(unused))
+    if table.get("pause", "never") != "never":
+        log.warning("%s: a plan pauses no charge, although pause would allow it.", path)
+    return replace(site, chargers=chargers, tariff=tariff), price_table
+
+
+def _some(table: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    return {key: table[key] for key in keys if key in table}
+
+
+def _site_of(table: dict[str, Any], is_live: bool) -> SiteModel:
+    """All but the parts that only plans have."""
     is_in_amperes = not table.keys() & {"max_active", "chargers"} and bool(
         table.keys() & AMPERES_KEYS
     )
@@ -65,21 +112,26 @@ def site_of(table: dict[str, Any], is_live: bool, **more: Any) -> SiteModel:
     for key in (key for key in other if key in table):
         raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
     counted = "chargers" if "chargers" in table else own[0]
-    known = [*own, *COMMON_KEYS, *PLAN_LIMITS, *PLAN_KEYS, "limit", "bay", "circuit", "tag_names"]
+    known = [*own, *COMMON_KEYS, *ACCESS_KEYS, *PLAN_KEYS]
     check_table(table, known, own[:2] if is_live and not is_in_amperes else [])
     if counted not in table:
         raise InputError(f"{counted} is missing" + ("" if is_live else "; or give chargers"))
     for key in (key for key in own[:2] if key in table and counted == "chargers"):
         raise InputError(f"chargers is for one pool, so it cannot go with {key}")
-    details = {key: table[key] for key in (*COMMON_KEYS, *own[2:]) if key in table}
-    capacity, limits = _capacity(table, counted), _limits(table, counted, is_live)
+    capacity, limits, meter = _capacity(table, counted), _limits(table, counted, is_live), None
     if "meter" in table:
         with located("[meter]"):
             check_table(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
-            details["meter"] = Meter.from_table(table["meter"], capacity.limit_a, capacity.limit_kw)
-    details |= more | {"bays": _bays(table, is_in_amperes), "is_pool": counted == "chargers"}
-    details |= {"circuits": _circuits(table), "tag_names": _tag_names(table)}
-    return SiteModel(capacity, table.get(own[1]), limits, is_live=is_live, **details)
+            meter = Meter.from_table(table["meter"], capacity.limit_a)
+    return SiteModel(
+        Grid(capacity, table.get(own[1]), limits, **_some(table, ["voltage"])),
+        control=Control(**_some(table, [known.name for known in fields(Control)])),
+        access=Access(tag_names=_tag_names(table), **_some(table, ACCESS_KEYS)),
+        bays=_bays(table, is_in_amperes),
+        circuits=_circuits(table),
+        meter=meter,
+        timezone=table.get("timezone"),
+    )
 
 
 def _capacity(table: dict[str, Any], key: str) -> Capacity:

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.tables.columns import parse_line, read_columns, read_ids, require
+from evsched_dist.files.tables.dates import Source
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.stamps import is_date_time
 from evsched_dist.files.tables.table import Table, tidy_name, to_csv, unescape, words
 from evsched_dist.files.tables.text import NO_HINTS, Hints
-from evsched_dist.files.vehicles import read_dated, read_minutes
+from evsched_dist.files.times import read_dated, read_minutes
 from evsched_dist.model.units import DAY, LINES
 from evsched_dist.model.visits import Visit
 
@@ -116,7 +117,9 @@ def _times(
     )
     monday = None
     if table.size and is_date_time(table.cell(0, full[0])):
-        origin, times = read_dated(table, full, sparse, by_the_clock=True)
+        origin, times = read_dated(
+            table, [*map(Source, full)], [*map(Source, sparse)], by_the_clock=True
+        )
         monday, shift = origin - timedelta(origin.weekday()), origin.weekday() * DAY
         times = [[None if time is None else time + shift for time in some] for some in times]
     else:

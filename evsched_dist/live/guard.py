@@ -39,8 +39,8 @@ def fault_in_offers(
             ours[car.lines[0]] += offer
             load[car.lines[0]] += offer
     for line in LINES:
-        if ours[line] and (lead := load[line] - min(load.values())) > site.difference:
-            return f"line {line} would lead by {lead:g} A, and may by {site.difference}"
+        if ours[line] and (lead := load[line] - min(load.values())) > site.grid.difference:
+            return f"line {line} would lead by {lead:g} A, and may by {site.grid.difference}"
     return None
 
 
@@ -62,15 +62,18 @@ def fault_in(
     started = _count([v for v in parked if not v.charging and v.id in wanted])
     load = {line: after[line] + conditions.drawing[line - 1] for line in LINES}
     over = [line for line in LINES if before[0] + before[line] > free[line]]
-    if site.pause != "freely" and paused[0] and not over:
+    if site.control.pause != "freely" and paused[0] and not over:
         return "a three-phase charge is paused without need"
     for line in LINES:
         taken, lead = after[0] + after[line], load[line] - min(load.values())
-        if lead > site.difference and (started if site.pause == "never" else after)[line]:
-            return f"line {line} would lead by {lead}, and may by {site.difference}"
+        if (
+            lead > site.grid.difference
+            and (started if site.control.pause == "never" else after)[line]
+        ):
+            return f"line {line} would lead by {lead}, and may by {site.grid.difference}"
         is_forced = line in over and taken == free[line]
-        is_forced |= site.pause == "balance" and lead >= site.difference
-        if site.pause != "freely" and paused[line] and (started[line] or not is_forced):
+        is_forced |= site.control.pause == "balance" and lead >= site.grid.difference
+        if site.control.pause != "freely" and paused[line] and (started[line] or not is_forced):
             return f"a charge on line {line} is paused without need"
     return None
 
@@ -93,9 +96,9 @@ def _blown_fuse(
     """Of the circuits, and the limit in kW. What others hold is a fault only if we add to it."""
     ours = [(car.bay, car.lines, offers[car.id]) for car in cars if offers.get(car.id)]
     amperes = sum(len(lines) * amount for _, lines, amount in (*ours, *conditions.held_bays))
-    kw, left = site.capacity.limit_kw, conditions.total_a
-    if ours and kw is not None and amperes * site.voltage > 1000 * kw + WATT_SLACK:
-        return f"{amperes * site.voltage / 1000:g} kW would be offered, and {kw:g} may"
+    kw, left = site.grid.capacity.limit_kw, conditions.total_a
+    if ours and kw is not None and amperes * site.grid.voltage > 1000 * kw + WATT_SLACK:
+        return f"{amperes * site.grid.voltage / 1000:g} kW would be offered, and {kw:g} may"
     if ours and left is not None and amperes > left:
         return f"{amperes:g} A would be offered in all, and the building leaves {left}"
     if not site.circuits:
@@ -131,8 +134,8 @@ def _count(vehicles: list[Parked]) -> list[int]:
 
 
 def _free(site: SiteModel, conditions: Conditions, now: float) -> dict[int, int]:
-    limits, clock = [site.usual], now % 1440
-    for limit in site.limits:
+    limits, clock = [site.grid.usual], now % 1440
+    for limit in site.grid.limits:
         overnight = limit.end < limit.start and (clock >= limit.start or clock < limit.end)
         if overnight or limit.start <= clock < limit.end:
             limits.append(limit.capacity.per_line)

@@ -67,7 +67,7 @@ USUAL = Conditions()
 def available_at(site: SiteModel, conditions: Conditions, now: float) -> Loads:
     """What can be given out on each line."""
     caps = [cap.per_line for cap in conditions.caps if now < cap.until]
-    limits = map(min, zip(site.limits_at(now), *caps, strict=True))
+    limits = map(min, zip(site.grid.limits_at(now), *caps, strict=True))
     return tuple(max(0, limit - held) for limit, held in zip(limits, conditions.held, strict=True))
 
 

@@ -12,9 +12,9 @@ from evsched_dist.errors import RunError
 from evsched_dist.live.guard import fault_in, fault_in_offers
 from evsched_dist.live.inputs import USUAL, Car, Offers, Parked
 from evsched_dist.live.on_off.rules import Decision
-from evsched_dist.model.instance import MAX_TOTAL_CHARGE, SLACK
+from evsched_dist.model.instance import MAX_TOTAL_CHARGE
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import LINES, kwh_a_minute
+from evsched_dist.model.units import LINES, SLACK, kwh_a_minute
 from evsched_dist.model.visits import LATEST, TimedDay, TimedVisit, Visit
 
 Source = TypeVar("Source", TimedVisit, Visit)
@@ -78,7 +78,7 @@ def play(
         ids, again = decide(now, parked)
         _refuse(now, fault_in(ids, site, USUAL, now, parked))
         return dict.fromkeys(ids, 1), min(
-            site.next_change(now), math.inf if again is None else again
+            site.grid.next_change(now), math.inf if again is None else again
         )
 
     def plugged(visit: TimedVisit) -> Plugged[TimedVisit]:
@@ -87,7 +87,7 @@ def play(
         return Plugged(visit, one.id, lines, one.arrival, visit.leaves, visit.actual, 1, due=due)
 
     cars = list(map(plugged, day))
-    loads, imbalance = _run(cars, site.difference, ask)
+    loads, imbalance = _run(cars, site.grid.difference, ask)
     return Played(sorted(cars, key=lambda car: min(car.full_at, car.leaves)), loads, imbalance)
 
 
@@ -110,19 +110,19 @@ def play_weeks(
         _refuse(now, fault_in_offers(offers, site, USUAL, now, shown))
         first_reading = now + FIRST_READING if offers.keys() - started else math.inf
         started.update(offers)
-        return offers, min((now // TICK + 1) * TICK, first_reading, site.next_change(now))
+        return offers, min((now // TICK + 1) * TICK, first_reading, site.grid.next_change(now))
 
     def arrive(now: float, car: Plugged[Visit], others: list[Plugged[Visit]]) -> None:
         if chooses_lines and len(car.lines) == 1:
             car.lines = (manager.choose_line(now, seen(car), [seen(one) for one in others]),)
 
     def plugged(v: Visit) -> Plugged[Visit]:
-        unit = kwh_a_minute(1, len(v.lines), site.voltage)
+        unit = kwh_a_minute(1, len(v.lines), site.grid.voltage)
         return Plugged(v, v.id, v.lines, v.arrival, v.leaves, v.kwh / unit, v.car_a, unit=unit)
 
     cars = list(map(plugged, visits))
     loads, imbalance = _run(
-        cars, site.difference, ask, arrive, lambda now, car: manager.left(now, seen(car))
+        cars, site.grid.difference, ask, arrive, lambda now, car: manager.left(now, seen(car))
     )
     return Played(cars, loads, imbalance), sum(car.changes for car in cars)
 

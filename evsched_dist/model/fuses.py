@@ -84,7 +84,7 @@ def check_servable(site: SiteModel) -> None:
         raise InputError("the site file has no [[bay]]")
     floors = _any_car(site, map(site.floor_of, site.bays))
     for name, load, limit in Fuses(site).exceeded(floors, site.lowest):
-        what = "A of fallback" if site.is_in_amperes else "fallback bays"
+        what = "A of fallback" if site.grid.is_in_amperes else "fallback bays"
         where = name[0].lower() + name[1:]
         raise InputError(f"{load:g} {what} can draw on {where}, whose limit is {limit}")
 
@@ -94,5 +94,5 @@ def unsteered_overloads(site: SiteModel) -> list[str]:
     fullest = _any_car(site, (site.most_of(bay) * bay.installed for bay in site.bays))
     return [
         f"{name}: {load * site.unit_a:g} A, against a limit of {limit * site.unit_a:g} A"
-        for name, load, limit in Fuses(site).exceeded(fullest, site.usual)
+        for name, load, limit in Fuses(site).exceeded(fullest, site.grid.usual)
     ]

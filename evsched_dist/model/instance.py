@@ -3,110 +3,32 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from evsched_dist.errors import InputError, built_in, check_number, use_built_ins
+from evsched_dist.errors import InputError, built_in, check_number
+from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.fuzzy import TFN, crisp, total
+from evsched_dist.model.grid import Capacity, Grid
+from evsched_dist.model.horizon import Horizon
+from evsched_dist.model.night import Night
 from evsched_dist.model.schedule import Placement, Schedule
-from evsched_dist.model.site import Capacity, SiteModel
-from evsched_dist.model.timeline import check_plannable
-from evsched_dist.model.units import DAY, LINES, MAX_ACTIVE, MAX_KW, MAX_MINUTES
+from evsched_dist.model.site import SiteModel
+from evsched_dist.model.site_data import site_data, site_from_data, under_stored_rules
+from evsched_dist.model.site_forms import SiteForm, model_of
+from evsched_dist.model.units import LINES, MAX_ACTIVE, MAX_MINUTES
+from evsched_dist.model.vehicle import Vehicle
 
-SLACK = 1e-6  # minutes; times closer than this are the same time
 FLOAT_ERROR = 1e-12  # far more than a few operations leave, and less than anyone types
 
 # These limits keep every sum that the search forms inside 64-bit integers.
 MAX_VEHICLES = 10_000
 MAX_TOTAL_CHARGE = 10_000_000
-MIN_CHARGE = 0.001
-MAX_WEIGHT = 1000
 MAX_WEIGHTED_MINUTES = 4e10  # of lateness, if every vehicle were as late as the last can be
-
-
-@dataclass(frozen=True)
-class Vehicle:
-    """A vehicle wired to `line` (1, 2 or 3), there from `arrival` and wanted back at `due`.
-
-    Times are minutes. `charge` is the time that it needs, and `charging_since` the start of a
-    charge that is under way. The keywords are for sites (docs/depots.md).
-    """
-
-    id: str
-    line: int
-    arrival: float
-    due: float
-    charge: TFN  # all of it, even if it is under way
-    charging_since: float | None = None
-    weight: float = field(default=1.0, kw_only=True)  # what an hour of its lateness counts
-    power_kw: float | None = field(default=None, kw_only=True)
-    other_lines: tuple[int, ...] = field(default=(), kw_only=True)  # that a plan may choose
-
-    def __post_init__(self) -> None:
-        use_built_ins(self)
-        object.__setattr__(self, "arrival", float(self.arrival))
-        object.__setattr__(self, "due", float(self.due))
-        object.__setattr__(self, "charge", TFN(*map(float, self.charge)))
-        low, likely, high = self.charge
-        if self.id in (None, ""):
-            raise InputError("the id is empty")
-        object.__setattr__(self, "weight", float(self.weight))
-        others = {*map(built_in, self.other_lines)} - {self.line}
-        object.__setattr__(self, "other_lines", tuple(sorted(others)))
-        for line in (line for line in self.lines if line not in LINES):
-            raise InputError(f"line {line} does not exist: a car park has lines 1, 2 and 3")
-        object.__setattr__(self, "line", int(self.line))  # a table may hold it as 2.0
-        check_number("weight", self.weight, float, 0, MAX_WEIGHT)
-        if self.power_kw is not None:
-            object.__setattr__(self, "power_kw", float(self.power_kw))
-            check_number("power_kw", self.power_kw, float, 0.001, MAX_KW)
-        times = [("arrival", self.arrival), ("due", self.due)]
-        for name, value in times + [("the charging time", corner) for corner in self.charge]:
-            if not 0 <= value <= MAX_MINUTES:
-                raise InputError(f"{name} is {value:g}; the limits are 0 and {MAX_MINUTES:,} min")
-        if self.due < self.arrival:
-            raise InputError(f"due ({self.due:g} min) is before arrival ({self.arrival:g} min)")
-        if not low <= likely <= high:
-            raise InputError(
-                f"the charging time's corners ({low:g}, {likely:g}, {high:g}) are out of order: "
-                "they must be low <= likely <= high"
-            )
-        if likely < MIN_CHARGE:
-            raise InputError(f"the charging time is {likely:g}; the least is {MIN_CHARGE} min")
-        if (since := self.charging_since) is not None and not self.arrival <= since <= MAX_MINUTES:
-            raise InputError(
-                f"charging_since is {since:g}; the limits are the arrival ({self.arrival:g}) and "
-                f"{MAX_MINUTES:,} min"
-            )
-
-    @property
-    def lines(self) -> tuple[int, ...]:
-        return (self.line, *self.other_lines)
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the paper's problem can express it."""
-        return self.weight == 1 and self.power_kw is None and not self.other_lines
-
-    def row(self) -> list[Any]:
-        rest: list[Any] = [] if self.charging_since is None else [self.charging_since]
-        if not self.is_plain:
-            rest = [self.charging_since, self.weight, self.power_kw, list(self.other_lines)]
-        return [self.id, self.line, self.arrival, self.due, *self.charge, *rest]
-
-    @classmethod
-    def from_row(cls, row: list[Any]) -> "Vehicle":
-        more = dict(zip(("weight", "power_kw", "other_lines"), row[8:], strict=False))
-        return cls(row[0], row[1], row[2], row[3], TFN(*row[4:7]), *row[7:8], **more)
-
-    def tardiness(self, start: TFN) -> TFN:
-        """How late the charge ends if it begins at `start`."""
-        late = (end - self.due for end in start.plus(self.charge))
-        return TFN(*(minutes if minutes > SLACK else 0.0 for minutes in late))
 
 
 def parse_imbalance(value: Fraction | float | str) -> Fraction:
@@ -143,13 +65,10 @@ def check_limits(max_active: int, imbalance: Fraction) -> None:
         )
 
 
-def paper_limits(site: SiteModel) -> tuple[int, Fraction]:
+def paper_limits(grid: Grid) -> tuple[int, Fraction]:
     """The N and Δ that come nearest to a site: those of its largest line."""
-    if site.is_in_amperes:
-        raise InputError("a plan counts vehicles, so it needs chargers or max_active, not limit_a")
-    if not (most := max(site.usual)):
-        raise InputError("the site has no charger")
-    return most, min(Fraction(1), Fraction(site.difference, most))
+    most = max(grid.usual)
+    return most, min(Fraction(1), Fraction(grid.difference, most))
 
 
 @dataclass(frozen=True, init=False)
@@ -159,6 +78,7 @@ class Instance:
     `origin` is the clock time of minute 0. No charge is planned before `now`, which is at least the
     start of the last one under way. `previous` is the plan that this one replaces: charges under
     way keep their chargers in it, and moving another vehicle costs `move_minutes` of lateness.
+    `night` is the record that the vehicles were derived from, which a new plan carries on.
     """
 
     vehicles: tuple[Vehicle, ...]
@@ -169,6 +89,7 @@ class Instance:
     site: SiteModel | None
     previous: Schedule
     move_minutes: float
+    night: Night = field(repr=False, compare=False)
 
     def __init__(
         self,
@@ -178,13 +99,15 @@ class Instance:
         origin: datetime | None = None,
         now: float = 0.0,
         *,
-        site: SiteModel | None = None,
+        site: SiteModel | SiteForm | None = None,
         previous: Schedule = (),
         move_minutes: float = 0.0,
+        night: Night | None = None,
     ) -> None:
         max_active, vehicles = built_in(max_active), tuple(vehicles)
         if site is not None:
-            stated, site = paper_limits(site), SiteModel.from_plan_data(site.plan_data())
+            site = model_of(site).for_plans()
+            stated = paper_limits(site.grid)
             if (max_active or stated[0], parse_imbalance(imbalance or stated[1])) != stated:
                 raise InputError("a site has its own limits; leave out max_active and imbalance")
             max_active, imbalance = stated
@@ -192,6 +115,7 @@ class Instance:
             raise InputError("an instance needs a site, or both max_active and imbalance")
         check_number("move_minutes", move_minutes, float, 0, 10_000)
         vars(self).update(site=site, previous=tuple(previous), move_minutes=float(move_minutes))
+        vars(self).update(night=night or Night())
         if not 0 <= now <= MAX_MINUTES:
             raise InputError(f"now is {now:g}; the limits are 0 and {MAX_MINUTES:,} min")
         latest = max((vehicle.charging_since or 0 for vehicle in vehicles), default=0)
@@ -211,16 +135,16 @@ class Instance:
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
         self._check_under_way()
-        if site is not None or not all(vehicle.is_plain for vehicle in vehicles):
+        if not self.fits_first_format:
             self._check_weights()
-            check_plannable(self)
+            self.horizon.check_plannable()
 
     def _check_under_way(self) -> None:
         places, taken = self.previous_places, dict[tuple[int, int], str]()
         for vehicle in self.under_way:
             if vehicle.id in places:
                 name, line, subline, _ = places[vehicle.id]
-                charger = self.rules.charger_name(line, subline)
+                charger = self.rules.chargers.name(line, subline)
                 if line not in vehicle.lines or subline not in self.rules.sublines_of(line):
                     raise InputError(f"{name!r} is charging at {charger}, which it cannot use")
                 if (other := taken.setdefault((line, subline), name)) != name:
@@ -235,7 +159,7 @@ class Instance:
                 )
 
     def _check_weights(self) -> None:
-        changeover = self.rules.changeover_minutes
+        changeover = self.rules.chargers.changeover_minutes
         longest = sum(vehicle.charge.high + changeover for vehicle in self.vehicles)
         if longest * sum(vehicle.weight for vehicle in self.vehicles) > MAX_WEIGHTED_MINUTES:
             raise InputError("the weights are too large for so much charging; scale them down")
@@ -258,8 +182,7 @@ class Instance:
         return [vehicle for vehicle in self.vehicles if vehicle.charging_since is None]
 
     def earliest_start(self, vehicle: Vehicle) -> float:
-        since = vehicle.charging_since
-        return max(vehicle.arrival, self.now) if since is None else since
+        return vehicle.earliest_start(self.now)
 
     @property
     def max_difference(self) -> int:
@@ -269,18 +192,40 @@ class Instance:
     @cached_property
     def rules(self) -> SiteModel:
         """The site, or the one that N and Δ describe."""
-        capacity = Capacity((self.max_active,) * 3)
-        return self.site or SiteModel(capacity, self.max_difference, pause="never", is_live=False)
+        return self.site or SiteModel(Grid(Capacity((self.max_active,) * 3), self.max_difference))
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return Horizon(self.rules, PlanClock(self.origin), self.vehicles, self.now)
+
+    @cached_property
+    def passed_limit(self) -> str | None:
+        """In words, the first limit that the charges under way pass by themselves."""
+        return self.horizon.passed_limit({v.id: self.given_line(v) for v in self.under_way})
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the rules in force are those of the paper's problem, however they were given."""
+        site = self.rules
+        if site.grid.has_limits or site.tariff.has_prices or site.chargers.changeover_minutes:
+            return False
+        if self.move_minutes or any(v.weight != 1 or v.other_lines for v in self.waiting):
+            return False
+        users = Counter(line for vehicle in self.vehicles for line in vehicle.lines)
+        usable = {
+            line: min(len(site.sublines_of(line)), max(users.values(), default=0)) for line in LINES
+        }
+        return all(usable[line] == max(usable.values()) for line in users)
 
     @property
-    def is_plain(self) -> bool:
-        """Whether it was given as the paper's problem."""
+    def fits_first_format(self) -> bool:
+        """Whether the files of the first release can hold it."""
         return not (self.site or self.move_minutes) and all(v.is_plain for v in self.vehicles)
 
     @property
     def hour_price(self) -> float:
         """What a weighted hour of lateness adds to the objective."""
-        return (self.rules.has_prices and self.rules.late_hour_price) or 1.0
+        return (self.rules.tariff.has_prices and self.rules.tariff.late_hour_price) or 1.0
 
     @property
     def unavoidable_tardiness(self) -> TFN:
@@ -289,24 +234,17 @@ class Instance:
 
     def clock(self, minutes: float) -> str:
         """The date-time of a minute, to the second; empty if the day has no dates."""
-        if self.origin is None:
-            return ""
-        elapsed, zone = timedelta(seconds=round(minutes * 60)), self.origin.tzinfo
-        if zone is None:
-            return (self.origin + elapsed).isoformat(" ")
-        return (self.origin.astimezone(UTC) + elapsed).astimezone(zone).isoformat(" ")
+        return PlanClock(self.origin).in_full(minutes)
 
     def time_in_words(self, minutes: float) -> str:
         """To the minute. Without dates, 05:00 on the next day is "05:00 +1"."""
-        whole = round(minutes)
-        days, clock = whole // DAY, f"{whole % DAY // 60:02}:{whole % 60:02}"
-        return self.clock(whole)[:16] or (f"{clock} +{days}" if days else clock)
+        return PlanClock(self.origin).in_words(minutes)
 
     def limits(self) -> dict[str, Any]:
         """All but the vehicles, as plain data."""
         optional = {
             "now": self.now,
-            "site": self.site and self.site.plan_data(),
+            "site": self.site and site_data(self.site),
             "previous": [[*placement[:3], *placement.start] for placement in self.previous],
             "move_minutes": self.move_minutes,
         }
@@ -318,7 +256,8 @@ class Instance:
         } | {key: value for key, value in optional.items() if value}
 
     def to_data(self) -> dict[str, Any]:
-        return self.limits() | {"vehicles": [vehicle.row() for vehicle in self.vehicles]}
+        data = self.limits() | {"vehicles": [vehicle.row() for vehicle in self.vehicles]}
+        return data | ({"night": self.night.to_data()} if self.night.stays else {})
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Instance":
@@ -332,7 +271,15 @@ class Instance:
             data["imbalance"],
             origin,
             data.get("now", 0),
-            site=SiteModel.from_plan_data(data["site"]) if "site" in data else None,
+            site=site_from_data(data["site"]) if "site" in data else None,
             previous=tuple(previous),
             move_minutes=data.get("move_minutes", 0),
+            night=Night.from_data(data["night"]) if "night" in data else None,
         )
+
+
+def as_begun(instance: Instance, stored: Instance) -> Instance:
+    """Work that an earlier release began goes on under the rules that it began with."""
+    if not (instance.site and stored.site):
+        return instance
+    return replace(instance, site=under_stored_rules(instance.site, stored.site))

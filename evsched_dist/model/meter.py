@@ -31,10 +31,8 @@ class Meter:
     limit_kw: float | None = None  # for all that the meter measures, on all lines together
 
     @classmethod
-    def from_table(
-        cls, table: dict[str, Any], site_limit: Loads, site_kw: float | None = None
-    ) -> "Meter":
-        values: dict[str, Any] = {"limit_a": site_limit, "limit_kw": site_kw} | table
+    def from_table(cls, table: dict[str, Any], site_limit: Loads) -> "Meter":
+        values: dict[str, Any] = {"limit_a": site_limit} | table
         values |= {name: per_line(values[name], name, float) for name in ("safe_a", "limit_a")}
         if "host" in table or "registers" in table:
             registers, host = table.get("registers"), table.get("host")

@@ -10,17 +10,17 @@ from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 from typing import NamedTuple
 
-from evsched_dist.model.instance import SLACK, Instance
+from evsched_dist.model.grid import Capacity
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.periods import Period
-from evsched_dist.model.site import Capacity
-from evsched_dist.model.units import DAY
+from evsched_dist.model.units import DAY, SLACK
 
 QUARTER = 15  # minutes; clocks change only at a quarter of an hour
 UNDATED = datetime(2001, 1, 1)  # stands in for the midnight of a plan that has no dates
 
 
 class Drawing(NamedTuple):
-    """One charge, over its expected interval."""
+    """One charge, over an interval."""
 
     id: str
     line: int
@@ -41,7 +41,8 @@ class Metered(NamedTuple):
     power_kw: float
     given_kw: float
     capacities: list[Capacity]
-    price: float | None
+    price: float  # of those that hold, together
+    is_priced: bool  # unless the table's is missing, or without a table all are
 
 
 def _reading(instance: Instance, minute: float) -> datetime:
@@ -66,7 +67,7 @@ def _holds(period: Period, minute: float, clock: datetime) -> bool:
 def _edges(instance: Instance, drawings: Sequence[Drawing]) -> set[float]:
     """All times at which a rule may start or end while something charges, and some more."""
     site = instance.rules
-    periods = (*site.limits, *site.prices, *site.market_prices)
+    periods = (*site.grid.limits, *site.tariff.prices, *site.tariff.market_prices)
     edges = {edge for one in periods if one.is_once for edge in (one.start, one.end)}
     clocks = {edge for one in periods if not one.is_once for edge in (one.start, one.end)}
     if not clocks:
@@ -80,14 +81,15 @@ def _edges(instance: Instance, drawings: Sequence[Drawing]) -> set[float]:
     return edges
 
 
-def _price(instance: Instance, minute: float, clock: datetime) -> float | None:
+def _price(instance: Instance, minute: float, clock: datetime) -> tuple[float, bool]:
     site = instance.rules
-    prices = [price.per_kwh for price in site.prices if _holds(price, minute, clock)]
-    if not site.market_prices:
-        return sum(prices) if prices else None
-    row = bisect.bisect_right(site.market_prices, minute, key=lambda price: price.start) - 1
-    market = site.market_prices[max(row, 0)]
-    return market.per_kwh + sum(prices) if _holds(market, minute, clock) else None
+    prices = [price.per_kwh for price in site.tariff.prices if _holds(price, minute, clock)]
+    if not site.tariff.market_prices:
+        return sum(prices), bool(prices)
+    row = bisect.bisect_right(site.tariff.market_prices, minute, key=lambda price: price.start) - 1
+    market = site.tariff.market_prices[max(row, 0)]
+    is_priced = _holds(market, minute, clock)
+    return market.per_kwh * is_priced + sum(prices), is_priced
 
 
 def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered]:
@@ -113,12 +115,30 @@ def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered
             )
         if active and end - start > SLACK:
             middle = (start + end) / 2
-            clock = _reading(instance, middle) if site.limits or site.has_prices else UNDATED
-            timed = [one.capacity for one in site.limits if _holds(one, middle, clock)]
+            clock = (
+                _reading(instance, middle)
+                if site.grid.limits or site.tariff.has_prices
+                else UNDATED
+            )
+            timed = [one.capacity for one in site.grid.limits if _holds(one, middle, clock)]
             loads = (tuple(counts), tuple(given_counts), microwatts / 1e9, given_microwatts / 1e9)
             price = _price(instance, middle, clock)
-            yield Metered(start, end, active, *loads, [site.capacity, *timed], price)
+            yield Metered(start, end, active, *loads, [site.grid.capacity, *timed], *price)
 
 
 def lowest_kw(capacities: Sequence[Capacity]) -> float:
     return min((one.limit_kw for one in capacities if one.limit_kw is not None), default=math.inf)
+
+
+def lowest_count(capacities: Sequence[Capacity], line: int) -> int:
+    return min(one.max_active[line - 1] for one in capacities if one.max_active)
+
+
+def highest_sum(instance: Instance) -> float:
+    """The highest price that ever holds. Those by the clock have all come round in two weeks."""
+    tariff = instance.rules.tariff
+    if tariff.stored_highest is not None:
+        return tariff.stored_highest
+    ends = (price.end for price in (*tariff.prices, *tariff.market_prices) if price.is_once)
+    all_along = Drawing("", 1, 0, max(ends, default=0) + 14 * DAY, 0, False)
+    return max(one.price for one in metered(instance, [all_along]) if one.is_priced)

@@ -6,6 +6,7 @@ from evsched_dist.errors import InputError, check_number
 from evsched_dist.model.units import DAY, MAX_MINUTES
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+MOST_PER_KWH = 10**6
 
 
 @dataclass(frozen=True)
@@ -58,4 +59,4 @@ class Price(Period):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("per_kwh", self.per_kwh, float, -(10**6), 10**6)
+        check_number("per_kwh", self.per_kwh, float, -MOST_PER_KWH, MOST_PER_KWH)

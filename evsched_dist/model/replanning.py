@@ -1,80 +1,382 @@
-"""A new plan in the night: what the old one has done by now, and what the new one changes."""
+"""Carries the record of a night on to `now`, and derives what is left to plan.
 
+It is assumed that the last plan was followed, with expected charging times, except where the
+user's facts rule that out. A night's first plan is the case with no last plan.
+"""
+
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
-from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import MIN_CHARGE, SLACK, Instance, Vehicle
+import numpy as np
+
+from evsched_dist.errors import InputError, located
+from evsched_dist.model.chargers import Charger
+from evsched_dist.model.clock import PlanClock
+from evsched_dist.model.fuzzy import TFN, crisp
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.night import (
+    ABSENT,
+    CHARGING,
+    DONE,
+    FINISHED,
+    FULL,
+    REMOVED,
+    WAITING,
+    Night,
+    PastCharge,
+    Stay,
+)
 from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import SAME_START
+from evsched_dist.model.units import SLACK
+from evsched_dist.model.vehicle import MIN_CHARGE, Vehicle
 
 
-class Change(NamedTuple):
-    before: Placement
-    after: Placement
+class LastPlan(NamedTuple):
+    instance: Instance
+    schedule: Schedule
+
+    @property
+    def stays(self) -> dict[str, Stay]:
+        """Those of the record. A vehicle that a program has changed since stands for itself."""
+        night, site = self.instance.night, self.instance.rules
+        stays = {stay.id: stay for stay in night.stays if stay.id in night.left_out}
+        recorded, begun = {stay.id: stay for stay in night.stays}, {one.id for one in night.past}
+        for vehicle in self.instance.vehicles:
+            stays[vehicle.id], stay = Stay.of(vehicle), recorded.get(vehicle.id)
+            with suppress(InputError):
+                if stay and (
+                    stay.id in begun
+                    or stay.planned(*stay.need_at(site.chargers), vehicle.charging_since) == vehicle
+                ):
+                    stays[stay.id] = stay
+        return {name: stays[name] for name in (*recorded, *stays) if name in stays}
 
 
-def changes_of(instance: Instance, schedule: Schedule) -> list[Change]:
-    """The vehicles that wait and have moved to another charger or time, by their new starts."""
-    waiting, changes = {vehicle.id for vehicle in instance.waiting}, []
-    for after in sorted(schedule, key=lambda placement: placement.start.expected):
-        if after.id in waiting and (before := instance.previous_places.get(after.id)):
-            shift = abs(after.start.expected - before.start.expected)
-            if shift > SAME_START + SLACK / 10 or (before.line, before.subline) != (
-                after.line,
-                after.subline,
-            ):
-                changes.append(Change(before, after))
-    return changes
+@dataclass
+class _Course:
+    """One stay's night so far."""
+
+    stay: Stay
+    need: TFN  # minutes, at `power_kw`
+    power_kw: float | None
+    past: list[PastCharge]
+    left_out: str | None = None
+    since: float | None = None  # of the charge under way, as are the next two
+    charger: Charger | None = None
+    drawn_kw: float | None = None
+
+    def rest(self, power_kw: float | None) -> TFN:
+        """The minutes that it needs beyond its past charges, at this power; perhaps below 0."""
+
+        def scale(other_kw: float | None) -> float:
+            return other_kw / power_kw if other_kw and power_kw else 1.0
+
+        had = sum(one.minutes * scale(one.power_kw) for one in self.past)
+        return TFN(*(minutes * scale(self.power_kw) - had for minutes in self.need))
+
+    @property
+    def is_confirmed(self) -> bool:
+        """Whether the user says that it is charging now."""
+        return self.stay.status == CHARGING or (
+            self.stay.charger is not None and not self.stay.status
+        )
+
+    def forget_assumed(self, after: float) -> None:
+        """The facts rule out what was assumed to go on after this time."""
+        kept = [one for one in self.past if one.is_stated or (one.end or 0) <= after + SLACK]
+        if self.left_out == FINISHED and len(kept) < len(self.past):
+            self.left_out = None
+        self.past = kept
 
 
-class Situation(NamedTuple):
-    vehicles: list[Vehicle]  # that charge or wait
-    finished: list[str]
-    cut_off: list[str]  # were charging at a charger that is now out of service
+class Situation:
+    """The night at `now`, from the last plan and from the stays as they are now."""
 
+    def __init__(
+        self,
+        stays: Sequence[Stay],
+        site: SiteModel,
+        origin: datetime | None,
+        now: float,
+        last: LastPlan | None = None,
+    ) -> None:
+        self.site, self.origin, self.last, self.notes = site, origin, last, list[str]()
+        self.now = max([now, *(stay.charging_since or 0 for stay in stays)])
+        self.night = last.instance.night if last else Night()
+        self.known = last.stays if last else {}
+        self.planned = {p.id: p for p in last.schedule} if last else {}
+        if last and not self.night.replans:  # release 0.4.0 kept only the places of finished ones
+            self.planned = {p.id: p for p in last.instance.previous} | self.planned
+        self.was_under_way = {v.id for v in last.instance.under_way} if last else set()
+        self.past = defaultdict[str, list[PastCharge]](list)
+        for one in self.night.past:
+            self.past[one.id].append(one)
+        given = {stay.id for stay in stays}
+        missing = [stay.without_facts() for stay in self.known.values() if stay.id not in given]
+        self.courses = [self._course(stay) for stay in (*stays, *missing)]
+        self._share_chargers()
+        for course in self.courses:
+            with located(repr(course.stay.id)):
+                self._bring_up_to_now(course, course.stay.id in given)
 
-def situation_at(
-    now: float, vehicles: Sequence[Vehicle], old: Schedule, site: SiteModel
-) -> Situation:
-    """Assumes that the old plan was followed, except where the vehicles' own times rule that out.
+    def instance(self, move_minutes: float = 0.0) -> Instance:
+        vehicles, previous = [], []
+        for course in self.courses:
+            name, was_left_out = course.stay.id, course.stay.id in self.night.left_out
+            if course.since is not None and course.charger:
+                previous.append(Placement(name, *course.charger, crisp(course.since)))
+            elif course.since is None and name in self.planned and not was_left_out:
+                previous += [self.planned[name]] * (course.left_out != FINISHED)
+            if not course.left_out:
+                rest = course.need
+                if course.past:
+                    rest = TFN(
+                        *(max(minutes, MIN_CHARGE) for minutes in course.rest(course.power_kw))
+                    )
+                vehicles.append(course.stay.planned(rest, course.power_kw, course.since))
+        return Instance(
+            vehicles,
+            origin=self.origin,
+            now=self.now,
+            site=self.site,
+            previous=tuple(previous),
+            move_minutes=move_minutes,
+            night=self._record(vehicles),
+        )
 
-    A vehicle has finished once its longest charge and the changeover are over, or the next vehicle
-    at its charger has started. One that was cut off needs the rest of its charge.
-    """
-    places, started = {placement.id: placement for placement in old}, {}
-    is_stated = {v.id for v in vehicles if v.charging_since is not None}
-    for vehicle in vehicles:
-        if vehicle.charging_since is not None:
-            started[vehicle.id] = vehicle.charging_since
-        elif (
-            place := places.get(vehicle.id)
-        ) and vehicle.arrival <= place.start.expected + SLACK < now:
-            started[vehicle.id] = max(vehicle.arrival, place.start.expected)
-    # A charger's present vehicle is the last that is said to have started, or else assumed to have.
-    order = sorted(started.keys() & places.keys(), key=lambda id: (id in is_stated, started[id]))
-    present = {(places[id].line, places[id].subline): id for id in order}
-    situation = Situation([], [], [])
-    for vehicle in vehicles:
-        since, place = started.get(vehicle.id), places.get(vehicle.id)
-        if since is None or place is None:
-            situation.vehicles.append(vehicle)
-            continue
-        charger, done = (place.line, place.subline), now - since
-        if since > started[present[charger]]:  # its charger has been taken all the while
-            situation.vehicles.append(vehicle)
-        elif (
-            present[charger] != vehicle.id or done >= vehicle.charge.high + site.changeover_minutes
+    def _record(self, vehicles: list[Vehicle]) -> Night:
+        stays, last = tuple(course.stay for course in self.courses), self.last
+        if not (last or self.notes) and stays == tuple(map(Stay.of, vehicles)):
+            return Night()
+        was_replanned = bool(last and last.instance.move_minutes and not self.night.replans)
+        return Night(
+            stays,
+            tuple(one for course in self.courses for one in course.past),
+            {course.stay.id: course.left_out for course in self.courses if course.left_out},
+            (*self.night.replans, self.now) if last else (),
+            tuple(self.notes),
+            self.night.is_whole and not was_replanned,
+        )
+
+    def _course(self, stay: Stay) -> _Course:
+        """Its past, and the charge that it has begun since the last plan."""
+        name, earlier = stay.id, self.known.get(stay.id)
+        with located(repr(name)):
+            need, power = (
+                (crisp(0), None) if stay.needs_nothing else stay.need_at(self.site.chargers)
+            )
+        past = self.past[name]
+        course = _Course(stay, need, power, past, drawn_kw=self._power_so_far(stay, power))
+        if self.night.left_out.get(name) in (DONE, FINISHED):
+            course.left_out = self.night.left_out[name]
+            if earlier and _asks_for_more(stay, earlier) and course.rest(power).likely > 0:
+                course.left_out = None
+        is_back_later = earlier and stay.arrival > earlier.arrival + SLACK
+        if is_back_later and any((one.start or 0) < stay.arrival - SLACK for one in past):
+            course.forget_assumed(after=-1)
+        if place := self.planned.get(name):
+            start = place.start.expected
+            has_begun = start + SLACK < self.now or name in self.was_under_way
+            if has_begun and (stay.arrival <= start + SLACK or course.is_confirmed):
+                course.since, course.charger = start, (place.line, place.subline)
+        self._take_facts(course)
+        return course
+
+    def _power_so_far(self, stay: Stay, power: float | None) -> float | None:
+        """Another site file holds from now on. A corrected row has held all along."""
+        if self.last and self.last.instance.rules.chargers.charger_kw and not stay.needs_nothing:
+            with suppress(InputError):
+                return stay.need_at(self.last.instance.rules.chargers)[1]
+        return power
+
+    def _take_facts(self, course: _Course) -> None:
+        stay, place = course.stay, self.planned.get(course.stay.id)
+        since = stay.charging_since
+        if any(
+            one.start is not None and since is not None and abs(one.start - since) <= SLACK
+            for one in course.past
         ):
-            situation.finished.append(vehicle.id)
-        elif charger not in site.out_of_service:
-            situation.vehicles.append(replace(vehicle, charging_since=since))
-        elif done >= vehicle.charge.high:
-            situation.finished.append(vehicle.id)
-        else:
-            rest = TFN(*(max(corner - done, MIN_CHARGE) for corner in vehicle.charge))
-            situation.vehicles.append(replace(vehicle, charge=rest, charging_since=None))
-            situation.cut_off.append(vehicle.id)
-    return situation
+            since = None  # the record has it already
+        if stay.status == ABSENT:
+            course.forget_assumed(after=-1)
+            course.since, course.left_out = None, ABSENT
+            return
+        if course.left_out and (stay.status == WAITING or course.is_confirmed):
+            last = course.past[-1] if course.past else None
+            if last and course.left_out == FINISHED and stay.delivered_kwh is None:
+                course.past.pop()
+                course.since, course.charger = last.start, last.charger
+            course.left_out = None
+        if since is not None:
+            course.forget_assumed(after=since)
+            course.since = None if course.left_out else since
+            course.charger = course.charger or (place and (place.line, place.subline))
+        if stay.status == WAITING and stay.delivered_kwh is None:
+            course.since = None
+        if course.is_confirmed:
+            course.charger = (
+                stay.charger or course.charger or (place and (place.line, place.subline))
+            )
+            if course.since is None:
+                course.since = self._unstated_start(course)
+
+    def _unstated_start(self, course: _Course) -> float:
+        stay = course.stay
+        if stay.delivered_kwh is None:
+            self.notes.append(
+                f"{stay.id} is charging, and is taken to have begun just now. To correct that, "
+                "give its charging_since or delivered_kwh."
+            )
+            return self.now
+        had = sum(one.kwh or 0 for one in course.past)
+        minutes = 60 * max(0.0, stay.delivered_kwh - had) / (course.drawn_kw or 1)
+        return max(min(stay.arrival, self.now), self.now - minutes)
+
+    def _share_chargers(self) -> None:
+        """A charger has one vehicle: the last that is said, or else assumed, to have begun."""
+        users = defaultdict(list)
+        for course in self.courses:
+            if course.since is not None and course.charger:
+                users[course.charger].append(course)
+        for charger, courses in users.items():
+            *others, present = sorted(
+                courses, key=lambda c: (c.is_confirmed, c.stay.charging_since is not None, c.since)
+            )
+            for course in others:
+                assert course.since is not None and present.since is not None
+                if course.is_confirmed:
+                    where = self.site.chargers.name(*charger)
+                    raise InputError(
+                        f"{course.stay.id!r} and {present.stay.id!r} are both on charger {where}"
+                    )
+                if (
+                    course.since + SLACK >= present.since
+                ):  # its charger has been taken all the while
+                    course.since = None
+                elif present.since - course.since + SLACK >= course.rest(course.drawn_kw).low:
+                    self._finish(course, present.since)
+                else:
+                    self._interrupt(course, present.since, f"has made way for {present.stay.id}")
+
+    def _bring_up_to_now(self, course: _Course, is_listed: bool) -> None:
+        stay = course.stay
+        if stay.needs_nothing and course.left_out != ABSENT:
+            self._close(course, self.now)
+            course.left_out = FULL
+        elif stay.status == DONE:
+            self._finish(course, self.now)
+            if not course.past:
+                course.past.append(PastCharge(stay.id, course.need.likely, course.power_kw))
+            course.past = [one._replace(is_stated=True) for one in course.past]
+            course.left_out = DONE
+        elif course.since is not None:
+            self._go_on(course, course.since)
+        if stay.delivered_kwh is not None and course.left_out not in (ABSENT, FULL):
+            self._take_delivered(course, stay.delivered_kwh)
+        if not is_listed and not course.left_out:
+            self._close(course, self.now)
+            course.left_out = ABSENT if self.night.left_out.get(stay.id) == ABSENT else REMOVED
+        if course.left_out == FINISHED and stay.id not in self.night.left_out:
+            self._note_finish(course)
+
+    def _go_on(self, course: _Course, since: float) -> None:
+        """The vehicle has had its charger since then."""
+        elapsed, longest = self.now - since, course.rest(course.drawn_kw).high
+        is_dead = course.charger in self.site.chargers.out_of_service
+        has_facts = course.is_confirmed or course.stay.delivered_kwh is not None
+        pause = 0 if is_dead else self.site.chargers.changeover_minutes
+        if self.last and course.charger and not has_facts and elapsed >= longest + pause:
+            self._finish(course, self.now)
+        elif is_dead:
+            self._interrupt(course, self.now, "was charging at a charger that is out of service")
+        elif course.stay.status == WAITING:
+            self._close(course, self.now)
+        elif course.stay.delivered_kwh is not None or course.drawn_kw != course.power_kw:
+            self._close(course, self.now)
+            course.since = self.now
+        elif course.is_confirmed and elapsed > longest:
+            self.notes.append(
+                f"{course.stay.id} is still charging, after its longest time. It is taken to end "
+                "at any moment. If it needs more, give its delivered_kwh."
+            )
+            self._close(course, self.now)
+            course.since = self.now
+
+    def _take_delivered(self, course: _Course, kwh: float) -> None:
+        stay, had = course.stay, sum(one.kwh or 0 for one in course.past)
+        if not course.power_kw:
+            raise InputError("delivered_kwh needs power_kw, or charger_kw in the site file")
+        earlier = self.known.get(stay.id)
+        if earlier and earlier.delivered_kwh == kwh and had > kwh + SLACK and not course.left_out:
+            self.notes.append(
+                f"{stay.id} still has delivered_kwh {kwh:g}, although by the last plan it has "
+                "charged since. If it has, correct that."
+            )
+        if had:
+            course.past = [
+                one._replace(
+                    minutes=one.minutes * kwh / had,
+                    cost=one.cost and one.cost * kwh / had,
+                    is_stated=True,
+                )
+                for one in course.past
+            ]
+        elif kwh:
+            course.past = [
+                PastCharge(stay.id, 60 * kwh / course.power_kw, course.power_kw, is_stated=True)
+            ]
+        if course.rest(course.power_kw).likely <= SLACK and not course.is_confirmed:
+            course.since, course.left_out = None, DONE
+        elif course.left_out == FINISHED:
+            course.left_out = None
+
+    def _finish(self, course: _Course, by: float) -> None:
+        if course.since is not None:
+            minutes = max(0.0, course.rest(course.drawn_kw).expected)
+            self._close(course, min(by, course.since + minutes), minutes)
+        course.left_out = FINISHED
+
+    def _interrupt(self, course: _Course, at: float, why: str) -> None:
+        self._close(course, at)
+        if course.stay.status != DONE and course.stay.delivered_kwh is None:
+            kwh = course.past[-1].kwh if course.past else 0
+            had = "" if kwh is None else f", and is assumed to have had {kwh:,.0f} kWh there"
+            self.notes.append(f"{course.stay.id} {why}{had}. The rest is planned.")
+
+    def _close(self, course: _Course, end: float, minutes: float | None = None) -> None:
+        """Move the charge under way to the past. It has had these `minutes`, or else all."""
+        start, course.since = course.since, None
+        if start is None or end <= start:
+            return
+        if minutes is None:
+            minutes = max(0.0, min(end - start, course.rest(course.drawn_kw).high))
+        cost = None
+        if self.last and self.last.instance.rules.tariff.has_prices and course.drawn_kw:
+            paid = self.last.instance.horizon.timeline.price_hours(np.array([start, end]))
+            cost = float(paid[1] - paid[0]) * course.drawn_kw * minutes / (end - start)
+        course.past.append(
+            PastCharge(course.stay.id, minutes, course.drawn_kw, start, end, course.charger, cost)
+        )
+
+    def _note_finish(self, course: _Course) -> None:
+        last = course.past[-1] if course.past else None
+        if last and last.charger and last.end is not None and self.last:
+            was_dead = last.charger in self.last.instance.rules.chargers.out_of_service
+            if last.charger in self.site.chargers.out_of_service and not was_dead:
+                self.notes.append(
+                    f"Check {course.stay.id}. It is assumed to have finished at "
+                    f"{PlanClock(self.origin).in_short(last.end)} on charger "
+                    f"{self.site.chargers.name(*last.charger)}, which is now out of service. If "
+                    "that failed sooner, give its delivered_kwh."
+                )
+
+
+def _asks_for_more(stay: Stay, earlier: Stay) -> bool:
+    if stay.charge and earlier.charge:
+        return stay.charge.likely > earlier.charge.likely + SLACK
+    return bool(earlier.energy_kwh and (stay.energy_kwh or 0) > earlier.energy_kwh)

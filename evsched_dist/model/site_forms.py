@@ -6,8 +6,9 @@ from typing import Any, cast
 
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.circuit import Circuit
+from evsched_dist.model.grid import Capacity, Grid, TimedLimit
 from evsched_dist.model.periods import Hours
-from evsched_dist.model.site import Capacity, SiteModel, TimedLimit
+from evsched_dist.model.site import Control, SiteModel
 from evsched_dist.model.units import VOLTS, Loads, per_line
 
 
@@ -28,16 +29,16 @@ class SiteForm:
 
     @property
     def usual(self) -> Loads:
-        return self.model.usual
+        return self.model.grid.usual
 
     def limits_at(self, now: float) -> Loads:
-        return self.model.limits_at(now)
+        return self.model.grid.limits_at(now)
 
     def check_room(self, name: str, least: int) -> None:
-        self.model.check_room(name, least)
+        self.model.grid.check_room(name, least)
 
     def next_change(self, now: float) -> float:
-        return self.model.next_change(now)
+        return self.model.grid.next_change(now)
 
 
 @dataclass(frozen=True, init=False)
@@ -57,8 +58,9 @@ class Site(SiteForm):
         limits: Sequence[Limit] = (),
     ) -> None:
         timed = [TimedLimit(one.start, one.end, Capacity(one.max_active)) for one in limits]
-        model = SiteModel(Capacity(per_line(max_active)), max_difference, tuple(timed), pause)
-        vars(self).update(model=model, max_active=model.usual, max_difference=max_difference)
+        grid = Grid(Capacity(per_line(max_active)), max_difference, tuple(timed))
+        model = SiteModel(grid, control=Control(pause)).for_live_control()
+        vars(self).update(model=model, max_active=model.grid.usual, max_difference=max_difference)
         vars(self).update(pause=pause, limits=tuple(limits))
 
 
@@ -80,8 +82,11 @@ class Supply(SiteForm):
     ) -> None:
         timed = [TimedLimit(one.start, one.end, Capacity(limit_a=one.max_active)) for one in limits]
         capacity = Capacity(limit_a=per_line(limit_a, "limit_a", float))
-        model = SiteModel(capacity, cast("int | None", difference_a), tuple(timed), voltage=voltage)
-        vars(self).update(model=model, limit_a=model.usual, difference_a=model.stated_difference)
+        grid = Grid(capacity, cast("int | None", difference_a), tuple(timed), voltage)
+        model = SiteModel(grid).for_live_control()
+        vars(self).update(
+            model=model, limit_a=model.grid.usual, difference_a=model.grid.stated_difference
+        )
         vars(self).update(limits=tuple(limits), voltage=voltage)
 
 
@@ -102,8 +107,8 @@ class FusedSupply(Supply):
         **more: Any,
     ) -> None:
         super().__init__(*supply, **more)
-        capacity = self.model.capacity._replace(limit_kw=limit_kw)
-        model = replace(self.model, capacity=capacity, circuits=circuits, bays=bays)
+        model = replace(self.model.with_capacity(limit_kw=limit_kw), circuits=circuits, bays=bays)
+        model.for_live_control()
         vars(self).update(model=model, limit_kw=limit_kw, circuits=circuits, bays=bays)
 
 
@@ -112,13 +117,13 @@ def model_of(site: SiteForm | SiteModel) -> SiteModel:
 
 
 def form_of(site: SiteModel) -> Site | Supply:
-    limits = [Limit(one.start, one.end, one.capacity.per_line) for one in site.limits]
-    supply = (site.usual, site.stated_difference, limits, site.voltage)
-    if site.is_in_amperes and (site.circuits or site.capacity.limit_kw is not None):
+    limits = [Limit(one.start, one.end, one.capacity.per_line) for one in site.grid.limits]
+    supply = (site.grid.usual, site.grid.stated_difference, limits, site.grid.voltage)
+    if site.grid.is_in_amperes and (site.circuits or site.grid.capacity.limit_kw is not None):
         bays = tuple(replace(bay, password=None) for bay in site.bays if site.circuits)
         return FusedSupply(
-            *supply, limit_kw=site.capacity.limit_kw, circuits=site.circuits, bays=bays
+            *supply, limit_kw=site.grid.capacity.limit_kw, circuits=site.circuits, bays=bays
         )
-    if site.is_in_amperes:
+    if site.grid.is_in_amperes:
         return Supply(*supply)
-    return Site(site.usual, site.difference, site.pause, limits)
+    return Site(site.grid.usual, site.grid.difference, site.control.pause, limits)

@@ -8,6 +8,7 @@ LINES = (1, 2, 3)
 DAY, WEEK = 1440, 7 * 1440
 LEAST_A, MOST_A = 6, 80  # no car charges below the first, and no AC charger offers above the second
 VOLTS = 230.0
+SLACK = 1e-6  # minutes; times closer than this are the same time
 MAX_MINUTES = 1_000_000  # of any time in a plan's input
 SAME_START = 5  # minutes; a vehicle whose start a new plan shifts no further has not moved
 MAX_KW = 1_000_000

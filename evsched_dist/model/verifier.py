@@ -12,16 +12,26 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from evsched_dist.model.fuzzy import CORNERS, TFN, total
-from evsched_dist.model.instance import SLACK, Instance, Vehicle
-from evsched_dist.model.metering import Drawing, lowest_kw, metered
-from evsched_dist.model.schedule import Placement, Schedule, tardiness_by_id
-from evsched_dist.model.units import LINES
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.metering import (
+    Drawing,
+    Metered,
+    highest_sum,
+    lowest_count,
+    lowest_kw,
+    metered,
+)
+from evsched_dist.model.schedule import Placement, Schedule, Waits, tardiness_by_id
+from evsched_dist.model.units import LINES, SLACK
+from evsched_dist.model.vehicle import Vehicle
+from evsched_dist.model.worst_case import Span, overloads_at_worst
 
 FURTHEST = 1e9  # minutes; a calendar cannot hold times much further out
 
 
 class Violation(NamedTuple):
-    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap, limit or balance."""
+    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap, limit, balance, or
+    sheet."""
 
     rule: str
     vehicles: tuple[str, ...]
@@ -42,7 +52,7 @@ class Verdict:
     objective: float = 0.0
     energy_cost: float | None = None  # None without prices
     peak_kw: float | None = None  # None if a vehicle's power is not known
-    unpriced_kwh: float = 0.0  # charged while no price held, and costed at the highest
+    unpriced_kwh: float = 0.0  # charged while no price held, and costed at the fallback or highest
 
     @property
     def feasible(self) -> bool:
@@ -71,9 +81,20 @@ class _Charge(NamedTuple):
         is_under_way = vehicle.charging_since is not None
         return Drawing(vehicle.id, self.line, *interval, vehicle.power_kw or 0.0, is_under_way)
 
+    @property
+    def span(self) -> Span:
+        start = self.placement.start
+        widest = self.drawing._replace(start=start.low, end=self.end.high)
+        return Span(widest, self.placement.subline, start, self.end)
+
 
 def verify(instance: Instance, schedule: Schedule) -> Verdict:
     """Find every rule that `schedule` breaks, and compute its tardiness and costs."""
+    return verify_sheet(instance, schedule, None)
+
+
+def verify_sheet(instance: Instance, schedule: Schedule, waits: Waits | None) -> Verdict:
+    """`waits` has what the crew is told of each start. Without it, any sheet may serve."""
     vehicles = {vehicle.id: vehicle for vehicle in instance.vehicles}
     charges = [
         _Charge(vehicles[p.id], p, p.start.plus(vehicles[p.id].charge))
@@ -81,16 +102,18 @@ def verify(instance: Instance, schedule: Schedule) -> Verdict:
         if p.id in vehicles
     ]
     timed = [charge for charge in charges if all(map(math.isfinite, charge.end))]
-    site, drawings = instance.rules, [c.drawing for c in timed if max(map(abs, c.end)) < FURTHEST]
+    site, near = instance.rules, [c for c in timed if max(map(abs, c.end)) < FURTHEST]
+    drawings = [charge.drawing for charge in near]
     violations = (
         *_roll_call(instance, schedule),
         *(found for charge in charges for found in _alone(charge, instance)),
-        *_overlaps(timed, site.changeover_minutes),
-        *_overloads(instance, drawings),
-        *_imbalances(timed, site.difference),
+        *_overlaps(timed, site.chargers.changeover_minutes),
+        *_overloads(instance, near, waits),
+        *(_misleading(instance, near, waits) if waits else ()),
+        *_imbalances(timed, site.grid.difference),
     )
-    lateness = tardiness_by_id(instance, schedule)
-    weighted = math.fsum(vehicles[id].weight * late.expected for id, late in lateness.items()) / 60
+    lateness = tardiness_by_id(instance.vehicles, schedule)
+    weighted = total(vehicles[id].weight * late for id, late in lateness.items()).hours().expected
     cost, peak, unpriced = _bill(instance, drawings)
     objective = (cost or 0.0) + instance.hour_price * weighted
     hours = total(lateness.values()).hours()
@@ -102,35 +125,90 @@ def _bill(instance: Instance, drawings: list[Drawing]) -> tuple[float | None, fl
     site = instance.rules
     if any(vehicle.power_kw is None for vehicle in instance.vehicles):
         return None, None, 0.0
-    highest = max((price.per_kwh for price in site.prices), default=0.0)
-    highest += max((price.per_kwh for price in site.market_prices), default=0.0)
-    cost = peak = unpriced = 0.0
+    tariff, cost, peak, unpriced, added = site.tariff, 0.0, 0.0, 0.0, 0.0
     for stretch in metered(instance, drawings):
-        kwh = stretch.power_kw * (stretch.end - stretch.start) / 60
-        cost += kwh * (highest if stretch.price is None else stretch.price)
-        peak, unpriced = max(peak, stretch.power_kw), unpriced + kwh * (stretch.price is None)
-    return (cost, peak, unpriced) if site.has_prices else (None, peak, 0.0)
+        kwh, peak = (
+            stretch.power_kw * (stretch.end - stretch.start) / 60,
+            max(peak, stretch.power_kw),
+        )
+        if stretch.is_priced:
+            cost += kwh * stretch.price
+        else:
+            unpriced, added = unpriced + kwh, added + kwh * stretch.price
+    if not tariff.has_prices:
+        return None, peak, 0.0
+    if tariff.fallback_per_kwh is not None:
+        cost += unpriced * tariff.fallback_per_kwh + added
+    elif unpriced:
+        cost += unpriced * highest_sum(instance)
+    return cost, peak, unpriced
 
 
-def _overloads(instance: Instance, drawings: list[Drawing]) -> Iterator[Violation]:
-    """One violation for each unbroken stretch above a limit by the hour or in kW.
-
-    Charges that were under way may pass a limit, but then nothing may join them.
-    """
-    if not (instance.rules.limits or instance.rules.has_limit_kw):
+def _overloads(
+    instance: Instance, charges: list[_Charge], waits: Waits | None
+) -> Iterator[Violation]:
+    """One violation for each unbroken stretch above a limit by the hour or in kW."""
+    grid = instance.rules.grid
+    if not grid.has_limits:
         return
+    found = _overloads_on_average(instance, [charge.drawing for charge in charges])
+    if grid.is_kept_always:
+        spans = {charge.vehicle.id: charge.span for charge in charges}
+        found = overloads_at_worst(instance, spans, waits)
     broken_until = -math.inf
-    for stretch in metered(instance, drawings):
-        detail, most_kw = "", lowest_kw(stretch.capacities)
-        if stretch.power_kw > max(most_kw, stretch.given_kw) + SLACK:
-            detail = f"{stretch.power_kw:g} kW are drawn, and the limit is {most_kw:g}"
-        for index, count in enumerate(stretch.counts):
-            most = min(one.max_active[index] for one in stretch.capacities if one.max_active)
-            if count > max(most, stretch.given_counts[index]):
-                detail = f"{count} vehicles charge on line {index + 1}, and the limit is {most}"
-        if detail and stretch.start > broken_until + SLACK:
+    for stretch, detail in found:
+        if stretch.start > broken_until + SLACK:
             yield Violation("limit", tuple(sorted(stretch.active)), stretch.start, detail)
-        broken_until = stretch.end if detail else broken_until
+        broken_until = stretch.end
+
+
+def _overloads_on_average(
+    instance: Instance, drawings: list[Drawing]
+) -> Iterator[tuple[Metered, str]]:
+    """Charges that were under way may pass a limit, but then nothing may join them."""
+    for stretch in metered(instance, drawings):
+        if (
+            stretch.power_kw
+            > max(most_kw := lowest_kw(stretch.capacities), stretch.given_kw) + SLACK
+        ):
+            yield stretch, f"{stretch.power_kw:g} kW are drawn, and the limit is {most_kw:g}"
+        for line, count, given in zip(LINES, stretch.counts, stretch.given_counts, strict=True):
+            if count > max(most := lowest_count(stretch.capacities, line), given):
+                yield stretch, f"{count} vehicles charge on line {line}, and the limit is {most}"
+
+
+def _misleading(instance: Instance, charges: list[_Charge], waits: Waits) -> Iterator[Violation]:
+    """A crew that follows the sheet must start no sooner than the low corner, and none too late."""
+    by_id, last = {charge.vehicle.id: charge for charge in charges}, dict[tuple[int, int], str]()
+    for vehicle, (name, line, subline, start), _ in sorted(
+        charges, key=lambda c: c.placement.start.expected
+    ):
+        not_before, after = waits[name]
+        before, last[line, subline] = last.get((line, subline)), name
+        followed, detail = [max(not_before, vehicle.arrival)] * 3, ""
+        for other in (by_id[other] for other in after if other in by_id):
+            pause = instance.rules.chargers.changeover_minutes * (
+                other.placement[1:3] == (line, subline)
+            )
+            followed = [
+                max(time, end + pause) for time, end in zip(followed, other.end, strict=True)
+            ]
+        if unknown := [other for other in after if other not in by_id]:
+            detail = f"it waits for {unknown[0]!r}, which is not in the plan"
+        elif (
+            before is not None
+            and before not in after
+            and not_before + SLACK
+            < by_id[before].end.high + instance.rules.chargers.changeover_minutes
+        ):
+            detail = f"it does not wait for {before!r}, which has its charger before it"
+        elif followed[0] < start.low - SLACK or any(
+            a > b + SLACK for a, b in zip(followed, start, strict=True)
+        ):
+            corners = ", ".join(f"{time:.10g}" for time in followed)
+            detail = f"not_before and after make it start at ({corners})"
+        if detail:
+            yield Violation("sheet", (name,), start.low, detail)
 
 
 def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
@@ -148,7 +226,7 @@ def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
 def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
     vehicle, (name, line, subline, start), _ = charge
     site, since = instance.rules, vehicle.charging_since
-    max_active, wired = site.usual[charge.line - 1], " or ".join(map(str, vehicle.lines))
+    max_active, wired = site.grid.usual[charge.line - 1], " or ".join(map(str, vehicle.lines))
     if since is None:
         is_timely = not instance.now or start.low >= instance.now - SLACK
         timing = f"nothing may start before {instance.now:.10g}"
@@ -157,14 +235,18 @@ def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
         timing = f"has been charging since {since:.10g}"
         if before := instance.previous_places.get(name):
             is_timely &= (line, subline) == (before.line, before.subline)
-            timing += f" at charger {site.charger_name(before.line, before.subline)}"
+            timing += f" at charger {site.chargers.name(before.line, before.subline)}"
     ordered = (
         all(a <= b + SLACK for a, b in pairwise(start)) and max(map(abs, charge.end)) < FURTHEST
     )
     for rule, holds, detail in (
         ("line", line in vehicle.lines, f"put on line {line} but wired to line {wired}"),
         ("subline", 1 <= subline <= max_active, f"subline {subline} is not in 1..{max_active}"),
-        ("subline", (line, subline) not in site.out_of_service, "its charger is out of service"),
+        (
+            "subline",
+            (line, subline) not in site.chargers.out_of_service,
+            "its charger is out of service",
+        ),
         ("corners", ordered, f"the start {tuple(start)} is not low <= likely <= high"),
         ("arrival", start.low >= vehicle.arrival - SLACK, f"arrives at {vehicle.arrival:.10g}"),
         ("now", is_timely, timing),

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from evsched_dist.errors import InputError
-from evsched_dist.model.instance import MAX_MINUTES, Vehicle
-from evsched_dist.model.units import LEAST_A, LINES, MOST_A
+from evsched_dist.model.units import LEAST_A, LINES, MAX_MINUTES, MOST_A
+from evsched_dist.model.vehicle import Vehicle
 
 MOST_KWH = 1000
 LATEST = 10**9  # minutes

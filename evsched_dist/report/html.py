@@ -16,6 +16,7 @@ class Section(NamedTuple):
     image: str | None = None
     table: Rows | None = None
     points: Sequence[str] = ()
+    is_grouped: bool = False  # by the table's first column. Such a table gets a page of its own
 
 
 def render(title: str, lead: str, figures: dict[str, str], sections: list[Section]) -> str:

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.report.drawing import GREY, PALETTE, RED, tidy
 from evsched_dist.search.messages import ADMITTED, RECORD
@@ -16,18 +16,18 @@ from evsched_dist.search.messages import ADMITTED, RECORD
 MOST_ROWS = 32  # islands in the table
 
 
-def _colours(result: Result) -> dict[str, str]:
+def _colours(result: Outcome) -> dict[str, str]:
     """For each kind of island."""
     settings = result.settings
     labels = dict.fromkeys(island.label for island in settings.island[: settings.islands])
     return {label: PALETTE[number % len(PALETTE)] for number, label in enumerate(labels)}
 
 
-def _colour(result: Result, island: int) -> str:
+def _colour(result: Outcome, island: int) -> str:
     return _colours(result)[result.settings.of_island(island).label]
 
 
-def _finish(axes: Axes, result: Result, name: str, *more: Line2D) -> None:
+def _finish(axes: Axes, result: Outcome, name: str, *more: Line2D) -> None:
     kinds = [Line2D([], [], color=colour, label=kind) for kind, colour in _colours(result).items()]
     legend = axes.legend(handles=[*kinds, *more], loc="upper left", bbox_to_anchor=(1, 1))
     legend.set_frame_on(False)
@@ -37,7 +37,7 @@ def _finish(axes: Axes, result: Result, name: str, *more: Line2D) -> None:
     tidy(axes, "generation", name)
 
 
-def convergence(axes: Axes, result: Result) -> None:
+def convergence(axes: Axes, result: Outcome) -> None:
     def draw(curve: list[tuple[int, float]], colour: str, width: float, dashes: str = "-") -> None:
         if curve:
             points = np.array([*curve, (max(result.generations, 1), curve[-1][1])])
@@ -52,11 +52,11 @@ def convergence(axes: Axes, result: Result) -> None:
     ):  # the first plans are so poor that they hide the rest
         top = min(axes.get_ylim()[1], best + max(4 * (best - bound), 0.1 * abs(best)))
         axes.set_ylim(max(min(0, bound), bound - (best - bound)), top)
-    name = "best E[T] (h)" if result.instance.is_plain else "best objective"
+    name = "best E[T] (h)" if result.instance.fits_first_format else "best objective"
     _finish(axes, result, name, Line2D([], [], color="black", linestyle="--", label="lower bound"))
 
 
-def diversity(axes: Axes, result: Result) -> None:
+def diversity(axes: Axes, result: Outcome) -> None:
     curves = defaultdict(list)
     for sample in result.trace:
         curves[sample.island].append((sample.generation, sample.diversity))
@@ -66,7 +66,7 @@ def diversity(axes: Axes, result: Result) -> None:
     _finish(axes, result, "diversity")
 
 
-def run_records(result: Result) -> list[tuple[int, float, int]]:
+def run_records(result: Outcome) -> list[tuple[int, float, int]]:
     """The generation, objective and island of each plan that was the best of all so far."""
     found = [
         (generation, objective, island)
@@ -80,7 +80,7 @@ def run_records(result: Result) -> list[tuple[int, float, int]]:
     return records
 
 
-def migrations(axes: Axes, result: Result) -> None:
+def migrations(axes: Axes, result: Outcome) -> None:
     """Dots are the run's records. A line is a migrant that became its target's best plan."""
     lag, records = result.settings.migrate_every, run_records(result)
     values = {objective for _, objective, _ in records}
@@ -102,7 +102,7 @@ def migrations(axes: Axes, result: Result) -> None:
     _finish(axes, result, "island", carried, Line2D([], [], color=GREY, label="a lesser plan does"))
 
 
-def islands_table(result: Result) -> Rows:
+def islands_table(result: Outcome) -> Rows:
     """Those that found the last records come first."""
     records, everyone = run_records(result), range(result.settings.islands)
     counts = Counter(island for _, _, island in records)

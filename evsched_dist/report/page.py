@@ -3,62 +3,82 @@
 from typing import Any
 
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.experiments.study import Study
 from evsched_dist.experiments.tables import batch_tables
 from evsched_dist.files.stored import simulations
 from evsched_dist.files.tables.table import Rows
-from evsched_dist.report import batch_plots, island_plots, run_plots, site_page
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.totals import late_vehicles
+from evsched_dist.report import batch_plots, island_plots, run_plots
 from evsched_dist.report.drawing import data_url, new_figure
 from evsched_dist.report.html import Section, render
 from evsched_dist.report.plot import plot
+from evsched_dist.report.site_page import site_report
+from evsched_dist.report.wording import most_saved
 
 
-def run_page(name: str, job: Job, result: Result, simulation: dict[str, Any] | None) -> str:
+def run_page(name: str, job: Job, result: Outcome, simulation: dict[str, Any] | None) -> str:
+    """A site's report is for its manager first. The solver's part then comes last."""
     instance, schedule, late = job.instance, result.schedule, result.tardiness_hours
-    pairs = zip(instance.vehicles, schedule, strict=True)
-    likely_late = sum(vehicle.tardiness(p.start).likely > 0 for vehicle, p in pairs)
+    search = (
+        f"{job.settings.islands} islands, seed {job.seed}, {result.generations:,} generations in "
+        f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
+        "The schedule has passed the verifier."
+    )
+    has_bound = bool(result.objective_bound or not result.objective)
+    charts = _plots(result) if schedule else []
+    solver = _convergence(result) + _islands(result) if schedule else []
+    tables = [_simulation(instance, simulation)] if simulation else []
+    note = "Start, end and tardiness are expected values."
+    tables.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
+    if not instance.fits_first_format:
+        lead, figures, sections = site_report(instance, result)
+        search += f" A better plan saves at most {most_saved(result)}." * has_bound
+        sections += [*charts, *tables, Section("The search", search), *solver]
+        return render(f"Charging plan: {name}", lead, figures, sections)
+    likely_late = sum(one.likely_minutes > 0 for one in late_vehicles(instance, schedule))
     figures = {
         "Expected tardiness": f"{late.expected:,.2f} h",
         "Fast / likely / slow": f"{late.low:,.1f} / {late.likely:,.1f} / {late.high:,.1f} h",
         "Lower bound": f"{result.lower_bound_hours:,.2f} h",
-        **site_page.saving(result),
+        **({"A better plan saves at most": most_saved(result)} if has_bound else {}),
         "Likely late": f"{likely_late:,} of {len(schedule):,}",
     }
-    limits = f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. "
-    lead = (
-        f"{'' if instance.site else limits}{job.settings.islands} islands, seed {job.seed}, "
-        f"{result.generations:,} generations in "
-        f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
-        "The schedule has passed the verifier."
-    )
-    sections = _plots(result) + _islands(result) if schedule else []
-    if not instance.is_plain:
-        figures = site_page.figures(instance, result)
-        sections = site_page.sections(instance, result) + sections
-    if simulation:
-        note = (
-            f"{simulation['samples']:,} days with sampled charging times. No rule starts a vehicle "
-            "that would break a limit; imbalance arises when a charge ends."
+    lead = f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. {search}"
+    return render(f"Charging plan: {name}", lead, figures, charts + solver + tables)
+
+
+def _simulation(instance: Instance, simulation: dict[str, Any]) -> Section:
+    note = f"{simulation['samples']:,} days with sampled charging times. "
+    if simulation.get("follows_sheet"):
+        note += (
+            "The sheet is followed as printed. "
+            "The other rules start a vehicle if it is expected to fit."
         )
-        rows = simulations.simulation_table(simulation)
-        sections.append(Section("Simulation", note, table=rows))
-    note = "Start, end and tardiness are expected values."
-    sections.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
-    return render(f"Charging plan: {name}", lead, figures, sections)
+    else:
+        note += (
+            "No rule starts a vehicle that would break a limit; "
+            "imbalance arises when a charge ends."
+        )
+        note += " An earlier release made this, with a rule that the sheet does not state." * bool(
+            instance.site
+        )
+    return Section("Simulation", note, table=simulations.simulation_table(simulation))
 
 
-def _image(result: Result, kind: str, height: float = 3.8) -> str:
+def _image(result: Outcome, kind: str, height: float = 3.8) -> str:
     figure = new_figure(height)
     plot(result, kind, figure.subplots())
     return data_url(figure)
 
 
-def _plots(result: Result) -> list[Section]:
+def _plots(result: Outcome) -> list[Section]:
     return [
         Section(
             "Schedule",
-            "A row is a subline. A bar's top edge is the case in which every charge is fast, and "
+            f"A row is a {'charger' if result.instance.site else 'subline'}. "
+            "A bar's top edge is the case in which every charge is fast, and "
             "its bottom edge the case in which every charge is slow: the more it leans, the less "
             "certain its times.",
             _image(result, "schedule", run_plots.gantt_height(result.schedule)),
@@ -68,15 +88,15 @@ def _plots(result: Result) -> list[Section]:
             "Vehicles expected to be charging, against the limits.",
             data_url(run_plots.load(result.instance, result.schedule)),
         ),
-        Section(
-            "Convergence",
-            "The best plan of each island. No schedule lies below the bound.",
-            _image(result, "convergence"),
-        ),
     ]
 
 
-def _islands(result: Result) -> list[Section]:
+def _convergence(result: Outcome) -> list[Section]:
+    note = "The best plan of each island. No schedule lies below the bound."
+    return [Section("Convergence", note, _image(result, "convergence"))]
+
+
+def _islands(result: Outcome) -> list[Section]:
     """Earlier releases stored no trace."""
     if not result.trace or result.settings.islands == 1:
         return []
@@ -94,13 +114,22 @@ def _islands(result: Result) -> list[Section]:
     ]
 
 
-def _vehicles(job: Job, result: Result, simulation: dict[str, Any] | None) -> Rows:
+def _vehicles(job: Job, result: Outcome, simulation: dict[str, Any] | None) -> Rows:
     def clock(minutes: float) -> str:
         if job.instance.site:
             return job.instance.time_in_words(minutes)
         return job.instance.clock(minutes)[:16] or "{}:{:02}".format(*divmod(round(minutes), 60))
 
-    header = ["Vehicle", "Line", "Subline", "Arrival", "Start", "End", "Due", "Tardiness (min)"]
+    chargers = job.instance.site and job.instance.site.chargers
+    header = [
+        "Vehicle",
+        *(["Charger"] if chargers else ["Line", "Subline"]),
+        "Arrival",
+        "Start",
+        "End",
+        "Due",
+        "Tardiness (min)",
+    ]
     chances = simulation["rules"]["plan"]["late_probability"] if simulation else {}
     pairs = zip(job.instance.vehicles, result.schedule, strict=True)
     rows = []
@@ -108,7 +137,8 @@ def _vehicles(job: Job, result: Result, simulation: dict[str, Any] | None) -> Ro
         times = (v.arrival, start.expected, start.plus(v.charge).expected, v.due)
         late = f"{v.tardiness(start).expected:,.1f}"
         chance = [f"{chances[v.id]:.0%}"] if chances else []
-        rows.append([v.id, str(line), str(subline), *map(clock, times), late, *chance])
+        where = [chargers.name(line, subline)] if chargers else [str(line), str(subline)]
+        rows.append([v.id, *where, *map(clock, times), late, *chance])
     return header + ["Chance of being late"] * bool(chances), rows
 
 

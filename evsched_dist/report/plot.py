@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.errors import check_choice
 from evsched_dist.report.island_plots import convergence, diversity, migrations
 from evsched_dist.report.run_plots import gantt
@@ -15,7 +15,7 @@ PLOTS = {
 }
 
 
-def plot(result: Result, kind: str = "schedule", ax: Axes | None = None) -> Axes:
+def plot(result: Outcome, kind: str = "schedule", ax: Axes | None = None) -> Axes:
     """Draw a result onto Matplotlib's axes `ax`, or onto a new figure. Returns the axes.
 
     `kind` is "schedule", "convergence", "diversity", or "migrations", which shows where the records

@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator, MultipleLocator
 
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
+from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import timeline_of
@@ -42,7 +43,7 @@ def gantt_height(schedule: Schedule) -> float:
     return min(13, max(4, 1.6 + 0.13 * len({placement[1:3] for placement in schedule})))
 
 
-def gantt(axes: Axes, result: Result) -> None:
+def gantt(axes: Axes, result: Outcome) -> None:
     """Each bar's top edge is the fastest case, and its bottom edge the slowest."""
     instance, schedule = result.instance, result.schedule
     places = sorted({(placement.line, placement.subline) for placement in schedule})
@@ -79,10 +80,10 @@ def gantt(axes: Axes, result: Result) -> None:
 
 def _name_rows(axes: Axes, instance: Instance, rows: dict[tuple[int, int], int]) -> None:
     if instance.site and len(rows) <= NUMBERED:
-        names = [instance.rules.charger_name(*place) for place in rows]
+        names = [instance.rules.chargers.name(*place) for place in rows]
         axes.set_yticks(list(rows.values()), names, fontsize=7)
         return
-    lines = [] if instance.rules.is_pool else sorted({line for line, _ in rows})
+    lines = [] if instance.rules.chargers.is_pool else sorted({line for line, _ in rows})
     middles = [np.mean([row for place, row in rows.items() if place[0] == line]) for line in lines]
     axes.set_yticks(middles, [f"line {line}" for line in lines])
 
@@ -126,10 +127,10 @@ def load(instance: Instance, schedule: Schedule) -> Figure:
 
 def _load_at_site(instance: Instance, times: np.ndarray, counts: np.ndarray) -> Figure:
     site, figure = instance.rules, new_figure(3.2)
-    timeline, axes = timeline_of(site, instance.origin, times[-1] + 1), figure.subplots()
+    timeline, axes = timeline_of(site, PlanClock(instance.origin), times[-1] + 1), figure.subplots()
     edges = np.append(timeline.times.clip(times[0], times[-1]), times[-1])
-    for line in LINES[:1] if site.is_pool else LINES:
-        name, colour = "charging" if site.is_pool else f"line {line}", PALETTE[line - 1]
+    for line in LINES[:1] if site.chargers.is_pool else LINES:
+        name, colour = "charging" if site.chargers.is_pool else f"line {line}", PALETTE[line - 1]
         limits = timeline.max_active[:, line - 1].clip(max=len(site.sublines_of(line)))
         axes.step(times, counts[line - 1], where="post", color=colour, label=name)
         axes.stairs(limits, edges, baseline=None, color=colour, linestyle="--", label="its limit")

@@ -1,101 +1,125 @@
-"""The crew's sheet: which vehicle goes on which charger, and when."""
+"""The crew's sheet: which vehicle goes on which charger, when, and after whom."""
 
 from datetime import datetime
-from functools import partial
 
 from evsched_dist.files.tables.table import Rows
-from evsched_dist.model.instance import SLACK, Instance, Vehicle
-from evsched_dist.model.replanning import changes_of
-from evsched_dist.model.schedule import Placement, Schedule
-from evsched_dist.model.units import WEEK
+from evsched_dist.model.changes import changes_of
+from evsched_dist.model.clock import PlanClock
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.schedule import Placement, Schedule, latest_minute
+from evsched_dist.model.totals import late_vehicles
+from evsched_dist.model.waits import waits_of
+from evsched_dist.report import wording
 from evsched_dist.report.html import Section, render
 
 
-def short_time(instance: Instance, minutes: float) -> str:
-    """With dates, a weekday stands for the date as long as that is clear.
+class _Sheet:
+    def __init__(self, instance: Instance, schedule: Schedule) -> None:
+        self.instance, self.time = instance, PlanClock(instance.origin).in_short
+        self.vehicles = {vehicle.id: vehicle for vehicle in instance.vehicles}
+        self.places = {placement.id: placement for placement in schedule}
+        self.in_order = sorted(schedule, key=lambda one: (one.start.expected, *one[1:3]))
+        self.waits = waits_of(instance, schedule)
+        self.late = {one.id: one for one in late_vehicles(instance, schedule)}
+        self.moved = {change.after.id for change in changes_of(instance, schedule)}
 
-    In the hour that comes twice, the zone's name tells the two apart.
-    """
-    if instance.origin is None or minutes >= WEEK:
-        return instance.time_in_words(minutes)
-    moment = datetime.fromisoformat(instance.clock(round(minutes)))
-    if instance.origin.tzinfo:
-        moment = moment.astimezone(instance.origin.tzinfo)
-    is_repeated = moment.utcoffset() != moment.replace(fold=1 - moment.fold).utcoffset()
-    return f"{moment:%a %H:%M %Z}" if is_repeated else f"{moment:%a %H:%M}"
+    def _charger(self, placement: Placement) -> str:
+        return self.instance.rules.chargers.name(placement.line, placement.subline)
 
-
-def lateness_in_words(vehicle: Vehicle, placement: Placement) -> str:
-    late = vehicle.tardiness(placement.start)
-    if late.likely:
-        return f"likely {max(1, round(late.likely))} min late"
-    return f"up to {max(1, round(late.high))} min late if slow" if late.high else ""
-
-
-def sheet_rows(instance: Instance, schedule: Schedule) -> Rows:
-    """In the order of the starts."""
-    pairs = zip(instance.vehicles, schedule, strict=True)
-    moved = {change.after.id for change in changes_of(instance, schedule)}
-    rows, last, time = [], dict[str, str](), partial(short_time, instance)
-    for vehicle, placement in sorted(
-        pairs, key=lambda pair: (pair[1].start.expected, *pair[1][1:3])
-    ):
-        charger, start = instance.rules.charger_name(*placement[1:3]), placement.start
-        notes = ["charging now"] * (vehicle.charging_since is not None)
-        notes += ["changed"] * (vehicle.id in moved)
-        if start.expected - start.low > 1 + SLACK:
-            notes.append(f"from {time(start.low)} if free")
-        notes += filter(None, [lateness_in_words(vehicle, placement)])
-        times = (time(start.plus(vehicle.charge).expected), time(vehicle.due))
-        rows.append(
-            [
-                time(start.expected),
-                vehicle.id,
-                charger,
-                last.get(charger, ""),
-                *times,
-                "; ".join(notes),
-            ]
+    def _cells(self, placement: Placement) -> dict[str, str]:
+        name, vehicle, wait = placement.id, self.vehicles[placement.id], self.waits[placement.id]
+        end, awaited = placement.start.plus(vehicle.charge), []
+        for other in map(self.places.__getitem__, wait.after):
+            is_elsewhere = other[1:3] != placement[1:3]
+            awaited.append(f"{other.id}{f' (charger {self._charger(other)})' * is_elsewhere}")
+        notes = ["charging now"] * (vehicle.charging_since is not None) + ["changed"] * (
+            name in self.moved
         )
-        last[charger] = vehicle.id
-    return ["Start", "Vehicle", "Charger", "After", "Expected end", "Due", "Note"], rows
+        notes += [wording.lateness_in_words(self.late[name])] if name in self.late else []
+        return {
+            "Vehicle": str(name),
+            "Charger": self._charger(placement),
+            "Not before": self.time(wait.whole_minute),
+            "Wait for": ", ".join(awaited),
+            "Expected start": self.time(placement.start.expected),
+            "Unplug about": self.time(end.expected),
+            "At the latest": self.time(latest_minute(end)),
+            "Due": self.time(vehicle.due),
+            "Note": "; ".join(notes),
+        }
+
+    def by_start(self) -> Rows:
+        header = ["Vehicle", "Charger", "Not before", "Wait for", "Expected start", "Due", "Note"]
+        return header, [
+            [cells[name] for name in header] for cells in map(self._cells, self.in_order)
+        ]
+
+    def by_charger(self) -> Rows:
+        header = [
+            "Charger",
+            "Vehicle",
+            "Not before",
+            "Wait for",
+            "Unplug about",
+            "At the latest",
+            "Due",
+        ]
+        rows = map(self._cells, sorted(self.in_order, key=lambda placement: placement[1:3]))
+        return header, [[cells[name] for name in header] for cells in rows]
 
 
-def change_rows(instance: Instance, schedule: Schedule) -> Rows:
-    def place(placement: Placement) -> str:
-        charger = instance.rules.charger_name(placement.line, placement.subline)
-        return f"charger {charger} at {short_time(instance, placement.start.expected)}"
-
-    rows = [[new.id, place(old), place(new)] for old, new in changes_of(instance, schedule)]
-    waiting = {vehicle.id for vehicle in instance.waiting} - instance.previous_places.keys()
-    rows += [[new.id, "not planned", place(new)] for new in schedule if new.id in waiting]
-    return ["Vehicle", "Was", "Is now"], rows
-
-
-def sheet_sections(instance: Instance, schedule: Schedule) -> list[Section]:
-    note = (
-        "Start each vehicle at its time, or as soon after as the one before it has finished. "
-        'A note "from ... if free" lets it start sooner.'
+def _rule(instance: Instance) -> str:
+    site = instance.rules
+    rule = (
+        'Start a vehicle once it is here, its "not before" time has come, '
+        "and all that it waits for have finished."
     )
-    sections = [Section("Who goes where", note, table=sheet_rows(instance, schedule))]
-    if instance.previous and (changes := change_rows(instance, schedule))[1]:
-        sections.insert(0, Section("Changes", "Against the plan before this one.", table=changes))
-    return sections
+    if minutes := site.chargers.changeover_minutes:
+        rule += f" At one charger, allow {minutes:g} min between two vehicles."
+    if site.grid.has_limits and site.grid.is_kept_always and not instance.passed_limit:
+        rule += " That keeps every limit, as long as no charge runs past its latest time."
+    return rule
+
+
+def _night(instance: Instance) -> str:
+    clock, vehicles = PlanClock(instance.origin), instance.vehicles
+    if not vehicles:
+        return "No vehicle is left to charge."
+    first, last = min(v.arrival for v in vehicles), max(v.due for v in vehicles)
+    count = f"{len(vehicles):,} charge{'s' * (len(vehicles) != 1)}"
+    if instance.origin is None:
+        return (
+            f"{count} between {clock.in_words(first)} and {clock.in_words(last)}. "
+            "The times have no dates, and +1 marks the next day."
+        )
+    days = dict.fromkeys(f"{clock.moment(minute):%A %Y-%m-%d}" for minute in (first, last))
+    return f"{count}, {' to '.join(days)}."
 
 
 def sheet_page(instance: Instance, schedule: Schedule) -> str:
-    site = instance.rules
-    lead = [f"{len(schedule):,} vehicles."]
+    chargers, sheet = instance.rules.chargers, _Sheet(instance, schedule)
+    made = datetime.now().astimezone(instance.origin.tzinfo if instance.origin else None)
+    lead = [_night(instance), f"Made on {made:%Y-%m-%d at %H:%M %Z}."]
     if instance.now:
-        lead.append(f"Planned from {instance.time_in_words(instance.now)}.")
-    if site.changeover_minutes:
-        lead.append(f"A changeover takes {site.changeover_minutes:g} min.")
-    if site.out_of_service:
-        names = ", ".join(site.charger_name(*place) for place in site.out_of_service)
-        lead.append(f"Out of service: charger {names}.")
-    lead.append(
-        f"The plan begins on {instance.origin:%A %Y-%m-%d}."
-        if instance.origin
-        else "+1 marks the next day."
+        replaces = "It replaces the earlier sheet" if wording.is_replan(instance) else "It holds"
+        lead.append(f"{replaces} from {instance.time_in_words(instance.now)}.")
+    lead.append(wording.limits_in_words(instance))
+    if closed := [chargers.name(*place) for place in chargers.out_of_service]:
+        lead.append(f"Out of service: charger {', '.join(closed)}.")
+    sections = []
+    if warnings := wording.warnings_of(instance, schedule):
+        sections.append(Section("Warning", "", points=warnings))
+    if wording.is_replan(instance) and (changes := wording.change_rows(instance, schedule))[1]:
+        sections.append(Section("Changes", "Against the plan before this one.", table=changes))
+    if points := wording.assumptions_of(instance):
+        sections.append(Section("Check in the yard", "", points=points))
+    unplug = (
+        "Unplug a vehicle when it has finished. The latest time is for slow charging all night."
     )
-    return render("Charging sheet", " ".join(lead), {}, sheet_sections(instance, schedule))
+    sections += [
+        Section("Who goes where", _rule(instance), table=sheet.by_start()),
+        Section(
+            "By charger", f"{unplug} {_rule(instance)}", table=sheet.by_charger(), is_grouped=True
+        ),
+    ]
+    return render("Charging sheet", " ".join(lead), {}, sections)

@@ -1,65 +1,179 @@
-"""What a report adds for a site: cost, peak power and who may be late, beside simple rules."""
+"""The part of a report that is for a site's manager: cost, energy, peak and who may be late."""
+
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from evsched_dist.archipelago.result import Result
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.experiments.baselines import Baseline, baselines
 from evsched_dist.files.tables.table import Rows
+from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import timeline_of
-from evsched_dist.model.units import DAY
+from evsched_dist.model.totals import NightTotals, late_vehicles, night_totals
+from evsched_dist.model.units import DAY, SLACK
 from evsched_dist.model.verifier import verify
+from evsched_dist.report import wording
 from evsched_dist.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, data_url, new_figure, tidy
 from evsched_dist.report.html import Section
 from evsched_dist.report.run_plots import time_axis
-from evsched_dist.report.sheet import lateness_in_words, short_time
+
+
+class SiteReport(NamedTuple):
+    lead: str
+    figures: dict[str, str]
+    sections: list[Section]
 
 
 def _late_counts(instance: Instance, schedule: Schedule) -> tuple[int, int]:
     """Likely, and if charging is slow."""
-    late = [v.tardiness(p.start) for v, p in zip(instance.vehicles, schedule, strict=True)]
-    return sum(one.likely > 0 for one in late), sum(one.high > 0 for one in late)
+    late = late_vehicles(instance, schedule)
+    return sum(one.likely_minutes > 0 for one in late), len(late)
 
 
-def saving(result: Result) -> dict[str, str]:
-    """The gap as a figure for a page, unless the bound says nothing."""
-    return {"A better plan saves at most": f"{result.gap:.2%}"} if result.gap < 1 else {}
+def site_report(instance: Instance, result: Outcome) -> SiteReport:
+    plans = [
+        Baseline("This plan", result.schedule, verify(instance, result.schedule)),
+        *baselines(instance),
+    ]
+    totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
+    known = [_bill(instance, totals), _saving(instance, plans), _peak(instance, result)]
+    clauses = [
+        *filter(None, known),
+        wording.who_is_late(late_vehicles(instance, result.schedule)),
+    ]
+    lead = "; ".join(clauses)
+    lead = (
+        f"{lead[0].upper()}{lead[1:]}."
+        if len(clauses) > 1 or lead.startswith("nobody")
+        else f"{lead}."
+    )
+    if wording.is_replan(instance):
+        lead = f"The night was planned again from {instance.time_in_words(instance.now)}. {lead}"
+    return SiteReport(lead, _figures(instance, result, totals), _sections(instance, result, plans))
 
 
-def figures(instance: Instance, result: Result) -> dict[str, str]:
-    likely, slow = _late_counts(instance, result.schedule)
-    found = {}
-    if result.energy_cost is not None:
-        found["Energy cost"] = f"{result.energy_cost:,.2f}"
-        found["With lateness"] = f"{result.objective:,.2f}"
+def _is_whole(instance: Instance) -> bool:
+    """Whether all that was charged before this plan is on record."""
+    return instance.night.is_whole and (bool(instance.night.replans) or not instance.move_minutes)
+
+
+def _bill(instance: Instance, totals: NightTotals) -> str | None:
+    if totals.expected_kwh is None:
+        return None
+    subject = "the whole night" if instance.night.past else "this plan"
+    subject = subject if _is_whole(instance) else "the rest of the night"
+    if totals.energy_cost is None:
+        return f"{subject} takes {totals.expected_kwh:,.0f} kWh"
+    unknown = f", besides {totals.uncosted_kwh:,.0f} kWh at unknown prices" * bool(
+        totals.uncosted_kwh
+    )
+    kwh = totals.expected_kwh - totals.uncosted_kwh
+    return f"{subject} costs {totals.energy_cost:,.2f} for {kwh:,.0f} kWh{unknown}"
+
+
+def _saving(instance: Instance, plans: list[Baseline]) -> str | None:
+    if not instance.rules.tariff.has_prices or len(plans) == 1:
+        return None
+    ours, timer = plans[0].verdict, plans[-1].verdict
+    saved, subject = (
+        timer.objective - ours.objective,
+        "the rest of it" if wording.is_replan(instance) else "it",
+    )
+    counted = "with lateness counted, " * bool(
+        ours.weighted_tardiness_hours or timer.weighted_tardiness_hours
+    )
+    if round(saved, 2) == 0:
+        return f"{counted}{subject} costs the same as the best timer"
+    share = (
+        f" ({abs(saved) / timer.objective:.1%})" if min(ours.objective, timer.objective) > 0 else ""
+    )
+    verb = "saves {} against" if saved > 0 else "costs {} more than"
+    return f"{counted}{subject} {verb.format(f'{abs(saved):,.2f}{share}')} the best timer"
+
+
+def _peak(instance: Instance, result: Outcome) -> str | None:
+    if not result.peak_kw:
+        return None
+    times, drawn = _power_steps(instance, result.schedule)
+    timeline = instance.horizon.timeline
+    limit = max(
+        timeline.limit_kw[timeline.step_at(time + 1e-3)]
+        for time in times[drawn > result.peak_kw - 1e-3]
+    )
+    peak = f"the peak {'from then on ' * wording.is_replan(instance)}is {result.peak_kw:,.0f} kW"
+    if np.isfinite(limit):
+        peak += f", against a limit of {limit:,g} kW"
+    elif instance.rules.grid.has_limit_kw:
+        peak += ", at a time with no limit"
+    return peak + ", and charges that were under way pass a limit" * bool(instance.passed_limit)
+
+
+def _figures(instance: Instance, result: Outcome, totals: NightTotals) -> dict[str, str]:
+    (likely, slow), found = _late_counts(instance, result.schedule), {}
+    hours = totals.weighted_tardiness_hours
+    if totals.energy_cost is not None:
+        found["Energy cost"] = f"{totals.energy_cost:,.2f}"
+        if instance.night.past:
+            found["Of that, charges that are over"] = f"{totals.past_cost:,.2f}"
+        found["With lateness"] = f"{totals.energy_cost + instance.hour_price * hours:,.2f}"
     else:
-        found["Weighted lateness"] = f"{result.objective:,.2f} h"
+        found["Weighted lateness"] = f"{hours:,.2f} h"
+    if totals.asked_kwh is not None and totals.expected_kwh is not None:
+        found["Asked for"] = f"{totals.asked_kwh:,.0f} kWh"
+        found["Expected"] = f"{totals.expected_kwh:,.0f} kWh"
     if result.peak_kw is not None:
         found["Peak power"] = f"{result.peak_kw:,.0f} kW"
     found["Likely late"] = f"{likely:,} of {len(result.schedule):,}"
     found["Late if charging is slow"] = f"{slow:,}"
-    found |= saving(result)
     return found
 
 
-def sections(instance: Instance, result: Result) -> list[Section]:
-    plans = [Baseline("This plan", result.schedule, verify(instance, result.schedule))]
-    plans += baselines(instance)
-    note = "All keep the site's limits."
-    if instance.rules.has_prices:
+def _sections(instance: Instance, result: Outcome, plans: list[Baseline]) -> list[Section]:
+    found, schedule = [], result.schedule
+    if warnings := wording.warnings_of(instance, schedule):
+        found.append(Section("Warning", "", points=warnings))
+    if (late := _late(instance, schedule))[1]:
+        found.append(Section("Who may be late", "The latest come first.", table=late))
+    if wording.is_replan(instance) and (changes := wording.change_rows(instance, schedule))[1]:
+        found.append(Section("Changes", "Against the plan before this one.", table=changes))
+    note = "These figures leave out the charges that are over. " * wording.is_replan(instance)
+    note += "The rules are held to the same limits as the plan."
+    if instance.rules.tariff.has_prices:
         note += (
             f" An hour of lateness costs {instance.hour_price:g} times the vehicle's weight. "
-            "The timer is the best of its settings for this night."
+            "The timer fires every day, and has the best of its settings for these vehicles."
         )
-    found = [Section("Beside simple rules", note, table=_comparison(instance, plans))]
-    if (late := _late(instance, result.schedule))[1]:
-        found.append(Section("Who may be late", "The latest come first.", table=late))
-    if result.peak_kw is not None and result.schedule:
+    if len(plans) > 1:
+        found.append(Section("Beside simple rules", note, table=_comparison(instance, plans)))
+    if result.peak_kw is not None and schedule:
         note = "Drawn if every charge takes its expected time."
         found.append(Section("Power", note, data_url(power_plot(instance, plans))))
-    return found
+    return [*found, Section("What this rests on", "", points=_basis(instance, plans[0]))]
+
+
+def _basis(instance: Instance, plan: Baseline) -> list[str]:
+    grid, tariff, limits = (
+        instance.rules.grid,
+        instance.rules.tariff,
+        wording.limits_in_words(instance),
+    )
+    if grid.has_limits and grid.is_kept_always and not instance.passed_limit:
+        limits += " A crew that follows the sheet keeps them, whether charging is fast or slow."
+    points = [limits, *filter(None, [tariff.source])]
+    if kwh := plan.verdict.unpriced_kwh:
+        stand_in = "the highest price" if tariff.fallback_per_kwh is None else "the fallback price"
+        points.append(
+            f"{kwh:,.0f} kWh are charged while no price holds. They are costed at {stand_in}."
+        )
+    if any(abs(v.charge.expected - v.charge.likely) > SLACK for v in instance.vehicles):
+        points.append(
+            "The expected energy differs from that asked for, because charges may be longer or "
+            "shorter by different amounts. Costs are for the expected energy."
+        )
+    return points + wording.assumptions_of(instance)
 
 
 def _comparison(instance: Instance, plans: list[Baseline]) -> Rows:
@@ -78,11 +192,15 @@ def _comparison(instance: Instance, plans: list[Baseline]) -> Rows:
 
 
 def _late(instance: Instance, schedule: Schedule) -> Rows:
-    pairs = zip(instance.vehicles, schedule, strict=True)
+    vehicles, time = {v.id: v for v in instance.vehicles}, PlanClock(instance.origin).in_short
     rows = [
-        [v.id, f"{v.weight:g}", short_time(instance, v.due), words]
-        for v, p in sorted(pairs, key=lambda pair: -pair[0].tardiness(pair[1].start).expected)
-        if (words := lateness_in_words(v, p))
+        [
+            one.id,
+            f"{vehicles[one.id].weight:g}",
+            time(vehicles[one.id].due),
+            wording.lateness_in_words(one),
+        ]
+        for one in late_vehicles(instance, schedule)
     ]
     return ["Vehicle", "Weight", "Due", "Lateness"], rows
 
@@ -97,7 +215,7 @@ def _power_steps(instance: Instance, schedule: Schedule) -> tuple[np.ndarray, np
 
 
 def power_plot(instance: Instance, plans: list[Baseline]) -> Figure:
-    has_prices, figure = instance.rules.has_prices, new_figure(5)
+    has_prices, figure = instance.rules.tariff.has_prices, new_figure(5)
     panels = figure.subplots(
         1 + has_prices, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + has_prices]
     )[:, 0]
@@ -106,7 +224,7 @@ def power_plot(instance: Instance, plans: list[Baseline]) -> Figure:
     for plan, curve, colour in zip(plans[1:], steps[1:], (GREY, ORANGE), strict=False):
         top.step(*curve, where="post", color=colour, linewidth=1.2, label=plan.name)
     first, last = min(times[0] for times, _ in steps), max(times[-1] for times, _ in steps)
-    timeline = timeline_of(instance.rules, instance.origin, last + DAY)
+    timeline = timeline_of(instance.rules, PlanClock(instance.origin), last + DAY)
     shown = slice(timeline.step_at(first), timeline.step_at(last) + 1)
     times = np.append(timeline.times[shown].clip(first), last)
 

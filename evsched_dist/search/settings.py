@@ -9,6 +9,7 @@ from evsched_dist.errors import InputError, built_in, check_choice, check_number
 # A serial decoder is a set of traits.
 PREFER_IDLE = 1  # take a subline that is surely free, and level the start's corners
 USE_HOLDS = 2
+OWN_SUBLINES = 4  # where power is handed over along a subline, prefer the genome's
 DECODERS = {
     "paper": 0,
     "idle": PREFER_IDLE,

@@ -75,7 +75,7 @@ class Service:
         self.manager = ControlLoop(park := CarPark(options.site, store, options.clock))
         self.decider: Decider = (
             AmperesDecider(park, self.manager.reviewed, options.visits)
-            if options.site.is_in_amperes
+            if options.site.grid.is_in_amperes
             else OnOffDecider(park, self.manager.reviewed, options.history)
         )
 

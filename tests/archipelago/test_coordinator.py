@@ -15,7 +15,7 @@ from evsched_dist import (
     solver,
     verify,
 )
-from evsched_dist.archipelago import result, topology
+from evsched_dist.archipelago import topology
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.epochs import Epoch
@@ -23,6 +23,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.worker import Worker
 from evsched_dist.executors.inline import InlineBackend
 from evsched_dist.model.fuzzy import crisp
+from evsched_dist.search.core.sublines import to_schedule
 
 FROZEN = {"algorithm": "ga", "population": 4, "crossover": 0, "mutation": 0}
 
@@ -200,7 +201,10 @@ def test_seeds_differ():
 
 
 def test_a_schedule_that_fails_the_verifier_is_never_returned(monkeypatch):
-    honest = result.to_schedule
-    monkeypatch.setattr(result, "to_schedule", lambda instance, table: honest(instance, table * 0))
+    honest = to_schedule
+    monkeypatch.setattr(
+        "evsched_dist.archipelago.outcome.to_schedule",
+        lambda instance, table: honest(instance, table * 0),
+    )
     with pytest.raises(RunError, match="breaks a rule"):
         solve(DAY, inline(generations=0))

@@ -11,8 +11,8 @@ from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Coordinator, Watcher
 from evsched_dist.archipelago.graphs import edges_of
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.outcome import build_outcome
 from evsched_dist.archipelago.progress import Progress
-from evsched_dist.archipelago.result import build_result
 from evsched_dist.search.core.problem import to_problem
 
 SMALL_GA = [{"algorithm": "ga", "population": 8}]
@@ -44,7 +44,7 @@ def test_migrants_follow_the_edges_alike_on_several_workers_and_after_a_fault(to
     alone, progress = solve(DAY, job.settings), Progress.start(4, 0)
     backend = Scattered(job, 3, failing=(4,))
     reason = Coordinator(Checkpoint(job, progress), backend, Watcher(), lambda _: None).run()
-    spread = build_result(job, progress, reason)
+    spread = build_outcome(job, progress, reason)
     assert (spread.trace, spread.migrations) == (alone.trace, alone.migrations)
     paths = Counter((migrant.source, migrant.target) for migrant in alone.migrations)
     assert paths == dict.fromkeys(edges_of(job.settings.topology, 4), 2 * 3)

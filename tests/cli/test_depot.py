@@ -50,14 +50,13 @@ def test_a_plan_its_sheet_and_its_report(cli, tonight):
     )
     assert (result["peak_kw"], result["format_version"], result["weighted_tardiness_hours"]) == (
         300,
-        2,
+        3,
         0,
     )
     sheet = Path("tonight/sheet.html").read_text("utf-8")
     in_order = sorted(places("tonight").items(), key=lambda item: item[1][::-1])
     found = [
-        sheet.index(f"</td><td>&lt;{name[1:-1]}&gt;</td><td>{place[0]}<")
-        for name, place in in_order
+        sheet.index(f"<tr><td>&lt;{name[1:-1]}&gt;</td><td>{place[0]}<") for name, place in in_order
     ]
     assert found == sorted(found) and "<T1>" not in sheet
     assert cli("verify", "trucks.csv", "tonight/schedule.csv", "--site", "site.toml")[0] == 0

@@ -83,7 +83,7 @@ def test_small_days_go_through_every_command(cli, rows):
         (HEADER + "a,1,0,9,1,2,3\n\na,2,0,9,1,2,3\n", "row 4: duplicate id 'a', first in row 2"),
         (HEADER + "a,1,NaN,9,1,2,3\n", "row 2, column 'arrival': 'NaN' is not a finite number"),
         (HEADER + "a,4,0,9,1,2,3\n", "row 2, column 'line': '4' is not one of the three lines"),
-        (HEADER + "a,1,9,8,1,2,3\n", "row 2: due (8 min) is before arrival"),
+        (HEADER + "a,1,9,8,1,2,3\n", "row 2: due (8) is before arrival (9)"),
         (HEADER + "a,1,0,1e9,1,2,3\n", "the limits are 0 and 1,000,000"),
         (HEADER + "a,1,0,9,1,5,2,3\n", "row 2: 8 cells, but the header has 7"),
         (HEADER + 'a,1,0,9,1,2,3\n"b,1,0,9,1,2,3\n', "row 3: check the quotation marks"),

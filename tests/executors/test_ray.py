@@ -207,6 +207,25 @@ def test_a_submitted_run_brings_back_verified_results(run, undisturbed, cluster,
     assert command("verify", tmp_path / "back")[0] == 0
 
 
+def test_a_submitted_site_brings_back_its_sheet_and_record_and_may_fail_on_lateness(
+    cluster, tmp_path
+):
+    files = (ROOT / "examples/trucks.csv", "--site", ROOT / "examples/depot.toml")
+    run = ("run", *files, "--islands", 2, "--generations", 5, "--overwrite", "--out", tmp_path)
+    assert command(*run, "--backend", "inline")[0] == 0
+    inline = schedule(tmp_path)
+    for name in ("sheet.html", "night.json", "report.html"):
+        (tmp_path / name).write_text("old")
+    code, _, err = command(
+        "submit", "--address", cluster.url, "--", *run, "--fail-if-at-risk", env=cluster.env
+    )
+    assert (code, schedule(tmp_path), "The plan is stored" in err) == (1, inline, True), err
+    assert (
+        "Who goes where" in (tmp_path / "sheet.html").read_text()
+        and not (tmp_path / "report.html").exists()
+    )
+
+
 def test_a_detached_job_can_be_watched_stopped_and_resumed(run, cluster, tmp_path):
     def submit(*words):
         return command("submit", *words, env=cluster.env)

@@ -14,7 +14,6 @@ from evsched_dist.experiments.simulation import (
     simulate,
 )
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.timeline import timeline_of
 
 
 @given(instances(), st.integers(0, 99))
@@ -24,9 +23,7 @@ def test_every_rule_serves_all_and_no_start_breaks_a_limit(instance, seed):
     lines = np.array([vehicle.line for vehicle in instance.vehicles])
     for queues in queues_of(instance, schedule).values():
         yard = new_yard(len(lines))
-        dispatch(
-            queues, allowance_of(instance, timeline_of(instance.rules, None, 1)), charges, yard
-        )
+        dispatch(queues, allowance_of(instance, instance.horizon.timeline), charges, yard)
         starts = yard.starts
         for vehicle, start in zip(instance.vehicles, starts, strict=True):
             active = np.bincount(lines[(starts <= start) & (start < starts + charges)], minlength=4)

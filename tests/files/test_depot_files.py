@@ -3,8 +3,10 @@
 from pathlib import Path
 
 import pytest
+from support import inline
 
-from evsched_dist import InputError, read_instance
+from evsched_dist import InputError, read_instance, solve
+from evsched_dist.files.price_units import price_unit
 from evsched_dist.live import read_site
 
 POOL = 'chargers = 2\ntimezone = "Europe/Berlin"\n'
@@ -89,7 +91,7 @@ def test_live_control_refuses_a_limit_that_only_plans_keep(tmp_path, rule):
         ("Datum von;Preis (ct/kWh)", "26.10.2025 {}:00", "10 20 -5,0 30"),
         (
             "MTU (CET/CEST),Day-ahead Price [EUR/MWh]",
-            "26.10.2025 {}:00 - 26.10.2025 09:00",
+            "26.10.2025 {0}:00 - 26.10.2025 04:00",
             "100 200 -50 300",
         ),
     ],
@@ -100,7 +102,7 @@ def test_a_market_table_with_the_hour_that_comes_twice(read, header, times, pric
         zip(("01", "02", "02", "03"), prices.split(), strict=True),
     )
     table = "\n".join([header, *(f"{times.format(hour)}{mark}{price}" for hour, price in pairs)])
-    found = read(AUTUMN, MARKET, table).site.market_prices
+    found = read(AUTUMN, MARKET, table).site.tariff.market_prices
     assert [(p.start, p.end) for p in found] == [(60, 120), (120, 180), (180, 240), (240, 300)]
     assert [p.per_kwh for p in found] == pytest.approx([0.1, 0.2, -0.05, 0.3])
 
@@ -115,7 +117,7 @@ def quarters(left_out=()):
 
 
 def test_quarter_hours_in_utc_and_a_gap_among_them(read):
-    found = read(AUTUMN, MARKET, quarters()).site.market_prices
+    found = read(AUTUMN, MARKET, quarters()).site.tariff.market_prices
     assert [(p.start, p.end) for p in found] == [(t, t + 15) for t in range(60, 300, 15)]
     with pytest.raises(
         InputError, match="no price holds from 2025-10-26 02:15 to 2025-10-26 02:30"
@@ -128,11 +130,153 @@ def test_quarter_hours_in_utc_and_a_gap_among_them(read):
     [
         ("start,price", "has no unit"),
         ("start,NO1 per MWh,NO2 per MWh", "Name it with price_column"),
+        ("start,price (mills/kWh)", "'mills' is no unit that we know. State it"),
+        ("start,price_foo_kWh", "'foo' is no unit that we know"),
+        ("start,tariff_c_per_kwh", "'c' may mean hundredths, or be a name"),
     ],
 )
 def test_a_price_is_never_guessed(read, header, cause):
     with pytest.raises(InputError, match=cause):
-        read(AUTUMN, MARKET, f"{header}\n2025-10-26 01:00" + ",5" * header.count(","))
+        read(AUTUMN, MARKET, f"{header}\n2025-10-26 01:00" + ",5,6"[: 2 * header.count(",")])
+
+
+HUNDREDTHS = [
+    "ct/kWh",
+    "Price_snt_kWh",
+    "¢/kWh",
+    "Preis [Rp./kWh]",
+    "GBp/kWh",
+    "price (p/kWh)",
+    "c/kWh",
+    "öre/kWh",
+    "price_p_per_kwh",
+    "c€/kWh",
+    "EUR cent per kWh",
+    "PRICE_C_PER_KWH",
+]
+WHOLE = [
+    "per_kwh",
+    "GBP/kWh",
+    "€/kWh",
+    "Tariff C per kWh",
+    "Zone P price per kWh",
+    "Price C (EUR/kWh)",
+    "NOK_per_kWh",
+    "kr./kWh",
+    "Price incl. VAT per kWh",
+    "day-ahead per kWh",
+]
+PER_MWH = [
+    "EUR/MWh",
+    "SpotPriceDKK per MWh",
+    "NP-15 LMP per MWh",
+    "Zone C per MWh",
+    "$/MWHr",
+    "Eur/MWh",
+    "price_eur_mwh",
+    "EURperMWh",
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "factor"),
+    [*((n, 0.01) for n in HUNDREDTHS), *((n, 1) for n in WHOLE), *((n, 0.001) for n in PER_MWH)],
+)
+def test_the_unit_of_a_price(name, factor):
+    assert price_unit(name).per_kwh == factor
+
+
+JUNE = "id,arrival,due,kwh,kw\na,2025-06-02 20:00,2025-06-02 22:00,50,50\n"
+
+
+@pytest.mark.parametrize(
+    ("keys", "table"),
+    [
+        ('price_unit = "ct/kWh"', "start,value\n2025-06-02 20:00,10\n2025-06-02 21:00,20"),
+        (
+            "",
+            "start,EUR/MWh\n2025-06-02 19:00,n/e\n,\n"
+            "2025-06-02 20:00,100\n2025-06-02 21:00,200\n2025-06-02 22:00,-",
+        ),
+        (
+            'price_where = { area = "DK1" }',
+            "start,area,EUR/kWh\n2025-06-02 20:00,DK1,0.1\n2025-06-02 20:00,DK2,7\n"
+            "2025-06-02 21:00,DK1,0.2",
+        ),
+        (
+            "",
+            '{"data": [{"start_timestamp": 1748887200000, "marketprice": 100, "unit": "Eur/MWh"}, '
+            '{"start_timestamp": 1748890800000, "marketprice": 200, "unit": "Eur/MWh"}]}',
+        ),
+        (
+            'price_column = "Spain [EUR/MWh]"',
+            "MARGINALPDBC;\n"
+            + "".join(f"2025;06;02;{n};7;{100 * (n - 20)};\n" for n in range(1, 25))
+            + "*\n",
+        ),
+    ],
+)
+def test_tables_of_prices_in_other_layouts(read, keys, table):
+    prices = read(JUNE, MARKET + keys, table).site.tariff.market_prices
+    assert {p.start: p.per_kwh for p in prices if 1200 <= p.start < 1320} == pytest.approx(
+        {1200: 0.1, 1260: 0.2}
+    )
+
+
+def test_a_table_may_be_several_files_and_the_reading_is_told(read, caplog):
+    caplog.set_level("INFO")
+    Path("more.csv").write_text("End (UTC),Preis [Rp./kWh]\n2025-06-02 20:00,20")
+    read(
+        JUNE,
+        MARKET.replace('"prices.csv"', '["prices.csv", "more.csv"]'),
+        "start,EUR/MWh\n2025-06-02 20:00,100",
+    )
+    for told in (
+        "column 'Preis [Rp./kWh]', in hundredths per kWh",
+        "are in UTC, and mark each interval's end",
+        "are in Europe/Berlin",
+        "from 0.1 to 0.2 per kWh",
+    ):
+        assert told in caplog.text
+
+
+def test_hours_beyond_the_table_need_a_fallback_to_which_other_prices_are_added(read):
+    table, fee = "start,EUR/kWh\n2025-06-02 20:00,0.9", "[[price]]\nper_kwh = 0.05\n"
+    with pytest.raises(
+        InputError, match="from 2025-06-02 21:00 to 2025-06-02 22:00.* fallback_per_kwh"
+    ):
+        read(JUNE, MARKET + fee, table)
+    result = solve(
+        read(JUNE, f"{MARKET}fallback_per_kwh = 0.2\n{fee}", table), inline(generations=3)
+    )
+    assert result.energy_cost == pytest.approx(50 * 0.25)
+
+
+def test_two_prices_for_one_hour_are_refused(read):
+    with pytest.raises(InputError, match="row 3.*2025-06-02 20:00 has two prices"):
+        read(JUNE, MARKET, "start,EUR/MWh\n2025-06-02 20:00,1\n2025-06-02 20:00,2")
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "kwh"),
+    [
+        ("arrive_soc_pct,required_soc_pct,battery_kwh", "20,90,400", 280),
+        ("SoC,Battery (kWh)", "0.25,400", 300),
+        ("SoC (%),battery_kwh", "1,400", 396),
+        ("soc,target_soc,battery_kwh", "95%,80%,400", 0),
+        ("soc,battery_kwh,kwh", "20,400,50", 50),
+    ],
+)
+def test_a_need_from_a_state_of_charge(read, columns, cells, kwh):
+    instance = read(f"id,arrival,due,{columns}\na,20:00,06:00,{cells}\n", POOL + "charger_kw = 60")
+    assert [v.charge.likely for v in instance.vehicles] == [kwh] * bool(kwh)
+
+
+def test_a_vehicle_may_stay_twice_but_not_at_once(read):
+    text = "id,arrival,due,charge\na,20:00,05:00,9\na,10:00,14:00,9\n"
+    assert [v.id for v in read(text).vehicles] == ["a (2)", "a"]
+    with pytest.raises(InputError, match="row 3: duplicate id 'a', first in row 2"):
+        read(text.replace("14:00", "21:00"))
 
 
 def test_a_file_of_the_oviedo_set(tmp_path):
@@ -143,9 +287,9 @@ def test_a_file_of_the_oviedo_set(tmp_path):
         ("j1", 4, 9),
         ("j2", 6, 7),
     ]
-    assert [(one.start, one.end, one.capacity.max_active[0]) for one in instance.site.limits] == [
-        (0, 5, 1)
-    ]
+    assert [
+        (one.start, one.end, one.capacity.max_active[0]) for one in instance.site.grid.limits
+    ] == [(0, 5, 1)]
     for old, new, cause in (
         ("2 6 7\n", "", "promise 4"),
         ("5 300000", "6 300000", "row 4"),

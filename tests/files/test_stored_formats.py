@@ -3,16 +3,20 @@
 import json
 import shutil
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import CROWDED, EVERY_KIND, ROOT, inline
 
-from evsched_dist import read_settings
+from evsched_dist import Result, read_settings, replan
 from evsched_dist.archipelago import settings
-from evsched_dist.archipelago.checkpoint import load_checkpoint
+from evsched_dist.archipelago.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
+from evsched_dist.archipelago.coordinator import Watcher
+from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.stored import config
 from evsched_dist.archipelago.worker import Worker
+from evsched_dist.solver import carry_on
 
 
 @pytest.fixture(autouse=True)
@@ -25,24 +29,21 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
     assert "Earliest due first" in Path("run/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize(
-    "run", ["run", *(ROOT / "tests" / "fixtures" / v / "run" for v in ("v2", "v3", "v4", "v5"))]
-)
-def test_a_checkpoint_with_every_kind_of_island_resumes(cli, run):
-    shutil.copytree(run, "it")
+# The bound of version 4 came from trees, which begin again, and take longer to pass it.
+@pytest.mark.parametrize(("version", "until"), [(1, 90), (2, 90), (3, 90), (4, 300), (5, 90)])
+def test_a_checkpoint_with_every_kind_of_island_resumes(cli, version, until):
+    shutil.copytree(ROOT / "tests" / "fixtures" / f"v{version}" / "run", "it")
     before, stored = json.loads(Path("it/result.json").read_text()), load_checkpoint(Path("it"))
     assert stored.progress.best_objective == pytest.approx(before["expected_tardiness_hours"])
     worker = Worker(stored.job, range(stored.job.agents), stored.snapshot.states)
     assert min(island.best_cost for island in worker.islands.values()) == stored.progress.best_cost
     assert sum(island.evaluations for island in worker.islands.values()) == before["evaluations"]
-    after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 90, "--json")[1])
-    assert after["generations"] == 90 or after["stop_reason"] == "optimal"
+    after = json.loads(cli("run", "--resume", "--out", "it", "--generations", until, "--json")[1])
+    assert after["generations"] == until or after["stop_reason"] == "optimal"
     assert after["generations"] > before["generations"]
     assert after["evaluations"] > before["evaluations"]
     assert after["search_seconds"] > before["search_seconds"]
     assert after["expected_tardiness_hours"] <= before["expected_tardiness_hours"]
-    if after["lower_bound_hours"] == before["lower_bound_hours"]:  # its trees have begun again
-        after = json.loads(cli("run", "--resume", "--out", "it", "--generations", 300, "--json")[1])
     assert after["lower_bound_hours"] > before["lower_bound_hours"]
 
 
@@ -86,7 +87,7 @@ def test_a_config_and_a_job_ticket_open(cli):
 
 def test_a_later_format_is_refused_not_misread(cli):
     path = Path("run/result.json")
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 3'))
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 4'))
     code, _, err = cli("verify", "run")
     assert (code, "needs a newer" in err) == (2, True)
 
@@ -99,8 +100,41 @@ def test_a_sites_run_its_new_plan_and_its_batch_open_and_go_on(cli):
         after = json.loads(
             cli("run", "--resume", "--out", folder, "--generations", 50, "--json")[1]
         )
+        site = after["instance"].pop("site")
+        assert (
+            before["instance"].pop("site").items() <= site.items()
+            and site["keep_limits"] == "on_average"
+        )
         assert (
             after["instance"] == before["instance"] and after["evaluations"] > before["evaluations"]
         )
         assert before["objective_bound"] <= after["objective_bound"] <= before["objective"]
-    assert "0 of 1 runs" in cli("batch", "v6/plan.toml", "--out", "v6/batch")[2]
+    err = cli("batch", "v6/plan.toml", "--out", "v6/batch")[2]
+    assert "0 of 1 runs" in err and "kept only on average" in err
+
+
+def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
+    again = ("run", "v6/trucks.csv", "--site", "v6/site.toml", "--resume", "--out", "v6/run")
+    assert "Following this plan passed" in cli(*again)[2]
+    Path("v6/site.toml").write_text('keep_limits = "always"\n' + Path("v6/site.toml").read_text())
+    assert "keep_limits was on_average, and is now always" in cli(*again)[2]
+    for folder, is_whole in (("v6/run", True), ("v6/again", False)):
+        later = replan(Result.load(folder), "05:00").instance
+        assert not later.rules.grid.is_kept_always and later.night.is_whole == is_whole
+
+
+def test_a_site_that_was_stored_without_parallel_ascents_goes_on_with_them(tmp_path, monkeypatch):
+    job = Job(
+        replace(CROWDED, site=CROWDED.rules),
+        inline(islands=32, island=EVERY_KIND[3:], generations=0),
+        1,
+    )
+    with monkeypatch.context() as earlier:
+        earlier.setattr("evsched_dist.archipelago.job.parallel_ascents", lambda *_: 0)
+        earlier.setattr("evsched_dist.archipelago.checkpoint.FORMAT_VERSION", 6)
+        carry_on(Checkpoint(job), Watcher(), partial(save_checkpoint, tmp_path))
+    stored = load_checkpoint(tmp_path)
+    assert len(stored.snapshot.states) == job.agents == 35
+    longer = replace(job, settings=replace(job.settings, generations=2))
+    assert carry_on(stored._replace(job=longer), Watcher()).generations == 2

@@ -30,7 +30,7 @@ def site_with(twin=16, floor=20, west=32, kw=None):
     nearest = {bay: name for name, bays in reversed(BEHIND.items()) for bay in bays}
     bays = tuple(Bay(name, 1, circuit=nearest.get(name)) for name in "abcdefgh")
     site = Supply(63, 40).model
-    return replace(site, circuits=circuits, bays=bays, capacity=site.capacity._replace(limit_kw=kw))
+    return replace(site.with_capacity(limit_kw=kw), circuits=circuits, bays=bays)
 
 
 def car(name, lines=(1,)):

@@ -72,12 +72,12 @@ def test_no_limit_is_passed_and_all_who_wait_are_served(site, day, history):
     assert controller.failures == []
     for (time, *loads), (until, *_) in itertools.pairwise(played.loads):
         for minute in np.arange(time, until - 1e-6, 7):
-            assert all(np.less_equal(loads, site.limits_at(minute)))
-    assert site.pause == "never" or played.imbalance_minutes == 0
+            assert all(np.less_equal(loads, site.grid.limits_at(minute)))
+    assert site.control.pause == "never" or played.imbalance_minutes == 0
     unmet = {one.id: one.unmet for one in played.served}
     assert len(unmet) == len(day)
     assert not any(unmet[visit.vehicle.id] for visit in day if visit.waits)
-    if site.pause == "never" and not site.limits:
+    if site.control.pause == "never" and not site.grid.limits:
         assert not any(one.pauses for one in played.served)
 
 
@@ -92,7 +92,7 @@ def test_any_state_has_a_choice_that_the_guard_accepts(site, data):
     conditions = Conditions((Cap(5, (3, data.draw(st.integers(0, 3)), 3)),), held, drawing)
     ids = choose(site, available_at(site, conditions, 0), drawing, parked, worths)
     assert fault_in(ids, site, conditions, 0, parked) is None
-    if site.pause == "freely":
+    if site.control.pause == "freely":
         names = [vehicle.id for vehicle in parked]
         sets = (c for size in range(len(names) + 1) for c in itertools.combinations(names, size))
         allowed = (c for c in sets if not fault_in(c, site, conditions, 0, parked))

@@ -8,6 +8,7 @@ import pytest
 from sites import limit, site
 
 from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, verify
+from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
 from evsched_dist.model.timeline import timeline_of
@@ -31,8 +32,12 @@ def judged(rules, second=(1, 2, 0), vehicles=(A, B)):
         (site((2, 2, 2)), (2, 2, 0), "line"),
         (site(1, changeover_minutes=10), (1, 1, 99), "overlap"),
         (site(1, changeover_minutes=10), (1, 1, 100), None),
-        (site(2, limit_kw=149), (1, 2, 64), "limit"),
-        (site(2, limit_kw=149), (1, 2, 65), None),
+        (site(2, limit_kw=149, keep_limits="on_average"), (1, 2, 64), "limit"),
+        (site(2, limit_kw=149, keep_limits="on_average"), (1, 2, 65), None),
+        (site(2, limit_kw=149), (1, 2, 89), "limit"),
+        (site(2, limit_kw=149), (1, 2, 90), None),
+        (site(2, [limit(89, 99, kw=60)]), (1, 2, 100), "limit"),
+        (site(2, [limit(90, 99, kw=60)]), (1, 2, 100), None),
         (site(2, [limit(30, 40, 1)]), (1, 2, 39), "limit"),
         (site(2, [limit(30, 40, 1)]), (1, 2, 40), None),
         (site(2, [limit(100, 110, kw=40)]), (1, 2, 1500), "limit"),
@@ -54,6 +59,16 @@ def test_the_costs_of_a_worked_example():
     assert (unknown.energy_cost, unknown.peak_kw, unknown.objective) == (None, None, 0.375)
 
 
+@pytest.mark.parametrize(("fallback", "per_kwh"), [(None, 0.7), (0.2, 0.2)])
+def test_energy_with_no_price_costs_the_fallback_or_else_the_highest_sum(fallback, per_kwh):
+    prices = (Price(0, 600, 0.3), Price(100, 200, 0.4), Price(300, 400, -0.1))
+    rules = site(1, prices=prices, late_hour_price=60, fallback_per_kwh=fallback)
+    verdict = verify(Instance([B], site=rules), (Placement("b", 1, 1, crisp(570)),))
+    assert (verdict.unpriced_kwh, verdict.energy_cost) == pytest.approx((25, 25 * (0.3 + per_kwh)))
+    paid = np.diff(timeline_of(rules, PlanClock(None), 2000).price_hours(np.array([570, 630])))
+    assert 50 * paid[0] == pytest.approx(verdict.energy_cost)
+
+
 @pytest.mark.parametrize(
     ("saturday", "hours"), [((2025, 3, 22), 8), ((2025, 3, 29), 7), ((2025, 10, 25), 9)]
 )
@@ -64,7 +79,9 @@ def test_a_night_is_shorter_or_longer_when_the_clocks_change(saturday, hours):
         [Vehicle("a", 1, 0, 3000, crisp(3000), power_kw=1)], origin=origin, site=rules
     )
     assert verify(instance, (Placement("a", 1, 1, crisp(0)),)).energy_cost == pytest.approx(hours)
-    assert timeline_of(rules, origin, 4000).price_hours(np.array([3000])) == pytest.approx(hours)
+    assert timeline_of(rules, PlanClock(origin), 4000).price_hours(
+        np.array([3000])
+    ) == pytest.approx(hours)
 
 
 @pytest.mark.parametrize("day", [(2025, 3, 29), (2025, 10, 25)])
@@ -76,7 +93,9 @@ def test_the_search_and_the_verifier_read_the_changing_hour_alike(day, hours):
         [Vehicle("a", 1, 0, 9000, crisp(40), power_kw=1)], origin=origin, site=rules
     )
     for start in range(1500, 1700, 7):
-        paid = np.diff(timeline_of(rules, origin, 4000).price_hours(np.array([start, start + 40])))
+        paid = np.diff(
+            timeline_of(rules, PlanClock(origin), 4000).price_hours(np.array([start, start + 40]))
+        )
         verdict = verify(instance, (Placement("a", 1, 1, crisp(start)),))
         assert verdict.energy_cost == pytest.approx(paid[0])
 
@@ -85,7 +104,11 @@ def test_the_search_and_the_verifier_read_the_changing_hour_alike(day, hours):
     ("rules", "cause"),
     [
         (site(2, limit_kw=99), "'a' draws 100 kW, but limit_kw is never above 99"),
-        (site(2, [limit(60, 0, 0)]), "'a' needs 65 min without a break, .* leave it 60 min"),
+        (
+            site(2, [limit(60, 0, 0)], keep_limits="on_average"),
+            "'a' needs 65 min .* leave it 60 min",
+        ),
+        (site(2, [limit(70, 0, 0)]), "'a' needs 90 min without a break, .* fits unless it is slow"),
         (site((0, 1, 1)), "'a' has no charger in service on line 1"),
         (site(1, [limit(0, 60, 0, days=(0,))]), "weekdays, so the vehicles' times need dates"),
         (

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from support import LIMITS, QUICK, write_day
 
 from evsched_dist import TFN, Instance, Vehicle
-from evsched_dist.report.sheet import short_time
+from evsched_dist.model.clock import PlanClock
 
 IDS = ["=1+1", "<script>alert(1)</script>", "[red]", "$\\frac{$", "a\x1b[2Jb"]
 
@@ -40,6 +40,6 @@ def test_the_page_loads_nothing_and_drops_a_stale_simulation(cli, tmp_path):
 
 
 def test_the_sheet_tells_the_two_repeated_hours_apart():
-    instance = Instance([], 1, 1, datetime(2025, 10, 26, tzinfo=ZoneInfo("Europe/Berlin")))
-    shown = [short_time(instance, minutes) for minutes in (90, 150, 210)]
+    clock = PlanClock(datetime(2025, 10, 26, tzinfo=ZoneInfo("Europe/Berlin")))
+    shown = [clock.in_short(minutes) for minutes in (90, 150, 210)]
     assert shown == ["Sun 01:30", "Sun 02:30 CEST", "Sun 02:30 CET"]

@@ -3,19 +3,25 @@
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from sites import least_objective, limit, random_site, site
-from support import EVERY_KIND, inline
+from support import CROWDED, EVERY_KIND, HARD, inline
 
-from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
+from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.topology import groups
 from evsched_dist.experiments.simulation import simulate
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.core.problem import START, SUBLINE, to_problem
+from evsched_dist.search.core.sublines import to_schedule
+from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER
+from evsched_dist.search.gapless.annealing import Walk, anneal_gapless
+from evsched_dist.search.gapless.machines import closing_ranks
 from evsched_dist.search.islands.chain import ChainIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.solver import carry_on
@@ -127,8 +133,7 @@ def test_sublines_that_open_and_close_are_filled_exactly():
 def test_a_resumed_run_gives_the_same_plan(is_gapless):
     instance, saved = random_site(5, vehicles=14, is_crisp=False), []
     if is_gapless:
-        fleet = [truck(str(i), 0, 3 * i, 5 + i * i % 17, weight=1 + i % 4) for i in range(30)]
-        instance = Instance(fleet, site=site(3))
+        instance = Instance(machine_jobs(), site=site(3))
     carry_on(Checkpoint(Job(instance, inline(generations=23), 1)), Watcher(), saved.append)
     job = Job.from_data(Job(instance, inline(generations=40), 1).to_data())
     resumed, whole = carry_on(saved[-1]._replace(job=job), Watcher()), solve(instance, job.settings)
@@ -139,7 +144,9 @@ def test_a_resumed_run_gives_the_same_plan(is_gapless):
 def test_with_certain_times_a_sites_plan_comes_true_and_every_rule_keeps_the_limits():
     for seed in range(20):
         instance = random_site(seed, vehicles=8, is_crisp=True)
-        if instance.rules.stated_difference:  # there, a plan may need two starts at one instant
+        if (
+            instance.rules.grid.stated_difference
+        ):  # there, a plan may need two starts at one instant
             continue
         result = solve(instance, inline(generations=3, bound=False))
         rules = simulate(instance, result.schedule, 1, 1)["rules"]
@@ -149,7 +156,7 @@ def test_with_certain_times_a_sites_plan_comes_true_and_every_rule_keeps_the_lim
 
 def test_a_slow_charge_runs_into_a_lower_limit():
     slow = Vehicle("a", 1, 0, 500, TFN(50, 60, 110), power_kw=50)
-    instance = Instance([slow], site=site(1, [limit(70, 200, kw=10)]))
+    instance = Instance([slow], site=site(1, [limit(70, 200, kw=10)], keep_limits="on_average"))
     schedule = solve(instance, inline(generations=3)).schedule
     assert simulate(instance, schedule, 200, 1)["rules"]["plan"]["mean_overload_minutes"] > 2
 
@@ -167,11 +174,52 @@ def test_a_starting_plan_may_use_any_charger_first():
     assert result.objective <= verify(instance, given).objective + 1e-9
 
 
+def machine_jobs(count=30):
+    return [truck(str(i), 0, 3 * i, 5 + i * i % 17, weight=1 + i % 4) for i in range(count)]
+
+
 def test_the_gapless_island_goes_on_from_a_chain_islands_state():
-    fleet = [Vehicle(str(i), 1, 0, 3 * i, crisp(5 + i * i % 17)) for i in range(30)]
-    common = (to_problem(Instance(fleet, 3, 1)), inline().of_island(0), 1, 0)
+    common = (to_problem(Instance(machine_jobs(), site=site(3))), inline().of_island(0), 1, 0)
     earlier, later = ChainIsland(*common), GaplessIsland(*common)
-    earlier.run(2)
+    earlier.run(1)
     later.restore(unpack(pack(earlier.state())))
+    assert (later.generation, later.best_cost) == (1, earlier.best_cost)
+    assert np.array_equal(later.genomes, earlier.genomes) and np.array_equal(
+        later.best, earlier.best
+    )
     later.run(8)
-    assert later.best_cost <= earlier.best_cost and later.evaluations > earlier.evaluations
+    assert (
+        later.best_cost < earlier.best_cost and later.evaluate(later.best.copy()) == later.best_cost
+    )
+
+
+@pytest.mark.parametrize("temperature", [0, 3, 100])
+@pytest.mark.parametrize("limits", [(), ((0, 30, 1), (200, 9000, 2))], ids=["level", "windows"])
+def test_the_gapless_annealers_running_cost_is_its_plans_cost(temperature, limits):
+    """Its record is the sum of thousands of moves' changes, so one wrong change would show."""
+    instance = Instance(
+        machine_jobs(70), site=site(3, [limit(*one, is_once=True) for one in limits])
+    )
+    island = GaplessIsland(to_problem(instance), inline().of_island(0), 1, 0)
+    island.run(0)
+    island.sequences.closing[:] = closing_ranks(island.machines, island.current)
+    walk, record = Walk(float(temperature), island.prices, (1.2, 1.0)), island.best.copy()
+    cost = anneal_gapless(
+        island.machines, island.sequences, island.rng, island.current, record, NEVER, walk
+    )
+    rows = np.column_stack([record[SUBLINE], *[record[START]] * 3])
+    verdict = verify(instance, to_schedule(instance, rows))
+    assert verdict.feasible and cost == round(verdict.objective * COST_PER_HOUR) < island.best_cost
+
+
+def test_the_papers_problem_gets_the_same_search_when_it_is_given_as_a_site():
+    as_site = Instance(CROWDED.vehicles, site=site((70, 70, 70), difference=28))
+    jobs = [Job(one, Settings(islands=32), 1) for one in (CROWDED, as_site)]
+    assert groups(jobs[0]) == groups(jobs[1]) != {} and jobs[0].ascents == jobs[1].ascents != range(
+        0
+    )
+    results = [solve(one, inline(generations=20)) for one in (HARD, replace(HARD, site=HARD.rules))]
+    assert (
+        results[0].island_history == results[1].island_history
+        and results[0].bound_history == results[1].bound_history
+    )

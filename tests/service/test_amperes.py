@@ -200,3 +200,27 @@ async def test_a_transaction_of_2_0_1_may_begin_without_its_tag_and_lose_its_sta
     await a.event("Updated")
     sessions = park.store.sessions("1")
     assert [(one.metered, one.ended is None) for one in sessions] == [(1000, False), (0, True)]
+
+
+@pytest.mark.parametrize("leaves", [True, False], ids=["leaves", "is full"])
+async def test_the_lines_are_back_in_balance_a_minute_after_a_car_stops_drawing(park, leaves):
+    posts = await park.with_posts(supply_with("123", 32).with_grid(stated_difference=10), car_a=32)
+
+    async def drawn_after(seconds):
+        for _ in range(0, seconds, 30):
+            for post in posts:
+                await post.read_meter()
+            await park.wait(30)
+        return [post.drawn for post in posts]
+
+    for post in posts:
+        await post.start(post.name)
+    assert min(await drawn_after(240)) > 16
+    last = posts[2]
+    if leaves:
+        await posts.pop().stop()
+    else:
+        last.least_a = 99  # so that it takes nothing of any offer
+        last.take_up()
+        await last.tell(last.status)
+    assert 0 < max(await drawn_after(60)) <= 10 and not await park.alarms()

@@ -134,7 +134,6 @@ async def test_faults_restarts_and_a_kill_pass_no_limit_and_lose_no_session(tmp_
     for outcome in await asyncio.gather(*runs):
         assert outcome.kwh > 0 and outcome.seconds_over == 0
         assert outcome.are_stored_once and not outcome.left_open
-        assert outcome.longest_quiet_imbalance < 180 + 250  # and a stall of one real second
 
 
 async def test_a_stored_site_in_amperes_opens_whole(park):

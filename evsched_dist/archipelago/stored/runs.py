@@ -2,53 +2,63 @@
 
 import csv
 import math
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from evsched_dist.archipelago.checkpoint import NEWEST, PREVIOUS
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.result import Costs, Result
+from evsched_dist.archipelago.outcome import Costs, Outcome
 from evsched_dist.archipelago.settings import Settings, fits_first_format
 from evsched_dist.archipelago.trace import IslandSample, Migrant
-from evsched_dist.atomic import write_files
+from evsched_dist.atomic import replace_files
 from evsched_dist.errors import InputError, check_format, located
-from evsched_dist.files.fleet import read_fleet
-from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.fleet import read_stored_fleet
 from evsched_dist.files.stored.records import (
     FORMAT_VERSION,
     REPORT,
     SECOND_FORMAT,
     SHEET,
     SIMULATION,
+    THIRD_FORMAT,
     stored_json,
     to_json,
     versioned_csv,
 )
-from evsched_dist.files.stored.schedules import read_schedule, schedule_csv
+from evsched_dist.files.stored.schedules import read_schedule, read_sheet, schedule_csv
 from evsched_dist.files.tables.text import decode_text, read_bytes
 from evsched_dist.files.vehicles import read_vehicles, vehicles_table
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.night import Night
 from evsched_dist.model.schedule import tardiness_by_id
-from evsched_dist.model.verifier import verify
+from evsched_dist.model.totals import late_vehicles, night_totals
+from evsched_dist.model.verifier import verify_sheet
 from evsched_dist.version import versions
 
 VEHICLES, SCHEDULE, HISTORY, RESULT = "vehicles.csv", "schedule.csv", "history.json", "result.json"
-TRACE, MIGRATIONS = "trace.csv", "migrations.csv"
+TRACE, MIGRATIONS, NIGHT = "trace.csv", "migrations.csv", "night.json"
 OWN_FILES = (
     *(RESULT, SCHEDULE, VEHICLES, HISTORY, TRACE, MIGRATIONS),
-    *(SIMULATION, REPORT, SHEET, NEWEST, PREVIOUS),
+    *(NIGHT, SIMULATION, REPORT, SHEET, NEWEST, PREVIOUS),
 )
 Record = TypeVar("Record", IslandSample, Migrant)
 _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "search_seconds")
 
 
-def result_data(job: Job, result: Result) -> dict[str, Any]:
-    lateness = tardiness_by_id(job.instance, result.schedule).values()
-    fits_first = job.instance.is_plain and fits_first_format(job.settings)
+def format_for(instances: Collection[Instance], settings: Iterable[Settings]) -> int:
+    """The earliest that can hold them, so that earlier releases open all that they can."""
+    if any(instance.site for instance in instances):
+        return THIRD_FORMAT
+    fits = all(one.fits_first_format for one in instances) and all(map(fits_first_format, settings))
+    return FORMAT_VERSION if fits else SECOND_FORMAT
+
+
+def result_data(job: Job, result: Outcome) -> dict[str, Any]:
+    lateness = tardiness_by_id(job.instance.vehicles, result.schedule).values()
     return {
-        "format_version": FORMAT_VERSION if fits_first else SECOND_FORMAT,
+        "format_version": format_for([job.instance], [job.settings]),
         **{name: getattr(result, name) for name in Costs._fields},
         "expected_tardiness_hours": result.expected_tardiness_hours,
         "tardiness_hours": list(result.tardiness_hours),
@@ -60,11 +70,24 @@ def result_data(job: Job, result: Result) -> dict[str, Any]:
             corner: sum(late[index] > 0 for late in lateness)
             for index, corner in enumerate(TFN._fields)
         },
+        "late": [one._asdict() for one in late_vehicles(job.instance, result.schedule)],
+        **({"night": _night_data(job.instance, result)} if job.instance.site else {}),
         "seed": job.seed,
         "instance": job.instance.limits(),
         "settings": job.settings.to_data(),
         "versions": versions(),
     } | ({"plugins": job.digests} if job.digests else {})
+
+
+def _night_data(instance: Instance, result: Outcome) -> dict[str, Any]:
+    night = instance.night
+    totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
+    return totals._asdict() | {
+        "left_out": night.left_out,
+        "notes": night.notes,
+        "is_whole": night.is_whole,
+        "passed_limit": instance.passed_limit,
+    }
 
 
 def claim(folder: Path, overwrite: bool, remedy: str) -> None:
@@ -76,50 +99,68 @@ def claim(folder: Path, overwrite: bool, remedy: str) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def save_run(folder: Path, job: Job, result: Result, overwrite: bool) -> None:
-    with locked(folder):
-        claim(folder, overwrite, "pass overwrite=True, or choose another folder")
-        write_run(folder, job, result)
-        (folder / SHEET).unlink(missing_ok=True)  # it would be of an earlier plan
-
-
-def write_run(folder: Path, job: Job, result: Result) -> None:
-    """The result goes last, so a folder that has one is complete."""
-    history = {"islands": result.island_history, "bound": result.bound_history}
-    write_files(
-        {
-            folder / VEHICLES: versioned_csv(*vehicles_table(job.instance.vehicles)),
-            folder / SCHEDULE: schedule_csv(job.instance, result.schedule),
-            folder / HISTORY: to_json(history, indent=None),
-            folder / TRACE: versioned_csv(IslandSample._fields, result.trace),
-            folder / MIGRATIONS: versioned_csv(Migrant._fields, result.migrations),
-            folder / RESULT: to_json(result_data(job, result)),
-        }
+def write_run(
+    folder: Path, job: Job, result: Outcome, sheet: str | None = None, is_resumed: bool = False
+) -> None:
+    """The folder changes as a whole. The result goes last, so a folder that has one is complete."""
+    instance, history = (
+        job.instance,
+        {"islands": result.island_history, "bound": result.bound_history},
     )
+    files = {
+        VEHICLES: versioned_csv(*vehicles_table(instance.vehicles)),
+        SCHEDULE: schedule_csv(instance, result.schedule),
+        HISTORY: to_json(history, indent=None),
+        TRACE: versioned_csv(IslandSample._fields, result.trace),
+        MIGRATIONS: versioned_csv(Migrant._fields, result.migrations),
+        NIGHT: to_json(instance.night.to_data(), indent=None) if instance.night.stays else None,
+        SHEET: sheet and sheet.encode("utf-8", "replace"),
+        REPORT: None,
+        RESULT: to_json(result_data(job, result) | {"has_record": bool(instance.night.stays)}),
+    }
+    # A resumed run may have kept its schedule, and a simulation knows which one it is of.
+    outdated = [name for name, content in files.items() if content is None] + [SIMULATION] * (
+        not is_resumed
+    )
+    replace_files(
+        {folder / name: content for name, content in files.items() if content},
+        (folder / name for name in outdated),
+    )
+
+
+def drop_outdated(folder: Path, instance: Instance) -> None:
+    """After a run's files have come from elsewhere: those of the run that was here before."""
+    for name in (REPORT, *[SHEET] * (not instance.site), *[NIGHT] * (not instance.night.stays)):
+        (folder / name).unlink(missing_ok=True)
 
 
 def read_job(folder: Path) -> Job:
     if not (folder / RESULT).exists():
         raise InputError(f"{folder}: not the folder of a finished run; it has no {RESULT}")
-    with stored_json(folder / RESULT, SECOND_FORMAT) as data:
-        is_plain = data["format_version"] < SECOND_FORMAT
+    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
+        is_plain, more = data["format_version"] < SECOND_FORMAT, {}
+        if data.get("has_record"):
+            with stored_json(folder / NIGHT) as record:
+                more["night"] = Night.from_data(record).to_data()
     path = folder / VEHICLES
-    vehicles = read_vehicles(path)[0] if is_plain else read_fleet(path).vehicles
-    with stored_json(folder / RESULT, SECOND_FORMAT) as data, located(str(folder / RESULT)):
-        instance = Instance.from_data(data["instance"] | {"vehicles": [v.row() for v in vehicles]})
+    vehicles = read_vehicles(path)[0] if is_plain else read_stored_fleet(path)
+    with stored_json(folder / RESULT, THIRD_FORMAT) as data, located(str(folder / RESULT)):
+        instance = Instance.from_data(
+            data["instance"] | {"vehicles": [v.row() for v in vehicles]} | more
+        )
         return Job(
             instance, Settings(**data["settings"]), data["seed"], digests=data.get("plugins", {})
         )
 
 
-def read_result(folder: Path, with_schedule: bool = True) -> Result:
+def read_result(folder: Path, with_schedule: bool = True) -> Outcome:
     """The result as it was stored, unchecked."""
     schedule = read_schedule(folder / SCHEDULE) if with_schedule else ()
     with stored_json(folder / HISTORY) as history:
         curves = [[(g, h) for g, h in curve] for curve in (*history["islands"], history["bound"])]
-    with stored_json(folder / RESULT, SECOND_FORMAT) as data:
-        has_costs = data["format_version"] >= SECOND_FORMAT
-        return Result(
+    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
+        has_costs = "objective" in data
+        return Outcome(
             costs=Costs(*(data[name] for name in Costs._fields)) if has_costs else None,
             schedule=schedule,
             tardiness_hours=TFN(*map(float, data["tardiness_hours"])),
@@ -148,11 +189,15 @@ def _read_records(path: Path, record: type[Record]) -> tuple[Record, ...]:
     return tuple(found)
 
 
-def faults_of(folder: Path, job: Job, result: Result) -> list[str]:
+def faults_of(folder: Path, job: Job, result: Outcome) -> list[str]:
     """The rules that a stored schedule breaks, and any figure that it does not bear out."""
-    verdict = verify(job.instance, result.schedule)
+    verdict = verify_sheet(
+        job.instance,
+        result.schedule,
+        read_sheet(folder / SCHEDULE)[1] if job.instance.site else None,
+    )
     faults, hours = [str(violation) for violation in verdict.violations], verdict.tardiness_hours
-    with stored_json(folder / RESULT, SECOND_FORMAT) as data:
+    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
         for claimed in (data["expected_tardiness_hours"], result.expected_tardiness_hours):
             if not faults and not abs(claimed - hours.expected) <= 1e-4:
                 faults.append(
@@ -165,7 +210,7 @@ def faults_of(folder: Path, job: Job, result: Result) -> list[str]:
     return faults
 
 
-def read_run(folder: Path) -> tuple[Job, Result]:
+def read_run(folder: Path) -> tuple[Job, Outcome]:
     """A stored run that still passes the verifier, with its schedule in the vehicles' order."""
     job, result = read_job(folder), read_result(folder)
     if faults := faults_of(folder, job, result):
@@ -176,6 +221,5 @@ def read_run(folder: Path) -> tuple[Job, Result]:
         schedule=tuple(placements[vehicle.id] for vehicle in job.instance.vehicles),
         trace=_read_records(folder / TRACE, IslandSample),
         migrations=_read_records(folder / MIGRATIONS, Migrant),
-        costs=None if job.instance.is_plain else result.costs,
         _job=job,
     )

@@ -10,8 +10,8 @@ import ray
 from ray.exceptions import RayError, RayTaskError
 
 from evsched_dist.errors import Interrupted
+from evsched_dist.executors.calls import Call, T
 from evsched_dist.executors.ray_backend.pool import Actor, Pool, cause_of
-from evsched_dist.executors.tasks import Call, T
 
 ATTEMPTS = 3  # for a task whose worker is lost; one that raises is not tried again
 

@@ -9,11 +9,13 @@ from evsched_dist.files.logs.charges import Charges, Fit, fixed_factors
 from evsched_dist.files.logs.selection import Selection, sessions_by_day
 from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring
-from evsched_dist.files.tables.dates import minutes_between, warn_of_clock_change
+from evsched_dist.files.tables.dates import warn_of_clock_change
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.vehicles import HEADER
+from evsched_dist.model.clock import minutes_between
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import MAX_VEHICLES, Vehicle
+from evsched_dist.model.instance import MAX_VEHICLES
+from evsched_dist.model.vehicle import Vehicle
 
 
 class Recipe(NamedTuple):

@@ -13,8 +13,8 @@ from evsched_dist.files.logs.repeats import sift
 from evsched_dist.files.logs.sessions import ChargingLog, LogSession
 from evsched_dist.files.logs.wiring import Wiring, bay_name, deal, line_of
 from evsched_dist.files.tables.columns import read_lines
-from evsched_dist.files.tables.dates import minutes_between
-from evsched_dist.model.instance import MAX_MINUTES
+from evsched_dist.model.clock import minutes_between
+from evsched_dist.model.units import MAX_MINUTES
 
 log = logging.getLogger(__name__)
 REPEATED = "repeats another row"

@@ -17,18 +17,11 @@ from evsched_dist.files.logs.levels import FEW, LOOKED_AT, levels_of, overlappin
 from evsched_dist.files.logs.options import LogOptions
 from evsched_dist.files.logs.roles import ENDS, LEVELS, Recogniser, header_score, sampled_rows
 from evsched_dist.files.logs.wiring import bay_name
-from evsched_dist.files.tables.dates import (
-    DAY,
-    EPOCH,
-    Calendar,
-    Floats,
-    Source,
-    Times,
-    minutes_between,
-)
+from evsched_dist.files.tables.dates import DAY, EPOCH, Calendar, Floats, Source, Times
 from evsched_dist.files.tables.numbers import Numbers, is_missing
 from evsched_dist.files.tables.table import Tell, folded, read_table, tidy_name, unescape, words
 from evsched_dist.files.tables.text import Hints
+from evsched_dist.model.clock import minutes_between
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,8 @@ from evsched_dist.files.tables.table import to_csv
 from evsched_dist.files.tables.text import decode_text, read_bytes
 
 FORMAT_VERSION = 1
-SECOND_FORMAT = 2  # of results and batches with a site or a setting that earlier releases lack
+SECOND_FORMAT = 2  # of results and batches with weights, or a setting that the first format lacks
+THIRD_FORMAT = 3  # of those with a site
 SIMULATION, REPORT, SHEET = "simulation.json", "report.html", "sheet.html"
 
 

@@ -50,8 +50,9 @@ def read_simulation(folder: Path, schedule: Schedule) -> dict[str, Any] | None:
 def simulation_table(simulation: dict[str, Any]) -> Rows:
     rules = simulation["rules"]
     keys = list(COLUMNS)[: None if "mean_objective" in rules["plan"] else -2]
+    labels = LABELS | ({"plan": "The sheet, as printed"} if simulation.get("follows_sheet") else {})
     rows = [
-        [LABELS[name], *(format(rule[key], COLUMNS[key][1]) for key in keys)]
+        [labels[name], *(format(rule[key], COLUMNS[key][1]) for key in keys)]
         for name, rule in rules.items()
     ]
     return ["Dispatch", *(COLUMNS[key][0] for key in keys)], rows

@@ -1,7 +1,7 @@
 """Named columns, and the ways a line is written."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from pathlib import Path
 
 from evsched_dist.errors import InputError
@@ -11,13 +11,14 @@ from evsched_dist.files.tables.text import Hints
 
 Names = Mapping[str, tuple[str, ...]]  # our name for a column, and its other spellings
 
-_UNIT_WORDS = {*MINUTES_IN, "in", "hh", "mm", "ss"}
+_UNIT_WORDS = {*MINUTES_IN, "in", "hh", "mm", "ss", "pct", "percent"}
+_ZONE_WORDS = {"utc", "gmt", "cet", "cest", "local"}
 LINE_NAMES = (("1", "2", "3"), ("a", "b", "c"), ("ab", "bc", "ca"), ("r", "s", "t"))
 
 
-def _key(name: str) -> str:
+def _key(name: str, ignored: Set[str] = _UNIT_WORDS) -> str:
     first, *rest = words(name) or [""]
-    return first + "".join(word for word in rest if word not in _UNIT_WORDS)
+    return first + "".join(word for word in rest if word not in ignored)
 
 
 def read_columns(
@@ -28,15 +29,17 @@ def read_columns(
     known = {key for keys in spellings.values() for key in keys}
 
     def score(cells: list[str]) -> int:
-        return len(known & set(map(_key, cells)))
+        return len(known & {_key(cell, _UNIT_WORDS | _ZONE_WORDS) for cell in cells})
 
     table = read_table(path, hints, score, max_rows, may_stop=may_stop)
-    header, found = [_key(name) for name in table.header], {}
-    for ours, keys in spellings.items():
-        if key := next((key for key in keys if key in header), None):
-            if header.count(key) > 1:
-                raise InputError(f"{path}: more than one column is named {ours!r}")
-            found[ours] = header.index(key)
+    found: dict[str, int] = {}
+    for ignored in (_UNIT_WORDS, _UNIT_WORDS | _ZONE_WORDS):  # a name with no zone comes first
+        header = [_key(name, ignored) for name in table.header]
+        for ours, keys in spellings.items():
+            if ours not in found and (key := next((key for key in keys if key in header), None)):
+                if header.count(key) > 1:
+                    raise InputError(f"{path}: more than one column is named {ours!r}")
+                found[ours] = header.index(key)
     return table, found
 
 

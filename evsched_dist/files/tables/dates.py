@@ -24,6 +24,7 @@ from evsched_dist.files.tables.stamps import (
 )
 from evsched_dist.files.tables.table import Table
 from evsched_dist.files.tables.zones import Zones
+from evsched_dist.model.clock import is_unclear
 
 log = logging.getLogger(__name__)
 Floats = NDArray[np.float64]
@@ -222,15 +223,18 @@ class Calendar:
             clock[rows] = utc + _offsets(utc, self.site, from_utc=True)
         return clock
 
-    def moment(self, times: Times, index: int) -> datetime | None:
+    def written(self, times: Times, index: int, usual_zone: tzinfo | None) -> datetime | None:
+        """In the zone that the cell states, or else the usual one."""
         clock, offset = float(times.clock[index]), float(times.offset[index])
         if isnan(clock):
             return None
-        moment = EPOCH + timedelta(seconds=clock)
-        if isnan(offset):
-            return moment.replace(tzinfo=self.site)
-        moment = moment.replace(tzinfo=timezone(timedelta(seconds=offset)))
-        return moment.astimezone(self.site) if self.site else moment
+        zone = usual_zone if isnan(offset) else timezone(timedelta(seconds=offset))
+        return (EPOCH + timedelta(seconds=clock)).replace(tzinfo=zone)
+
+    def moment(self, times: Times, index: int) -> datetime | None:
+        """In the site's zone, if that is known."""
+        moment = self.written(times, index, self.site)
+        return moment.astimezone(self.site) if moment and self.site else moment
 
 
 def _offsets(seconds: Floats, zone: tzinfo, from_utc: bool) -> Floats:
@@ -248,20 +252,9 @@ def _offsets(seconds: Floats, zone: tzinfo, from_utc: bool) -> Floats:
     ]
 
 
-def minutes_between(start: datetime, end: datetime) -> float:
-    """Elapsed time. Python would subtract clock readings when both are in one zone."""
-    if (start.tzinfo is None) != (end.tzinfo is None):
-        raise InputError("some times have a UTC offset and some have none; pass --timezone")
-    if start.tzinfo:
-        start, end = start.astimezone(UTC), end.astimezone(UTC)
-    return (end - start).total_seconds() / 60
-
-
 def warn_of_clock_change(table: Table, moments: list[datetime]) -> None:
     """Local times hide a clock change, so say when one may matter."""
-    unclear = next(
-        (m for m in moments if m.utcoffset() != m.replace(fold=1 - m.fold).utcoffset()), None
-    )
+    unclear = next(filter(is_unclear, moments), None)
     if unclear:
         log.warning(
             "%s: the clocks repeat or skip %s; it is read as %s.",

@@ -29,14 +29,14 @@ class Exact(str):
     """A number that the file stored as a number, so its point is surely a decimal point."""
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     rows: Callable[[], Iterator[Row]]
     delimiter: str = ""
     sheet: str = ""
     size: int = 0  # about how many rows
 
 
-def read_grids(path: Path, hints: Hints, most_rows: int) -> list[Grid]:
+def read_grids(path: Path, hints: Hints, most_rows: int) -> list[CellGrid]:
     """Reading a sheet beyond `most_rows` that are not empty may raise InputError."""
     data = read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
@@ -48,7 +48,7 @@ def read_grids(path: Path, hints: Hints, most_rows: int) -> list[Grid]:
         return [_json_grid(path, text)]
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     return [
-        Grid(partial(_csv_rows, path, text, delimiter), delimiter, size=text.count("\n"))
+        CellGrid(partial(_csv_rows, path, text, delimiter), delimiter, size=text.count("\n"))
         for delimiter in (declared[1] if declared else ",;\t|")
     ]
 
@@ -78,7 +78,7 @@ def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
         raise InputError(f"{path}, row {number}: check the quotation marks ({error})") from None
 
 
-def _sheets(path: Path, data: bytes, wanted: str | None, most_rows: int) -> list[Grid]:
+def _sheets(path: Path, data: bytes, wanted: str | None, most_rows: int) -> list[CellGrid]:
     import openpyxl
 
     def rows(sheet: Any) -> Iterator[Row]:
@@ -106,7 +106,8 @@ def _sheets(path: Path, data: bytes, wanted: str | None, most_rows: int) -> list
     if not sheets:
         raise InputError(f"{path}: no sheet {wanted!r}; it has {', '.join(book.sheetnames)}")
     return [
-        Grid(partial(rows, sheet), sheet=sheet.title, size=sheet.max_row or 0) for sheet in sheets
+        CellGrid(partial(rows, sheet), sheet=sheet.title, size=sheet.max_row or 0)
+        for sheet in sheets
     ]
 
 
@@ -125,7 +126,7 @@ def _cell_text(value: Any) -> str:
     return str(value).strip()
 
 
-def _json_grid(path: Path, text: str) -> Grid:
+def _json_grid(path: Path, text: str) -> CellGrid:
     """Rows are the objects of the longest list, or of the lines; nested keys are joined."""
     try:
         try:
@@ -152,7 +153,7 @@ def _json_grid(path: Path, text: str) -> Grid:
         for number, record in enumerate(records, 1):
             yield number, [_cell_text(record.get(name)) for name in names]
 
-    return Grid(rows, size=len(records))
+    return CellGrid(rows, size=len(records))
 
 
 def _longest_list(node: Any) -> list[Any]:

@@ -6,14 +6,14 @@ import re
 import unicodedata
 from array import array
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
 
 from evsched_dist.errors import InputError
-from evsched_dist.files.tables.grids import Grid, Row, read_grids
+from evsched_dist.files.tables.grids import CellGrid, Row, read_grids
 from evsched_dist.files.tables.text import Hints
 
 HEADER_WITHIN = 50  # rows
@@ -71,12 +71,13 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return list(self.columns[column])
 
-    def with_only(self, column: int, cells: list[str]) -> "Table":
-        """A table of that one column, with these cells in its place."""
-        only = Column()
-        for first in range(0, len(cells), RUN):
-            only.add(cells[first : first + RUN], is_plain=False)
-        return replace(self, header=[self.header[column]], columns=[only])
+    def with_columns(self, cells: Mapping[str, list[str]]) -> "Table":
+        """The same rows, with these columns in place of its own."""
+        columns = [Column() for _ in cells]
+        for column, values in zip(columns, cells.values(), strict=True):
+            for first in range(0, len(values), RUN):
+                column.add(values[first : first + RUN], is_plain=False)
+        return replace(self, header=list(cells), columns=columns)
 
     def follow(self, column: int) -> Iterator[str]:
         """The cells of a column, telling how far it has been read."""
@@ -150,7 +151,7 @@ def read_table(
     return Table(path, header, columns, numbers, grid.delimiter, hints, tell)
 
 
-def _data_rows(path: Path, grid: Grid, start: int, header: list[str]) -> Iterator[Row]:
+def _data_rows(path: Path, grid: CellGrid, start: int, header: list[str]) -> Iterator[Row]:
     """Those below the header, made as wide as it. Pasted exports repeat it; copies are dropped."""
     width = len(header)
     for row in grid.rows():
@@ -176,7 +177,7 @@ def _rows_with(
     columns = [column for column, cell in enumerate(header) if words(cell) == words(name)]
     if not columns:
         raise InputError(
-            f"{path}: no column {name!r} for --where; it has {', '.join(header)[:400]}"
+            f"{path}: no column {name!r} to choose rows by; it has {', '.join(header)[:400]}"
         )
     wanted, seen = {tidy_name(value).casefold() for value in values}, Counter[str]()
     for row in rows:
@@ -191,7 +192,7 @@ def _rows_with(
 
 
 def _best_header(
-    grid: Grid, score: Callable[[list[str]], float]
+    grid: CellGrid, score: Callable[[list[str]], float]
 ) -> tuple[tuple[float, int], Row] | None:
     rows = []
     with suppress(InputError):  # quotes do not parse under the wrong delimiter

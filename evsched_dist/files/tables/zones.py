@@ -11,6 +11,8 @@ from evsched_dist.files.tables.table import words
 from evsched_dist.files.vocabulary import shipped
 
 _OFFSET = re.compile(r"(?:utc|gmt)?\s?([+-])(\d\d?)(?::?(\d\d))?|utc|gmt", re.IGNORECASE)
+WORDS_TOO = ("west", "wet", "est")
+STANDARD_TIMES = ("est", "cst", "mst", "pst", "aest", "jst")  # that markets keep all year
 _SEASONS = [datetime(year, month, 15) for year in (2015, 2025) for month in (1, 7)]
 
 
@@ -32,6 +34,11 @@ def stated(text: str) -> tzinfo | None:
         return ZoneInfo(text) if "/" in text else None
     except (KeyError, ValueError, OSError):
         return None
+
+
+def _spelt_out(header: str) -> tzinfo | None:
+    texts = re.findall(r"(?i)(?:utc|gmt)\s?[+-]\d[\d:]*|[a-z_]+/[a-z_/]+", header)
+    return next(filter(None, map(stated, texts)), None)
 
 
 def is_zone(text: str) -> bool:
@@ -62,17 +69,29 @@ class Zones:
             raise InputError(f"{name!r} may mean {choices}; pass a --timezone that uses it")
         return timezone(offsets.pop())
 
-    def in_header(self, header: str) -> tzinfo | None:
-        """The zone that a column's name gives, if that is not the site's own."""
-        spoken = f" {' '.join(words(header))} "
-        for text in re.findall(r"(?i)(?:utc|gmt)\s?[+-]\d[\d:]*|[a-z_]+/[a-z_/]+", header):
-            if (zone := stated(text)) is not None:
-                return zone
+    def named_in(self, header: str) -> tzinfo | None:
+        """The zone that a column's name gives. "CET" there means that zone's clocks, all year."""
+        spoken, clocks = f" {' '.join(words(header))} ", shipped()["clocks"]
+        if zone := _spelt_out(header):
+            return zone
+        marked = re.findall(r"[a-z]+", " ".join(re.findall(r"[(\[]([\w/ ]+)[)\]]", header)).lower())
+        # Outside brackets, "west" and "est" are more likely words.
+        names = [name for name in words(header) if name in marked or name not in WORDS_TOO]
+        ours = _abbreviations(self.site) if self.site else {}
+        if summer := [name for name in names if name in clocks]:
+            return self.site if summer[-1] in ours else ZoneInfo(clocks[summer[-1]])
         if re.search(r" (utc|gmt|u t c )|(utc|gmt) ", spoken):  # as in UTCSTART
             return UTC
-        names = [name for name in self.known if len(name) > 2 and f" {name} " in spoken]
-        names += [text for text in re.findall(r"[(\[](\w+)[)\]]", header) if is_zone(text)]
-        # A header that says CET for a whole year means the clocks of that zone, summer included.
-        if not names or not self.site or names[0].lower() in _abbreviations(self.site):
-            return None
-        return self.of(names[0])
+        found = [name for name in self.known if len(name) > 2 and f" {name} " in spoken]
+        found += [text for text in re.findall(r"[(\[](\w+)[)\]]", header) if is_zone(text)]
+        found += [name for name in names if name in STANDARD_TIMES]
+        if not found or found[0].lower() in ours:
+            return self.site if found else None
+        return self.of(found[0]) if self.site or found[0].lower() in self.known else None
+
+    def in_header(self, header: str) -> tzinfo | None:
+        """The same, unless that is the site's own. A site with no zone is taken to be in it."""
+        zone = self.named_in(header)
+        if self.site is None:
+            return zone if zone is UTC or zone == _spelt_out(header) else None
+        return None if zone is self.site else zone

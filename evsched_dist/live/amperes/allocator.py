@@ -58,7 +58,7 @@ class Allocator:
         self._advised: dict[
             str, tuple[int]
         ] = {}  # other lines than their own, since the last decision
-        self._leads = Leads(self._site.voltage)
+        self._leads = Leads(self._site.grid.voltage)
         # When equal share decided in its place, and why.
         self.failures = deque[tuple[float, str]](maxlen=KEPT_FAILURES)
         load(KERNELS)
@@ -125,7 +125,7 @@ class Allocator:
             return [UNKNOWN] * len(cars)
         rows = []
         for car, (_, kwh) in zip(cars, wishes, strict=True):
-            per_ampere = kwh_a_minute(1, len(car.lines), self._site.voltage)
+            per_ampere = kwh_a_minute(1, len(car.lines), self._site.grid.voltage)
             lacking, fastest = max(0.0, kwh - car.charged_kwh) / per_ampere, self._top(car, LEAST_A)
             rows.append(
                 (lacking, car.due or 0, min(max(LEAST_A, self._sure(car)), fastest), fastest)
@@ -163,7 +163,7 @@ class Allocator:
         if car.id not in self._last_seen:
             return car.charged_kwh
         then, before, offer = self._last_seen.pop(car.id)
-        per_ampere = kwh_a_minute(1, len(car.lines), self._site.voltage)
+        per_ampere = kwh_a_minute(1, len(car.lines), self._site.grid.voltage)
         expected = (now - then) * per_ampere * car.drawn_a
         if offer and car.charged_kwh - before.charged_kwh < STOPPED_BELOW * expected:
             return car.charged_kwh

@@ -9,7 +9,7 @@ from evsched_dist.live.amperes.offers import CHANGE_COST, Claims, best_offers, b
 from evsched_dist.live.amperes.rollout import THREE_PHASE
 from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.fuses import Fuses, first_row
-from evsched_dist.model.site import ANY_DIFFERENCE
+from evsched_dist.model.grid import ANY_DIFFERENCE
 from evsched_dist.model.units import LINES, Loads
 
 
@@ -29,10 +29,10 @@ def fused_offers(
         if (wanted[:THREE_PHASE] + wanted[THREE_PHASE] > limits).any():
             claims.top[behind[circuit]] = best_offers(_keen(own), limits, (0, 0, 0), ANY_DIFFERENCE)
     lines = tuple(room[: len(LINES)])
-    offers = best_offers(claims, lines, others, site.difference)
+    offers = best_offers(claims, lines, others, site.grid.difference)
     if fuses.total_row is not None and offers @ claims.phases > room[fuses.total_row]:
         tops = best_within_total(_keen(claims)._replace(top=offers), room[fuses.total_row])
-        offers = best_offers(claims._replace(top=tops), lines, others, site.difference)
+        offers = best_offers(claims._replace(top=tops), lines, others, site.grid.difference)
     return offers
 
 

@@ -107,7 +107,9 @@ class Scenarios:
         return 1 + next(iter(self.fuses.circuits_of(bay) if is_known else ()), -1)
 
     def _as_car(self, visit: Observation) -> tuple[float, ...]:
-        need = visit.kwh / kwh_a_minute(1, 3 if visit.line == THREE_PHASE else 1, self.site.voltage)
+        need = visit.kwh / kwh_a_minute(
+            1, 3 if visit.line == THREE_PHASE else 1, self.site.grid.voltage
+        )
         most = visit.car_a if visit.car_a > 0 else self.habits.currents(visit.driver)[0]
         return (
             visit.arrival,
@@ -124,7 +126,7 @@ class Scenarios:
         told = (car.arrival, car.due, car.asked_kwh, len(car.lines))
         if car.id not in self.cars or self.cars[car.id][0] != told:
             outcomes = self.habits.outcomes(car)
-            outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.site.voltage)
+            outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.site.grid.voltage)
             name = zlib.crc32(str(car.id).encode(errors="replace"))
             shares = (
                 np.random.default_rng([self.seed, name]).permutation(SCENARIOS) + 0.5
@@ -135,7 +137,7 @@ class Scenarios:
     def batch(self, now: float, cars: Sequence[Car], currents: Sequence[float]) -> ScenarioBatch:
         """`currents` is what each car is likely to take."""
         outcomes, shares = zip(*map(self._known, cars), strict=True)
-        volts = self.site.voltage
+        volts = self.site.grid.voltage
         parked = [
             (
                 c.arrival,
@@ -189,10 +191,12 @@ class Scenarios:
         self, now: float, batch: ScenarioBatch, conditions: Conditions
     ) -> tuple[TimeSteps, Rollout]:
         site, edges = self.site, now + STEPS
-        times = (edges[:-1] + edges[1:]) / 2 if site.limits or conditions.caps else [now]
+        times = (edges[:-1] + edges[1:]) / 2 if site.grid.limits or conditions.caps else [now]
         available = np.resize(
             [available_at(site, conditions, time) for time in times], (len(edges) - 1, 3)
         )
         room = np.array(room_at(self.fuses, conditions, now), float)
-        grid = TimeSteps(edges, available.astype(float), float(site.difference), self.layers, room)
+        grid = TimeSteps(
+            edges, available.astype(float), float(site.grid.difference), self.layers, room
+        )
         return grid, new_rollout(len(batch.cars), len(available), len(room))

@@ -45,7 +45,7 @@ class LoadManager:
             offers = self._fill(queue, list(room), list(tops))
             ours = [sum(offers.get(c.id, 0) for c in queue if c.lines == (n,)) for n in LINES]
             floor = min(own + other for own, other in zip(ours, others, strict=True))
-            allowed = [max(0, floor + self.site.difference - other) for other in others]
+            allowed = [max(0, floor + self.site.grid.difference - other) for other in others]
             if all(own <= most for own, most in zip(ours, allowed, strict=True)):
                 return offers
             tops = [min(pair) for pair in zip(tops, allowed, strict=True)]

@@ -33,7 +33,8 @@ def choose(
 ) -> list[str]:
     """Try each number of three-phase cars, and each load of the lightest line."""
     wide, *queues = (
-        _Queue(line, parked, worths, site.pause != "freely") for line in (ALL_LINES, 1, 2, 3)
+        _Queue(line, parked, worths, site.control.pause != "freely")
+        for line in (ALL_LINES, 1, 2, 3)
     )
     fewest = min(wide.claims, *available)
     most = min(
@@ -59,13 +60,15 @@ def _fill(
     top = np.minimum(size, available)
     kept = np.minimum(claims, top)
     floors = np.arange((kept + drawing).min(), (top + drawing).min() + 1)[:, None, None]
-    most = np.clip(floors + site.difference - drawing, kept * (site.pause == "never"), top)
+    most = np.clip(
+        floors + site.grid.difference - drawing, kept * (site.control.pause == "never"), top
+    )
     least = np.maximum(floors - drawing, np.minimum(kept, most))
     # Each line in turn is held at the floor, so that no line pauses more than it must.
     counts = np.where(np.eye(3, dtype=bool), least, np.clip(keen, least, most))
     is_true = ((counts + drawing).min(axis=2) == floors[:, 0]).ravel()
     counts = counts.reshape(-1, 3)[is_true]
     gains = sum(queue.gains[counts[:, line]] for line, queue in enumerate(queues))
-    excess = np.ptp(counts + drawing, axis=1) - site.difference
+    excess = np.ptp(counts + drawing, axis=1) - site.grid.difference
     best = int(np.argmax(gains := gains - imbalance_cost * np.maximum(0, excess)))
     return gains[best], counts[best]

@@ -8,8 +8,7 @@ import numpy as np
 from evsched_dist.compiled import Floats
 from evsched_dist.live.inputs import Parked
 from evsched_dist.model.fuzzy import TFN, triangular
-from evsched_dist.model.instance import SLACK
-from evsched_dist.model.units import DAY
+from evsched_dist.model.units import DAY, SLACK
 from evsched_dist.model.visits import TimedVisit
 
 QUANTILES = (np.arange(64) + 0.5) / 64

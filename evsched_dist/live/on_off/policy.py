@@ -64,7 +64,7 @@ class LookAheadPolicy:
         charging = {vehicle.id for vehicle in parked if vehicle.charging}
         waiting = {vehicle.id for vehicle in parked} - charging
         fullest = choose(site, available, conditions.drawing, parked, np.ones(len(parked)))
-        has_choice = set(fullest) != charging or (site.pause == "freely" and bool(waiting))
+        has_choice = set(fullest) != charging or (site.control.pause == "freely" and bool(waiting))
         told = {v.id: (round(v.due - v.arrival, 1), *v.charge) for v in parked}
         is_revised = any(self.told.get(name, wish) != wish for name, wish in told.items())
         self.told = told
@@ -95,11 +95,11 @@ class LookAheadPolicy:
     ) -> Valuation:
         site, here = self.site, self._here(now, parked)
         coming = self.forecast.coming(now, self.lines.values())
-        span = span_of(here, coming, self.forecast.scenarios, site.usual, site.difference)
+        span = span_of(here, coming, self.forecast.scenarios, site.grid.usual, site.grid.difference)
         middles = self.look_ahead.move_to(now, span)
-        times = middles if site.limits or conditions.caps else [now]
+        times = middles if site.grid.limits or conditions.caps else [now]
         available = np.array([available_at(site, conditions, time) for time in times], float).T
-        limits = available, site.difference, conditions.drawing
+        limits = available, site.grid.difference, conditions.drawing
         return self.look_ahead.value(here, coming, limits, must_hurry)
 
     def _here(self, now: float, parked: Sequence[Parked]) -> ParkedCars:
@@ -127,7 +127,7 @@ class LookAheadPolicy:
         self, now: float, parked: Sequence[Parked], conditions: Conditions, valuation: Valuation
     ) -> Floats:
         worths = valuation.worths + SURE_WORTH * min(self.drivers.usual_miss, valuation.mean_charge)
-        pause_cost = PAUSE_COST[self.site.pause] * valuation.mean_charge
+        pause_cost = PAUSE_COST[self.site.control.pause] * valuation.mean_charge
         may_idle = valuation.may_idle & bool(self.forecast.days)  # with no history, it does not pay
         for index, vehicle in enumerate(parked):
             if vehicle.charging:  # each pause makes the vehicle's next one dearer

@@ -33,7 +33,10 @@ def expected_times(
     time = now
     while queue and time < now + 2 * WEEK:
         free, served = list(available_at(site, conditions, time)), []
-        changes = [site.next_change(time), *(c.until for c in conditions.caps if c.until > time)]
+        changes = [
+            site.grid.next_change(time),
+            *(c.until for c in conditions.caps if c.until > time),
+        ]
         for vehicle in queue:
             lines = (vehicle.line,) if vehicle.line else LINES
             if not all(free[line - 1] for line in lines):

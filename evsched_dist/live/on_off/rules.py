@@ -35,10 +35,12 @@ def by_rule(
     worths[sorted(range(len(parked)), key=keys.__getitem__)] = np.arange(len(parked), 0, -1)
     worths *= [1 if vehicle.line else 3 for vehicle in parked]
     ids = choose(site, available_at(site, conditions, now), conditions.drawing, parked, worths)
-    return ids, ask_again(site, conditions, now, REVIEW if site.pause == "freely" else np.inf)
+    return ids, ask_again(
+        site, conditions, now, REVIEW if site.control.pause == "freely" else np.inf
+    )
 
 
 def ask_again(site: SiteModel, conditions: Conditions, now: float, within: float) -> float | None:
     ends = [cap.until for cap in conditions.caps if cap.until > now]
-    time = min(now + within, site.next_change(now), *ends)
+    time = min(now + within, site.grid.next_change(now), *ends)
     return time if time < np.inf else None

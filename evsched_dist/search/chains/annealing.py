@@ -21,6 +21,7 @@ from evsched_dist.search.chains.loads import (
     ZonePrices,
     apply_changes,
     collect_changes,
+    collect_reserves,
     mark_broken,
     new_changes,
     penalty_of,
@@ -117,8 +118,11 @@ def price_move(
         extra, paid = price_changes(_balance(problem, space), zones, in_balance)
     if site is None:
         return extra, paid, (in_balance, in_supply)
-    if site.has_supply:
+    if site.has_reserves:
+        in_supply = collect_reserves(_supply(site, space), problem, nodes, space.draft)
+    elif site.has_supply:
         in_supply = collect_changes(_supply(site, space), problem.length, nodes, space.draft)
+    if site.has_supply:
         more, dearer = price_changes(_supply(site, space), zones, in_supply)
         extra, paid = extra + more, paid + dearer
     return extra, paid, (in_balance, in_supply)

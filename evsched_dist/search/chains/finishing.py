@@ -4,13 +4,16 @@ First the whole plan is packed to the front, if that costs no more. Then each ve
 the cheapest free place, and the earliest of equally cheap ones. No other vehicle is delayed for it.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
+from evsched_dist.model.instance import Instance
 from evsched_dist.search.chains.annealing import ChainSpace, make_move, new_chain_space, price_move
+from evsched_dist.search.chains.lanes import on_chargers
 from evsched_dist.search.chains.loads import ZONES
 from evsched_dist.search.chains.moves import Sequel, Splice, draft_splice, no_sequel
 from evsched_dist.search.chains.nodes import (
@@ -27,8 +30,16 @@ from evsched_dist.search.chains.nodes import (
     save_chains,
 )
 from evsched_dist.search.core.cost import placed_cost
-from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Problem, to_genome
-from evsched_dist.search.core.site_rules import KEPT_START, TIME
+from evsched_dist.search.core.problem import (
+    HOLD,
+    ORDER,
+    START,
+    SUBLINE,
+    Problem,
+    to_genome,
+    to_problem,
+)
+from evsched_dist.search.core.site_rules import KEPT_START, TIME, suits_lanes
 from evsched_dist.search.core.starts import at_least, corners_of, expected, sublines_on
 from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.serial.decoder import decode, new_occupancy
@@ -143,11 +154,12 @@ def _times_to_try(problem: Problem, genome: Ints) -> Ints:
     times = [genome[START], ends] if problem.has_balance else []
     if site := problem.site:
         times += [
-            site.supply[0],
+            site.headroom[0],
             site.tariff[:-1, TIME].astype(np.int64),
             site.facts[:, KEPT_START],
         ]
         times += [ends] * site.has_supply
+        times += [genome[START] + problem.charge[:, 2] - problem.changeover] * site.has_reserves
     found = np.unique(np.concatenate([*times, [0]]))
     return np.append(found[found <= max(ends.max(), problem.due.max())], NEVER)
 
@@ -169,8 +181,15 @@ def _packed(problem: Problem, space: ChainSpace, genome: Ints) -> Ints:
     return min(plans, key=lambda plan: (plan[0], int(plan[1][START].sum())))[1]
 
 
+def early_timetables(instance: Instance, timetable: Ints) -> Iterator[Ints]:
+    """Of a feasible timetable. They cost no more, unless these chains cannot express it."""
+    yield finished_early(problem := to_problem(instance), timetable)
+    if suits_lanes(instance):
+        by_lanes = finished_early(to_problem(instance, by_lanes=True), timetable)
+        yield on_chargers(problem, by_lanes)[0]
+
+
 def finished_early(problem: Problem, timetable: Ints) -> Ints:
-    """The timetable must be feasible."""
     problem = problem._replace(has_holds=True)
     space, genome = new_chain_space(problem), to_genome(tuple(map(tuple, timetable.tolist())))
     genome = _packed(problem, space, genome)

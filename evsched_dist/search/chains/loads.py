@@ -7,10 +7,11 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline
 from evsched_dist.search.chains.moves import Draft
-from evsched_dist.search.chains.nodes import BEGIN, LINE, VEHICLE
+from evsched_dist.search.chains.nodes import BEFORE, BEGIN, LINE, VEHICLE, reserve_of_node
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.profile import LoadProfile, add_load, excess, one_vehicle, step_at
-from evsched_dist.search.core.supply import PARTS, overload, use_of
+from evsched_dist.search.core.starts import corners_of
+from evsched_dist.search.core.supply import PARTS, overload, reserve_of, use_of
 
 ZONES = 128  # stretches of the day that have a price of their own
 
@@ -33,7 +34,7 @@ class Gauge(NamedTuple):
 
 def new_changes(problem: Problem) -> Ints:
     """Room for the times and amounts of two gauges."""
-    return np.zeros((4, 4 * len(problem.line) + 4), np.int64)
+    return np.zeros((4, 10 * len(problem.line) + 10), np.int64)
 
 
 @inline
@@ -93,6 +94,29 @@ def collect_changes(gauge: Gauge, lengths: Ints, nodes: Ints, draft: Draft) -> i
                 (new + length, -now),
             ):
                 count = _add_change(gauge, count, time, amount)
+    return count
+
+
+@helper
+def collect_reserves(gauge: Gauge, problem: Any, nodes: Ints, draft: Draft) -> int:
+    """As `collect_changes`, for a supply from which vehicles reserve their power."""
+    rows, count = draft.rows, 0
+    for row in range(draft.size[0]):
+        vehicle, node = rows[row, VEHICLE], rows[row, BEFORE]
+        is_drafted = row > 0 and rows[row - 1, VEHICLE] == node
+        before = (rows[row - 1, 2] if is_drafted else nodes[node, 2], problem.site.handover[node])
+        old = reserve_of_node(problem, nodes, vehicle)
+        new = reserve_of(problem, vehicle, rows[row, LINE], corners_of(rows, row), before)
+        if old != new:
+            for sign, reserve in ((1, old), (-1, new)):
+                top_up = reserve.top_up if reserve.first < reserve.alone else 0
+                if top_up:
+                    count = _add_change(gauge, count, reserve.first, sign * top_up)
+                count = _add_change(gauge, count, reserve.alone, sign * (reserve.use - top_up))
+                count = _add_change(gauge, count, reserve.last, -sign * reserve.use)
+                if reserve.charger:
+                    count = _add_change(gauge, count, reserve.latest_start, sign * reserve.charger)
+                    count = _add_change(gauge, count, reserve.freed, -sign * reserve.charger)
     return count
 
 

@@ -25,7 +25,14 @@ from evsched_dist.search.chains.nodes import (
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.profile import LoadProfile, step_at
 from evsched_dist.search.core.site_rules import LINE_BITS
-from evsched_dist.search.core.starts import at_price_change, corners_of, sublines_on
+from evsched_dist.search.core.starts import (
+    at_least,
+    at_price_change,
+    corners_of,
+    expected,
+    sublines_on,
+)
+from evsched_dist.search.core.supply import keeps_reserves
 
 KEEP = -1  # as a hold: the one the vehicle has
 REST = 1 << 30  # as a length: to the end of the chain
@@ -174,6 +181,24 @@ def _load_steps(site: Any, chains: Any, rng: Ints, has_balance: bool) -> LoadPro
 
 
 @inline
+def _reserve_shifted(
+    problem: Problem, site: Any, chains: Any, rng: Ints, vehicle: int, sign: int
+) -> int:
+    """A hold with which the earliest start or the latest end meets a change in the headroom."""
+    if site is None:
+        return 0
+    nodes, supply = chains.nodes, chains.supply
+    offset, time = 0, nodes[vehicle, 0] - problem.charge[vehicle, 0]
+    if pick(rng, 2):
+        offset = problem.charge[vehicle, 2] - problem.changeover
+        time = nodes[vehicle, 2] - problem.changeover
+    step = step_at(supply, time) + sign * any_scale(rng, 32)
+    not_before = supply.times[min(max(step, 0), supply.size[0] - 1)] - offset
+    free = corners_of(nodes, nodes[vehicle, BEFORE])
+    return expected(at_least(free, max(not_before, problem.arrival[vehicle])))
+
+
+@inline
 def _shifted(problem: Problem, chains: Chains, rng: Ints, vehicle: int) -> int:
     """No hold, a nudge, or a start or end that meets a nearby change in the load or the price."""
     begin, kind = chains.nodes[vehicle, BEGIN], pick(rng, 8)
@@ -189,6 +214,8 @@ def _shifted(problem: Problem, chains: Chains, rng: Ints, vehicle: int) -> int:
         edge = at_price_change(problem.site, rng, begin, problem.length[vehicle])
         if edge >= 0:
             return edge
+    if keeps_reserves(problem.site) and (not problem.has_balance or pick(rng, 2)):
+        return _reserve_shifted(problem, problem.site, chains, rng, vehicle, sign)
     offset = problem.length[vehicle] * pick(rng, 2)
     step = step_at(profile, begin + offset) + sign * any_scale(rng, 32)
     return max(0, profile.times[min(max(step, 0), profile.size[0] - 1)] - offset)

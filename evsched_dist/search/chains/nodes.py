@@ -32,7 +32,15 @@ from evsched_dist.search.core.starts import (
     store,
     to_place,
 )
-from evsched_dist.search.core.supply import new_supply, open_supply, overload, use_of
+from evsched_dist.search.core.supply import (
+    Reserve,
+    add_reserve,
+    new_supply,
+    open_supply,
+    overload,
+    reserve_of,
+    use_of,
+)
 
 NONE = -1
 # The columns of a node. The first three are the corners of its end.
@@ -86,6 +94,13 @@ def time_vehicle(
 
 
 @inline
+def reserve_of_node(problem: Any, nodes: Ints, vehicle: int) -> Reserve:
+    node = nodes[vehicle, BEFORE]
+    before = (nodes[node, 2], problem.site.handover[node])
+    return reserve_of(problem, vehicle, nodes[vehicle, LINE], corners_of(nodes, vehicle), before)
+
+
+@inline
 def _load_supply(problem: Problem, site: Any, chains: Any, order: Ints) -> int:
     """Take the vehicles from the headroom. Returns the overload."""
     if site is None:
@@ -93,8 +108,11 @@ def _load_supply(problem: Problem, site: Any, chains: Any, order: Ints) -> int:
     supply, nodes, total = chains.supply, chains.nodes, 0
     open_supply(supply, site)
     for vehicle in order[: len(order) * site.has_supply]:
-        begin, use = nodes[vehicle, BEGIN], use_of(site, vehicle, nodes[vehicle, LINE])
-        add_load(supply, begin, begin + problem.length[vehicle], -use)
+        if site.has_reserves:
+            add_reserve(supply, reserve_of_node(problem, nodes, vehicle))
+        else:
+            begin, use = nodes[vehicle, BEGIN], use_of(site, vehicle, nodes[vehicle, LINE])
+            add_load(supply, begin, begin + problem.length[vehicle], -use)
     for step in range(supply.size[0] - 1):
         span = supply.times[step + 1] - supply.times[step]
         total += span * overload(supply.loads[step], site.mean_units)

@@ -8,6 +8,7 @@ from evsched_dist.compiled import Floats
 from evsched_dist.compiled.jit import inline, kernel
 from evsched_dist.model.units import SAME_START
 from evsched_dist.search.core.site_rules import (
+    ANY_PLACE,
     KEPT_PLACE,
     KEPT_START,
     LINE_BITS,
@@ -66,7 +67,7 @@ def _at_site(problem: Any, site: Any, vehicle: int, late: int, begin: int, where
         return late
     line, subline = where
     ruinous = RUINOUS / len(problem.line)
-    if not site.facts[vehicle, LINE_BITS] >> line & 1:
+    if not site.facts[vehicle, LINE_BITS] >> line & 1 or begin > site.latest_start:
         return int(ruinous)
     cost = site.factors[vehicle, WEIGHT] * late
     if site.has_tariff:
@@ -74,7 +75,8 @@ def _at_site(problem: Any, site: Any, vehicle: int, late: int, begin: int, where
         cost += site.factors[vehicle, POWER] * energy
     if site.move_cost and site.facts[vehicle, KEPT_PLACE] != NOT_KEPT:
         has_moved = abs(begin - site.facts[vehicle, KEPT_START]) > SAME_START * TICKS + 1
-        has_moved |= line * problem.sublines + subline != site.facts[vehicle, KEPT_PLACE]
+        kept = site.facts[vehicle, KEPT_PLACE]
+        has_moved |= kept != ANY_PLACE and kept != line * problem.sublines + subline
         cost += site.move_cost * has_moved
     return int(min(cost + 0.5, ruinous))
 

@@ -12,7 +12,6 @@ from evsched_dist.search.core.site_rules import (
     RATE,
     WEIGHT,
     SiteRules,
-    is_the_papers,
     room_while_needed,
     site_rules_of,
 )
@@ -84,16 +83,21 @@ class Problem(NamedTuple):
         return math.sqrt(max(1, len(self.line) / 180))
 
 
-def to_problem(instance: Instance) -> Problem:
+def to_problem(instance: Instance, by_lanes: bool = False) -> Problem:
+    """`chains/lanes.py` explains lanes."""
     vehicles, sublines = instance.waiting, Sublines(instance)
     given = np.zeros((3, sublines.most, 3), np.int64)
     for vehicle, place in sublines.given.items():
         given[place] = given_end(vehicle)
     ticks = in_ticks([(instance.earliest_start(v), v.due, *v.charge) for v in vehicles])
-    ticks, changeover = ticks.reshape(-1, 5), int(in_ticks(instance.rules.changeover_minutes))
+    ticks, changeover = (
+        ticks.reshape(-1, 5),
+        int(in_ticks(instance.rules.chargers.changeover_minutes)),
+    )
+    changeover, lane_changeover = (0, changeover) if by_lanes else (changeover, 0)
     line, length = sublines.homes, ticks[:, 2:] @ QUARTERS // 4
-    site = None if is_the_papers(instance, sublines) else site_rules_of(instance, sublines, given)
-    difference = instance.rules.stated_difference or sublines.most
+    site = None if instance.is_plain else site_rules_of(instance, sublines, given, lane_changeover)
+    difference = instance.rules.grid.stated_difference or sublines.most
     has_balance = difference < sublines.most
     is_crisp = not (changeover or sublines.given or np.ptp(ticks[:, 2:], axis=1).any())
     last_arrival, work = int(ticks[:, 0].max(initial=0)), int(length.sum())

@@ -11,9 +11,10 @@ import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.model.fuzzy import TFN, crisp
-from evsched_dist.model.instance import Instance, Vehicle
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.units import LINES
+from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.search.core.ticks import QUARTERS, TICKS, in_ticks
 
 Start = tuple[tuple[int, ...], ...]  # a timetable that can be compared and stored

@@ -26,7 +26,7 @@ BLOCK = 16  # positions that are summed at once; a segment's last block is maske
 Small = NDArray[np.int32]
 
 
-class Lanes(NamedTuple):
+class Sequences(NamedTuple):
     """The sublines. Position 0 of each stands for its opening, and its charges follow."""
 
     tables: Small  # (4, sublines, positions)
@@ -50,18 +50,21 @@ class Segment(NamedTuple):
     stop: int
 
 
-def new_lanes(machines: Machines) -> Lanes:
+def new_sequences(machines: Machines) -> Sequences:
     count, sublines = len(machines.length), len(machines.openings)
     tables = np.zeros((4, sublines, count + 1 + BLOCK), np.int32)
     sizes, closing = np.zeros((2, sublines), np.int64)
     places, spare = np.zeros((count, 2), np.int64), np.zeros((2, count), np.int64)
-    return Lanes(tables, sizes, closing, places, spare)
+    return Sequences(tables, sizes, closing, places, spare)
 
 
 @inline
-def _shift_cost(lanes: Lanes, segment: Segment, shift: int) -> int:
+def _shift_cost(sequences: Sequences, segment: Segment, shift: int) -> int:
     """What starting a segment `shift` later adds to the cost."""
-    late, weight = lanes.tables[LATE, segment.subline], lanes.tables[WEIGHT, segment.subline]
+    late, weight = (
+        sequences.tables[LATE, segment.subline],
+        sequences.tables[WEIGHT, segment.subline],
+    )
     total, by, zero = np.int32(0), np.int32(shift), np.int32(0)
     for block in range(segment.first, segment.stop if shift else 0, BLOCK):
         left = np.int32(segment.stop - block)
@@ -74,79 +77,83 @@ def _shift_cost(lanes: Lanes, segment: Segment, shift: int) -> int:
 
 
 @inline
-def _one_shift_cost(lanes: Lanes, segment: Segment, shift: int) -> int:
+def _one_shift_cost(sequences: Sequences, segment: Segment, shift: int) -> int:
     """The same, for a segment of very few."""
     total = 0
     for position in range(segment.first, segment.stop):
-        late = lanes.tables[LATE, segment.subline, natural(position)]
-        weight = lanes.tables[WEIGHT, segment.subline, natural(position)]
+        late = sequences.tables[LATE, segment.subline, natural(position)]
+        weight = sequences.tables[WEIGHT, segment.subline, natural(position)]
         total += weight * (max(late + shift, 0) - max(late, 0))
     return total
 
 
 @inline
-def _begin(lanes: Lanes, subline: int, position: int) -> int:
-    return lanes.tables[END, natural(subline), natural(position - 1)]
+def _begin(sequences: Sequences, subline: int, position: int) -> int:
+    return sequences.tables[END, natural(subline), natural(position - 1)]
 
 
 @inline
-def _rest(lanes: Lanes, subline: int, position: int) -> Segment:
-    return Segment(subline, position, lanes.sizes[subline] + 1)
+def _rest(sequences: Sequences, subline: int, position: int) -> Segment:
+    return Segment(subline, position, sequences.sizes[subline] + 1)
 
 
 @inline
-def _overrun(machines: Machines, lanes: Lanes, subline: int) -> int:
-    end = lanes.tables[END, subline, lanes.sizes[subline]]
-    return end - machines.closings[lanes.closing[subline]]
+def _overrun(machines: Machines, sequences: Sequences, subline: int) -> int:
+    end = sequences.tables[END, subline, sequences.sizes[subline]]
+    return end - machines.closings[sequences.closing[subline]]
 
 
 @inline
-def _closing_cost(machines: Machines, lanes: Lanes, walk: Walk, subline: int, shift: int) -> float:
+def _closing_cost(
+    machines: Machines, sequences: Sequences, walk: Walk, subline: int, shift: int
+) -> float:
     """What ending `shift` later adds to the penalty, less the reward."""
-    before, closing = _overrun(machines, lanes, subline), lanes.closing[subline]
+    before, closing = _overrun(machines, sequences, subline), sequences.closing[subline]
     over = max(before + shift, 0) - max(before, 0)
     return walk.prices[PENALTY, closing] * over + walk.prices[REWARD, closing] * (shift - over)
 
 
 @inline
-def _collect(lanes: Lanes, row: int, count: int, segment: Segment) -> int:
+def _collect(sequences: Sequences, row: int, count: int, segment: Segment) -> int:
     for position in range(segment.first, segment.stop):
-        lanes.spare[row, natural(count)] = lanes.tables[VEHICLE, segment.subline, natural(position)]
+        sequences.spare[row, natural(count)] = sequences.tables[
+            VEHICLE, segment.subline, natural(position)
+        ]
         count += 1
     return count
 
 
 @helper
-def _rewrite(machines: Machines, lanes: Lanes, segment: Segment, row: int) -> None:
+def _rewrite(machines: Machines, sequences: Sequences, segment: Segment, row: int) -> None:
     """Fill a segment's positions with the vehicles in a row of the spare room."""
-    tables, subline = lanes.tables, natural(segment.subline)
+    tables, subline = sequences.tables, natural(segment.subline)
     end = as_int64(tables[END, subline, segment.first - 1])
     for position in range(segment.first, segment.stop):
         at, vehicle = (
             natural(position),
-            natural(lanes.spare[row, natural(position - segment.first)]),
+            natural(sequences.spare[row, natural(position - segment.first)]),
         )
         end += machines.length[vehicle]
         tables[VEHICLE, subline, at], tables[END, subline, at] = vehicle, end
         tables[LATE, subline, at] = end - machines.due[vehicle]
         tables[WEIGHT, subline, at] = machines.weight[vehicle]
-        lanes.places[vehicle, 0], lanes.places[vehicle, 1] = subline, position
+        sequences.places[vehicle, 0], sequences.places[vehicle, 1] = subline, position
 
 
 @inline
 def _exchange(
-    machines: Machines, lanes: Lanes, one: Segment, other: Segment, is_level: bool
+    machines: Machines, sequences: Sequences, one: Segment, other: Segment, is_level: bool
 ) -> None:
     """If it `is_level`, both are equally long in number and in time, and nothing else moves."""
-    counts = (_collect(lanes, 0, 0, other), _collect(lanes, 1, 0, one))
+    counts = (_collect(sequences, 0, 0, other), _collect(sequences, 1, 0, one))
     for row, segment in ((0, one), (1, other)):
         count = counts[row]
         if not is_level:
-            count = _collect(lanes, row, count, _rest(lanes, segment.subline, segment.stop))
-            lanes.sizes[segment.subline] = segment.first + count - 1
+            count = _collect(sequences, row, count, _rest(sequences, segment.subline, segment.stop))
+            sequences.sizes[segment.subline] = segment.first + count - 1
         _rewrite(
             machines,
-            lanes,
+            sequences,
             Segment(segment.subline, segment.first, segment.first + count),
             as_int64(row),
         )
@@ -154,69 +161,84 @@ def _exchange(
 
 @inline
 def _try_exchange(
-    machines: Machines, lanes: Lanes, walk: Walk, one: Segment, other: Segment, allowed: float
+    machines: Machines,
+    sequences: Sequences,
+    walk: Walk,
+    one: Segment,
+    other: Segment,
+    allowed: float,
 ) -> int:
     """Trade two short segments of two sublines. Returns the change in cost, or 0 if refused."""
     (a, _, a_stop), (b, _, b_stop) = one, other
-    apart = _begin(lanes, b, other.first) - _begin(lanes, a, one.first)
-    growth = _begin(lanes, b, b_stop) - _begin(lanes, a, a_stop) - apart  # of the first subline
-    change = _one_shift_cost(lanes, one, apart) + _one_shift_cost(lanes, other, -apart)
-    allowed -= _closing_cost(machines, lanes, walk, a, growth)
-    allowed -= _closing_cost(machines, lanes, walk, b, -growth)
-    longer, shorter = (_rest(lanes, a, a_stop), _rest(lanes, b, b_stop))
+    apart = _begin(sequences, b, other.first) - _begin(sequences, a, one.first)
+    growth = (
+        _begin(sequences, b, b_stop) - _begin(sequences, a, a_stop) - apart
+    )  # of the first subline
+    change = _one_shift_cost(sequences, one, apart) + _one_shift_cost(sequences, other, -apart)
+    allowed -= _closing_cost(machines, sequences, walk, a, growth)
+    allowed -= _closing_cost(machines, sequences, walk, b, -growth)
+    longer, shorter = (_rest(sequences, a, a_stop), _rest(sequences, b, b_stop))
     if growth < 0:
         longer, shorter = shorter, longer
-    change += _shift_cost(lanes, shorter, -abs(growth))
+    change += _shift_cost(sequences, shorter, -abs(growth))
     if change > allowed:
         return 0
-    change += _shift_cost(lanes, longer, abs(growth))
+    change += _shift_cost(sequences, longer, abs(growth))
     if change > allowed:
         return 0
     is_level = not growth and a_stop - one.first == b_stop - other.first
-    _exchange(machines, lanes, one, other, is_level)
+    _exchange(machines, sequences, one, other, is_level)
     return change
 
 
 @inline
 def _try_tails(
-    machines: Machines, lanes: Lanes, walk: Walk, one: Segment, other: Segment, allowed: float
+    machines: Machines,
+    sequences: Sequences,
+    walk: Walk,
+    one: Segment,
+    other: Segment,
+    allowed: float,
 ) -> int:
     """Trade the rest of two sublines, with their closings."""
     a, b = one.subline, other.subline
-    apart = _begin(lanes, b, other.first) - _begin(lanes, a, one.first)
-    allowed -= _closing_cost(machines, lanes, walk, a, apart)
-    allowed -= _closing_cost(machines, lanes, walk, b, -apart)
-    change = _shift_cost(lanes, one, apart) + _shift_cost(lanes, other, -apart)
+    apart = _begin(sequences, b, other.first) - _begin(sequences, a, one.first)
+    allowed -= _closing_cost(machines, sequences, walk, a, apart)
+    allowed -= _closing_cost(machines, sequences, walk, b, -apart)
+    change = _shift_cost(sequences, one, apart) + _shift_cost(sequences, other, -apart)
     if change > allowed:
         return 0
-    _exchange(machines, lanes, one, other, False)
-    lanes.closing[a], lanes.closing[b] = lanes.closing[b], lanes.closing[a]
+    _exchange(machines, sequences, one, other, False)
+    sequences.closing[a], sequences.closing[b] = sequences.closing[b], sequences.closing[a]
     return change
 
 
 @inline
 def _try_reorder(
-    machines: Machines, lanes: Lanes, front: Segment, back: Segment, allowed: float
+    machines: Machines, sequences: Sequences, front: Segment, back: Segment, allowed: float
 ) -> int:
     """Trade two segments of one subline, either of which may be empty. What lies between shifts."""
     subline = front.subline
     between = Segment(subline, front.stop, back.first)
-    first, last = _begin(lanes, subline, front.first), _begin(lanes, subline, back.stop)
-    front_end, back_begin = _begin(lanes, subline, front.stop), _begin(lanes, subline, back.first)
-    change = _one_shift_cost(lanes, front, last - front_end)
-    change += _one_shift_cost(lanes, back, first - back_begin)
-    change += _shift_cost(lanes, between, last - back_begin - front_end + first)
+    first, last = _begin(sequences, subline, front.first), _begin(sequences, subline, back.stop)
+    front_end, back_begin = (
+        _begin(sequences, subline, front.stop),
+        _begin(sequences, subline, back.first),
+    )
+    change = _one_shift_cost(sequences, front, last - front_end)
+    change += _one_shift_cost(sequences, back, first - back_begin)
+    change += _shift_cost(sequences, between, last - back_begin - front_end + first)
     if change > allowed:
         return 0
-    _collect(lanes, 0, _collect(lanes, 0, _collect(lanes, 0, 0, back), between), front)
-    _rewrite(machines, lanes, Segment(subline, front.first, back.stop), as_int64(0))
+    _collect(sequences, 0, _collect(sequences, 0, _collect(sequences, 0, 0, back), between), front)
+    _rewrite(machines, sequences, Segment(subline, front.first, back.stop), as_int64(0))
     return change
 
 
 @inline
-def _position_at(lanes: Lanes, subline: int, time: int) -> int:
+def _position_at(sequences: Sequences, subline: int, time: int) -> int:
     """Of the first charge that begins at `time` or later; or the position after the last."""
-    ends, first, count = lanes.tables[END, subline], 0, lanes.sizes[subline] + 1
+    ends, first, count = sequences.tables[END, subline], 0, sequences.sizes[subline] + 1
     while count > 1:
         half = count >> 1
         first += half * (ends[natural(first + half - 1)] < time)
@@ -225,16 +247,20 @@ def _position_at(lanes: Lanes, subline: int, time: int) -> int:
 
 
 @inline
-def _step(machines: Machines, lanes: Lanes, rng: Ints, walk: Walk, mean_length: int) -> int:
+def _step(machines: Machines, sequences: Sequences, rng: Ints, walk: Walk, mean_length: int) -> int:
     """Try one move. Returns the change in cost."""
     count = len(machines.length)
     vehicle, partner, kind = pick(rng, count), pick(rng, count), pick(rng, 16)
-    a, i, b = lanes.places[vehicle, 0], lanes.places[vehicle, 1], lanes.places[partner, 0]
-    allowed, time = walk.temperature * exponential(rng), _begin(lanes, a, i)
+    a, i, b = (
+        sequences.places[vehicle, 0],
+        sequences.places[vehicle, 1],
+        sequences.places[partner, 0],
+    )
+    allowed, time = walk.temperature * exponential(rng), _begin(sequences, a, i)
     if kind < 3:
         b = a
     elif kind == 3:
-        b = pick(rng, len(lanes.sizes))  # which may be empty
+        b = pick(rng, len(sequences.sizes))  # which may be empty
     reach = pick(rng, 8)
     if kind >= 14 or reach < 3:
         time -= pick(rng, mean_length) if kind < 14 else mean_length // 2
@@ -243,8 +269,12 @@ def _step(machines: Machines, lanes: Lanes, rng: Ints, walk: Walk, mean_length: 
     elif reach < 7:
         time += (2 * pick(rng, 2) - 1) * any_scale(rng, 16 * mean_length)
     else:
-        time = _begin(lanes, lanes.places[partner, 0], lanes.places[partner, 1])
-    j, a_stop, b_stop = _position_at(lanes, b, time), lanes.sizes[a] + 1, lanes.sizes[b] + 1
+        time = _begin(sequences, sequences.places[partner, 0], sequences.places[partner, 1])
+    j, a_stop, b_stop = (
+        _position_at(sequences, b, time),
+        sequences.sizes[a] + 1,
+        sequences.sizes[b] + 1,
+    )
     shape = pick(rng, 8)
     given, taken = 1 + (shape == 0) + (shape == 1), 1 + (shape == 1) + (shape == 2) - (shape == 3)
     if a == b:
@@ -254,18 +284,20 @@ def _step(machines: Machines, lanes: Lanes, rng: Ints, walk: Walk, mean_length: 
         one, other = Segment(a, i, i + 1), Segment(a, min(j, a_stop), min(j + taken, a_stop))
         if j < i:
             one, other = other, one
-        return _try_reorder(machines, lanes, one, other, allowed)
+        return _try_reorder(machines, sequences, one, other, allowed)
     if kind >= 14:
-        return _try_tails(machines, lanes, walk, _rest(lanes, a, i), _rest(lanes, b, j), allowed)
+        return _try_tails(
+            machines, sequences, walk, _rest(sequences, a, i), _rest(sequences, b, j), allowed
+        )
     one, other = Segment(a, i, min(i + given, a_stop)), Segment(b, j, min(j + taken, b_stop))
-    return _try_exchange(machines, lanes, walk, one, other, allowed)
+    return _try_exchange(machines, sequences, walk, one, other, allowed)
 
 
 @helper
-def _reprice(machines: Machines, lanes: Lanes, walk: Walk) -> None:
+def _reprice(machines: Machines, sequences: Sequences, walk: Walk) -> None:
     (up, down), prices = walk.factors, walk.prices
-    for subline in range(len(lanes.sizes)):
-        overrun, closing = _overrun(machines, lanes, subline), lanes.closing[subline]
+    for subline in range(len(sequences.sizes)):
+        overrun, closing = _overrun(machines, sequences, subline), sequences.closing[subline]
         penalty = prices[PENALTY, closing] * (up if overrun > 0 else down)
         prices[PENALTY, closing] = min(max(penalty, CHEAPEST), DEAREST)
         reward = (prices[REWARD, closing] + CHEAPEST) / (up if overrun < 0 else down) - CHEAPEST
@@ -273,41 +305,41 @@ def _reprice(machines: Machines, lanes: Lanes, walk: Walk) -> None:
 
 
 @inline
-def _is_feasible(machines: Machines, lanes: Lanes) -> bool:
+def _is_feasible(machines: Machines, sequences: Sequences) -> bool:
     subline = 0
-    while subline < len(lanes.sizes) and _overrun(machines, lanes, subline) <= 0:
+    while subline < len(sequences.sizes) and _overrun(machines, sequences, subline) <= 0:
         subline += 1
-    return subline == len(lanes.sizes)
+    return subline == len(sequences.sizes)
 
 
 @helper
-def _load(machines: Machines, lanes: Lanes, genome: Ints) -> int:
+def _load(machines: Machines, sequences: Sequences, genome: Ints) -> int:
     cost = 0
-    for subline in range(len(lanes.sizes)):
-        lanes.sizes[subline], lanes.tables[END, subline, 0] = 0, machines.openings[subline]
+    for subline in range(len(sequences.sizes)):
+        sequences.sizes[subline], sequences.tables[END, subline, 0] = 0, machines.openings[subline]
     for vehicle in genome[ORDER]:
-        subline, lanes.spare[0, 0] = genome[SUBLINE, vehicle], vehicle
-        position = lanes.sizes[subline] = lanes.sizes[subline] + 1
-        _rewrite(machines, lanes, Segment(subline, position, position + 1), as_int64(0))
-        cost += machines.weight[vehicle] * max(0, lanes.tables[LATE, subline, position])
+        subline, sequences.spare[0, 0] = genome[SUBLINE, vehicle], vehicle
+        position = sequences.sizes[subline] = sequences.sizes[subline] + 1
+        _rewrite(machines, sequences, Segment(subline, position, position + 1), as_int64(0))
+        cost += machines.weight[vehicle] * max(0, sequences.tables[LATE, subline, position])
     return cost
 
 
 @helper
-def _save(machines: Machines, lanes: Lanes, genome: Ints) -> None:
+def _save(machines: Machines, sequences: Sequences, genome: Ints) -> None:
     filled = 0
-    for subline in range(len(lanes.sizes)):
-        for position in range(1, lanes.sizes[subline] + 1):
-            vehicle = lanes.tables[VEHICLE, subline, position]
+    for subline in range(len(sequences.sizes)):
+        for position in range(1, sequences.sizes[subline] + 1):
+            vehicle = sequences.tables[VEHICLE, subline, position]
             genome[ORDER, filled], genome[SUBLINE, vehicle] = vehicle, subline
-            genome[START, vehicle] = machines.unit * _begin(lanes, subline, position)
+            genome[START, vehicle] = machines.unit * _begin(sequences, subline, position)
             genome[HOLD, vehicle], filled = 0, filled + 1
 
 
 @kernel
 def anneal_gapless(
     machines: Machines,
-    lanes: Lanes,
+    sequences: Sequences,
     rng: Ints,
     genome: Ints,
     best: Ints,
@@ -316,18 +348,18 @@ def anneal_gapless(
 ) -> int:
     """Walk `genome` for one generation, copying any feasible record to `best`. Returns its cost.
 
-    The caller sets `lanes.closing`.
+    The caller sets `sequences.closing`.
     """
-    cost, worth, mean_length = _load(machines, lanes, genome), 4 * machines.unit, 0
+    cost, worth, mean_length = _load(machines, sequences, genome), 4 * machines.unit, 0
     for length in machines.length:
         mean_length += length
     mean_length //= len(machines.length)
     for step in range(MOVES):
-        if cost * worth < best_cost and _is_feasible(machines, lanes):
+        if cost * worth < best_cost and _is_feasible(machines, sequences):
             best_cost = cost * worth
-            _save(machines, lanes, best)
+            _save(machines, sequences, best)
         if step % REPRICE_EVERY == 0:
-            _reprice(machines, lanes, walk)
-        cost += _step(machines, lanes, rng, walk, mean_length)
-    _save(machines, lanes, genome)
+            _reprice(machines, sequences, walk)
+        cost += _step(machines, sequences, rng, walk, mean_length)
+    _save(machines, sequences, genome)
     return best_cost

@@ -19,12 +19,15 @@ from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import BalancePrices
 from evsched_dist.search.serial.decoder import decode
-from evsched_dist.search.settings import IslandSettings
+from evsched_dist.search.settings import OWN_SUBLINES, IslandSettings
 
 TEMPERATURE_SHARE = 0.4  # with balance prices, it needs a lower temperature than a serial walk
 # An anneal's first prices: this much, plus so many times what the bound finds the room worth.
 BASE, MARKUP = 6.0, 1.6
 SITE_REPRICING = 0.12  # faster, as a site's plan is mended less well and so must keep its limits
+# Where power is scarce, a walk that often passes the limits breaks its chains up, and no repair
+# can join them again. Both were tuned on generated nights whose limit in kW binds.
+SCARCE_BROKEN, SCARCE_REPRICING = (0.15, 0.05), 0.06
 SETTLING = (1.07, 1.003)  # factors that force balance, on an anneal that has ended without any
 
 
@@ -50,7 +53,10 @@ class ChainIsland(MemeticIsland):
         self.prices: Floats = np.full(ZONES, 2 * FIRST_PRICE * self.weight)
         self.horizon = 0
         self.has_lines = bool(np.ptp(problem.line))
-        self.index = index
+        self.index, self.is_power_scarce = (
+            index,
+            bool(problem.site and problem.site.is_power_scarce),
+        )
         self.unbalanced = problem._replace(max_difference=problem.sublines, has_balance=False)
 
     def evaluate(self, genome: Ints) -> int:
@@ -59,7 +65,7 @@ class ChainIsland(MemeticIsland):
         genome[ORDER], genome[HOLD] = np.argsort(genome[START], kind="stable"), genome[START]
         cost, imbalance = load_chains(self.problem, self.space.chains, genome)
         if imbalance:
-            cost = decode(self.problem, self.occupancy, genome, self.traits)
+            cost = decode(self.problem, self.occupancy, genome, self.traits | OWN_SUBLINES)
             genome[HOLD] = genome[START]
         return cost
 
@@ -101,10 +107,13 @@ class ChainIsland(MemeticIsland):
 
     def penalties(self, temperature: float, progress: float) -> Penalties:
         balance_prices = BalancePrices.free()
-        if self.guide and self.guide.balance_prices.paid.any():
+        # The bound knows no reserves, and its prices would draw charges apart that should follow.
+        if self.guide and self.guide.balance_prices.paid.any() and not self.is_power_scarce:
             balance_prices = self.guide.balance_prices
-        broken = self.BROKEN[0] + progress * (self.BROKEN[1] - self.BROKEN[0])
-        pace = SITE_REPRICING if self.problem.site else self.REPRICING
+        shares, pace = self.BROKEN, SITE_REPRICING if self.problem.site else self.REPRICING
+        if self.is_power_scarce:
+            shares, pace = SCARCE_BROKEN, SCARCE_REPRICING
+        broken = shares[0] + progress * (shares[1] - shares[0])
         factors = (1 + pace * (1 - broken), 1 - pace * broken)
         if progress == 1 and self.child_cost == NEVER:
             factors = SETTLING

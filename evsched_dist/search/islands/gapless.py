@@ -6,7 +6,7 @@ import numpy as np
 
 from evsched_dist.search.core.problem import ORDER, START
 from evsched_dist.search.core.ticks import NEVER
-from evsched_dist.search.gapless.annealing import MOVES, Walk, anneal_gapless, new_lanes
+from evsched_dist.search.gapless.annealing import MOVES, Walk, anneal_gapless, new_sequences
 from evsched_dist.search.gapless.machines import closing_ranks, machines_of
 from evsched_dist.search.islands.iterated import IteratedIsland, Iteration
 
@@ -28,7 +28,7 @@ class GaplessIsland(IteratedIsland):
         super().__init__(*arguments)
         machines = machines_of(self.problem)
         assert machines is not None
-        self.machines, self.lanes = machines, new_lanes(machines)
+        self.machines, self.sequences = machines, new_sequences(machines)
         self.prices = np.outer(
             [self.FIRST_PENALTY * self.weight, 0], np.ones_like(machines.closings)
         )
@@ -56,10 +56,10 @@ class GaplessIsland(IteratedIsland):
         return Walk(temperature, self.prices, factors)
 
     def anneal(self, temperature: float, progress: float) -> None:
-        self.lanes.closing[:] = closing_ranks(self.machines, self.current)
+        self.sequences.closing[:] = closing_ranks(self.machines, self.current)
         walk, plans = self._walk_at(progress), (self.current, self.child)
         self.child_cost = anneal_gapless(
-            self.machines, self.lanes, self.rng, *plans, self.child_cost, walk
+            self.machines, self.sequences, self.rng, *plans, self.child_cost, walk
         )
         self.evaluations += MOVES
         if self.child_cost == NEVER and progress == 1:

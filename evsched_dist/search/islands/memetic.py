@@ -171,12 +171,14 @@ class OrderIsland(MemeticIsland):
     """Anneals the chromosome of a serial decoder."""
 
     PLACEMENTS = 8_000  # in a generation; under half a chain island's time, as it gains less
+    RESERVES_DEARER = 4  # times; a placement with a reserve tries each subline
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(problem, settings, seed, index)
         self.space = new_order_space(problem)
         # On a large day a placement is dearer, and the ring would wait for this island.
-        self.placements = int(self.PLACEMENTS / problem.scale)
+        dearer = self.RESERVES_DEARER if problem.site and problem.site.has_reserves else 1
+        self.placements = int(self.PLACEMENTS / problem.scale / dearer)
 
     def anneal(self, temperature: float, progress: float) -> None:
         self.child_cost, evaluations = anneal_order(

@@ -30,11 +30,13 @@ class AvailableCurrent:
     def cap(self, now: float) -> tuple[float, Loads] | None:
         """Until when the operator has lowered the limits, and to what."""
         until, limits, *unit = self.store.facts.get("cap", (0, ()))
-        is_ours = bool(unit and unit[0] == "A") == self.site.is_in_amperes
+        is_ours = bool(unit and unit[0] == "A") == self.site.grid.is_in_amperes
         return (until, tuple(limits)) if until > now and is_ours else None
 
     def set_cap(self, until: float, limits: Loads) -> None:
-        self.store.note("cap", [until, list(limits), "A" if self.site.is_in_amperes else "places"])
+        self.store.note(
+            "cap", [until, list(limits), "A" if self.site.grid.is_in_amperes else "places"]
+        )
 
     def timed(self, now: float, ahead: float = AHEAD) -> Loads:
         """The least that the site file allows in the next seconds."""
@@ -54,7 +56,9 @@ class AvailableCurrent:
         meter, own = self.site.meter, self.building.own_total(now) if self.building else None
         if not meter or meter.limit_kw is None or own is None:
             return self.site.total_a
-        return min(self.site.total_a or 0, max(0, int(self.site.amperes_in(meter.limit_kw) - own)))
+        return min(
+            self.site.total_a or 0, max(0, int(self.site.grid.amperes_in(meter.limit_kw) - own))
+        )
 
     def rows(self, now: float, ahead: float = AHEAD) -> list[int]:
         """The limit of each row of the site's fuses."""
@@ -74,7 +78,7 @@ class AvailableCurrent:
         self._place_of(now)
         if not self.site.meter:
             changes = zip(self._times, self._limits, strict=True)
-            usual = (time for time, limits in changes if limits == self.site.usual)
+            usual = (time for time, limits in changes if limits == self.site.grid.usual)
             back = next((time for time in usual if time > max(now, profile.until)), NEVER)
             if back < (drop := self._next_drop(back)) < NEVER:
                 periods += [(back, profile.units), (drop, profile.lasting)]
@@ -90,9 +94,9 @@ class AvailableCurrent:
         """The limits are read off the site's clocks minute by minute, which follows summer time."""
         if not (self._times and self._times[0] <= now < self._times[0] + DAY):
             self._times, self._limits, first = [], [], int(now // 60 * 60)
-            span = FORESEEN_DAYS * DAY if self.site.limits else 1
+            span = FORESEEN_DAYS * DAY if self.site.grid.limits else 1
             for moment in range(first, first + span, 60):
-                limits = self.site.limits_at(local(self.site, moment)[1])
+                limits = self.site.grid.limits_at(local(self.site, moment)[1])
                 if self._limits[-1:] != [limits]:
                     self._times.append(moment)
                     self._limits.append(limits)

@@ -159,7 +159,7 @@ class BayState:
     @property
     def least(self) -> int:
         """The lowest offer on which its car charges."""
-        if not self.site.is_in_amperes:
+        if not self.site.grid.is_in_amperes:
             return 1
         return (
             min(self.most, max(self.session.least_a, self.session.trying_a))
@@ -202,7 +202,7 @@ class BayState:
     def awaits_phase(self) -> bool:
         """Whether a line is still to be chosen for its car, which has had no current yet."""
         session, may_switch = self.session, self.can_switch and self.bay.switches
-        if not (session and may_switch and self.site.is_in_amperes):
+        if not (session and may_switch and self.site.grid.is_in_amperes):
             return False
         if session.is_three_phase or session.expects_three_phase or self.outlives_session:
             return False

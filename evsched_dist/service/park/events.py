@@ -63,7 +63,10 @@ class CarPark:
 
     def adopt(self, site: SiteModel) -> None:
         """Go on with this site file. Bays keep their sessions, and all profiles are given anew."""
-        if site.is_in_amperes != self.site.is_in_amperes or site.unit_a != self.site.unit_a:
+        if (
+            site.grid.is_in_amperes != self.site.grid.is_in_amperes
+            or site.unit_a != self.site.unit_a
+        ):
             raise InputError(
                 "a change of current_a, or between on/off and amperes, needs a restart"
             )
@@ -72,7 +75,11 @@ class CarPark:
             if name not in kept and state.is_online and state.reserved:
                 raise InputError(f"{name} is charging; take it out once its car has left")
         self.site, self.available = site, AvailableCurrent(site, self.store, self.available)
-        self._tags = None if site.tags is None else {tag.strip().casefold() for tag in site.tags}
+        self._tags = (
+            None
+            if site.access.tags is None
+            else {tag.strip().casefold() for tag in site.access.tags}
+        )
         sessions = {session.bay: session for session in self.store.open_sessions()}
         old, self.bays, self.chargers = self.bays, {}, dict[str, list[BayState]]()
         for bay in site.bays:
@@ -258,7 +265,7 @@ class CarPark:
                 count_energy(session, reading.wh, at)
             if reading.wh is not None and session is state.session and not self.is_late(at):
                 take_energy(state, session.metered, at, reading.watts is not None)
-            learn_phases(session, reading, self.site.voltage)
+            learn_phases(session, reading, self.site.grid.voltage)
             self.store.note_session(session)
         chosen = session.phase if session else 0
         is_drawing = reading.is_drawing(chosen or (None if state.most_phases == 1 else 1))

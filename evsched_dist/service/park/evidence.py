@@ -59,7 +59,7 @@ def take_reading(
         state.has_false_status |= state.claims_since is not None or is_long_paused
     phases = 1 if state.phases == 1 else state.session.phases if state.session else 0
     state.claims_since, state.drawn_at = None, at
-    state.observe(is_drawing, now, reading.heaviest_a(phases, state.site.voltage))
+    state.observe(is_drawing, now, reading.heaviest_a(phases, state.site.grid.voltage))
     watts = reading.watts if reading.is_power_whole or phases == 1 else None
     state.shown = Shown(
         reading.named, state.shown.energy, state.shown.watts if watts is None else watts

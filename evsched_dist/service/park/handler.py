@@ -172,7 +172,7 @@ class ChargePointHandler:
         state.reserved_lasting = max(profile.lasting, state.profile.lasting)
         if profile.units == state.profile.units and state.accepted_at is None:
             state.accepted_at = now
-            if profile.units and self.park.site.is_in_amperes:
+            if profile.units and self.park.site.grid.is_in_amperes:
                 self.looks[state.bay.name] = [now + after for after in reversed(LOOKS)]
 
     async def _look(self, state: BayState) -> None:

@@ -7,9 +7,9 @@ from statistics import median
 
 from evsched_dist.live.amperes.habits import USUAL_A
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.instance import MAX_MINUTES, Vehicle
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import DAY, LINES, MOST_A, kwh_a_minute
+from evsched_dist.model.units import DAY, LINES, MAX_MINUTES, MOST_A, kwh_a_minute
+from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.model.visits import MOST_KWH, TimedDay, TimedVisit, Visit
 from evsched_dist.service.park.bays import TOLERANCE_A
 from evsched_dist.service.park.sessions import Session
@@ -34,13 +34,16 @@ def week_minute(site: SiteModel, moment: float) -> float:
 
 
 def minutes_for(site: SiteModel, kwh: float, phases: int, amperes: float = 0) -> float:
-    return max(0.01, kwh / kwh_a_minute(amperes or site.current_a, max(1, phases), site.voltage))
+    return max(
+        0.01,
+        kwh / kwh_a_minute(amperes or site.control.current_a, max(1, phases), site.grid.voltage),
+    )
 
 
 def kwh_taken(site: SiteModel, session: Session) -> float:
     """By the meter; but some meters stand still, and then by the time for which it drew."""
-    ampere_minutes = (session.ampere_seconds or session.seconds * site.current_a) / 60
-    by_time = kwh_a_minute(ampere_minutes, max(1, session.phases), site.voltage)
+    ampere_minutes = (session.ampere_seconds or session.seconds * site.control.current_a) / 60
+    by_time = kwh_a_minute(ampere_minutes, max(1, session.phases), site.grid.voltage)
     return session.metered / 1000 or by_time
 
 
@@ -52,14 +55,16 @@ def kwh_needed(site: SiteModel, session: Session) -> float:
 
 def _without_wish(site: SiteModel, session: Session) -> float:
     """Its need. A tag may be shared, so what one driver has stated must not show to the next."""
-    unstated = replace(session, kwh=site.default_energy_kwh) if session.is_stated else session
+    unstated = (
+        replace(session, kwh=site.access.default_energy_kwh) if session.is_stated else session
+    )
     return kwh_needed(site, unstated)
 
 
 def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
     """From its tag's last sessions: the stay, the need, and what its car is like."""
     query = f"tag = ? AND ended > started + {SHORTEST} ORDER BY started DESC LIMIT {REMEMBERED}"
-    stay, kwh = 3600 * site.default_stay_hours, site.default_energy_kwh
+    stay, kwh = 3600 * site.access.default_stay_hours, site.access.default_energy_kwh
     if past := archive.sessions(query, session.tag) if session.tag else []:
         stay = median((one.ended or 0) - one.started for one in past)
         kwh = max(LEAST_KWH, median(_without_wish(site, one) for one in past))

@@ -48,7 +48,7 @@ def drawn_by(state: BayState) -> Drawn:
         amperes = {line: by_phase.get(phase, state.drawn_a) for phase, line in phases}
         return Drawn(amperes, state.is_online and len(by_phase) == len(LINES))
     if watts is not None:
-        return Drawn(dict.fromkeys(lines, watts / state.site.voltage / len(lines)), False)
+        return Drawn(dict.fromkeys(lines, watts / state.site.grid.voltage / len(lines)), False)
     offer = (state.reserved or state.most) * state.site.unit_a
     return Drawn(dict.fromkeys(lines, offer), False, False)
 

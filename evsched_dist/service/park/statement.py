@@ -36,7 +36,7 @@ class Names(dict[str, str]):
     """By a tag's digest. Chargers send tags in either case."""
 
     def __init__(self, site: SiteModel, archive: Archive) -> None:
-        for tag, name in site.tag_names:
+        for tag, name in site.access.tag_names:
             for spelling in (tag.strip(), tag.strip().upper(), tag.strip().lower()):
                 self[archive.digest("tag", spelling)] = name
 

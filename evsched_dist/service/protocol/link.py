@@ -186,7 +186,7 @@ class OcppLink(Rpc, ABC):
         phases = 1 if phase else request.phases
         chosen = {"numberPhases": 1, "phaseToUse": phase} if phase and self.VERSION != "1.6" else {}
         if (request.form.unit or self.unit) == "W":
-            watts = int(amperes * self.park.site.voltage * phases)
+            watts = int(amperes * self.park.site.grid.voltage * phases)
             return {"limit": watts, "numberPhases": phases} | chosen
         tenths = math.floor(10 * amperes)
         return {"limit": tenths / 10 if tenths % 10 else tenths // 10} | chosen

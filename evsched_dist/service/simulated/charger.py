@@ -36,7 +36,7 @@ class Charger:
     ) -> None:
         self.site, self.bay, self.clock, self.quirks = site, bay, clock, quirks
         self.rng, most_a = random.Random(f"{bay.name} {seed}"), site.most_of(bay) * site.unit_a
-        self.outlet = Outlet(bay.phase_lines, most_a, site.voltage, quirks.lag, clock.now())
+        self.outlet = Outlet(bay.phase_lines, most_a, site.grid.voltage, quirks.lag, clock.now())
         dialect = Dialect201 if quirks.is_201 else Dialect16
         self.dialect = dialect(self.outlet, bay.connector, quirks)
         self.outlet.leftover_a, self.outlet.faults_at = quirks.leftover_a, quirks.faults_at

@@ -89,7 +89,7 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
     async def test_current(charger: str, connector: int, body: TestCurrent) -> None:
         """For three minutes, the car there is served first, with just that current if it fits."""
         state = found(park.bays.get(f"{charger}/{connector}"))
-        session, units = session_of(state), body.amperes if park.site.is_in_amperes else 1
+        session, units = session_of(state), body.amperes if park.site.grid.is_in_amperes else 1
         if units is None or not state.least <= units <= state.most:
             raise InputError(f"A test current there is from {state.least} to {state.most} A.")
         if session.is_refused or state.fault or state.doubt(park.clock.now()):

@@ -89,7 +89,7 @@ def operator_routes(
     @router.put("/api/limit", status_code=204)
     async def lower_limit(body: Lowering) -> None:
         """It cannot raise a limit above the site file's."""
-        name = "limit_a" if park.site.is_in_amperes else "max_active"
+        name = "limit_a" if park.site.grid.is_in_amperes else "max_active"
         if (limits := getattr(body, name)) is None:
             raise InputError(f"{name}: Field required")
         if isinstance(limits, list):

@@ -202,14 +202,14 @@ async def park_view(decider: Decider) -> ParkView:
     lines, alarms = line_views(park, now), alarms_of(decider, now)
     return ParkView(
         now=at_site(park, now),
-        unit="amperes" if park.site.is_in_amperes else "places",
+        unit="amperes" if park.site.grid.is_in_amperes else "places",
         lowered_until=at_site(park, cap[0]) if cap else None,
         lowered_to=[None if limit == MAX_ACTIVE else limit for limit in cap[1]] if cap else None,
         lines=lines,
         circuits=circuit_views(park, now),
-        limit_kw=None if total is None else round(total * park.site.voltage / 1000, 1),
+        limit_kw=None if total is None else round(total * park.site.grid.voltage / 1000, 1),
         taken_kw=round(
-            sum(one.taken for one in lines) * park.site.unit_a * park.site.voltage / 1000, 1
+            sum(one.taken for one in lines) * park.site.unit_a * park.site.grid.voltage / 1000, 1
         ),
         alarms=[alarm.text for alarm in alarms],
         alarm_subjects=[alarm.about for alarm in alarms],

@@ -2,8 +2,6 @@
 
 import logging
 from dataclasses import dataclass, field, replace
-from os import PathLike
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from evsched_dist.archipelago.job import Job
@@ -13,13 +11,14 @@ from evsched_dist.archipelago.trace import IslandSample, Migrant
 from evsched_dist.compiled import Ints
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.stored.schedules import schedule_table
+from evsched_dist.model.changes import hours_for_moves
 from evsched_dist.model.fuzzy import TFN, total
-from evsched_dist.model.instance import SLACK, Instance
-from evsched_dist.model.replanning import changes_of
+from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule, tardiness_by_id
-from evsched_dist.model.verifier import Verdict, verify
+from evsched_dist.model.units import SLACK
+from evsched_dist.model.verifier import Verdict, verify_sheet
+from evsched_dist.model.waits import waits_of
 from evsched_dist.plugins.loading import NO_PLUGINS
-from evsched_dist.search.core.problem import to_problem
 from evsched_dist.search.core.sublines import to_schedule
 
 log = logging.getLogger(__name__)
@@ -34,13 +33,8 @@ class Costs(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Result:
-    """A verified schedule, how good it is, and how it was found.
-
-    `schedule` has a Placement for each vehicle. No plan costs less than `lower_bound_hours`.
-    `trace` has each island's best, mean and diversity over the generations, and `migrations` each
-    migrant's source, target and fate. pandas.DataFrame takes both, and `table()` too.
-    """
+class Outcome:
+    """All of a Result but its storage. Its fields are described there."""
 
     schedule: Schedule = field(repr=False)
     tardiness_hours: TFN
@@ -51,23 +45,10 @@ class Result:
     search_seconds: float
     island_history: list[Curve] = field(repr=False)  # (generation, objective) at each record
     bound_history: Curve = field(repr=False)
-    costs: Costs | None = field(default=None, repr=False)  # None for the paper's problem
+    costs: Costs | None = field(default=None, repr=False)  # the first releases stored none
     trace: tuple[IslandSample, ...] = field(default=(), repr=False)
     migrations: tuple[Migrant, ...] = field(default=(), repr=False)
     _job: Job | None = field(default=None, repr=False, compare=False)
-
-    @classmethod
-    def load(cls, folder: str | PathLike[str]) -> "Result":
-        """Read the folder of a run, and verify its schedule again."""
-        from evsched_dist.archipelago.stored.runs import read_run
-
-        return read_run(Path(folder))[1]
-
-    def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a folder that `Result.load`, `verify`, `simulate` and `report` can read."""
-        from evsched_dist.archipelago.stored.runs import save_run
-
-        save_run(Path(folder), job_of(self), self, overwrite)
 
     def table(self) -> list[dict[str, Any]]:
         """The schedule with its ends and tardiness, in minutes: a row for each vehicle."""
@@ -125,7 +106,7 @@ class Result:
         return gap_of(self.objective, self.objective_bound)
 
 
-def job_of(result: Result) -> Job:
+def job_of(result: Outcome) -> Job:
     if result._job is None:
         raise InputError("this Result is not from `solve` or `Result.load`, and has no instance")
     return result._job
@@ -135,56 +116,78 @@ def hours_bound(instance: Instance, objective_bound: float) -> float:
     """What a bound on the objective says of the unweighted E[T]."""
     heaviest = max((vehicle.weight for vehicle in instance.vehicles), default=1.0)
     unavoidable = instance.unavoidable_tardiness.hours().expected
-    if instance.rules.has_prices or not heaviest:
+    if instance.rules.tariff.has_prices or not heaviest:
         return unavoidable
-    return objective_bound if instance.is_plain else max(unavoidable, objective_bound / heaviest)
+    return max(unavoidable, objective_bound / heaviest)
 
 
 def status_of(instance: Instance, progress: Progress) -> Status:
     hours = progress.best_objective
-    if not instance.is_plain and progress.timetable is not None:
-        lateness = tardiness_by_id(instance, to_schedule(instance, progress.timetable))
+    is_hours = not (progress.hour_price or progress.is_weighted or instance.move_minutes)
+    if not is_hours and progress.timetable is not None:
+        lateness = tardiness_by_id(instance.vehicles, to_schedule(instance, progress.timetable))
         hours = total(lateness.values()).hours().expected
     counts = (progress.generation, progress.evaluations, progress.seconds)
     return Status(hours, hours_bound(instance, progress.bound_objective), progress.gap, *counts)
 
 
-def _verified(instance: Instance, timetable: Ints, progress: Progress) -> tuple[Schedule, Verdict]:
+class _Plan(NamedTuple):
+    cost: float  # the objective, and what its moves cost
+    schedule: Schedule
+    verdict: Verdict
+
+
+def _verified(instance: Instance, timetable: Ints) -> _Plan:
     schedule = to_schedule(instance, timetable)
-    verdict = verify(instance, schedule)
+    waits = waits_of(instance, schedule) if instance.site else None
+    verdict = verify_sheet(instance, schedule, waits)
     if not verdict.feasible:
         raise RunError(f"a bug: the search's plan breaks a rule: {verdict.violations[0]}")
+    return _Plan(
+        verdict.objective + hours_for_moves(instance, schedule) * instance.hour_price,
+        schedule,
+        verdict,
+    )
+
+
+def _best_plan(instance: Instance, progress: Progress) -> _Plan:
+    """The search's plan. At a site, one that is no worse and finishes earlier may replace it."""
+    assert progress.timetable is not None
+    plan = _verified(instance, progress.timetable)
+    best, bound, claimed = progress.best_objective, progress.bound_objective, plan.cost
     weights = sum(max(1, vehicle.weight) for vehicle in instance.vehicles)
-    rounding = SLACK * (1 + weights) * instance.hour_price + SLACK * abs(verdict.objective)
-    moves = len(changes_of(instance, schedule)) * instance.move_minutes / 60 * instance.hour_price
-    best, bound, found = progress.best_objective, progress.bound_objective, verdict.objective
-    is_own = timetable is progress.timetable  # or else it may have become cheaper
-    if not bound - rounding <= found <= best + rounding or (
-        is_own and found + moves < best - rounding
-    ):
-        raise RunError(
-            f"a bug: the verifier finds {found}, but the search {best} with a bound of {bound}"
-        )
-    return schedule, verdict
-
-
-def build_result(job: Job, progress: Progress, reason: str) -> Result:
-    instance, timetable = job.instance, progress.timetable
-    assert timetable is not None
-    schedule, verdict = _verified(instance, timetable, progress)
+    rounding = SLACK * (1 + weights) * instance.hour_price + SLACK * abs(plan.cost)
     if instance.site and instance.waiting:
-        from evsched_dist.search.chains.finishing import finished_early  # it loads Numba
+        from evsched_dist.search.chains.finishing import early_timetables  # it loads Numba
 
-        timetable = finished_early(to_problem(instance), timetable)
-        schedule, verdict = _verified(instance, timetable, progress)
+        others = (
+            _verified(instance, one) for one in early_timetables(instance, progress.timetable)
+        )
+        plans = [*others, plan]
+        plan = next(one for one in plans if one.cost <= min(one.cost for one in plans) + rounding)
+    if abs(claimed - best) > rounding or plan.verdict.objective < bound - rounding:
+        raise RunError(
+            f"a bug: the verifier finds {claimed}, but the search {best} with a bound of {bound}"
+        )
+    return plan
+
+
+def build_outcome(job: Job, progress: Progress, reason: str) -> Outcome:
+    instance, (_, schedule, verdict) = job.instance, _best_plan(job.instance, progress)
     bound = min(progress.bound_objective, verdict.objective)
     figures = (verdict.energy_cost, verdict.peak_kw, verdict.weighted_tardiness_hours)
     if verdict.unpriced_kwh:
-        log.warning(
-            "%.1f kWh are charged while no price holds. They are costed at the highest price.",
-            verdict.unpriced_kwh,
+        stand_in = (
+            "the highest price"
+            if instance.rules.tariff.fallback_per_kwh is None
+            else "fallback_per_kwh"
         )
-    return Result(
+        log.warning(
+            "%.1f kWh are charged while no price holds. They are costed at %s.",
+            verdict.unpriced_kwh,
+            stand_in,
+        )
+    return Outcome(
         schedule=schedule,
         tardiness_hours=verdict.tardiness_hours,
         lower_bound_hours=min(hours_bound(instance, bound), verdict.expected_tardiness_hours),
@@ -194,7 +197,7 @@ def build_result(job: Job, progress: Progress, reason: str) -> Result:
         search_seconds=progress.seconds,
         island_history=progress.records,
         bound_history=progress.bounds,
-        costs=None if instance.is_plain else Costs(verdict.objective, bound, *figures),
+        costs=Costs(verdict.objective, bound, *figures),
         trace=progress.island_log.trace(progress.objective),
         migrations=progress.island_log.migrations(progress.objective),
         _job=replace(job, plugins=NO_PLUGINS),

@@ -1,0 +1,120 @@
+"""What the sheet, the report and the terminal all say of a site's plan. Imports no Matplotlib."""
+
+from collections.abc import Sequence
+
+from evsched_dist.archipelago.outcome import Outcome
+from evsched_dist.files.tables.table import Rows
+from evsched_dist.model.changes import changes_of
+from evsched_dist.model.clock import PlanClock, time_of_day
+from evsched_dist.model.following import risk_in_words
+from evsched_dist.model.grid import Capacity, TimedLimit
+from evsched_dist.model.instance import Instance
+from evsched_dist.model.night import DONE, FINISHED, FULL
+from evsched_dist.model.periods import WEEKDAYS
+from evsched_dist.model.schedule import Placement, Schedule
+from evsched_dist.model.totals import LateVehicle
+
+MOST_NAMED = 6  # vehicles in one sentence; a table has them all
+MOST_LIMITS = 8  # likewise
+
+
+def listed(names: Sequence[object], most: int | None = MOST_NAMED) -> str:
+    shown = [str(name) for name in names[:most]]
+    shown += [f"{len(names) - len(shown)} more"] * (len(names) > len(shown))
+    return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
+
+
+def lateness_in_words(late: LateVehicle) -> str:
+    likely, worst = (max(1, round(minutes)) for minutes in late[1:])
+    if late.likely_minutes:
+        return f"likely {likely} min late" + f", at worst {worst}" * (worst > likely)
+    return f"up to {worst} min late if slow"
+
+
+def who_is_late(late: list[LateVehicle]) -> str:
+    likely = [one.id for one in late if one.likely_minutes]
+    at_risk = [one.id for one in late if not one.likely_minutes]
+    parts = [f"{listed(likely)} will likely be late"] * bool(likely)
+    parts += [f"{listed(at_risk)} may be late if charging is slow"] * bool(at_risk)
+    return ", and ".join(parts) or "nobody is late, even if charging is slow"
+
+
+def limits_in_words(instance: Instance) -> str:
+    grid, clock = instance.rules.grid, PlanClock(instance.origin)
+
+    def amount(capacity: Capacity) -> str:
+        parts = [] if capacity.limit_kw is None else [f"{capacity.limit_kw:,g} kW"]
+        if counts := capacity.max_active:
+            on_lines = f"{listed(counts)} chargers on lines 1, 2 and 3"
+            in_pool = f"{counts[0]} charger{'s' * (counts[0] != 1)}"
+            parts.insert(0, in_pool if instance.rules.chargers.is_pool else on_lines)
+        return " and ".join(parts)
+
+    def when(limit: TimedLimit) -> str:
+        time = clock.in_short if limit.is_once else time_of_day
+        hours = (
+            f"from {time(limit.start)} to {time(limit.end)}"
+            if limit.start != limit.end
+            else "all day"
+        )
+        return hours + f" on {listed([WEEKDAYS[day].title() for day in limit.days], None)}" * bool(
+            limit.days
+        )
+
+    parts = [
+        amount(grid.capacity),
+        *(f"{amount(one.capacity)} {when(one)}" for one in grid.limits[:MOST_LIMITS]),
+    ]
+    parts += [f"{len(grid.limits) - MOST_LIMITS} more"] * (len(grid.limits) > MOST_LIMITS)
+    difference = f" The lines may differ by {grid.stated_difference}, which holds on average only."
+    return f"Limits: {'; '.join(parts)}.{difference * bool(grid.stated_difference)}"
+
+
+def warnings_of(instance: Instance, schedule: Schedule) -> list[str]:
+    """Why the plan may not keep the limits."""
+    passed = (
+        instance.passed_limit and f"{instance.passed_limit}. Stop some of them, or accept that."
+    )
+    return [*filter(None, (passed, risk_in_words(instance, schedule)))]
+
+
+def assumptions_of(instance: Instance) -> list[str]:
+    """What the plan takes to have happened, and who is not in it."""
+    left_out, points = instance.night.left_out, list(instance.night.notes)
+    labels = {FINISHED: "Assumed to have finished", DONE: "Done", FULL: "No charge needed"}
+    for reason in dict.fromkeys(left_out.values()):
+        names = [name for name in left_out if left_out[name] == reason]
+        points.append(f"{labels.get(reason, reason.capitalize())}: {listed(names, None)}.")
+    if not instance.night.is_whole:
+        points.append(
+            "An earlier release planned this night again, and kept no record of past charges."
+        )
+    return points
+
+
+def change_rows(instance: Instance, schedule: Schedule) -> Rows:
+    """Against the plan that this one replaces."""
+
+    def place(placement: Placement) -> str:
+        charger = instance.rules.chargers.name(placement.line, placement.subline)
+        return (
+            f"charger {charger} at {PlanClock(instance.origin).in_short(placement.start.expected)}"
+        )
+
+    before, left_out = instance.previous_places, instance.night.left_out
+    rows = [[new.id, place(old), place(new)] for old, new in changes_of(instance, schedule)]
+    added = {vehicle.id for vehicle in instance.waiting} - before.keys()
+    rows += [[new.id, "not planned", place(new)] for new in schedule if new.id in added]
+    rows += [[name, place(before[name]), why] for name, why in left_out.items() if name in before]
+    return ["Vehicle", "Was", "Is now"], rows
+
+
+def most_saved(result: Outcome) -> str:
+    """By a better plan. Where prices below zero make a share meaningless, it is an amount."""
+    if result.objective_bound < 0:
+        return f"{result.objective - result.objective_bound:,.2f}"
+    return f"{result.gap:.2%}"
+
+
+def is_replan(instance: Instance) -> bool:
+    return bool(instance.night.replans or instance.move_minutes)

@@ -1,0 +1,156 @@
+"""A crew that follows a sheet keeps the limits, whatever the charging times turn out to be."""
+
+import random
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from crew import faults, follow, nights, sheet_of
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sites import limit, random_site, site
+from support import EVERY_KIND, inline
+
+from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
+from evsched_dist.archipelago.checkpoint import Checkpoint
+from evsched_dist.archipelago.coordinator import Watcher
+from evsched_dist.archipelago.job import Job
+from evsched_dist.experiments.simulation import simulate
+from evsched_dist.model.following import Crew, risk_in_words
+from evsched_dist.model.fuzzy import crisp
+from evsched_dist.model.periods import Price
+from evsched_dist.model.schedule import Wait
+from evsched_dist.model.verifier import verify_sheet
+from evsched_dist.solver import carry_on
+
+SLOW = TFN(54, 60, 72)
+
+
+def scarce_power(seed, count=10):
+    """More chargers than the power is enough for, and times that are no whole minutes."""
+    rng, fleet = random.Random(seed), []
+    for index in range(count):
+        minutes, arrival = rng.uniform(15, 90), rng.uniform(0, 120)
+        charge = TFN(minutes * rng.uniform(0.8, 1), minutes, minutes * rng.uniform(1, 1.3))
+        due, power = arrival + rng.uniform(90, 300), rng.choice((50, 100, 150))
+        fleet.append(Vehicle(f"t{index}", 1, arrival, due, charge, power_kw=power))
+    prices = (Price(0, 100, 0.4), Price(100, 0, 0.1)) if seed % 2 else ()
+    rules = site(
+        rng.randint(4, 6),
+        [limit(60, 150, kw=200)],
+        prices,
+        300,
+        changeover_minutes=10,
+        late_hour_price=50,
+    )
+    return Instance(fleet, site=rules)
+
+
+def check_sheet(instance, schedule):
+    sheet = sheet_of(instance, schedule)
+    for number, minutes in enumerate(nights(instance, 6)):
+        spans = follow(instance, sheet, minutes)
+        assert not faults(instance, sheet, spans)
+        assert not faults(instance, sheet, follow(instance, sheet, minutes, as_printed=True))
+        if number < 3:  # the plan's corners, and so its costs, are what the crew gets
+            assert [spans[p.id][0] for p in schedule] == pytest.approx(
+                [p.start[number] for p in schedule], abs=1e-4
+            )
+    return sheet
+
+
+@given(st.integers(0, 10**6), st.sampled_from([*EVERY_KIND, {"decoder": "paper"}]))
+def test_sheets_of_sites_with_lines_and_timed_limits_are_safe(seed, island):
+    instance = random_site(seed, vehicles=8, keep_limits="always")
+    check_sheet(
+        instance,
+        solve(instance, inline(islands=1, island=[island], generations=2, bound=False)).schedule,
+    )
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6), st.booleans())
+def test_sheets_that_hand_power_from_charger_to_charger_are_safe(seed, is_crisp):
+    instance = scarce_power(seed)
+    if is_crisp:
+        instance = replace(
+            instance,
+            vehicles=[replace(v, charge=crisp(v.charge.likely)) for v in instance.vehicles],
+        )
+    result = solve(instance, inline(islands=1, island=EVERY_KIND[:1], generations=4, bound=False))
+    check_sheet(instance, result.schedule)
+    assert simulate(instance, result.schedule, 5, 1)["rules"]["plan"]["mean_overload_minutes"] == 0
+
+
+def pair(**rules):
+    fleet = [Vehicle(name, 1, 0, 60, SLOW, power_kw=100) for name in "ab"]
+    return Instance(fleet, site=site(2, limit_kw=100, changeover_minutes=10, **rules))
+
+
+def test_a_start_waits_for_the_power_of_a_vehicle_at_another_charger():
+    result = solve(pair(), inline(islands=1, generations=5))
+    first, second = sorted(result.table(), key=lambda row: row["start_low"])
+    assert (second["start_low"], second["start_likely"], second["start_high"]) == SLOW
+    assert second["after"] == first["id"] and second["subline"] != first["subline"]
+
+
+def test_limits_kept_on_average_are_passed_and_that_is_said():
+    instance = pair(keep_limits="on_average")
+    schedule = solve(instance, inline(generations=5)).schedule
+    sheet = sheet_of(instance, schedule)
+    assert faults(instance, sheet, follow(instance, sheet, {"a": 72, "b": 72}))
+    assert not verify(pair(), schedule).feasible
+    assert "of 200 sampled nights" in risk_in_words(
+        instance, schedule
+    ) and "up to 100 kW" in risk_in_words(instance, schedule)
+    assert simulate(instance, schedule, 50, 1)["rules"]["plan"]["mean_overload_minutes"] > 0.5
+
+
+@pytest.mark.parametrize(
+    ("subline", "start", "wait", "broken"),
+    [
+        (2, SLOW, Wait(0, ("a",)), None),
+        (2, crisp(72), Wait(72, ()), None),
+        (2, crisp(71), Wait(71, ()), "limit"),
+        (2, SLOW, Wait(54, ()), "limit"),
+        (2, crisp(72), Wait(60, ()), "sheet"),
+        (2, crisp(72), Wait(72, ("c",)), "sheet"),
+        (1, SLOW + 10, Wait(0, ("a",)), None),
+        (1, SLOW + 10, Wait(64, ()), "sheet"),
+    ],
+)
+def test_the_verifier_checks_what_the_crew_is_told(subline, start, wait, broken):
+    schedule = (Placement("a", 1, 1, crisp(0)), Placement("b", 1, subline, start))
+    found = verify_sheet(pair(), schedule, {"a": Wait(0, ()), "b": wait}).violations
+    assert [one.rule for one in found] == [broken] * bool(broken)
+
+
+def test_each_corner_may_keep_a_limit_that_a_mix_of_them_passes():
+    """c starts as a and b have ended if all are fast or all slow, but is not sure to follow b."""
+    charges = {"a": TFN(10, 20, 30), "b": TFN(20, 20, 20), "c": crisp(5)}
+    fleet = [Vehicle(name, 1, 0, 99, charge, power_kw=100) for name, charge in charges.items()]
+    instance = Instance(fleet, site=site(3, limit_kw=200))
+    places = [Placement("a", 1, 1, crisp(0)), Placement("b", 1, 2, crisp(0))]
+    assert verify(instance, (*places, Placement("c", 1, 3, TFN(10, 20, 30)))).feasible
+    assert not verify(instance, (*places, Placement("c", 1, 3, TFN(10, 20, 20)))).feasible
+
+
+def test_the_simulation_plays_the_sheet_and_no_better_rule():
+    instance = scarce_power(3)
+    schedule = solve(instance, inline(islands=1, generations=4)).schedule
+    crew, sheet = Crew(instance, schedule), sheet_of(instance, schedule)
+    for minutes in nights(instance, 3):
+        charges = np.array([*minutes.values()])
+        spans = follow(instance, sheet, minutes)
+        assert crew.starts(charges) == pytest.approx([spans[name][0] for name in minutes])
+
+
+def test_a_run_with_lanes_resumes_to_the_same_plan():
+    instance, saved = scarce_power(5, 16), []
+    settings = inline(islands=4, island=EVERY_KIND[:1], migrate_every=4, generations=14)
+    assert Job(instance, settings, 1).lane_islands == {0, 1, 2}
+    carry_on(
+        Checkpoint(Job(instance, replace(settings, generations=7), 1)), Watcher(), saved.append
+    )
+    resumed = carry_on(saved[-1]._replace(job=Job(instance, settings, 1)), Watcher())
+    assert resumed.schedule == solve(instance, settings).schedule and resumed.generations == 14
