@@ -245,6 +245,8 @@ def _fill_from_batteries(numbers: Numbers, columns: dict[str, int], energies: li
     for row in rows:
         have, want = shares["soc"][row], shares["target_soc"][row]
         with located(table.place(row)):
+            if batteries[row] is None:
+                raise InputError("a state of charge needs the vehicle's battery_kwh")
             check_number("battery_kwh", batteries[row], float, 0, MOST_KWH)
             if not (0 <= have <= 1 and 0 <= (want or 0) <= 1):
                 raise InputError("a state of charge must be from 0% to 100%")

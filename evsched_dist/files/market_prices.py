@@ -29,6 +29,7 @@ TABLE_KEYS = (
     "price_where",
 )
 NO_PRICE = {"n/e", "ne", "n.v.", "n.a.", "n/d", "–", "—"}  # as markets mark a price that is not out
+SUMMARIES = {"total", "sum", "average", "mean", "min", "max"}
 UNIT_NAMES = {"unit", "units", "einheit", "unite", "unidad", "enhet", "uom"}
 OMIE_HEADER = ("Date (CET/CEST)", "Period", "Portugal [EUR/MWh]", "Spain [EUR/MWh]")
 
@@ -123,7 +124,11 @@ def _read_file(
         _with_header(path), hints, lambda cells: _header_score(cells, given), where=where
     )
     column = _price_column(table, given.column)
-    rows = [row for row, cell in enumerate(table.cells(column)) if not _has_no_price(cell)]
+    rows = [
+        row
+        for row, cell in enumerate(table.cells(column))
+        if not (_has_no_price(cell) or _is_remark(table, row))
+    ]
     if not rows:
         return [], f"where the column {table.header[column]!r} is empty."
     numbers, unit, prices = Numbers(table, [column]), _unit(table, column, rows, given.unit), []
@@ -138,6 +143,15 @@ def _read_file(
 
 def _has_no_price(cell: str) -> bool:
     return is_missing(cell) or cell.lower() in NO_PRICE
+
+
+def _is_remark(table: Table, row: int) -> bool:
+    """A row of units, or one that sums the others up."""
+    cells = (table.cell(row, column) for column in range(len(table.header)))
+    return (
+        not any(map(str.isdigit, "".join(cells)))
+        or table.cell(row, 0).lower().rstrip(":") in SUMMARIES
+    )
 
 
 def _with_header(path: Path) -> Path:
@@ -179,6 +193,7 @@ def _price_column(table: Table, name: str | None) -> int:
             and (names_a_price(text) or not names_a_time(text))
         ]
         found = [column for column in numeric if names_a_price(header[column])] or numeric
+        found = found or [column for column, text in enumerate(header) if names_a_price(text)]
     if len({tuple(table.cells(column)) for column in found}) != 1:
         raise InputError(
             f"{table.path}: which column has the prices? Name it with price_column in the site "

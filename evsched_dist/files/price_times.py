@@ -9,7 +9,8 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.files.tables.dates import Calendar, Source, numeric_moment, unreadable
+from evsched_dist.files.tables.dates import DAY as SECONDS_A_DAY
+from evsched_dist.files.tables.dates import EPOCH, Calendar, Source, numeric_moment, unreadable
 from evsched_dist.files.tables.numbers import clock_minutes, is_missing
 from evsched_dist.files.tables.stamps import is_date_time, split
 from evsched_dist.files.tables.table import Table, words
@@ -22,7 +23,8 @@ START, END = "start", "end"
 LONGEST_ROW = 60  # minutes, unless its end is stated; a longer step means that rows are missing
 PERIODS_A_DAY = {60: (23, 25), 30: (46, 50), 15: (92, 100)}  # with the days when clocks change
 _RANGE = re.compile(r"(.{10,}?)\s+[-–]\s+(\d.*)")  # as in "01.03.2025 00:00 - 01.03.2025 01:00"
-_CLOCK_RANGE = re.compile(r"(\d\d?)(:\d\d)?\s*[-–]\s*\d\d?(:\d\d)?")  # as in "00 - 01"
+_CLOCK_RANGE = re.compile(r"(\d\d?:\d\d)\s*[-–]\s*\d\d?:\d\d")
+_HOUR_RANGE = re.compile(r"\d\d?\s*[-–]\s*\d\d?")  # as in "00 - 01", up to "24 - 25" in autumn
 
 
 class Interval(NamedTuple):
@@ -128,11 +130,10 @@ class _TimeCells:
     def _has_times(self, column: int) -> bool:
         """A spreadsheet writes midnight after every bare date."""
         cells = [self.table.cell(row, column) for row in self.rows]
-        is_single = len(set(cells)) == len(cells)
-        return any(
-            numeric_moment(c) or (split(c)[1] if is_single else split(c)[1].strip("0:"))
-            for c in cells
-        ) and (is_single or len(set(cells)) > len(cells) / 20)
+        if numeric_moment(cells[0]):
+            return any(found[1] % SECONDS_A_DAY for found in map(numeric_moment, cells) if found)
+        clocks, is_one_a_day = (split(cell)[1] for cell in cells), len(set(cells)) == len(cells)
+        return any(clock if is_one_a_day else clock.strip("0:") for clock in clocks)
 
     def _rank(self, column: int) -> tuple[bool, bool, bool]:
         """A column whose zone is sure comes first, if the vehicles have one. Then one of starts."""
@@ -158,10 +159,15 @@ class _TimeCells:
 
     def _with_times_of_day(self, dates: list[str]) -> list[str]:
         """They are in a column of their own, as times or as the numbers of the day's intervals."""
-        header, days = self.table.header, [split(cell)[0].rstrip("T ") for cell in dates]
+        header, days = self.table.header, [*map(_date_of, dates)]
         for column in sorted(range(len(header)), key=lambda column: _marks_ends(header[column])):
             cells = [self.table.cell(row, column) for row in self.rows]
             clocks = [_time_of_day(cell) for cell in cells]
+            if column != self.column and all(map(_HOUR_RANGE.fullmatch, cells)):
+                hours = (int(re.split(r"\D", cell)[0]) for cell in cells)
+                self.periods, self.period_minutes = dict(zip(self.rows, hours, strict=True)), 60
+                self.name += f" and {header[column]}"
+                return [day and f"{day} 00:00" for day in days]
             if column != self.column and all(clocks):
                 self.name += f" and {header[column]}"
                 for row, time in zip(self.rows, clocks, strict=True):
@@ -282,8 +288,14 @@ def _is_moment(cell: str) -> bool:
     return bool(numeric_moment(cell)) or (is_date_time(cell) and bool(split(cell)[1]))
 
 
+def _date_of(cell: str) -> str:
+    if found := numeric_moment(cell):
+        return f"{EPOCH + timedelta(seconds=found[1]):%Y-%m-%d}"
+    return split(cell)[0].rstrip("T ")
+
+
 def _time_of_day(cell: str) -> str | None:
     """As h:mm. Of a range, its start."""
     if found := _CLOCK_RANGE.fullmatch(cell):
-        return found[1] + (found[2] or ":00")
+        return found[1]
     return None if is_missing(cell) or clock_minutes(cell) is None else cell

@@ -58,7 +58,7 @@ class Stay:
             check_number("energy_kwh", energy, float, 0, MOST_KWH)
         if self.charge is None:
             if energy is None:
-                raise InputError("the vehicle has neither a charging time nor energy_kwh")
+                raise InputError("the vehicle has no charging time, energy_kwh or state of charge")
             power = min((one for one in (power, most) if one is not None), default=None)
             if power is None:
                 raise InputError(

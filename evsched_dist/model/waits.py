@@ -10,21 +10,13 @@ from evsched_dist.model.schedule import Schedule, Wait, Waits
 from evsched_dist.model.timeline import Numbers
 from evsched_dist.model.units import SLACK
 
-# A start also waits for a charge elsewhere that at worst ends just before it, if it needs that
-# charge's power. "Just before" is within the same minute, as the sheet has whole minutes. For a
-# start that only the clock holds back it is this long, in case a charge outlasts its high corner.
-GRACE_MINUTES = 15
 Mask = NDArray[np.bool_]
 
 
 def waits_of(instance: Instance, schedule: Schedule) -> Waits:
     """`schedule` is in the order of the vehicles."""
     grid, last, waits = instance.rules.grid, dict[tuple[int, int], str](), {}
-    free_from, changeover = (
-        dict[tuple[int, int], float](),
-        instance.rules.chargers.changeover_minutes,
-    )
-    loads = (
+    reserves = (
         _Reserves(instance, schedule)
         if grid.has_limits and grid.is_kept_always and schedule
         else None
@@ -32,10 +24,8 @@ def waits_of(instance: Instance, schedule: Schedule) -> Waits:
     for index in sorted(range(len(schedule)), key=lambda index: schedule[index].start.expected):
         name, line, subline, start = schedule[index]
         after = [last[line, subline]] if (line, subline) in last else []
-        if loads and instance.vehicles[index].charging_since is None:
-            is_held = start.low > free_from.get((line, subline), 0) + SLACK
-            after += [schedule[other].id for other in loads.making_room_for(index, is_held)]
-        free_from[line, subline] = start.low + instance.vehicles[index].charge.low + changeover
+        if reserves and instance.vehicles[index].charging_since is None:
+            after += [schedule[other].id for other in reserves.making_room_for(index)]
         waits[name], last[line, subline] = Wait(start.low, tuple(after)), name
     return waits
 
@@ -114,14 +104,14 @@ class _Reserves:
             for time in times
         )
 
-    def making_room_for(self, index: int, is_held: bool) -> list[int]:
+    def making_room_for(self, index: int) -> list[int]:
         """The vehicles at other chargers that must have finished before this one starts."""
         time, latest_ends = self.starts[index, 0] + SLACK, self.ends[:, 2]
         is_elsewhere = self.charger != self.charger[index]
         givers = [other for other in self.handovers.get(index, ()) if is_elsewhere[other]]
-        is_held &= not (self.ends[givers, 0] >= time - 2 * SLACK).any()
-        since = time - GRACE_MINUTES if is_held else np.floor(time) + SLACK
-        recent = np.flatnonzero(is_elsewhere & (latest_ends <= time) & (latest_ends > since))
+        # The sheet has whole minutes, so the clock does not keep apart what meets within one.
+        is_recent = (latest_ends <= time) & (latest_ends >= np.floor(time) - SLACK)
+        recent = np.flatnonzero(is_elsewhere & is_recent)
         return givers + (self._in_the_way(recent.tolist(), time) if len(recent) else [])
 
     def _in_the_way(self, ended: list[int], time: float) -> list[int]:

@@ -85,6 +85,15 @@ def assumptions_of(instance: Instance) -> list[str]:
     for reason in dict.fromkeys(left_out.values()):
         names = [name for name in left_out if left_out[name] == reason]
         points.append(f"{labels.get(reason, reason.capitalize())}: {listed(names, None)}.")
+    stated = {
+        s.id
+        for s in instance.night.stays
+        if s.charging_since is not None or s.delivered_kwh is not None
+    }
+    if instance.night.replans and (
+        names := [v.id for v in instance.under_way if v.id not in stated]
+    ):
+        points.append(f"Assumed to be charging, as planned: {listed(names, None)}.")
     if not instance.night.is_whole:
         points.append(
             "An earlier release planned this night again, and kept no record of past charges."

@@ -107,6 +107,24 @@ def test_a_market_table_with_the_hour_that_comes_twice(read, header, times, pric
     assert [p.per_kwh for p in found] == pytest.approx([0.1, 0.2, -0.05, 0.3])
 
 
+@pytest.mark.parametrize(
+    "hours",
+    [
+        [f"{hour:02}-{hour + 1:02}" for hour in range(25)],
+        [f"{hour:02} - {hour + 1:02}" for hour in (0, 1, 2, *range(2, 24))],
+        range(1, 26),
+        (1, 2, 3, *range(3, 25)),
+    ],
+)
+def test_numbered_hours_on_the_day_that_has_25(read, hours):
+    rows = (f"26/10/2025,{hour},{n}" for n, hour in enumerate(hours))
+    table = "\n".join(["Date,Hour,EUR/kWh", *rows, "Average,,12"])
+    found = read(AUTUMN, MARKET, table).site.tariff.market_prices
+    assert [(p.start, p.end, p.per_kwh) for p in found] == [
+        (60 * n, 60 * n + 60, n) for n in range(25)
+    ]
+
+
 def quarters(left_out=()):
     moments = [
         f"2025-10-{25 + (23 + q // 4) // 24}T{(23 + q // 4) % 24:02}:{q % 4 * 15:02}Z"

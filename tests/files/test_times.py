@@ -128,6 +128,7 @@ WHOLE_DAY = [f"2026-06-02,{hour}" for hour in range(1, 25)]
         ),
         ("timestamp", [1780419600 + 3600 * n for n in range(3)], "", 1200),
         ("date,time", [hour.replace(" ", ",") for hour in HOURS], "", 1200),
+        ("date,time", [f"46175,{hour}:00" for hour in (20, 21, 22)], "", 1200),
         ("date,hours", [f"2026-06-02,{h} - {h + 1}" for h in (20, 21, 22)], "", 1200),
         ("Delivery Date,Hour Ending", [f"2026-06-02,{h}:00" for h in (22, 23, 24)], "", 1260),
         ("Date,Hour", WHOLE_DAY, "", 0),
