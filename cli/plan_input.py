@@ -18,7 +18,7 @@ from evsched_dist.files.instances import (
 from evsched_dist.files.times import now_of
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance
-from evsched_dist.model.replanning import LastPlan
+from evsched_dist.model.last_plan import LastPlan
 
 from . import options as o
 from .console import tell

@@ -28,7 +28,7 @@ from evsched_dist.files.instances import Time, as_file, read_replan
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_TOTAL_CHARGE, Instance
-from evsched_dist.model.replanning import LastPlan
+from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.units import MAX_MINUTES
 from evsched_dist.model.verifier import verify, verify_sheet

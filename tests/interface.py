@@ -1,5 +1,5 @@
-"""Lists the public interface of the installed package. `fixtures/9f6d302/interface.json` is its
-output for that release."""
+"""Lists the public interface of the installed package. Each `interface.json` in `fixtures` is its
+output for a release."""
 
 import inspect
 import json

@@ -101,17 +101,22 @@ def exhaustive_hours(instance):
     starts = [TFN(*corners) for corners in combinations_with_replacement(range(7), 3)]
     best = 60 * solve(instance, inline(islands=1, generations=3)).expected_tardiness_hours
 
+    limits = (instance.max_active, instance.imbalance)
+    firsts = [Instance(instance.vehicles[:n], *limits) for n in range(len(instance.vehicles) + 1)]
+    by_lateness = [
+        sorted((v.tardiness(start).expected, start) for start in starts) for v in instance.vehicles
+    ]
+
     def extend(schedule, minutes):
         nonlocal best
-        placed = Instance(
-            instance.vehicles[: len(schedule)], instance.max_active, instance.imbalance
-        )
-        broken = {violation.rule for violation in verify(placed, schedule).violations}
+        broken = {
+            violation.rule for violation in verify(firsts[len(schedule)], schedule).violations
+        }
         if len(schedule) == len(instance.vehicles):
             best = best if broken else minutes
         elif broken <= {"balance"}:  # later vehicles may yet restore the balance
             v = instance.vehicles[len(schedule)]
-            for late, start in sorted((v.tardiness(start).expected, start) for start in starts):
+            for late, start in by_lateness[len(schedule)]:
                 used = max((p.subline for p in schedule if p.line == v.line), default=0)
                 for subline in range(1, min(used + 1, instance.max_active) + 1):
                     if minutes + late < best - 1e-9 and start.low >= v.arrival:

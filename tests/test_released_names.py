@@ -39,20 +39,23 @@ from evsched_dist.live import (
 
 SAMPLES = ROOT / "tests" / "fixtures" / "9f6d302"
 RELEASED = json.loads(Path(SAMPLES, "interface.json").read_text())
+INTERFACES = [RELEASED, json.loads(Path(SAMPLES.parent, "v6", "interface.json").read_text())]
 
 
-def test_every_name_takes_the_arguments_that_it_took_and_needs_no_more():
+@pytest.mark.parametrize("released", INTERFACES, ids=["9f6d302", "0c8c1b2"])
+def test_every_name_takes_the_arguments_that_it_took_and_needs_no_more(released):
     names = interface.names()
-    for name, before in RELEASED["names"].items():
+    for name, before in released["names"].items():
         now = names[name]
         assert [one[:2] for one in now[: len(before)]] == [one[:2] for one in before], name
         needed = {one[0] for one in before if one[2]}
         assert {one[0] for one in now if one[2]} <= needed, name
 
 
-def test_every_command_has_the_flags_that_it_had():
+@pytest.mark.parametrize("released", INTERFACES, ids=["9f6d302", "0c8c1b2"])
+def test_every_command_has_the_flags_that_it_had(released):
     flags = interface.flags()
-    for command, before in RELEASED["flags"].items():
+    for command, before in released["flags"].items():
         assert set(before) <= set(flags[command]), command
 
 

@@ -9,7 +9,7 @@ from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 
-from benchmarks.common import check, output_of, parser, run, scratch, show, skip
+from benchmarks.common import check, command, output_of, parser, run, scratch, show, skip
 from benchmarks.solver.nights import write_night
 from evsched_dist import Instance, Settings, read_instance, solve, verify
 from evsched_dist.experiments.baselines import baselines
@@ -34,31 +34,81 @@ def reference(args, _) -> bool:
     if not args.reference:
         skip("the reference's nights", "--reference")
         return False
-    show("site", "best known", "ours", "above it", "bound", "gap", "flexible floor")
-    met, folder = True, Path(args.reference).parent
+    show(
+        "site", "padded", "followed", "ours", "bound", "best known", "on average", "bound", "floor"
+    )
+    is_safe, is_level, folder = True, True, Path(args.reference).parent
     for row in csv.DictReader(Path(args.reference).read_text().splitlines()):
-        vehicles, site, known = folder / row["file"], folder / row["site"], float(row["best_known"])
+        vehicles, site = folder / row["file"], folder / row["site"]
         with scratch() as out:
-            found = run(vehicles, "--site", site, "--time-limit", args.seconds, "--out", out)
-            if args.checker:
-                words = [
-                    *shlex.split(args.checker),
-                    *map(str, (vehicles, out / "schedule.csv", site)),
-                ]
-                met &= abs(json.loads(output_of(words))["objective"] - found["objective"]) < 1e-3
-        above = found["objective"] / known - 1
-        figures = (f"{above:+.2%}", found["objective_bound"], f"{found['gap']:.2%}")
-        show(site.stem, known, found["objective"], *figures, row["flexible_floor"])
-        met &= above <= 0.001 and found["gap"] <= 0.03
-    return check("each is within 0.1% of the best known, checked, with a gap of at most 3%", met)
+            safe = run(
+                vehicles, "--site", site, "--time-limit", args.seconds, "--out", out / "safe"
+            )
+            followed = _checked(args.sheet_checker, vehicles, out / "safe", site)
+            if followed is None:
+                played = output_of(command("simulate", out / "safe", "--json"))
+                followed = json.loads(played)["rules"]["plan"]["mean_objective"]
+            lax = _on_average(site, out)
+            found = run(vehicles, "--site", lax, "--time-limit", args.seconds, "--out", out / "lax")
+            if (checked := _checked(args.checker, vehicles, out / "lax", site)) is not None:
+                is_level &= abs(checked - found["objective"]) < 1e-3
+        padded, known = float(row["padded"]), float(row["best_known"])
+        show(
+            site.stem,
+            padded,
+            followed,
+            *_figures(safe),
+            known,
+            *_figures(found),
+            row["flexible_floor"],
+        )
+        is_safe &= followed <= 1.001 * padded
+        is_level &= found["objective"] <= 1.001 * known and found["gap"] <= 0.03
+    met = check("following each sheet costs at most 0.1% more than the padded one", is_safe)
+    return (
+        check("on average, each is within 0.1% of the best known, and its gap 3%", is_level) and met
+    )
 
 
-def unseen(args, pool) -> bool:
-    show("night", "vehicles", "timer", "CP-SAT", "ours", "gap")
+def _figures(result: dict) -> tuple[float, float]:
+    return result["objective"], result["objective_bound"]
+
+
+def _on_average(site: Path, folder: Path) -> Path:
+    (path := folder / "on-average.toml").write_text(
+        f'keep_limits = "on_average"\n{site.read_text()}'
+    )
+    return path
+
+
+def _checked(checker: str | None, vehicles: Path, out: Path, site: Path) -> float | None:
+    words = [*shlex.split(checker or ""), *map(str, (vehicles, out / "schedule.csv", site))]
+    return json.loads(output_of(words))["objective"] if checker else None
+
+
+def unseen(args, _) -> bool:
+    show("night", "vehicles", "limit in kW", "timer", "ours", "saving", "gap")
+    savings = []
+    for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.nights):
+        with scratch() as folder:
+            vehicles, site = write_night(folder, seed)
+            found = run(vehicles, "--site", site, "--time-limit", args.seconds)
+            instance = read_instance(vehicles, site=site)
+        timer = baselines(instance)[-1].verdict.objective
+        savings.append(1 - found["objective"] / timer)
+        night = (seed, len(instance.vehicles), instance.rules.grid.has_limit_kw)
+        show(*night, timer, found["objective"], f"{savings[-1]:.1%}", f"{found['gap']:.2%}")
+    return check(f"we save {min(savings):.0%} to {max(savings):.0%}", min(savings) > 0)
+
+
+def cpsat(args, pool) -> bool:
+    """Its model keeps the limits on average, so ours does too."""
+    show("night", "vehicles", "CP-SAT", "ours", "gap")
     gaps, losses = [], 0
     for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.nights):
         with scratch() as folder:
             vehicles, site = write_night(folder, seed)
+            site = _on_average(site, folder)
             found = run(vehicles, "--site", site, "--time-limit", args.seconds)
             instance = read_instance(vehicles, site=site)
         timer = baselines(instance)[-1]
@@ -67,8 +117,13 @@ def unseen(args, pool) -> bool:
         rival = theirs and verify(instance, theirs).objective  # in its favour, even if infeasible
         gaps.append(found["gap"])
         losses += rival is not None and rival < 0.995 * found["objective"]
-        figures = (timer.verdict.objective, rival or "no plan", found["objective"])
-        show(seed, len(instance.vehicles), *figures, f"{found['gap']:.2%}")
+        show(
+            seed,
+            len(instance.vehicles),
+            rival or "no plan",
+            found["objective"],
+            f"{found['gap']:.2%}",
+        )
     met = check(f"the median gap is {median(gaps):.2%}", median(gaps) <= 0.02)
     return check(f"CP-SAT wins {losses} by more than 0.5%", not losses) and met
 
@@ -80,7 +135,7 @@ def small(args, pool) -> bool:
     compared = proven = wrong = worse = 0
     settings = Settings(backend="inline", generations=args.generations, islands=4)
     for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.sites):
-        instance = random_site(seed, vehicles=4 + seed % 2)
+        instance = random_site(seed, vehicles=4 + seed % 2, keep_limits="on_average")
         hint = baselines(instance)[0].schedule
         theirs = pool.submit(_by_cpsat, instance, hint, SMALL_HORIZON, 1, 1)
         ours, rival = solve(instance, settings), objective_of(instance, theirs.result())
@@ -97,11 +152,14 @@ def small(args, pool) -> bool:
 
 def main() -> bool:
     parts, arguments = (
-        {"reference": reference, "unseen": unseen, "small": small},
+        {"reference": reference, "unseen": unseen, "cpsat": cpsat, "small": small},
         parser(__doc__, "reference"),
     )
     arguments.add_argument("parts", nargs="+", choices=parts)
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE SITE")
+    arguments.add_argument(
+        "--sheet-checker", help="one that follows the sheet, with the same words"
+    )
     arguments.add_argument("--seconds", type=float, default=60)
     arguments.add_argument("--nights", type=int, default=20)
     arguments.add_argument("--sites", type=int, default=200)

@@ -22,8 +22,9 @@ from evsched_dist.files.times import now_of
 from evsched_dist.files.vehicles import read_vehicles
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance, check_limits, parse_imbalance
+from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.night import Stay
-from evsched_dist.model.replanning import LastPlan, Situation
+from evsched_dist.model.replanning import Situation
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_data import is_from_first_release
 from evsched_dist.model.vehicle import Vehicle

@@ -26,8 +26,8 @@ from evsched_dist.model.clock import (
     minutes_between,
     on_days_of,
 )
+from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.night import Stay
-from evsched_dist.model.replanning import LastPlan
 from evsched_dist.model.units import DAY
 
 log = logging.getLogger(__name__)

@@ -7,20 +7,18 @@ user's facts rule that out. A night's first plan is the case with no last plan.
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from datetime import datetime
-from typing import NamedTuple
 
 import numpy as np
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.model.chargers import Charger
 from evsched_dist.model.clock import PlanClock
+from evsched_dist.model.course import Course
 from evsched_dist.model.fuzzy import TFN, crisp
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.night import (
     ABSENT,
-    CHARGING,
     DONE,
     FINISHED,
     FULL,
@@ -30,68 +28,11 @@ from evsched_dist.model.night import (
     PastCharge,
     Stay,
 )
-from evsched_dist.model.schedule import Placement, Schedule
+from evsched_dist.model.schedule import Placement
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import SLACK
 from evsched_dist.model.vehicle import MIN_CHARGE, Vehicle
-
-
-class LastPlan(NamedTuple):
-    instance: Instance
-    schedule: Schedule
-
-    @property
-    def stays(self) -> dict[str, Stay]:
-        """Those of the record. A vehicle that a program has changed since stands for itself."""
-        night, site = self.instance.night, self.instance.rules
-        stays = {stay.id: stay for stay in night.stays if stay.id in night.left_out}
-        recorded, begun = {stay.id: stay for stay in night.stays}, {one.id for one in night.past}
-        for vehicle in self.instance.vehicles:
-            stays[vehicle.id], stay = Stay.of(vehicle), recorded.get(vehicle.id)
-            with suppress(InputError):
-                if stay and (
-                    stay.id in begun
-                    or stay.planned(*stay.need_at(site.chargers), vehicle.charging_since) == vehicle
-                ):
-                    stays[stay.id] = stay
-        return {name: stays[name] for name in (*recorded, *stays) if name in stays}
-
-
-@dataclass
-class _Course:
-    """One stay's night so far."""
-
-    stay: Stay
-    need: TFN  # minutes, at `power_kw`
-    power_kw: float | None
-    past: list[PastCharge]
-    left_out: str | None = None
-    since: float | None = None  # of the charge under way, as are the next two
-    charger: Charger | None = None
-    drawn_kw: float | None = None
-
-    def rest(self, power_kw: float | None) -> TFN:
-        """The minutes that it needs beyond its past charges, at this power; perhaps below 0."""
-
-        def scale(other_kw: float | None) -> float:
-            return other_kw / power_kw if other_kw and power_kw else 1.0
-
-        had = sum(one.minutes * scale(one.power_kw) for one in self.past)
-        return TFN(*(minutes * scale(self.power_kw) - had for minutes in self.need))
-
-    @property
-    def is_confirmed(self) -> bool:
-        """Whether the user says that it is charging now."""
-        return self.stay.status == CHARGING or (
-            self.stay.charger is not None and not self.stay.status
-        )
-
-    def forget_assumed(self, after: float) -> None:
-        """The facts rule out what was assumed to go on after this time."""
-        kept = [one for one in self.past if one.is_stated or (one.end or 0) <= after + SLACK]
-        if self.left_out == FINISHED and len(kept) < len(self.past):
-            self.left_out = None
-        self.past = kept
+from evsched_dist.model.waits import waits_of
 
 
 class Situation:
@@ -119,6 +60,7 @@ class Situation:
         given = {stay.id for stay in stays}
         missing = [stay.without_facts() for stay in self.known.values() if stay.id not in given]
         self.courses = [self._course(stay) for stay in (*stays, *missing)]
+        self._follow_handovers()
         self._share_chargers()
         for course in self.courses:
             with located(repr(course.stay.id)):
@@ -163,7 +105,7 @@ class Situation:
             self.night.is_whole and not was_replanned,
         )
 
-    def _course(self, stay: Stay) -> _Course:
+    def _course(self, stay: Stay) -> Course:
         """Its past, and the charge that it has begun since the last plan."""
         name, earlier = stay.id, self.known.get(stay.id)
         with located(repr(name)):
@@ -171,7 +113,7 @@ class Situation:
                 (crisp(0), None) if stay.needs_nothing else stay.need_at(self.site.chargers)
             )
         past = self.past[name]
-        course = _Course(stay, need, power, past, drawn_kw=self._power_so_far(stay, power))
+        course = Course(stay, need, power, past, drawn_kw=self._power_so_far(stay, power))
         if self.night.left_out.get(name) in (DONE, FINISHED):
             course.left_out = self.night.left_out[name]
             if earlier and _asks_for_more(stay, earlier) and course.rest(power).likely > 0:
@@ -182,7 +124,10 @@ class Situation:
         if place := self.planned.get(name):
             start = place.start.expected
             has_begun = start + SLACK < self.now or name in self.was_under_way
-            if has_begun and (stay.arrival <= start + SLACK or course.is_confirmed):
+            was_there = stay.arrival <= start + SLACK or (
+                earlier and not is_back_later and name in self.was_under_way
+            )
+            if has_begun and (was_there or course.is_confirmed):
                 course.since, course.charger = start, (place.line, place.subline)
         self._take_facts(course)
         return course
@@ -194,7 +139,7 @@ class Situation:
                 return stay.need_at(self.last.instance.rules.chargers)[1]
         return power
 
-    def _take_facts(self, course: _Course) -> None:
+    def _take_facts(self, course: Course) -> None:
         stay, place = course.stay, self.planned.get(course.stay.id)
         since = stay.charging_since
         if any(
@@ -225,7 +170,7 @@ class Situation:
             if course.since is None:
                 course.since = self._unstated_start(course)
 
-    def _unstated_start(self, course: _Course) -> float:
+    def _unstated_start(self, course: Course) -> float:
         stay = course.stay
         if stay.delivered_kwh is None:
             self.notes.append(
@@ -236,6 +181,22 @@ class Situation:
         had = sum(one.kwh or 0 for one in course.past)
         minutes = 60 * max(0.0, stay.delivered_kwh - had) / (course.drawn_kw or 1)
         return max(min(stay.arrival, self.now), self.now - minutes)
+
+    def _follow_handovers(self) -> None:
+        """By the last sheet, a vehicle began only once those that it waited for had finished."""
+        if not (self.last and self.last.instance.site):
+            return
+        courses = {course.stay.id: course for course in self.courses}
+        for name, wait in waits_of(*self.last).items():  # in the order of the starts
+            for giver in (courses[other] for other in wait.after):
+                since = courses[name].since
+                if since is None or giver.since is None or giver.charger == courses[name].charger:
+                    continue
+                is_over = giver.since + giver.rest(giver.drawn_kw).low <= since + SLACK
+                if is_over and not giver.has_facts:
+                    self._finish(giver, since)
+                elif giver.is_confirmed and not courses[name].has_facts:
+                    courses[name].since = None
 
     def _share_chargers(self) -> None:
         """A charger has one vehicle: the last that is said, or else assumed, to have begun."""
@@ -254,16 +215,14 @@ class Situation:
                     raise InputError(
                         f"{course.stay.id!r} and {present.stay.id!r} are both on charger {where}"
                     )
-                if (
-                    course.since + SLACK >= present.since
-                ):  # its charger has been taken all the while
-                    course.since = None
+                if course.since + SLACK >= present.since:
+                    course.since = None  # its charger has been taken all the while
                 elif present.since - course.since + SLACK >= course.rest(course.drawn_kw).low:
                     self._finish(course, present.since)
                 else:
                     self._interrupt(course, present.since, f"has made way for {present.stay.id}")
 
-    def _bring_up_to_now(self, course: _Course, is_listed: bool) -> None:
+    def _bring_up_to_now(self, course: Course, is_listed: bool) -> None:
         stay = course.stay
         if stay.needs_nothing and course.left_out != ABSENT:
             self._close(course, self.now)
@@ -284,13 +243,12 @@ class Situation:
         if course.left_out == FINISHED and stay.id not in self.night.left_out:
             self._note_finish(course)
 
-    def _go_on(self, course: _Course, since: float) -> None:
+    def _go_on(self, course: Course, since: float) -> None:
         """The vehicle has had its charger since then."""
         elapsed, longest = self.now - since, course.rest(course.drawn_kw).high
         is_dead = course.charger in self.site.chargers.out_of_service
-        has_facts = course.is_confirmed or course.stay.delivered_kwh is not None
         pause = 0 if is_dead else self.site.chargers.changeover_minutes
-        if self.last and course.charger and not has_facts and elapsed >= longest + pause:
+        if self.last and course.charger and not course.has_facts and elapsed >= longest + pause:
             self._finish(course, self.now)
         elif is_dead:
             self._interrupt(course, self.now, "was charging at a charger that is out of service")
@@ -307,7 +265,7 @@ class Situation:
             self._close(course, self.now)
             course.since = self.now
 
-    def _take_delivered(self, course: _Course, kwh: float) -> None:
+    def _take_delivered(self, course: Course, kwh: float) -> None:
         stay, had = course.stay, sum(one.kwh or 0 for one in course.past)
         if not course.power_kw:
             raise InputError("delivered_kwh needs power_kw, or charger_kw in the site file")
@@ -317,38 +275,26 @@ class Situation:
                 f"{stay.id} still has delivered_kwh {kwh:g}, although by the last plan it has "
                 "charged since. If it has, correct that."
             )
-        if had:
-            course.past = [
-                one._replace(
-                    minutes=one.minutes * kwh / had,
-                    cost=one.cost and one.cost * kwh / had,
-                    is_stated=True,
-                )
-                for one in course.past
-            ]
-        elif kwh:
-            course.past = [
-                PastCharge(stay.id, 60 * kwh / course.power_kw, course.power_kw, is_stated=True)
-            ]
+        course.correct_to(kwh, course.power_kw)
         if course.rest(course.power_kw).likely <= SLACK and not course.is_confirmed:
             course.since, course.left_out = None, DONE
         elif course.left_out == FINISHED:
             course.left_out = None
 
-    def _finish(self, course: _Course, by: float) -> None:
+    def _finish(self, course: Course, by: float) -> None:
         if course.since is not None:
             minutes = max(0.0, course.rest(course.drawn_kw).expected)
             self._close(course, min(by, course.since + minutes), minutes)
         course.left_out = FINISHED
 
-    def _interrupt(self, course: _Course, at: float, why: str) -> None:
+    def _interrupt(self, course: Course, at: float, why: str) -> None:
         self._close(course, at)
         if course.stay.status != DONE and course.stay.delivered_kwh is None:
             kwh = course.past[-1].kwh if course.past else 0
             had = "" if kwh is None else f", and is assumed to have had {kwh:,.0f} kWh there"
             self.notes.append(f"{course.stay.id} {why}{had}. The rest is planned.")
 
-    def _close(self, course: _Course, end: float, minutes: float | None = None) -> None:
+    def _close(self, course: Course, end: float, minutes: float | None = None) -> None:
         """Move the charge under way to the past. It has had these `minutes`, or else all."""
         start, course.since = course.since, None
         if start is None or end <= start:
@@ -363,7 +309,7 @@ class Situation:
             PastCharge(course.stay.id, minutes, course.drawn_kw, start, end, course.charger, cost)
         )
 
-    def _note_finish(self, course: _Course) -> None:
+    def _note_finish(self, course: Course) -> None:
         last = course.past[-1] if course.past else None
         if last and last.charger and last.end is not None and self.last:
             was_dead = last.charger in self.last.instance.rules.chargers.out_of_service

@@ -77,6 +77,7 @@ def test_a_replay_says_what_each_remedy_saves_and_is_carried_on(cli):
     write_pairs((1, 1, 2, 2), days=15)
     words = ("replay", "visits.csv", "--out", "r", *INLINE, "--difference-a", 40, "--limit-a")
     assert cli(*words, 16)[0] == 0
+    assert "No size up to 16 A is enough to deliver" in Path("r/report.html").read_text("utf-8")
     code, out, err = cli(*words, "16,24")
     assert code == 0 and "3 of 6 plays to do" in err
     assert "With 24 A a line, equal share delivers 75.3%" in " ".join(out.split())

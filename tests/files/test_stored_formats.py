@@ -113,6 +113,23 @@ def test_a_sites_run_its_new_plan_and_its_batch_open_and_go_on(cli):
     assert "0 of 1 runs" in err and "kept only on average" in err
 
 
+def test_a_safe_sheet_and_the_record_of_its_night_open_and_go_on(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v7", "v7")
+    for folder in ("v7/run", "v7/again"):
+        before = Result.load(folder)
+        assert (
+            cli("report", folder)[0]
+            == cli("run", "--resume", "--out", folder, "--generations", 8)[0]
+            == 0
+        )
+        after = Result.load(folder)
+        assert (
+            after.instance.night == before.instance.night and after.evaluations > before.evaluations
+        )
+    assert after.instance.rules.grid.is_kept_always and after.instance.night.past
+    assert replan(after, "02:00").instance.night.replans == (1470, 1560)
+
+
 def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
     again = ("run", "v6/trucks.csv", "--site", "v6/site.toml", "--resume", "--out", "v6/run")

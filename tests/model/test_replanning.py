@@ -97,6 +97,26 @@ def test_a_finished_vehicle_stays_finished_unless_the_facts_say_otherwise():
     assert spans(replan(later, "00:40", table(A | {"arrival": "00:35"}, B)))["A"] == (1500, 1740)
 
 
+def test_a_vehicle_that_came_early_and_is_charging_is_not_charged_again():
+    early = replan(first(A, B, chargers=2), "22:30", table(A, B | {"charger": 2}))
+    assert spans(replan(early, "22:50"))["B"] == spans(early)["B"] == (1350, 1410)
+
+
+def test_a_vehicle_that_has_taken_over_anothers_power_shows_that_it_has_finished():
+    pair = [{"id": name, "arrival": 0, "due": 60, "kwh": 100} for name in "AB"]
+    rules = "limit_kw = 100\nchangeover_minutes = 30\ncharge_spread = [0.1, 0.2]\n"
+    tonight = first(*pair, chargers=2, rules=rules)
+    giver, taker = sorted(tonight.schedule, key=lambda placement: placement.start)
+    later = replan(tonight, 65)
+    assert spans(later).keys() == {taker.id} and not later.instance.passed_limit
+    slow = replan(
+        tonight, 65, [row | {"status": "charging" * (row["id"] == giver.id)} for row in pair]
+    )
+    assert [v.id for v in slow.instance.under_way] == [giver.id]
+    waiting = next(row for row in slow.table() if row["id"] == taker.id)
+    assert waiting["after"] == giver.id and waiting["not_before"] >= 65
+
+
 def test_a_fact_that_stays_in_the_file_is_not_counted_twice():
     rows = table(A | {"charging_since": "20:00"}, B)
     tonight = first(A, B, chargers=2)

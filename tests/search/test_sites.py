@@ -219,7 +219,5 @@ def test_the_papers_problem_gets_the_same_search_when_it_is_given_as_a_site():
         0
     )
     results = [solve(one, inline(generations=20)) for one in (HARD, replace(HARD, site=HARD.rules))]
-    assert (
-        results[0].island_history == results[1].island_history
-        and results[0].bound_history == results[1].bound_history
-    )
+    assert results[0].island_history == results[1].island_history
+    assert results[0].lower_bound_hours == results[1].lower_bound_hours > 0
