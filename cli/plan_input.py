@@ -115,7 +115,11 @@ def new_plan(
         raise InputError("--replan needs --now, the time from which the new plan holds")
     job, result = read_run(again.replan)
     return read_replan(
-        *(LastPlan(job.instance, result.schedule), flags.now, vehicles, flags.site, files.hints),
+        LastPlan(job.instance, result.schedule),
+        flags.now,
+        vehicles,
+        flags.site,
+        files.hints,
         limits=(flags.max_active, flags.imbalance),
         out_of_service=again.closed,
         move_minutes=again.move_minutes,

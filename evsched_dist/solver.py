@@ -113,13 +113,11 @@ def replan(
     if vehicles is not None:
         path, hints = as_file(vehicles, hints)
     instance = read_replan(
-        *(
-            LastPlan(last.instance, last.schedule),
-            now,
-            path,
-            None if site is None else Path(site),
-            hints,
-        ),
+        LastPlan(last.instance, last.schedule),
+        now,
+        path,
+        None if site is None else Path(site),
+        hints,
         out_of_service=None if out_of_service is None else [*map(str, out_of_service)],
         move_minutes=move_minutes,
     )

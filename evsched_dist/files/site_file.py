@@ -65,6 +65,12 @@ def read_site_file(path: Path) -> SiteModel:
         site = live_site_of(table)
     if unused := [key for key in PLAN_KEYS if key in table]:
         log.warning("%s: only plans use %s; this result does not.", path, ", ".join(unused))
+    if "limit_kw" in table and site.meter and site.meter.limit_kw is None:
+        log.warning(
+            "%s: limit_kw holds for the cars alone. To limit the whole building, give it in "
+            "[meter] too.",
+            path,
+        )
     return site
 
 

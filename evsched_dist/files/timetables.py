@@ -107,7 +107,8 @@ def _unit_of_numbers(
     log.warning(
         "%s: arrival and due are read as %s, as no charge would fit in so many minutes. To state "
         "the unit, add (h) or (min) to their names.",
-        *(table.path, words),
+        table.path,
+        words,
     )
     return unit
 

@@ -84,7 +84,12 @@ class Stay:
         """As a plan sees it, with this much still to charge."""
         arrival = self.arrival if since is None else min(self.arrival, since)
         return Vehicle(
-            *(self.id, self.lines[0], arrival, self.due, charge, since),
+            self.id,
+            self.lines[0],
+            arrival,
+            self.due,
+            charge,
+            since,
             weight=self.weight,
             power_kw=power_kw,
             other_lines=self.lines[1:],

@@ -85,3 +85,11 @@ async def test_ocpps_own_tls_suites_are_served(park, tmp_path, key, suite):
     issued.private_key_and_cert_chain_pem.write_to_path(tmp_path / "site.pem")
     await park.open(site_with(), certificate=tmp_path / "site.pem")
     assert await (await park.post("A").connect(ssl=context)).start() == 1
+
+
+def test_the_cars_limit_in_kw_is_not_the_buildings(tmp_path, caplog):
+    path, text = tmp_path / "site.toml", "limit_a = 63\nlimit_kw = 30\n[meter]\nsafe_a = 10\n"
+    path.write_text(f"{text}limit_kw = 80\n")
+    assert read_site_file(path).meter.limit_kw == 80 and not caplog.text
+    path.write_text(text)
+    assert read_site_file(path).meter.limit_kw is None and "for the cars alone" in caplog.text
