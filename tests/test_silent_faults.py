@@ -152,6 +152,7 @@ theirs()
 """
 
 
+@pytest.mark.slow
 def test_the_calling_program_may_use_highs_with_two_threads_before_and_after():
     done = subprocess.run([sys.executable, "-c", WITH_HIGHS], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr

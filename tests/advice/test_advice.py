@@ -73,6 +73,7 @@ def test_wire_needs_weeks_to_test_on(cli):
     assert code == 2 and "needs 2 weeks" in err
 
 
+@pytest.mark.slow
 def test_a_replay_says_what_each_remedy_saves_and_is_carried_on(cli):
     write_pairs((1, 1, 2, 2), days=15)
     words = ("replay", "visits.csv", "--out", "r", *INLINE, "--difference-a", 40, "--limit-a")

@@ -58,6 +58,7 @@ def test_only_a_few_visits_far_from_the_rest_are_stray(days, kept):
     assert (len(found), bool(notes)) == (kept, kept < len(moved))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2052, 2005])
 def test_a_mistyped_year_changes_no_result_and_is_named(cli, year):
     write_log(16)

@@ -101,6 +101,7 @@ def best_without_waiting(instance):
     )
 
 
+@pytest.mark.slow
 def test_on_free_lines_it_finds_the_optimum_of_exhaustive_search():
     for seed in range(100):
         instance = uneven_day(seed, 7, 1)

@@ -122,6 +122,7 @@ def test_charges_under_way_keep_their_chargers_from_a_starting_schedule(cli):
     assert cli("verify", "o")[0] == 0
 
 
+@pytest.mark.slow
 def test_a_sizing_proves_that_one_charger_fewer_cannot_do(cli, tonight):
     sizes = (
         "--chargers",

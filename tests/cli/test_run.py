@@ -154,6 +154,7 @@ def test_two_processes_cannot_write_one_folder(tmp_path):
     assert (code, "another process" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_extending_a_finished_run_equals_the_longer_run(cli, run):
     run("--out", "long", "--generations", 70)
     run("--out", "short", "--generations", 17)

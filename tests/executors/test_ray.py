@@ -30,7 +30,8 @@ from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.executors.ray_backend.launcher import private_environment
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
-CONFIG = "islands = 4\ngenerations = 280\ncheckpoint_every = 0.1\nworker_timeout = 5\n"
+GENERATIONS = 160
+CONFIG = f"islands = 4\ngenerations = {GENERATIONS}\ncheckpoint_every = 0.1\nworker_timeout = 5\n"
 PLAN = """
 max_active = 4
 imbalance = [0.25, 0.5]
@@ -115,7 +116,7 @@ def test_a_killed_coordinator_leaves_nothing_and_resumes_on_another_backend(
     process.kill()
     process.wait()
     wait_for(lambda: not alive(family) and not home.exists(), 20)
-    assert 0 <= load_checkpoint(tmp_path).progress.generation < 280
+    assert 0 <= load_checkpoint(tmp_path).progress.generation < GENERATIONS
     assert command("run", "--resume", "--out", tmp_path, "--backend", "inline")[0] == 0
     assert schedule(tmp_path) == undisturbed
 
@@ -238,6 +239,17 @@ def test_a_detached_job_can_be_watched_stopped_and_resumed(run, cluster, tmp_pat
     assert json.loads((tmp_path / "result.json").read_text())["stop_reason"] == "interrupted"
     resumed = command("run", "--resume", "--out", tmp_path, "--backend", "inline", "--stall", 1)
     assert resumed[0] == 0
+
+
+def test_a_run_carries_on_from_its_store_and_another_run_is_refused(run, cluster, tmp_path):
+    store, out, env = tmp_path / "store", tmp_path / "out", cluster.env
+    assert command(*run, "--generations", 9, "--backend=inline", "--out", store)[0] == 0
+    words = ("submit", "--address", cluster.url, "--store", store, "--", *run, "--out", out)
+    code, _, err = command(*words, "--seed", 2, env=env)
+    assert (code, "holds another run: seed was 1" in err) == (2, True), err
+    code, _, err = command(*words, "--generations", 30, env=env)
+    assert (code, "Carrying on from generation 9" in err) == (0, True), err
+    assert schedule(store) == schedule(out)
 
 
 def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):

@@ -6,7 +6,6 @@ import subprocess
 import sys
 import urllib.request
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 import pytest
@@ -184,18 +183,3 @@ def test_a_detached_batch_survives_the_loss_of_its_cluster(kind, request, tmp_pa
     assert (code, f"{12 - len(early)} of 12 runs to do" in err) == (0, True), err
     assert len(finished(out)) == len(stored()) == 12
     assert all((out / run / "result.json").read_bytes() == early[run] for run in early)
-
-
-def test_a_run_carries_on_from_its_store_and_another_run_is_refused(cluster, tmp_path):
-    store, env = tmp_path / "store", cluster.env
-    cluster.add_node()
-    assert (
-        command(*run_words(tmp_path), "--generations", 9, "--backend=inline", "--out", store)[0]
-        == 0
-    )
-    words = ("submit", "--address", cluster.url, "--store", store, "--", *run_words(tmp_path))
-    code, _, err = command(*words, "--seed", 2, env=env)
-    assert (code, "holds another run: seed was 1" in err) == (2, True), err
-    code, _, err = command(*words, "--generations", 30, env=env)
-    assert (code, "Carrying on from generation 9" in err) == (0, True), err
-    assert Path(store, "schedule.csv").read_bytes() == (tmp_path / "run/schedule.csv").read_bytes()

@@ -62,6 +62,7 @@ def test_holms_correction_steps_down_and_never_falls():
     assert corrected == pytest.approx([0.09, None, 0.04, 0.09, 0.9])
 
 
+@pytest.mark.slow
 def test_ten_configs_give_a_narrow_table_latex_and_vector_figures(cli):
     config = {"name": "my_ga", "use": "paper", "generations": range(10)}
     tables = run_batch(DAYS | {"config": [config]}, "out", backend="inline")

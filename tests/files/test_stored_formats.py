@@ -29,6 +29,7 @@ def test_a_run_verifies_and_reports_with_its_simulation(cli):
     assert "Earliest due first" in Path("run/report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 # The bound of version 4 came from trees, which begin again, and take longer to pass it.
 @pytest.mark.parametrize(("version", "until"), [(1, 90), (2, 90), (3, 90), (4, 300), (5, 90)])
 def test_a_checkpoint_with_every_kind_of_island_resumes(cli, version, until):
@@ -92,6 +93,7 @@ def test_a_later_format_is_refused_not_misread(cli):
     assert (code, "needs a newer" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_sites_run_its_new_plan_and_its_batch_open_and_go_on(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
     for folder in ("v6/run", "v6/again"):
@@ -141,6 +143,7 @@ def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
         assert not later.rules.grid.is_kept_always and later.night.is_whole == is_whole
 
 
+@pytest.mark.slow
 def test_a_site_that_was_stored_without_parallel_ascents_goes_on_with_them(tmp_path, monkeypatch):
     job = Job(
         replace(CROWDED, site=CROWDED.rules),

@@ -76,6 +76,7 @@ def test_the_guard_names_each_fault(offers, fault):
     assert fault in fault_in_offers(offers, Supply(32, 20).model, USUAL, 0, cars)
 
 
+@pytest.mark.slow
 def test_it_beats_equal_share_with_few_orders_and_a_seed_repeats():
     supply = Supply(63, 20).model
     (played, changes), again = (

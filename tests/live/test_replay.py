@@ -27,6 +27,7 @@ def stored(name):
     return json.loads(Path("r/plays", name).read_text())
 
 
+@pytest.mark.slow
 def test_a_range_of_sizes_is_played_stored_and_carried_on(cli, days):
     code, out, _ = cli("replay", "days", "--max-active", "1..2", *SITE)
     assert code == 0 and "Places that match first come" in out

@@ -34,6 +34,7 @@ def solved(island, *plugins, instance=DAY, generations=12):
     return solve(instance, settings.overridden({"bound": False}), plugins=plugins)
 
 
+@pytest.mark.slow
 def test_a_resumed_run_is_the_whole_run_and_needs_the_same_code_named_again(cli, day):
     assert cli(*RUN, *NAMED, "--generations", 45, "--out", "whole")[0] == 0
     assert cli(*RUN, *NAMED, "--generations", 23, "--out", "halves")[0] == 0
