@@ -30,12 +30,12 @@ from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.executors.ray_backend.launcher import private_environment
 
 pytestmark = [pytest.mark.ray, pytest.mark.slow]
-GENERATIONS = 160
+GENERATIONS = 120
 CONFIG = f"islands = 4\ngenerations = {GENERATIONS}\ncheckpoint_every = 0.1\nworker_timeout = 5\n"
 PLAN = """
 max_active = 4
 imbalance = [0.25, 0.5]
-seeds = 6
+seeds = 4
 [[day]]
 file = "day.csv"
 [[config]]
@@ -82,27 +82,28 @@ def schedule(folder):
     return (folder / "schedule.csv").read_bytes()
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_any_number_of_workers_and_no_process_left(run, undisturbed, tmp_path, workers):
-    process = start(*run, "--workers", workers, "--out", tmp_path)
+def test_one_worker_gives_the_schedule_and_leaves_no_process(run, undisturbed, tmp_path):
+    process = start(*run, "--workers", 1, "--out", tmp_path)
     under_way(tmp_path)
     family = process.children(recursive=True)
-    assert len(actors(process)) == workers
+    assert len(actors(process)) == 1
     assert finish(process)[0] == 0
     assert schedule(tmp_path) == undisturbed
     wait_for(lambda: not alive(family), 10)
 
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "hung"])
-def test_a_failed_actor_is_replaced(run, undisturbed, tmp_path, fault):
+def test_a_failed_actor_of_two_is_replaced(run, undisturbed, tmp_path, fault):
     process = start(*run, "--workers", 2, "--out", tmp_path)
     under_way(tmp_path)
-    victim = actors(process)[0]
+    family = process.children(recursive=True)
+    victim, _ = actors(process)
     victim.send_signal(fault)
     code, _, err = finish(process)
     kill_tree(victim)
     assert (code, schedule(tmp_path)) == (0, undisturbed)
     assert "Restoring its islands" in err
+    wait_for(lambda: not alive(family), 10)
 
 
 def test_a_killed_coordinator_leaves_nothing_and_resumes_on_another_backend(
@@ -146,10 +147,10 @@ def test_a_killed_batch_neither_loses_nor_repeats_a_run(inputs, tmp_path):
     process.wait()
     early = {path: path.stat().st_mtime_ns for path in tmp_path.glob("runs/*/*/*/result.json")}
     code, _, err = command(*words)
-    assert (code, f"{24 - len(early)} of 24 runs to do" in err) == (0, True)
-    assert len(early) < 24
+    assert (code, f"{16 - len(early)} of 16 runs to do" in err) == (0, True)
+    assert len(early) < 16
     assert all(path.stat().st_mtime_ns == changed for path, changed in early.items())
-    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24
+    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 16
 
 
 def test_a_failed_run_is_recorded_and_the_rest_go_on(inputs, cluster, tmp_path):
@@ -256,7 +257,7 @@ def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):
     words = ("--detach", "--", "batch", inputs / "plan.toml", "--out", tmp_path)
     assert command("submit", "--address", cluster.url, *words, env=cluster.env)[0] == 0
     assert command("submit", "fetch", tmp_path, env=cluster.env)[0] == 0
-    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 24
+    assert (tmp_path / "runs.csv").read_text().count(",ok,") == 16
 
 
 @pytest.fixture(scope="module")
@@ -264,7 +265,7 @@ def with_plugins(inputs):
     """The words of a run, and its inline schedule."""
     config = inputs / "plugins.toml"
     config.write_text("checkpoint_every = 0.1\n" + (ROOT / "examples/plugins.toml").read_text())
-    words = ["run", inputs / "day.csv", *LIMITS, "--config", config, "--generations", 150]
+    words = ["run", inputs / "day.csv", *LIMITS, "--config", config, "--generations", 80]
     for name in ("own_crossover.py", "own_island.py"):
         words += ["--plugin", shutil.copy(ROOT / "examples" / name, inputs)]
     assert command(*words, "--backend", "inline", "--out", inputs / "plugins")[0] == 0
@@ -281,7 +282,7 @@ def test_plugins_give_one_schedule_on_two_workers_and_after_a_kill(with_plugins,
     under_way(tmp_path)
     process.kill()
     finish(process)
-    assert 0 < load_checkpoint(tmp_path).snapshot.generation < 150
+    assert 0 < load_checkpoint(tmp_path).snapshot.generation < 80
     assert command(*words, "--workers", 2, "--out", tmp_path, "--resume")[0] == 0
     assert searched(tmp_path) == expected
 

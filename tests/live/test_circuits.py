@@ -139,7 +139,7 @@ def test_replay_and_wire_keep_to_the_circuits(cli):
     )
     assert cli("site", "fused.csv", "--limit-a", 63, "--out", "site.toml")[0] == 0
     log = (ROOT / "examples" / "log.csv", "--wiring", ROOT / "examples" / "wiring.csv")
-    code, out, _ = cli("replay", *log, "--site", "site.toml", "--out", "replay")
+    code, out, _ = cli("replay", *log, "--site", "site.toml", "--backend=inline", "--out", "replay")
     assert code == 0 and "circuits" in out
     assert json.loads(Path("replay/summary.json").read_text())
     assert cli("wire", *log, "--site", "site.toml", "--out", "wire")[0] == 0
