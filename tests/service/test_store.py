@@ -25,6 +25,7 @@ async def test_a_restart_keeps_sessions_wishes_and_places_and_asks_what_changed(
     a, b = await one_charges_and_one_waits(park)
     await park.http(f"/api/bay/{park.link('B')}", "PUT", {"leaves": "09:30", "kwh": 7})
     await park.http("/api/limit", "PUT", {"max_active": [1, 0, 0], "minutes": 60})
+    await park.settle()  # a new wish has no times until the next decision
     before, link = await park.state(), park.link("B")
     await park.close()
     await park.open(site_with())
@@ -35,8 +36,6 @@ async def test_a_restart_keeps_sessions_wishes_and_places_and_asks_what_changed(
     await a.connect(boots=False)
     await park.settle()
     after = await park.state()
-    for state in (before, after):
-        state["bays"][1] |= {"expected_start": None, "expected_end": None}  # worked out anew
     assert a.limits() == [16] and after == before and park.link("B") == link
 
 
