@@ -155,6 +155,7 @@ def test_a_tree_that_has_ended_leaves_its_solver_to_the_other():
     assert len(TaskBatch(*unpack(scheduler.write(0, 1, scheduler.bound))).tasks) == 1
 
 
+@pytest.mark.slow
 def test_a_run_ends_as_optimal_where_the_other_bounds_cannot_close(monkeypatch):
     day, enough = Instance(generate_day(4, 36, seed=1), 2, 1), Settings(**CHAINS, generations=200)
     result = solve(day, enough)

@@ -213,6 +213,7 @@ def test_settings_that_cannot_work_are_refused(island, message):
         inline(island=[island])
 
 
+@pytest.mark.slow
 def test_a_batch_records_a_failing_plugin_and_refuses_changed_code(tmp_path):
     operators = ["plugin:order_crossover", "plugin:raises"]
     config = {
