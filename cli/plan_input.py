@@ -67,7 +67,9 @@ def first_plan(
         return known
     usual = known or (None if vehicles else Instance(generate_day(), *BUILT_IN_LIMITS))
     given = PlanInput.of(usual.vehicles, usual.origin, usual.site) if usual else None
-    if known and given:
+    if known and known.is_variable:
+        given = PlanInput([*known.stays.values()], known.origin, known.site)
+    elif known and given:
         at = {
             v.id: known.previous_places[v.id][1:3]
             for v in known.under_way

@@ -7,6 +7,7 @@ from typing import Self
 from evsched_dist.archipelago.outcome import Outcome, job_of
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.files.stored.ownership import locked
+from evsched_dist.report.power_sheet import power_sheet_page
 from evsched_dist.report.sheet import sheet_page
 
 
@@ -14,6 +15,7 @@ class Result(Outcome):
     """A verified schedule, how good it is, and how it was found.
 
     `schedule` has a Placement for each vehicle. No plan costs less than `lower_bound_hours`.
+    With variable power it has each stay's `subline`, `plug_in`, `plug_out` and `steps` of power.
     `trace` has each island's best, mean and diversity over the generations, and `migrations` each
     migrant's source, target and fate. pandas.DataFrame takes both, and `table()` too.
     """
@@ -33,5 +35,6 @@ class Result(Outcome):
 
 def store(folder: Path, result: Outcome, is_resumed: bool = False) -> None:
     """Replace the run in a locked folder. A site gets its sheet too."""
-    sheet = sheet_page(result.instance, result.schedule) if result.instance.site else None
+    page_of = power_sheet_page if result.instance.is_variable else sheet_page
+    sheet = page_of(result.instance, result.schedule) if result.instance.site else None
     runs.write_run(folder, job_of(result), result, sheet, is_resumed)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
@@ -15,7 +16,8 @@ from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Backend, Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.outcome import build_outcome, status_of
+from evsched_dist.archipelago.outcome import Outcome, build_outcome, status_of
+from evsched_dist.archipelago.power_runs import power_outcome, start_of, without_search
 from evsched_dist.archipelago.progress import Progress, Status
 from evsched_dist.archipelago.saver import Saver
 from evsched_dist.archipelago.settings import PAPER, Settings
@@ -26,6 +28,7 @@ from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.ray_backend.launcher import connect
 from evsched_dist.files.instances import Time, as_file, read_replan
 from evsched_dist.files.tables.text import Hints
+from evsched_dist.model.connection import Connection
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_TOTAL_CHARGE, Instance
 from evsched_dist.model.last_plan import LastPlan
@@ -77,7 +80,7 @@ def solve(
     result is no worse. `on_progress` is called as the run goes, and stops it by returning True.
     `plugins` are the files, functions and classes that the settings name as "plugin:NAME".
     """
-    begin = to_start(instance, instance.previous) if instance.night.replans else None
+    begin = start_of_replan(instance) if instance.night.replans else None
     if start is not None:
         instance = keeping_chargers(instance, start)
         begin = starting_plan(instance, start)
@@ -136,7 +139,16 @@ def keeping_chargers(instance: Instance, schedule: Schedule) -> Instance:
         return instance
 
 
+def start_of_replan(instance: Instance) -> Start:
+    """What is left of the last plan."""
+    return (start_of if instance.is_variable else to_start)(instance, instance.previous)
+
+
 def starting_plan(instance: Instance, schedule: Schedule) -> Start:
+    if instance.is_variable:
+        return start_of(instance, schedule)
+    if any(isinstance(one, Connection) for one in schedule):
+        raise InputError("a plan with constant power cannot start from one with variable power")
     ids = {vehicle.id for vehicle in instance.vehicles}
     known = tuple(placement for placement in schedule if placement.id in ids)
     if ids and not known:
@@ -174,7 +186,14 @@ def carry_on(
     start: Checkpoint, watcher: Watcher, save: Callable[[Checkpoint], None] | None = None
 ) -> Result:
     """Search from `start` to the end, handing checkpoints to `save`."""
-    job, progress = start.job, start.progress or _first_progress(start.job)
+    job, began = start.job, time.monotonic()
+    progress = start.progress or (without_search if job.instance.is_variable else _first_progress)(
+        job
+    )
+    if isinstance(progress, Outcome):
+        if save:
+            save(Checkpoint(job))
+        return Result(**vars(replace(progress, search_seconds=time.monotonic() - began)))
     if job.settings.equal_effort and job.instance.waiting:
         log.info("Running the paper's GA, to learn how many generations it takes.")
         paper = carry_on(Checkpoint(Job(job.instance, INLINE_PAPER, job.seed)), Watcher())
@@ -201,7 +220,8 @@ def carry_on(
 
 
 def _result(job: Job, progress: Progress, reason: str) -> Result:
-    return Result(**vars(build_outcome(job, progress, reason)))
+    build = power_outcome if job.instance.is_variable else build_outcome
+    return Result(**vars(build(job, progress, reason)))
 
 
 def with_effort_of(settings: Settings, generations: int) -> Settings:

@@ -19,10 +19,11 @@ MAY_IMPORT = {
     "files": {"model"},
     "search": {"model", "compiled"},
     "bounds": PLANNING,
+    "power": {"model", "compiled", "search"},
     "plugins": {"model", "compiled", "files", "search"},
-    "archipelago": PLANNING | {"files", "plugins"},
+    "archipelago": PLANNING | {"files", "power", "plugins"},
     "executors": PLANNING | {"archipelago"},
-    "experiments": PLANNING | {"files", "plugins", "archipelago", "executors", "solver"},
+    "experiments": PLANNING | {"files", "power", "plugins", "archipelago", "executors", "solver"},
     "live": {"model", "compiled", "files"},
     "advice": {"model", "compiled", "files", "live", "archipelago", "executors", "solver"},
     "report": {"model", "files", "search", "archipelago", "experiments", "advice"},
@@ -45,7 +46,8 @@ def test_imports_point_one_way(layer):
     for path, text in sources(f"evsched_dist/{layer}").items():
         imported = set(re.findall(r"from evsched_dist\.(\w+)", text))
         assert imported <= MAY_IMPORT[layer] | TOOLS | {layer}, path
-        assert layer not in ("search", "bounds") or "model.verifier" not in text, path
+        checks = re.search(r"model\.(\w*verifier|metering|plug_rules)", text)
+        assert layer not in ("search", "bounds", "power") or not checks, path
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -18,6 +18,7 @@ from evsched_dist.archipelago.checkpoint import (
     save_checkpoint,
 )
 from evsched_dist.archipelago.job import Job
+from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.archipelago.settings import SEARCH_KEYS, Settings
 from evsched_dist.archipelago.stored import runs
 from evsched_dist.archipelago.stored.config import (
@@ -28,14 +29,24 @@ from evsched_dist.archipelago.stored.config import (
 )
 from evsched_dist.errors import InputError, Interrupted, located
 from evsched_dist.files.stored.ownership import locked
+from evsched_dist.files.stored.power_plans import read_plugs
 from evsched_dist.files.stored.schedules import read_schedule
 from evsched_dist.model.instance import Instance, as_begun
+from evsched_dist.model.power_verifier import verify_power
+from evsched_dist.model.shortfalls import short_stays
 from evsched_dist.model.totals import late_vehicles
 from evsched_dist.plugins.loading import Plugins
+from evsched_dist.report.power_wording import who_is_short
 from evsched_dist.report.wording import who_is_late
 from evsched_dist.result import store
-from evsched_dist.search.core.sublines import Start, to_start
-from evsched_dist.solver import SearchFailed, carry_on, keeping_chargers, starting_plan
+from evsched_dist.search.core.sublines import Start
+from evsched_dist.solver import (
+    SearchFailed,
+    carry_on,
+    keeping_chargers,
+    start_of_replan,
+    starting_plan,
+)
 
 from .. import options as o
 from ..console import FAILED, caught_signals, tell
@@ -58,7 +69,8 @@ class OutputFlags:
     overwrite: Annotated[bool, option("Replace what is there.", RESULTS, "--overwrite")] = False
     as_json: Annotated[bool, option("Print the result as JSON.", RESULTS, "--json")] = False
     fail_if_late: Annotated[
-        bool, option("Exit with 1 if a vehicle will likely be late.", RESULTS, "--fail-if-late")
+        bool,
+        option("Exit with 1 if a vehicle will likely be late or short.", RESULTS, "--fail-if-late"),
     ] = False
     fail_if_at_risk: Annotated[
         bool,
@@ -143,7 +155,7 @@ def run(
     known, begin = stored and stored.job.instance, stored.job.start if stored else None
     if again.replan:
         instance = new_plan(vehicles, site, files, again)
-        begin = to_start(instance, instance.previous)
+        begin = start_of_replan(instance)
     else:
         instance = first_plan(vehicles, site, files, again.closed, known)
     instance = as_begun(instance, known) if known else instance
@@ -198,7 +210,7 @@ def _stored(folder: Path, may_start: bool) -> Checkpoint | None:
 
 def _start(instance: Instance, path: Path) -> tuple[Instance, Start]:
     path = path / runs.SCHEDULE if path.is_dir() else path
-    schedule = read_schedule(path)
+    schedule: Any = read_plugs(path) if instance.is_variable else read_schedule(path)
     with located(str(path)):
         instance = keeping_chargers(instance, schedule)
         return instance, starting_plan(instance, schedule)
@@ -256,8 +268,18 @@ def execute(
         return FAILED
     if signals:
         return 128 + signals[0]
-    late = late_vehicles(job.instance, result.schedule) if fails_if else []
-    if late := [one for one in late if one.likely_minutes or fails_if == AT_WORST]:
-        tell(f"Error: {who_is_late(late)}. The plan is stored.", "red")
+    if fails_if and (who := _who_fails(result, fails_if == AT_WORST)):
+        tell(f"Error: {who}. The plan is stored.", "red")
         return FAILED
     return 0
+
+
+def _who_fails(result: Outcome, at_worst: bool) -> str | None:
+    """With variable power nobody is late, but a vehicle may leave short."""
+    instance, plan = result.instance, result.schedule
+    if instance.is_variable:
+        short = short_stays(instance, plan, verify_power(instance, plan))
+        short = [one for one in short if one.likely_kwh or at_worst]
+        return who_is_short(short) if short else None
+    late = [one for one in late_vehicles(instance, plan) if one.likely_minutes or at_worst]
+    return who_is_late(late) if late else None

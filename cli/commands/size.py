@@ -11,7 +11,8 @@ from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.experiments.batch import as_begun
 from evsched_dist.experiments.plan import name_of
-from evsched_dist.experiments.sizing import Billing, Size, Sizing, advice, sizes_table
+from evsched_dist.experiments.sizing import Billing, Size, Sizing, connection_kw
+from evsched_dist.experiments.sizing_advice import advice, sizes_table
 from evsched_dist.experiments.study import Study
 from evsched_dist.files.instances import read_plan_input
 from evsched_dist.files.stored.ownership import locked
@@ -29,6 +30,14 @@ NOTE = (
     "A size is enough if every file has a plan with no lateness, even if charging is slow"
     "{allowed}. {rule} Lateness and costs are those of the cheapest plan found, for the mean of "
     "{nights}. The peak is the highest of all."
+)
+POWER_NOTE = (
+    "A size is enough if every file has a plan in which no energy is missing, even if needs are "
+    "high{allowed}. Missing energy and costs are those of the cheapest plan found, for the mean of "
+    "{nights}. The peak is the highest of all."
+)
+BROKEN = (
+    " To be enough, it must manage that with any one charger broken. The costs have all working."
 )
 RULES = {
     True: "A crew that follows such a plan keeps the limits.",
@@ -50,6 +59,12 @@ def size(
     demand_charge: Annotated[float | None, option("The price of a kW of the peak.")] = None,
     bill_nights: Annotated[int, option("Nights that one demand charge covers.")] = 30,
     late_minutes: Annotated[float, option("Expected lateness that a file may have.")] = 0,
+    missing_kwh: Annotated[float, option("With variable power, what a file may miss.")] = 0,
+    charger_price: Annotated[float | None, option("Of a charger, for one bill's nights.")] = None,
+    kw_price: Annotated[float | None, option("Of a kW of connection, for those nights.")] = None,
+    one_broken: Annotated[
+        bool, option("Ask for enough with any one charger broken.", None, "--one-broken")
+    ] = False,
     generations: Annotated[int, option("Generations of each plan.")] = GENERATIONS,
     backend: o.Backend = None,
     workers: o.Workers = None,
@@ -59,32 +74,39 @@ def size(
     check_number("--demand-charge", demand_charge or 0, float, 0, 10**6)
     check_number("--bill-nights", bill_nights, int, 1, 366)
     check_number("--late-minutes", late_minutes, float, 0, 10**6)
+    check_number("--missing-kwh", missing_kwh, float, 0, 10**7)
+    check_number("--charger-price", charger_price or 0, float, 0, 10**9)
+    check_number("--kw-price", kw_price or 0, float, 0, 10**9)
     found = {name_of(str(path)): read_plan_input(path, site, flags.hints) for path in nights}
     if len({name.lower() for name in found if name}) < len(nights):
         raise InputError("each night's file needs a name of its own")
     rules = next(iter(found.values())).site
     assert rules is not None
+    if late_minutes if rules.variable else missing_kwh:
+        raise InputError("--late-minutes is for constant power, and --missing-kwh for variable")
+    allowed, unit = (missing_kwh, "kWh") if rules.variable else (late_minutes, "min")
     counts = sizes_in("--chargers", chargers) if chargers else [max(rules.grid.usual)]
-    powers = [*sizes_in("--limit-kw", limit_kw)] if limit_kw else [rules.grid.capacity.limit_kw]
+    powers = [*sizes_in("--limit-kw", limit_kw)] if limit_kw else [connection_kw(rules)]
     if len(set(rules.grid.usual)) > 1 and not rules.chargers.is_pool:
         say("Each size has equally many chargers on all three lines, unlike the site file.")
     settings = Settings(islands=ISLANDS, generations=generations, backend="inline")
-    sizing = Sizing.of(
-        found, [Size(n, kw) for n in counts for kw in powers], settings, late_minutes
-    )
-    billing = Billing(demand_charge, bill_nights)
+    sizes = [Size(count, kw) for count in counts for kw in powers]
+    sizing = Sizing.of(found, sizes, settings, allowed, one_broken)
+    billing = Billing(demand_charge, bill_nights, charger_price, kw_price)
     place = Settings(backend=backend or "ray", workers=workers, address=address)
     with locked(out):
         sizing = replace(sizing, plan=as_begun(sizing.plan, out))
         code = execute(sizing.plan, out, place)
         outcomes = sizing.outcomes(Study.read(sizing.plan, out).results)
-        (header, rows), points = sizes_table(outcomes, billing), advice(sizing, outcomes, billing)
+        header, rows = sizes_table(sizing, outcomes, billing)
+        points = advice(sizing, outcomes, billing)
         grids = [instance.rules.grid for instance in sizing.plan.instances.values()]
-        note = NOTE.format(
-            allowed=f", or at most {late_minutes:g} min" * bool(late_minutes),
+        note = (POWER_NOTE if rules.variable else NOTE).format(
+            allowed=f", or at most {allowed:g} {unit}" * bool(allowed),
             rule=RULES[all(grid.is_kept_always or not grid.has_limits for grid in grids)],
             nights=f"{sizing.nights} night{'s' * (sizing.nights > 1)}",
         )
+        note += BROKEN * one_broken
         sections = [Section("Sizes", note, table=(header, rows), points=points[1:])]
         page = render(f"Sizing over {', '.join(found)[:200]}", points[0], {}, sections)
         table = versioned_csv(header, rows)

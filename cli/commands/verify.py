@@ -7,8 +7,10 @@ import typer
 
 from evsched_dist.archipelago.stored.runs import faults_of, read_job, read_result
 from evsched_dist.errors import InputError
+from evsched_dist.files.stored.power_plans import read_power_plan
 from evsched_dist.files.stored.schedules import read_sheet
 from evsched_dist.model import verifier
+from evsched_dist.model.power_verifier import PowerVerdict
 
 from .. import options as o
 from ..console import FAILED, say
@@ -34,13 +36,22 @@ def verify(
         )
     else:
         instance = first_plan(source, site, files)
-        verdict = verifier.verify_sheet(instance, *read_sheet(schedule, files.hints))
+        if instance.is_variable:
+            verdict = verifier.verify(instance, read_power_plan(schedule, files.hints))
+        else:
+            verdict = verifier.verify_sheet(instance, *read_sheet(schedule, files.hints))
         faults = [str(found) for found in verdict.violations]
     if faults:
         say("Infeasible:")
         for fault in faults:
             say(f"  {fault}")
         raise typer.Exit(FAILED)
+    if isinstance(verdict, PowerVerdict):
+        say(
+            f"Feasible. The objective is {verdict.objective:.4f}, with a peak of "
+            f"{verdict.peak_kw:.2f} kW and {verdict.missing_kwh:.2f} kWh missing."
+        )
+        return
     corners = ", ".join(f"{hours:.4f}" for hours in verdict.tardiness_hours)
     say(f"Feasible. E[T] = {verdict.expected_tardiness_hours:.4f} h; tardiness ({corners}) h")
     if not instance.fits_first_format:

@@ -10,32 +10,37 @@ from evsched_dist.files.stored.records import SHEET, to_json
 from evsched_dist.model.following import risk_in_words
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.totals import late_vehicles, night_totals
-from evsched_dist.report import wording
+from evsched_dist.report import power_wording, wording
 
 from ..console import say, say_table, tell
+from .power_result import show_power_result
 
 
 def show_basis(instance: Instance, has_read_prices: bool) -> None:
     """Before the search: what the plan takes for granted."""
     night = instance.night
-    if instance.rules.tariff.source and not has_read_prices:
-        tell(instance.rules.tariff.source)
-    if night.replans:
+    for source in (instance.rules.tariff.source, instance.rules.premises.source):
+        if source and not has_read_prices:
+            tell(source)
+    if night.replans and not instance.is_variable:
         tell(
             f"At {instance.time_in_words(instance.now)}, if the last plan was followed: "
             f"{len(instance.under_way)} are charging and {len(instance.waiting)} wait."
         )
-    for point in wording.assumptions_of(instance)[len(night.notes) :]:  # those come as warnings
+    words = power_wording if instance.is_variable else wording
+    for point in words.assumptions_of(instance)[len(night.notes) :]:  # those come as warnings
         tell(point)
 
 
 def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
     data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
-    if risk := risk_in_words(job.instance, result.schedule):
+    if not job.instance.is_variable and (risk := risk_in_words(job.instance, result.schedule)):
         tell(f"Warning: {risk}", "yellow")
     if as_json:
         print(to_json(data | {"out": str(folder)}), end="")
         return
+    if job.instance.is_variable:
+        return show_power_result(folder, job, result)
     instance, late = job.instance, data["late_vehicles"]
     unit = "" if instance.rules.tariff.has_prices else " h"
     if result.energy_cost is not None:
@@ -75,6 +80,8 @@ def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
     )
     files = [*[SHEET] * bool(instance.site), runs.SCHEDULE, runs.RESULT]
     say(f"Files       {', '.join(str(folder / name) for name in files)}")
+    if saving := wording.if_power_varied(instance, result):
+        say(saving)
     if wording.is_replan(instance):
         header, rows = wording.change_rows(instance, result.schedule)
         gone = sum(row[0] in instance.night.left_out for row in rows)

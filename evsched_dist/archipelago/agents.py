@@ -9,6 +9,9 @@ from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.plugins.islands import OperatorIsland, SearchIsland
 from evsched_dist.plugins.user_code import UserCode
+from evsched_dist.power.bound import PowerBound
+from evsched_dist.power.depot import depot_of
+from evsched_dist.power.island import PowerIsland
 from evsched_dist.search.core.problem import Problem, to_problem
 from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
@@ -17,12 +20,33 @@ from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.iterated import IteratedIsland
 from evsched_dist.search.islands.lanes import LaneIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
+from evsched_dist.search.islands.population import Population
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
     "order": OrderIsland,
     "chain": IteratedIsland,
 }
+
+
+def new_power_agents(job: Job, indices: Sequence[int]) -> dict[int, PowerIsland | PowerBound]:
+    depot, agents = depot_of(job.instance), dict[int, PowerIsland | PowerBound]()
+    for index in indices:
+        if job.kind(index) == "bound":
+            agents[index] = PowerBound(depot)
+        else:
+            agents[index] = island = PowerIsland(
+                depot, job.settings.of_island(index), job.seed, index
+            )
+            _set_migration(job, island)
+    return agents
+
+
+def _set_migration(job: Job, island: Population) -> None:
+    settings = job.settings
+    island.migrants = settings.migrants * settings.has_ring
+    island.send, island.replace = settings.send, settings.replace
+    island.is_alone = settings.islands == 1
 
 
 def new_agent(
@@ -34,9 +58,7 @@ def new_agent(
     if job.kind(index) == "bound":
         return BoundSolver(problem, settings.islands, solvers, is_parallel=bool(ascents))
     island = _new_island(job, problem, index, group)
-    island.migrants = settings.migrants * settings.has_ring
-    island.send, island.replace = settings.send, settings.replace
-    island.is_alone = settings.islands == 1
+    _set_migration(job, island)
     if index in solvers and isinstance(island, MemeticIsland):
         return NodeSolver(island, index)
     return island

@@ -34,6 +34,9 @@ def warn_of(jobs: list[Job], plugins: Plugins) -> None:
 def _cautions(job: Job) -> Iterator[str]:
     settings, instance = job.settings, job.instance
     yield from (note.removesuffix(".") for note in instance.night.notes)
+    for need in instance.needs if instance.is_variable else ():
+        if not (need.sublines or need.is_over):
+            yield f"{need.id} may use no charger that is in service, so it gets nothing"
     if instance.passed_limit:
         yield f"{instance.passed_limit}. No other charge starts until they are within it"
     exact = instance.imbalance * instance.max_active

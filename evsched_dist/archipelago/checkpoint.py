@@ -15,7 +15,7 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 7  # it adds how limits are kept, and the record of a night
+FORMAT_VERSION = 8  # it adds variable power
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from evsched_dist.archipelago.settings import MIGRATION_KEYS, SEARCH_KEYS, Settings, all_values
 from evsched_dist.bounds.effort import parallel_ascents
-from evsched_dist.errors import check_seed, use_built_ins
+from evsched_dist.errors import InputError, check_seed, use_built_ins
 from evsched_dist.model.instance import Instance
 from evsched_dist.plugins.loading import NO_PLUGINS, Plugins
 from evsched_dist.search.core.problem import to_problem
@@ -30,6 +30,12 @@ class Job:
     def __post_init__(self) -> None:
         use_built_ins(self)
         check_seed(self.seed)
+        if self.instance.is_variable:
+            islands = self.settings.island[: self.settings.islands]
+            if any(one.algorithm != "memetic" or one.plugins for one in islands):
+                raise InputError("variable power needs memetic islands, with no plug-ins")
+            if self.settings.equal_effort:
+                raise InputError("the paper's GA cannot vary power, so equal_effort has no meaning")
 
     def using(self, plugins: Plugins) -> "Job":
         """With the code that its settings name. Raises InputError if that lacks a name."""
@@ -56,8 +62,9 @@ class Job:
 
     @property
     def ascents(self) -> range:
-        first = self.settings.islands + 1
-        size = parallel_ascents(self.instance, self.settings.islands) if self.settings.bound else 0
+        first, may_have = self.settings.islands + 1, not self.instance.is_variable
+        has_some = self.settings.bound and may_have
+        size = parallel_ascents(self.instance, self.settings.islands) if has_some else 0
         return range(first, first + size)
 
     def kind(self, agent: int) -> str:
@@ -89,7 +96,10 @@ class Job:
         settings, limits = all_values(self.settings), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts["now"] = self.instance.now
-        site = limits.get("site", {}) | {"price_source": None}  # the prices themselves count
+        site = limits.get("site", {}) | {
+            "price_source": None,
+            "load_source": None,
+        }  # only values count
         facts |= {f"the site's {key}": value for key, value in site.items()}
         if self.instance.site:  # its rules go by the clock
             facts["the clock at minute 0"] = self.instance.clock(0)
@@ -104,4 +114,6 @@ class Job:
         facts["the number of vehicles"] = len(self.instance.vehicles)
         for number, row in enumerate(self.instance.to_data()["vehicles"], 1):
             facts[f"vehicle {number}"] = row
+        for need in self.instance.needs if self.instance.is_variable else ():
+            facts[f"the need of {need.id}"] = need
         return facts

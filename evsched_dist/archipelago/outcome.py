@@ -10,6 +10,7 @@ from evsched_dist.archipelago.settings import Settings
 from evsched_dist.archipelago.trace import IslandSample, Migrant
 from evsched_dist.compiled import Ints
 from evsched_dist.errors import InputError, RunError
+from evsched_dist.files.stored.power_plans import plugs_table
 from evsched_dist.files.stored.schedules import schedule_table
 from evsched_dist.model.changes import hours_for_moves
 from evsched_dist.model.fuzzy import TFN, total
@@ -36,7 +37,7 @@ class Costs(NamedTuple):
 class Outcome:
     """All of a Result but its storage. Its fields are described there."""
 
-    schedule: Schedule = field(repr=False)
+    schedule: tuple[Any, ...] = field(repr=False)  # Placements, or with variable power Connections
     tardiness_hours: TFN
     lower_bound_hours: float
     stop_reason: str
@@ -48,11 +49,14 @@ class Outcome:
     costs: Costs | None = field(default=None, repr=False)  # the first releases stored none
     trace: tuple[IslandSample, ...] = field(default=(), repr=False)
     migrations: tuple[Migrant, ...] = field(default=(), repr=False)
+    peak_cost: float | None = None  # these two only with variable power
+    missing_kwh: float | None = None
     _job: Job | None = field(default=None, repr=False, compare=False)
 
     def table(self) -> list[dict[str, Any]]:
         """The schedule with its ends and tardiness, in minutes: a row for each vehicle."""
-        header, rows = schedule_table(self.instance, self.schedule)
+        table_of = plugs_table if self.instance.is_variable else schedule_table
+        header, rows = table_of(self.instance, self.schedule)
         return [dict(zip(header, row, strict=True)) for row in rows]
 
     @property
@@ -122,12 +126,14 @@ def hours_bound(instance: Instance, objective_bound: float) -> float:
 
 
 def status_of(instance: Instance, progress: Progress) -> Status:
+    counts = (progress.generation, progress.evaluations, progress.seconds)
+    if instance.is_variable:  # its vehicles leave on time, charged or not
+        return Status(0.0, 0.0, progress.gap, *counts)
     hours = progress.best_objective
     is_hours = not (progress.hour_price or progress.is_weighted or instance.move_minutes)
     if not is_hours and progress.timetable is not None:
         lateness = tardiness_by_id(instance.vehicles, to_schedule(instance, progress.timetable))
         hours = total(lateness.values()).hours().expected
-    counts = (progress.generation, progress.evaluations, progress.seconds)
     return Status(hours, hours_bound(instance, progress.bound_objective), progress.gap, *counts)
 
 
@@ -176,28 +182,42 @@ def build_outcome(job: Job, progress: Progress, reason: str) -> Outcome:
     instance, (_, schedule, verdict) = job.instance, _best_plan(job.instance, progress)
     bound = min(progress.bound_objective, verdict.objective)
     figures = (verdict.energy_cost, verdict.peak_kw, verdict.weighted_tardiness_hours)
+    warn_of_unpriced(instance, verdict)
+    hours = min(hours_bound(instance, bound), verdict.expected_tardiness_hours)
+    costs = Costs(verdict.objective, bound, *figures)
+    return outcome_of(job, progress, reason, schedule, verdict.tardiness_hours, hours, costs)
+
+
+def warn_of_unpriced(instance: Instance, verdict: Verdict) -> None:
     if verdict.unpriced_kwh:
-        stand_in = (
-            "the highest price"
-            if instance.rules.tariff.fallback_per_kwh is None
-            else "fallback_per_kwh"
-        )
+        has_fallback = instance.rules.tariff.fallback_per_kwh is not None
         log.warning(
             "%.1f kWh are charged while no price holds. They are costed at %s.",
             verdict.unpriced_kwh,
-            stand_in,
+            "fallback_per_kwh" if has_fallback else "the highest price",
         )
+
+
+def outcome_of(
+    job: Job,
+    progress: Progress,
+    reason: str,
+    schedule: tuple[Any, ...],
+    tardiness_hours: TFN,
+    lower_bound_hours: float,
+    costs: Costs,
+) -> Outcome:
     return Outcome(
         schedule=schedule,
-        tardiness_hours=verdict.tardiness_hours,
-        lower_bound_hours=min(hours_bound(instance, bound), verdict.expected_tardiness_hours),
+        tardiness_hours=tardiness_hours,
+        lower_bound_hours=lower_bound_hours,
         stop_reason=reason,
         generations=progress.generation,
         evaluations=progress.evaluations,
         search_seconds=progress.seconds,
         island_history=progress.records,
         bound_history=progress.bounds,
-        costs=Costs(verdict.objective, bound, *figures),
+        costs=costs,
         trace=progress.island_log.trace(progress.objective),
         migrations=progress.island_log.migrations(progress.objective),
         _job=replace(job, plugins=NO_PLUGINS),

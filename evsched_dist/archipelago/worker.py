@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evsched_dist.archipelago import topology
-from evsched_dist.archipelago.agents import new_agent
+from evsched_dist.archipelago.agents import new_agent, new_power_agents
 from evsched_dist.archipelago.epochs import (
     REPORT_EVERY,
     Arrival,
@@ -19,6 +19,7 @@ from evsched_dist.archipelago.epochs import (
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.mailbox import Abandoned, Mailbox, MessageKey
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
+from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.compiled.precompile import load
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import to_genome, to_problem
@@ -65,6 +66,8 @@ class Worker:
         job, groups, solvers = self.job, topology.groups(self.job), topology.solvers(self.job)
         for part in topology.kernel_parts(job, only_first=True):
             load(part)
+        if job.instance.is_variable:
+            return new_power_agents(job, indices)
         problem = to_problem(job.instance)
         return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 
@@ -89,8 +92,9 @@ class Worker:
         for agent in self.agents.values():
             agent.run(generation)
         if generation == 0 and self.job.start is not None:
+            as_array = np.array if self.job.instance.is_variable else to_genome
             for island in self.islands.values():
-                island.start_from(to_genome(self.job.start))
+                island.start_from(as_array(self.job.start))
         self.generation = generation
         writing = [
             channel for channel in self.channels if channel.last_by(generation) == generation
@@ -148,7 +152,8 @@ class Worker:
             if cost < min(to_beat, self.best_cost):
                 incumbent = Incumbent(cost, at, index, self.islands[index].timetable())
                 self.best_cost = cost
-        bound = self.agents.get(self.job.settings.islands)
+        bound: Any = self.agents.get(self.job.settings.islands)
+        has_tree = isinstance(bound, BoundSolver) and bound.scheduler.solvers
         arrivals, self.arrivals = self.arrivals, []
         is_extra = self.report_every == 1 and self.generation % REPORT_EVERY
         sampled = () if is_extra else self.islands.values()  # each time would slow a GA down
@@ -159,7 +164,7 @@ class Worker:
             bound.cost if bound else 0.0,
             records,
             incumbent,
-            bound.scheduler.status() if bound and bound.scheduler.solvers else None,
+            bound.scheduler.status() if has_tree else None,
             np.array([island.sample() for island in sampled], float).reshape(-1, 3),
             arrivals,
         )

@@ -21,7 +21,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.executors.calls import Call
 from evsched_dist.executors.tasks import run_tasks
 from evsched_dist.experiments.plan import BatchPlan, Run
-from evsched_dist.files.stored.records import THIRD_FORMAT, stored_json, to_json
+from evsched_dist.files.stored.records import NEWEST_FORMAT, stored_json, to_json
 from evsched_dist.plugins.loading import Plugins
 from evsched_dist.solver import carry_on, with_effort_of
 
@@ -44,7 +44,7 @@ def is_done(folder: Path, run: Run) -> bool:
 
 
 def stored_plan(folder: Path) -> BatchPlan:
-    with stored_json(folder / MANIFEST, THIRD_FORMAT) as data:
+    with stored_json(folder / MANIFEST, NEWEST_FORMAT) as data:
         return BatchPlan.from_data(data)
 
 

@@ -1,29 +1,33 @@
 """How many chargers and kW are enough over some nights, and what each size costs.
 
 It is a batch. Each night and size is planned for lateness alone, whose bound can prove a size too
-small. Where there are prices, it is also planned for cost.
+small. With variable power, missing energy stands for lateness. Where there are prices, it is also
+planned for cost.
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.archipelago.settings import Settings
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.experiments.plan import BatchPlan, Case, Run, case_of
 from evsched_dist.files.instances import PlanInput, instance_of
-from evsched_dist.files.tables.table import Rows
 from evsched_dist.model.clock import count_nights
-from evsched_dist.model.fuzzy import crisp
+from evsched_dist.model.fuzzy import TFN, crisp
 from evsched_dist.model.horizon import NoPlanExists
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.night import Night
+from evsched_dist.model.shortfalls import unavoidable_kwh
+from evsched_dist.model.site import SiteModel
 from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import MAX_ACTIVE, SLACK
 
 CONFIG, SEED, RUN_TIMEOUT = "sizing", 1, 3600
 ENOUGH, TOO_SMALL, OPEN, UNFINISHED = "yes", "no, proven", "none found", "not finished"
-NO_SIZE_HELPS = "late at any size"  # it adds no lateness, but some stay is too short for its charge
+# The size adds no lateness or missing energy, but some stay is too short for its charge.
+NO_SIZE_HELPS = {False: "late at any size", True: "short at any size"}  # by whether power varies
+ROUNDED_KWH = 0.05
 
 
 class Size(NamedTuple):
@@ -38,6 +42,12 @@ class Size(NamedTuple):
 class Billing(NamedTuple):
     demand_charge: float | None  # for each kW of the highest peak
     nights: int  # that one bill covers
+    charger_price: float | None = None  # for those nights, as is the next
+    kw_price: float | None = None  # of the connection
+
+    @property
+    def has_site_prices(self) -> bool:
+        return self.charger_price is not None or self.kw_price is not None
 
 
 class SizeResult(NamedTuple):
@@ -45,46 +55,66 @@ class SizeResult(NamedTuple):
 
     size: Size
     verdict: str
-    late_files: int | None = None
-    energy_cost: float | None = None  # of a mean night, as are the next two
-    lateness_cost: float | None = None
-    late_minutes: float | None = None
+    failed_files: int | None = None
+    energy_cost: float | None = None  # of a mean night, as are the next three
+    peak_cost: float | None = None
+    other_cost: float | None = None  # of lateness, or of missing energy and moves
+    shortfall: float | None = None  # minutes late, or kWh missing
     peak_kw: float | None = None  # over all nights
+
+
+class Trial(NamedTuple):
+    """One size on one file."""
+
+    needs_met: list[Case]  # one case, or one for each charger that may be broken
+    cheapest: Case
 
 
 @dataclass(frozen=True)
 class Sizing:
     plan: BatchPlan
-    on_time: dict[Size, list[Case]]  # for each file
-    cheapest: dict[Size, list[Case]]  # the same cases, if there are no prices
+    trials: dict[Size, list[Trial]]
     refused: dict[Size, str]  # why no plan can keep the limits
-    allowed_minutes: float
+    allowed: float  # the shortfall that a file may have
     nights: int  # in all files together
 
     @classmethod
     def of(
-        cls, nights: dict[str, PlanInput], sizes: list[Size], settings: Settings, allowed: float
+        cls,
+        nights: dict[str, PlanInput],
+        sizes: list[Size],
+        settings: Settings,
+        allowed: float,
+        has_one_broken: bool = False,
     ) -> "Sizing":
         plan = BatchPlan({}, {CONFIG: settings}, {CONFIG: [SEED]}, RUN_TIMEOUT, {CONFIG: {}})
         count = sum(count_nights([stay.arrival for stay in one.stays]) for one in nights.values())
-        sizing = cls(plan, {}, {}, {}, allowed, count)
+        sizing = cls(plan, {}, {}, allowed, count)
         for size in sizes:
+            power = "" if size.limit_kw is None else f"-{size.limit_kw:g}kW"
             try:
-                instances = {name: _resized(night, size) for name, night in nights.items()}
+                whole = {f"{name}{power}": _resized(one, size) for name, one in nights.items()}
+                tried = {name: _to_try(name, one, has_one_broken) for name, one in whole.items()}
             except NoPlanExists as error:
                 sizing.refused[size] = str(error)
                 continue
-            power = "" if size.limit_kw is None else f"-{size.limit_kw:g}kW"
-            for name, instance in instances.items():
-                case = sizing._add(f"{name}{power}-on-time", _for_lateness(instance))
-                sizing.on_time.setdefault(size, []).append(case)
-                if instance.rules.tariff.has_prices:
-                    case = sizing._add(f"{name}{power}-cost", instance)
-                sizing.cheapest.setdefault(size, []).append(case)
-        if not sizing.on_time:
+            for name, instance in whole.items():
+                cases = [sizing._add(label, one) for label, one in tried[name].items()]
+                is_priced = instance.rules.tariff.has_prices or instance.is_variable
+                cheapest = sizing._add(f"{name}-cost", instance) if is_priced else cases[0]
+                sizing.trials.setdefault(size, []).append(Trial(cases, cheapest))
+        if not sizing.trials:
             size, cause = max(sizing.refused.items(), key=lambda item: item[0].chargers)
             raise InputError(f"no size can be planned. With {size}: {cause}")
         return sizing
+
+    @property
+    def example(self) -> Instance:
+        return next(iter(self.plan.instances.values()))
+
+    @property
+    def is_variable(self) -> bool:
+        return self.example.is_variable
 
     def _add(self, name: str, instance: Instance) -> Case:
         self.plan.instances[case := case_of(name, instance)] = instance
@@ -92,134 +122,95 @@ class Sizing:
 
     def outcomes(self, results: dict[Run, Outcome]) -> list[SizeResult]:
         found = [SizeResult(size, TOO_SMALL) for size in self.refused]
-        found += [self._outcome(size, results) for size in self.on_time]
+        found += [self._outcome(size, results) for size in self.trials]
         return sorted(found, key=lambda one: (one.size.chargers, one.size.limit_kw or 0))
 
     def _outcome(self, size: Size, results: dict[Run, Outcome]) -> SizeResult:
-        if any(
-            Run(c, CONFIG, SEED) not in results for c in self.on_time[size] + self.cheapest[size]
-        ):
+        trials = self.trials[size]
+        cases = [case for trial in trials for case in (*trial.needs_met, trial.cheapest)]
+        if any(Run(case, CONFIG, SEED) not in results for case in cases):
             return SizeResult(size, UNFINISHED)
-        late = proven = 0
-        is_too_short = False
-        for case in self.on_time[size]:
-            result, instance = results[Run(case, CONFIG, SEED)], self.plan.instances[case]
-            allowed = (instance.unavoidable_tardiness.expected + self.allowed_minutes) / 60 + SLACK
-            late += result.expected_tardiness_hours > allowed
-            is_too_short |= instance.unavoidable_tardiness.expected > self.allowed_minutes + SLACK
-            proven += result.lower_bound_hours > allowed
-        plans = [results[Run(case, CONFIG, SEED)] for case in self.cheapest[size]]
-        costs = [plan.energy_cost for plan in plans if plan.energy_cost is not None]
+        found = {case: results[Run(case, CONFIG, SEED)] for case in cases}
+        failed, is_proven, is_too_short = 0, False, False
+        rounding = ROUNDED_KWH if self.is_variable else 60 * SLACK
+        for trial in trials:
+            least = sum(one.expected for one in self.unavoidable(trial).values())
+            shortfalls = [self._shortfall(found[case]) for case in trial.needs_met]
+            failed += any(best > least + self.allowed + rounding for best, _ in shortfalls)
+            is_proven |= any(bound > least + self.allowed + rounding for _, bound in shortfalls)
+            is_too_short |= least > self.allowed + rounding
+        enough = NO_SIZE_HELPS[self.is_variable] if is_too_short else ENOUGH
+        verdict = TOO_SMALL if is_proven else OPEN if failed else enough
+        return SizeResult(size, verdict, failed, *self._costs([found[t.cheapest] for t in trials]))
+
+    def unavoidable(self, trial: Trial) -> dict[str, TFN]:
+        """Each vehicle's shortfall, if it charges as soon as it arrives."""
+        instance = self.plan.instances[trial.cheapest]
+        if instance.is_variable:
+            return {name: TFN(*kwh) for name, kwh in unavoidable_kwh(instance).items()}
+        return {v.id: v.tardiness(crisp(instance.earliest_start(v))) for v in instance.vehicles}
+
+    def _shortfall(self, result: Outcome) -> tuple[float, float]:
+        """Of a plan for that alone, and its bound."""
+        if self.is_variable:
+            return result.objective, result.objective_bound
+        return 60 * result.expected_tardiness_hours, 60 * result.lower_bound_hours
+
+    def _costs(self, plans: list[Outcome]) -> tuple[float | None, ...]:
+        def mean(values: list[Any]) -> float | None:
+            return None if None in values else sum(values) / self.nights
+
+        energy, peak = mean([p.energy_cost for p in plans]), mean([p.peak_cost for p in plans])
+        whole = sum(plan.objective for plan in plans) / self.nights
+        is_money = energy is not None or self.is_variable
+        other = whole - (energy or 0) - (peak or 0) if is_money else None
+        late = [60 * plan.expected_tardiness_hours for plan in plans]
+        shortfall = mean([plan.missing_kwh for plan in plans] if self.is_variable else late)
         peaks = [plan.peak_kw for plan in plans if plan.peak_kw is not None]
-        energy, nights = sum(costs), self.nights
-        return SizeResult(
-            size,
-            TOO_SMALL if proven else OPEN if late else NO_SIZE_HELPS if is_too_short else ENOUGH,
-            late,
-            energy / nights if costs else None,
-            (sum(plan.objective for plan in plans) - energy) / nights if costs else None,
-            60 * sum(plan.expected_tardiness_hours for plan in plans) / nights,
-            max(peaks) if len(peaks) == len(plans) else None,
-        )
+        return energy, peak, other, shortfall, max(peaks) if len(peaks) == len(plans) else None
+
+
+def connection_kw(site: SiteModel) -> float | None:
+    """The limit that a size sets: the meter's if there is one, and otherwise the vehicles'."""
+    meter_kw = site.premises.limit_kw
+    return site.grid.capacity.limit_kw if meter_kw is None else meter_kw
 
 
 def _resized(night: PlanInput, size: Size) -> Instance:
-    assert night.site is not None
+    site = night.site
+    assert site is not None
     check_number("--chargers", size.chargers, int, 1, MAX_ACTIVE)
-    if size.limit_kw is not None:
-        night = night._replace(site=night.site.with_capacity(limit_kw=size.limit_kw))
-    return instance_of(night, size.chargers, None)
+    if size.limit_kw is not None and site.premises.limit_kw is not None:
+        site = replace(site, premises=replace(site.premises, limit_kw=size.limit_kw))
+    elif size.limit_kw is not None:
+        site = site.with_capacity(limit_kw=size.limit_kw)
+    return instance_of(night._replace(site=site), size.chargers, None)
 
 
-def _for_lateness(instance: Instance) -> Instance:
-    site = replace(instance.rules, tariff=Tariff())
+def _to_try(name: str, instance: Instance, has_one_broken: bool) -> dict[str, Instance]:
+    """The instances whose objective is the shortfall alone, by name."""
+    plain = _for_shortfall(instance)
+    if not has_one_broken:
+        return {f"{name}-on-time": plain}
+    site, chargers = plain.rules, plain.rules.chargers
+    places = [(line, count) for line, count in enumerate(site.grid.usual, 1) if count]
+    if chargers.listed:  # one of each kind
+        kinds = {(c.kw, c.vehicles, c.circuit): n for n, c in enumerate(chargers.listed, 1)}
+        places = [(1, subline) for subline in kinds.values()]
+    return {
+        f"{name}-on-time-without-{line}-{subline}": replace(
+            plain, site=replace(site, chargers=replace(chargers, out_of_service=((line, subline),)))
+        )
+        for line, subline in places
+    }
+
+
+def _for_shortfall(instance: Instance) -> Instance:
+    site, night = replace(instance.rules, tariff=Tariff()), Night()
+    if instance.is_variable:
+        terms = replace(instance.terms, missing_kwh_price=1, peak_kw_price=0, export_per_kwh=0)
+        site = replace(site, variable=terms, staffing=replace(site.staffing, move_price=0))
+        stays = tuple(replace(stay, weight=1) for stay in instance.night.stays)
+        night = replace(instance.night, stays=stays)
     vehicles = [replace(vehicle, weight=1) for vehicle in instance.vehicles]
-    return replace(instance, vehicles=tuple(vehicles), site=site, night=Night())
-
-
-def bill_of(outcome: SizeResult, billing: Billing) -> float | None:
-    """Energy, lateness and the demand charge."""
-    if outcome.energy_cost is None or outcome.lateness_cost is None or outcome.peak_kw is None:
-        return None
-    nights = billing.nights * (outcome.energy_cost + outcome.lateness_cost)
-    return nights + (billing.demand_charge or 0) * outcome.peak_kw
-
-
-def sizes_table(outcomes: list[SizeResult], billing: Billing) -> Rows:
-    rate, rows = billing.demand_charge, []
-    for one in outcomes:
-        demand = None if rate is None or one.peak_kw is None else rate * one.peak_kw
-        figures = {
-            "Files late": (one.late_files, 0),
-            "Late (min)": (one.late_minutes, 0),
-            "Peak (kW)": (one.peak_kw, 0),
-            "Energy": (one.energy_cost, 2),
-            "Lateness": (one.lateness_cost, 2),
-            "Demand charge": (demand, 2),
-            f"{billing.nights} nights": (bill_of(one, billing), 2),
-        }
-        power = "" if one.size.limit_kw is None else f"{one.size.limit_kw:g}"
-        cells = {"Chargers": str(one.size.chargers), "Limit (kW)": power, "Enough": one.verdict}
-        rows.append(cells | {k: "" if x is None else f"{x:.{n}f}" for k, (x, n) in figures.items()})
-    header = [name for name in rows[0] if any(row[name] for row in rows)]
-    return header, [[row[name] for name in header] for row in rows]
-
-
-def _too_short(sizing: Sizing) -> list[str]:
-    """The vehicles that are late even if they charge as soon as they arrive."""
-    instances = [sizing.plan.instances[case] for case in next(iter(sizing.on_time.values()))]
-    alone = [
-        (v.tardiness(crisp(one.earliest_start(v))), v.id) for one in instances for v in one.vehicles
-    ]
-    late, name = max(alone, default=(crisp(0), ""), key=lambda pair: pair[0].expected)
-    if not late.high:
-        return []
-    when = (
-        f"{late.likely:,.0f} min late"
-        if late.likely
-        else f"up to {late.high:,.0f} min late if slow,"
-    )
-    others = sum(one.high > 0 for one, _ in alone) - 1
-    more = f" So {'is 1 other' if others == 1 else f'are {others} others'}." * bool(others)
-    return [
-        f"No size gets every vehicle out on time: "
-        f"{name} is {when} even if it starts on arrival.{more}"
-    ]
-
-
-def advice(sizing: Sizing, outcomes: list[SizeResult], billing: Billing) -> list[str]:
-    by_size = {one.size: one for one in outcomes}
-    points = [f"With {size}, no plan exists: {cause}." for size, cause in sizing.refused.items()][
-        -1:
-    ]
-    if not (enough := [one for one in outcomes if one.verdict in (ENOUGH, NO_SIZE_HELPS)]):
-        return [
-            "None of these sizes was found to be enough. Try larger ones.",
-            *points,
-            *_too_short(sizing),
-        ]
-    least = enough[0].size
-    if enough[0].verdict == ENOUGH:
-        points.insert(0, f"The smallest size that is enough has {least}.")
-    else:
-        points.insert(
-            0,
-            f"{' '.join(_too_short(sizing))} The smallest size that adds no lateness has {least}.",
-        )
-    fewer = [one for size, one in by_size.items() if size.chargers == least.chargers - 1]
-    if fewer and all(one.verdict == TOO_SMALL for one in fewer):
-        at_any = " at any limit that was tried" * (least.limit_kw is not None)
-        points.insert(1, f"The bound proves that one charger fewer cannot do{at_any}.")
-    elif least.chargers > 1:
-        why = "no plan was found, but none is ruled out" if fewer else "nothing was tried"
-        points.insert(1, f"With one charger fewer, {why}.")
-    bills = [(bill, one) for one in enough if (bill := bill_of(one, billing)) is not None]
-    if bills:
-        bill, cheapest = min(bills, key=lambda pair: pair[0])
-        demand = "" if billing.demand_charge is not None else ", with no demand charge given"
-        points.append(
-            f"Of the sizes that add no lateness, {cheapest.size} costs least to run: "
-            f"{bill:,.2f} for {billing.nights} nights{demand}. "
-            "The chargers' own price is not included."
-        )
-    return points
+    return replace(instance, vehicles=tuple(vehicles), site=site, night=night)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from evsched_dist.errors import InputError, check_number, located
 from evsched_dist.files.needs import read_amounts, read_cells, read_needs, sure_minutes
 from evsched_dist.files.tables.numbers import Numbers
-from evsched_dist.files.tables.table import Table, words
+from evsched_dist.files.tables.table import Table, unescape, words
 from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.times import (
     ARRIVAL,
@@ -93,8 +93,9 @@ def read_fleet(
 ) -> Fleet:
     """After a `last` plan, the minutes count from its origin."""
     table, columns = open_vehicles(path, hints, FLEET_NAMES)
-    numbers, stays = read_needs(table, columns, site.chargers)
+    numbers, stays = read_needs(table, columns, site.chargers, site.variable is not None)
     names = [stay.id for stay in stays]
+    owners = _owners(table, columns, names) if site.variable else names
     times = read_timetable(
         numbers, columns, names, sure_minutes(table, columns, stays, site.chargers), last
     )
@@ -110,7 +111,7 @@ def read_fleet(
             arrival=arrival,
             due=due,
             charging_since=since[index],
-            vehicle=None if name == names[index] else names[index],
+            vehicle=None if name == owners[index] else owners[index],
             **{key: column[index] for key, column in facts.items()},
         )
         with located(table.place(index)):
@@ -119,12 +120,36 @@ def read_fleet(
             is_late = last is not None or (has_day and arrival - due <= MOST_OVERDUE)
             check_times(table, columns, times, index, may_be_overdue=is_late)
             _check_facts(stay)
+            if stay.battery_kwh is not None:
+                check_number("battery_kwh", stay.battery_kwh, float, 0.001, MOST_KWH)
             if not stay.needs_nothing:
                 vehicles.append(stay.planned(*stay.need_at(site.chargers), stay.charging_since))
     check_plausible(table, vehicles, times.origin)
-    _warn_of_stays(table, columns, stays)
-    _name_unused(table, columns, facts, site.chargers)
+    _check_apart(table, stays)
+    _warn_of_stays(table, columns, stays, site)
+    _name_unused(table, columns, facts, site)
     return Fleet(stays, times.origin)
+
+
+def _owners(table: Table, columns: dict[str, int], ids: list[str]) -> list[str]:
+    """Each row's vehicle. Where one column names the stays, another may name that."""
+    for column, name in enumerate(table.header):
+        if column != columns["id"] and "_".join(words(name)) in FLEET_NAMES["id"]:
+            columns["vehicle"] = column
+            return [unescape(cell) or id for cell, id in zip(table.cells(column), ids, strict=True)]
+    return ids
+
+
+def _check_apart(table: Table, stays: list[Stay]) -> None:
+    latest: dict[str, int] = {}
+    for row in sorted(range(len(stays)), key=lambda row: stays[row].arrival):
+        name = stays[row].vehicle or stays[row].id
+        before, latest[name] = latest.get(name), row
+        if before is not None and stays[row].arrival < stays[before].due:
+            raise InputError(
+                f"{table.place(row)}: {name!r} is still here from row {table.numbers[before]}. "
+                "The stays of one vehicle must not overlap"
+            )
 
 
 def read_stored_fleet(path: Path) -> list[Vehicle]:
@@ -183,16 +208,21 @@ def _check_facts(stay: Stay) -> None:
         raise InputError("the vehicle's charger is not on a line that it may take")
 
 
-def _warn_of_stays(table: Table, columns: dict[str, int], stays: list[Stay]) -> None:
+def _warn_of_stays(
+    table: Table, columns: dict[str, int], stays: list[Stay], site: SiteModel
+) -> None:
     for index, stay in enumerate(stays):
         arrival, due = (table.cell(index, columns[name]) for name in (ARRIVAL, DUE))
         where = f"{table.place(index)}: {stay.id}"
         if stay.due < stay.arrival:
             log.warning(
-                "%s arrives at %s, after it is due at %s. It is planned as late.",
+                "%s arrives at %s, after it is due at %s. %s.",
                 where,
                 arrival,
                 due,
+                "It gets nothing, unless you give a later due time"
+                if site.variable
+                else "It is planned as late",
             )
         elif stay.due - stay.arrival > LONG_STAY and not arrival.isdigit():
             days = (stay.due - stay.arrival) / DAY
@@ -206,12 +236,12 @@ def _warn_of_stays(table: Table, columns: dict[str, int], stays: list[Stay]) -> 
 
 
 def _name_unused(
-    table: Table, columns: dict[str, int], facts: dict[str, list[Any]], chargers: Chargers
+    table: Table, columns: dict[str, int], facts: dict[str, list[Any]], site: SiteModel
 ) -> None:
     idle = {"charger", "delivered_kwh", "status", *DATE_NAMES} - facts.keys()
     if not {"soc", "battery_kwh"} <= columns.keys():
-        idle |= {"soc", "target_soc", "battery_kwh"}
-    if chargers.is_pool and "line" in columns and len(set(table.cells(columns["line"]))) > 1:
+        idle |= {"soc", "target_soc", *["battery_kwh"] * (not site.variable)}
+    if site.chargers.is_pool and "line" in columns and len(set(table.cells(columns["line"]))) > 1:
         idle.add("line")
     used = {columns[name] for name in columns.keys() - idle} | {
         *date_columns(table, columns).values()

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError, located
 from evsched_dist.files.fleet import FLEET_NAMES, read_fleet
-from evsched_dist.files.market_prices import PriceTable, read_market_prices
+from evsched_dist.files.market_prices import read_market_prices
+from evsched_dist.files.meter_loads import read_meter_loads
 from evsched_dist.files.oviedo import is_oviedo, read_oviedo
-from evsched_dist.files.site_file import read_plan_site
+from evsched_dist.files.plan_site import PlanSite, read_plan_site
 from evsched_dist.files.tables.frames import columns_of, csv_of
 from evsched_dist.files.tables.table import words
 from evsched_dist.files.tables.text import Hints, MemoryFile
@@ -24,6 +25,7 @@ from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance, check_limits, parse_imbalance
 from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.night import Stay
+from evsched_dist.model.power_replanning import PowerSituation
 from evsched_dist.model.replanning import Situation
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_data import is_from_first_release
@@ -102,7 +104,8 @@ def instance_of(
         ]
         return Instance(vehicles, max_active, imbalance, found.origin, now)
     site = overridden(found.site, max_active, imbalance)
-    return Situation(found.stays, site, found.origin, now).instance()
+    kind = PowerSituation if site.variable else Situation
+    return kind(found.stays, site, found.origin, now).instance()
 
 
 def overridden(
@@ -114,6 +117,8 @@ def overridden(
     is_pool = site.chargers.is_pool
     if max_active is not None:
         check_limits(max_active, Fraction(1))
+        if site.chargers.listed and max_active != len(site.chargers.listed):
+            raise InputError("the site names its chargers, so their number cannot be changed")
         site = site.with_capacity(max_active=(max_active, 0, 0) if is_pool else (max_active,) * 3)
     if imbalance is not None:
         share, most = parse_imbalance(imbalance), max(site.grid.usual)
@@ -142,7 +147,8 @@ def read_plan_input(
             raise InputError(f"{path} has its own capacity, so it cannot go with a site file")
         vehicles, own = read_oviedo(path)
         return PlanInput.of(vehicles, None, own)
-    site, table = read_plan_site(site_path) if site_path else (known and known.site, None)
+    given = read_plan_site(site_path) if site_path else PlanSite(known.site if known else None)
+    site = given.site
     zone = getattr(known and known.origin and known.origin.tzinfo, "key", None)
     hints = replace(hints, timezone=hints.timezone or (site.timezone if site else None) or zone)
     if path is None:
@@ -157,7 +163,7 @@ def read_plan_input(
         if known and not site_path:
             _check_stored_site(path, PlanInput(stays, origin, site), known)
     found = PlanInput(stays, origin, site)
-    return _with_prices(found, site_path, table, hints) if site_path else found
+    return _with_tables(found, site_path, given, hints) if site_path else found
 
 
 def _check_stored_site(path: Path, found: PlanInput, known: PlanInput) -> None:
@@ -174,19 +180,28 @@ def _check_stored_site(path: Path, found: PlanInput, known: PlanInput) -> None:
         )
 
 
-def _with_prices(found: PlanInput, path: Path, table: PriceTable | None, hints: Hints) -> PlanInput:
-    """Adds the table of prices that the site file at `path` names."""
-    stays, origin, site = found
+def _with_tables(found: PlanInput, path: Path, given: PlanSite, hints: Hints) -> PlanInput:
+    """Adds the tables of prices and loads that the site file at `path` names."""
+    (stays, origin, site), clock = found, PlanClock(found.origin)
     assert site is not None
-    if table:
-        own_hints = Hints(
-            date_order=hints.date_order, timezone=hints.timezone, decimal=hints.decimal
-        )
-        prices, source = read_market_prices(table, own_hints, PlanClock(origin), *found.span)
+    own_hints = Hints(date_order=hints.date_order, timezone=hints.timezone, decimal=hints.decimal)
+    if given.prices:
+        prices, source = read_market_prices(given.prices, own_hints, clock, *found.span)
         with located(str(path)):
             site = replace(site, tariff=replace(site.tariff, market_prices=prices, source=source))
         log.info("%s", source)
-    is_daily = not all(period.is_once for period in (*site.grid.limits, *site.tariff.prices))
+    if given.loads:
+        loads, source = read_meter_loads(
+            given.loads, given.less_column, own_hints, clock, found.span
+        )
+        site = replace(site, premises=replace(site.premises, metered_loads=loads, source=source))
+        log.info("%s", source)
+    names = {stay.vehicle or stay.id for stay in stays}
+    for charger in site.chargers.listed:
+        if charger.vehicles and not names & set(charger.vehicles):
+            log.warning("%s: none of the vehicles that may use %s is here.", path, charger.name)
+    timed = (*site.grid.limits, *site.tariff.prices, *site.premises.loads, *site.staffing.shifts)
+    is_daily = not all(period.is_once for period in timed)
     if is_daily and origin and isinstance(origin.tzinfo, timezone):
         log.warning("%s has no timezone, so its times of day are read as %s.", path, origin.tzinfo)
     return PlanInput(stays, origin, site)
@@ -206,7 +221,8 @@ def read_replan(
     old, record = last.instance, last.instance.night
     listed = [s.without_facts() for s in last.stays.values() if record.is_listed(s.id)]
     known = PlanInput(listed, old.origin, old.rules)
-    ends = (p.start.high + v.charge.high for v, p in zip(old.vehicles, last.schedule, strict=True))
+    planned = () if old.is_variable else zip(old.vehicles, last.schedule, strict=True)
+    ends = (placement.start.high + vehicle.charge.high for vehicle, placement in planned)
     first, final = max(old.now, known.span[0]), max([known.span[1], *ends])
     with located("now"):
         minute = now_of(now, PlanClock(old.origin), first, final, since=old.now)
@@ -222,5 +238,8 @@ def read_replan(
             old.rules.chargers.name(*one) for one in old.rules.chargers.out_of_service
         ]
     site = overridden(found.site, *limits, out_of_service)
-    situation = Situation(found.stays, site, found.origin, minute, last)
+    if old.is_variable != (site.variable is not None):
+        raise InputError("a night cannot change between constant and variable power")
+    kind = PowerSituation if site.variable else Situation
+    situation = kind(found.stays, site, found.origin, minute, last)
     return situation.instance(MOVE_MINUTES if move_minutes is None else move_minutes)

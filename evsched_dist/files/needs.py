@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from evsched_dist.errors import InputError, check_number, located
@@ -30,7 +31,7 @@ UNITS = {  # that a cell may end with
 
 
 def read_needs(
-    table: Table, columns: dict[str, int], chargers: Chargers
+    table: Table, columns: dict[str, int], chargers: Chargers, keeps_batteries: bool = False
 ) -> tuple[Numbers, list[Stay]]:
     """The stays, still without their times and facts."""
     for name, date in ((ARRIVAL, "arrival_date"), (DUE, "due_date")):
@@ -44,8 +45,13 @@ def read_needs(
     weights, powers, energies = (
         read_amounts(numbers, columns, name) for name in ("weight", "power_kw", "energy_kwh")
     )
+    batteries = read_amounts(numbers, columns if keeps_batteries else {}, "battery_kwh")
+    targets: dict[int, float] = {}
     if "soc" in columns and "battery_kwh" in columns:
-        _fill_from_batteries(numbers, columns, energies)
+        targets = _fill_from_batteries(numbers, columns, energies)
+        for name in ("soc", "target_soc", *["battery_kwh"] * (not keeps_batteries)):
+            if not targets:
+                columns.pop(name, None)  # so that it is named as unused
     lines = [(1,)] * table.size if chargers.is_pool else _lines(table, columns["line"])
     stays = []
     for index, name in enumerate(ids):
@@ -53,9 +59,11 @@ def read_needs(
         if 0 < len(stated) < len(corners):
             raise InputError(f"{table.place(index)}: some of the three charging times are missing")
         need = (TFN(*stated) if stated else None, energies[index], powers[index])
-        stays.append(
-            Stay(name, lines[index], 0, 0, *need, 1.0 if weights[index] is None else weights[index])
-        )
+        weight = 1.0 if weights[index] is None else weights[index]
+        stay = Stay(name, lines[index], 0, 0, *need, weight)
+        if keeps_batteries:
+            stay = replace(stay, battery_kwh=batteries[index], target_soc=targets.get(index))
+        stays.append(stay)
     return numbers, stays
 
 
@@ -100,8 +108,13 @@ def read_cells(table: Table, column: int | None, read: Callable[[str], Any]) -> 
     return values
 
 
-def _fill_from_batteries(numbers: Numbers, columns: dict[str, int], energies: list[Any]) -> None:
-    """A state of charge is in percent, or a share if none is above 1 and nothing says percent."""
+def _fill_from_batteries(
+    numbers: Numbers, columns: dict[str, int], energies: list[Any]
+) -> dict[int, float]:
+    """A state of charge is in percent, or a share if none is above 1 and nothing says percent.
+
+    Returns the target of each row that it has filled.
+    """
     table, batteries = numbers.table, read_amounts(numbers, columns, "battery_kwh")
     shares = {}
     for name in ("soc", "target_soc"):
@@ -130,9 +143,8 @@ def _fill_from_batteries(numbers: Numbers, columns: dict[str, int], energies: li
         energies[row] = round(max(0.0, (1 if want is None else want) - have) * batteries[row], 9)
     if full := sum(shares["target_soc"][row] is None for row in rows):
         log.info("%s: %d vehicles have no target_soc, and are charged to 100%%.", table.path, full)
-    if not rows:
-        for name in ("soc", "target_soc", "battery_kwh"):
-            columns.pop(name, None)  # so that they are named as unused
+    targets = shares["target_soc"]
+    return {row: 1.0 if targets[row] is None else targets[row] for row in rows}
 
 
 def _lines(table: Table, column: int) -> list[tuple[int, ...]]:

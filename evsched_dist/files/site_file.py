@@ -4,26 +4,25 @@ import datetime
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from evsched_dist.errors import InputError, check_keys, check_number, located
-from evsched_dist.files.market_prices import TABLE_KEYS, PriceTable
+from evsched_dist.files.series import series_keys
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.files.tables.columns import parse_line
 from evsched_dist.model.access import Access
 from evsched_dist.model.bay import Bay
-from evsched_dist.model.chargers import Chargers
 from evsched_dist.model.circuit import Circuit
 from evsched_dist.model.grid import Capacity, Grid, TimedLimit
 from evsched_dist.model.meter import Meter
-from evsched_dist.model.periods import WEEKDAYS, Price
+from evsched_dist.model.periods import WEEKDAYS
 from evsched_dist.model.site import Control, SiteModel
 from evsched_dist.model.site_forms import Site, Supply, form_of
-from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import MAX_ACTIVE, MAX_KW, per_line
+from evsched_dist.model.variable_power import VariablePower
 
 log = logging.getLogger(__name__)
 ACCESS_KEYS = ("default_stay_hours", "default_energy_kwh", "tags")
@@ -41,7 +40,14 @@ COMMON_KEYS = (
 )
 CHARGER_KEYS = ("changeover_minutes", "charger_kw", "charge_spread")
 TARIFF_KEYS = ("late_hour_price", "fallback_per_kwh")
-PLAN_KEYS = ("keep_limits", *CHARGER_KEYS, *TARIFF_KEYS, "price", *TABLE_KEYS)
+VARIABLE_KEYS = (
+    *(known.name for known in fields(VariablePower)),
+    *("charger", "crew", "move_price", "load", "load_less_column", *series_keys("load")),
+)
+PLAN_KEYS = (
+    *("charging", "keep_limits", *CHARGER_KEYS, *TARIFF_KEYS, "price", *series_keys("price")),
+    *VARIABLE_KEYS,
+)
 
 
 def read_site(path: str | PathLike[str]) -> Site | Supply:
@@ -53,7 +59,7 @@ def read_site_file(path: Path) -> SiteModel:
     """For live control."""
     table = read_toml(path)
     with located(str(path)):
-        if "chargers" in table:
+        if table.keys() & {"chargers", "charger"}:
             raise InputError(
                 "only plans can keep chargers; live control needs max_active or limit_a. "
                 "To plan from Python, use read_instance(vehicles, site=this file)"
@@ -75,46 +81,21 @@ def read_site_file(path: Path) -> SiteModel:
 
 
 def live_site_of(table: dict[str, Any]) -> SiteModel:
-    return _site_of(table, is_live=True).for_live_control()
+    return site_of(table, is_live=True).for_live_control()
 
 
-def read_plan_site(path: Path) -> tuple[SiteModel, PriceTable | None]:
-    """For plans: the site without its table of prices, and how to read that."""
-    table, prices = read_toml(path), []
-    with located(str(path)):
-        site = _site_of(table, is_live=False)
-        site = site.with_grid(
-            **_some(table, ["keep_limits"]), is_rule_stated="keep_limits" in table
-        )
-        site.for_plans()
-        for place, one in tables_of(table, "price"):
-            with located(place):
-                check_table(one, ["from", "to", "days", "per_kwh"], ["per_kwh"])
-                prices.append(Price(per_kwh=one["per_kwh"], **period_of(one)))
-        chargers = Chargers("chargers" in table, **_some(table, CHARGER_KEYS))
-        tariff = Tariff(tuple(prices), **_some(table, TARIFF_KEYS))
-        price_table = PriceTable.from_keys(table, path.parent)
-        if "fallback_per_kwh" in table and not (prices or price_table):
-            raise InputError("fallback_per_kwh needs price_table or a [[price]]")
-    if unused := [key for key in ("bay", "tags") if key in table]:
-        log.warning("%s: only `serve` uses %s; a plan does not.", path, " and ".join(unused))
-    if table.get("pause", "never") != "never":
-        log.warning("%s: a plan pauses no charge, although pause would allow it.", path)
-    return replace(site, chargers=chargers, tariff=tariff), price_table
-
-
-def _some(table: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+def some(table: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
     return {key: table[key] for key in keys if key in table}
 
 
-def _site_of(table: dict[str, Any], is_live: bool) -> SiteModel:
+def site_of(table: dict[str, Any], is_live: bool) -> SiteModel:
     """All but the parts that only plans have."""
     is_in_amperes = not table.keys() & {"max_active", "chargers"} and bool(
         table.keys() & AMPERES_KEYS
     )
     own, other = (AMPERES_KEYS, ON_OFF_KEYS) if is_in_amperes else (ON_OFF_KEYS, AMPERES_KEYS)
     if "circuit" in table and not is_in_amperes:
-        raise InputError("[[circuit]] is for live control in amperes, with limit_a")
+        raise InputError("[[circuit]] is for live control in amperes, or a pool of [[charger]]s")
     for key in (key for key in other if key in table):
         raise InputError(f"{key} is for a site with {other[0]}, and this one has {own[0]}")
     counted = "chargers" if "chargers" in table else own[0]
@@ -130,9 +111,9 @@ def _site_of(table: dict[str, Any], is_live: bool) -> SiteModel:
             check_table(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
             meter = Meter.from_table(table["meter"], capacity.limit_a)
     return SiteModel(
-        Grid(capacity, table.get(own[1]), limits, **_some(table, ["voltage"])),
-        control=Control(**_some(table, [known.name for known in fields(Control)])),
-        access=Access(tag_names=_tag_names(table), **_some(table, ACCESS_KEYS)),
+        Grid(capacity, table.get(own[1]), limits, **some(table, ["voltage"])),
+        control=Control(**some(table, [known.name for known in fields(Control)])),
+        access=Access(tag_names=_tag_names(table), **some(table, ACCESS_KEYS)),
         bays=_bays(table, is_in_amperes),
         circuits=_circuits(table),
         meter=meter,

@@ -4,9 +4,27 @@ import re
 from dataclasses import dataclass
 
 from evsched_dist.errors import InputError, check_number
+from evsched_dist.model.circuit import PowerCircuit, chains_of, check_names
 from evsched_dist.model.units import DAY, MAX_KW
 
 Charger = tuple[int, int]  # a line and a subline, both from 1
+
+
+@dataclass(frozen=True)
+class NamedCharger:
+    name: str
+    kw: float | None = None  # or else the site's charger_kw
+    vehicles: tuple[str, ...] = ()  # that may use it; all, if there is none
+    circuit: str | None = None
+
+    def __post_init__(self) -> None:
+        check_names("charger", self.name)
+        if self.kw is not None:
+            check_number("kw", self.kw, float, 0.001, MAX_KW)
+        names = self.vehicles
+        if not (isinstance(names, list | tuple) and all(type(one) in (str, int) for one in names)):
+            raise InputError(f'vehicles must be a list such as ["T1", "T2"], not {names!r}')
+        object.__setattr__(self, "vehicles", tuple(map(str, names)))
 
 
 @dataclass(frozen=True)
@@ -16,6 +34,8 @@ class Chargers:
     charger_kw: float | None = None
     charge_spread: tuple[float, float] = (0, 0)  # shares below and above a charge from its energy
     out_of_service: tuple[Charger, ...] = ()
+    listed: tuple[NamedCharger, ...] = ()  # each of a pool's, if they are not all alike
+    circuits: tuple[PowerCircuit, ...] = ()
 
     def __post_init__(self) -> None:
         check_number("changeover_minutes", self.changeover_minutes, float, 0, DAY)
@@ -28,12 +48,47 @@ class Chargers:
         check_number("charge_spread above", spread[1], float, 0, 5)
         object.__setattr__(self, "charge_spread", tuple(spread))
         object.__setattr__(self, "out_of_service", tuple(map(tuple, self.out_of_service)))
+        self._check_listed()
+
+    def _check_listed(self) -> None:
+        chains, names = chains_of(self.circuits), set[str]()
+        for charger in self.listed:
+            if (name := charger.name.strip().casefold()) in names:
+                raise InputError(f"two chargers are named {charger.name!r}")
+            names.add(name)
+            if charger.circuit not in (None, *chains):
+                raise InputError(
+                    f"{charger.name} is behind {charger.circuit!r}, which is no [[circuit]]"
+                )
+        used = {number for one in self.listed for number in chains.get(one.circuit or "", ())}
+        for circuit in (one for number, one in enumerate(self.circuits) if number not in used):
+            raise InputError(
+                f"no [[charger]] is behind {circuit.name!r}; "
+                f'give its chargers circuit = "{circuit.name}"'
+            )
+
+    def kw_of(self, subline: int) -> float | None:
+        """None if only the vehicle limits it."""
+        return (self.listed[subline - 1].kw if self.listed else None) or self.charger_kw
+
+    @property
+    def fastest_kw(self) -> float | None:
+        powers = [self.kw_of(number + 1) for number in range(len(self.listed) or 1)]
+        return None if None in powers else max(filter(None, powers))
 
     def name(self, line: int, subline: int) -> str:
+        if 1 <= subline <= len(self.listed):
+            return self.listed[subline - 1].name
         return str(subline) if self.is_pool and line == 1 else f"L{line}-{subline}"
 
     def named(self, name: str) -> Charger:
         """The reverse of `name`."""
+        if self.listed:
+            names = [charger.name.strip().casefold() for charger in self.listed]
+            if (wanted := name.strip().casefold()) not in names:
+                example = self.listed[0].name
+                raise InputError(f"{name!r} is no charger; they are named like {example}")
+            return 1, names.index(wanted) + 1
         found = re.fullmatch(r"(?:L([123])-)?(\d{1,4})(?:[.,]0+)?", name.strip(), re.IGNORECASE)
         if not found or bool(found[1]) == self.is_pool:
             example = "3" if self.is_pool else "L2-3"

@@ -3,10 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from evsched_dist.errors import InputError
-from evsched_dist.model.units import LEAST_A, Loads, per_line
+from evsched_dist.errors import InputError, check_number
+from evsched_dist.model.units import LEAST_A, MAX_KW, Loads, per_line
 
 LONGEST_NAME = 80
+
+
+def check_names(kind: str, name: str, *others: str | None) -> None:
+    for one in (name, *(other for other in others if other is not None)):
+        if not (isinstance(one, str) and 0 < len(one.strip()) <= LONGEST_NAME):
+            raise InputError(f"a {kind}'s name is a short text in quotation marks, not {one!r}")
 
 
 @dataclass(frozen=True)
@@ -16,17 +22,26 @@ class Circuit:
     parent: str | None = None  # the main supply if it is None
 
     def __post_init__(self) -> None:
-        for name in (self.name, *([] if self.parent is None else [self.parent])):
-            if not (isinstance(name, str) and 0 < len(name.strip()) <= LONGEST_NAME):
-                raise InputError(
-                    f"a circuit's name is a short text in quotation marks, not {name!r}"
-                )
+        check_names("circuit", self.name, self.parent)
         object.__setattr__(self, "limit_a", per_line(self.limit_a, "limit_a", float))
         if max(self.limit_a) < LEAST_A:
             raise InputError(f"no car can charge behind {self.name!r}, which has under {LEAST_A} A")
 
 
-def chains_of(circuits: Sequence[Circuit]) -> dict[str, tuple[int, ...]]:
+@dataclass(frozen=True)
+class PowerCircuit:
+    """As a plan sees it: a fuse, or the rectifier that the outlets of a cabinet share."""
+
+    name: str
+    limit_kw: float
+    parent: str | None = None
+
+    def __post_init__(self) -> None:
+        check_names("circuit", self.name, self.parent)
+        check_number("limit_kw", self.limit_kw, float, 0, MAX_KW)
+
+
+def chains_of(circuits: Sequence[Circuit | PowerCircuit]) -> dict[str, tuple[int, ...]]:
     """For each circuit, its own number and those above it. Raises InputError unless they nest."""
     numbers: dict[str, int] = {}
     for number, circuit in enumerate(circuits):

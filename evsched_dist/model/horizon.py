@@ -8,6 +8,7 @@ import numpy as np
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.clock import PlanClock
+from evsched_dist.model.need import Need
 from evsched_dist.model.periods import Period
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.timeline import ROUNDING, Timeline, timeline_of
@@ -15,6 +16,7 @@ from evsched_dist.model.units import DAY, LINES, SLACK, WEEK
 from evsched_dist.model.vehicle import Vehicle
 
 LONGEST_PLAN = 8e7  # minutes; the search's times would overflow soon after
+MOST_VARIABLE_DAYS = 92  # each quarter-hour of each stay takes memory
 MOST_TURNS = 30  # days or weeks that vehicles queue for a cheap hour; no depot plans further ahead
 
 
@@ -113,10 +115,7 @@ class Horizon:
     def check_plannable(self) -> None:
         """Raises InputError if a fact is missing, and NoPlanExists if the limits are too low."""
         grid, tariff = self.site.grid, self.site.tariff
-        if self.clock.origin is None and any(one.days for one in (*grid.limits, *tariff.prices)):
-            raise InputError(
-                "the site has rules for some weekdays, so the vehicles' times need dates"
-            )
+        self._check_weekdays()
         if tariff.has_prices or grid.has_limit_kw:
             for vehicle in (v for v in self.vehicles if v.power_kw is None):
                 raise InputError(f"{vehicle.id!r} has no power_kw, which prices and limit_kw need")
@@ -126,8 +125,39 @@ class Horizon:
             )
         waiting = [vehicle for vehicle in self.vehicles if vehicle.charging_since is None]
         if tariff.has_prices and tariff.fallback_per_kwh is None and waiting:
-            self._check_priced(waiting)
+            first = min(vehicle.earliest_start(self.now) for vehicle in waiting)
+            self._check_priced(waiting, first)
         self._check_windows(waiting)
+
+    def check_covered(self, needs: tuple[Need, ...]) -> None:
+        """With variable power a plan always exists, so only a fact can be missing."""
+        self._check_weekdays()
+        if not needs:
+            return
+        first, tariff = min(need.arrival for need in needs), self.site.tariff
+        if (days := (max(need.due for need in needs) - first) / DAY) > MOST_VARIABLE_DAYS:
+            raise InputError(
+                f"the stays span {days:,.0f} days, and a plan with variable power can span "
+                f"{MOST_VARIABLE_DAYS}. Is a date mistyped?"
+            )
+        if tariff.has_prices and tariff.fallback_per_kwh is None:
+            self._check_priced(list(self.vehicles), first)
+        known, last = first, max(need.due for need in needs)
+        for load in self.site.premises.metered_loads:
+            known = max(known, load.end) if load.start <= known + SLACK else known
+        if self.site.premises.metered_loads and known < last - SLACK:
+            raise InputError(
+                f"the building's load is not known after {self.clock.in_words(known)}; "
+                "give the site file again"
+            )
+
+    def _check_weekdays(self) -> None:
+        site = self.site
+        rules = (*site.grid.limits, *site.tariff.prices, *site.premises.loads)
+        if self.clock.origin is None and any(one.days for one in (*rules, *site.staffing.shifts)):
+            raise InputError(
+                "the site has rules for some weekdays, so the vehicles' times need dates"
+            )
 
     def _check_windows(self, waiting: list[Vehicle]) -> None:
         daily = tuple(limit for limit in self.site.grid.limits if not limit.is_once)
@@ -162,8 +192,8 @@ class Horizon:
             longest = max(longest, float((ends - opened).max()))
         return longest
 
-    def _check_priced(self, waiting: list[Vehicle]) -> None:
-        first, last = min(v.earliest_start(self.now) for v in waiting), max(v.due for v in waiting)
+    def _check_priced(self, waiting: list[Vehicle], first: float) -> None:
+        last = max(vehicle.due for vehicle in waiting)
         timeline = timeline_of(self.site, self.clock, self.last_due + DAY)
         ends = np.append(timeline.times[1:], np.inf)
         is_gap = ~timeline.is_priced & (ends > first) & (timeline.times < last) & (first < last)

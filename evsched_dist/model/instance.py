@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
@@ -15,12 +16,14 @@ from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.fuzzy import TFN, crisp, total
 from evsched_dist.model.grid import Capacity, Grid
 from evsched_dist.model.horizon import Horizon
-from evsched_dist.model.night import Night
+from evsched_dist.model.need import Need, needs_of
+from evsched_dist.model.night import Night, Stay
 from evsched_dist.model.schedule import Placement, Schedule
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.site_data import site_data, site_from_data, under_stored_rules
 from evsched_dist.model.site_forms import SiteForm, model_of
 from evsched_dist.model.units import LINES, MAX_ACTIVE, MAX_MINUTES
+from evsched_dist.model.variable_power import VariablePower
 from evsched_dist.model.vehicle import Vehicle
 
 FLOAT_ERROR = 1e-12  # far more than a few operations leave, and less than anyone types
@@ -135,7 +138,14 @@ class Instance:
             if count > 1:
                 raise InputError(f"duplicate id {name!r}")
         self._check_under_way()
-        if not self.fits_first_format:
+        if self.is_variable:
+            for vehicle in self.under_way:
+                raise InputError(
+                    f"{vehicle.id!r} has a charging_since. With variable power, give such facts "
+                    "to read_instance or replan"
+                )
+            self.horizon.check_covered(self.needs)
+        elif not self.fits_first_format:
             self._check_weights()
             self.horizon.check_plannable()
 
@@ -194,6 +204,38 @@ class Instance:
         """The site, or the one that N and Δ describe."""
         return self.site or SiteModel(Grid(Capacity((self.max_active,) * 3), self.max_difference))
 
+    @property
+    def is_variable(self) -> bool:
+        """Whether its chargers vary their power."""
+        return self.rules.variable is not None
+
+    @property
+    def terms(self) -> VariablePower:
+        assert self.rules.variable is not None
+        return self.rules.variable
+
+    @cached_property
+    def stays(self) -> dict[str, Stay]:
+        """Those of the record. A vehicle that a program has changed since stands for itself."""
+        night, chargers = self.night, self.rules.chargers
+        stays = {stay.id: stay for stay in night.stays if stay.id in night.left_out}
+        recorded, begun = {stay.id: stay for stay in night.stays}, {one.id for one in night.past}
+        for vehicle in self.vehicles:
+            stays[vehicle.id], stay = Stay.of(vehicle), recorded.get(vehicle.id)
+            with suppress(InputError):
+                if stay and (
+                    stay.id in begun
+                    or stay.planned(*stay.need_at(chargers), vehicle.charging_since) == vehicle
+                ):
+                    stays[stay.id] = stay
+        return {name: stays[name] for name in (*recorded, *stays) if name in stays}
+
+    @cached_property
+    def needs(self) -> tuple[Need, ...]:
+        """With variable power, one for each vehicle."""
+        stays = (self.stays[vehicle.id] for vehicle in self.vehicles)
+        return needs_of(stays, self.rules, self.night, self.now)
+
     @cached_property
     def horizon(self) -> Horizon:
         return Horizon(self.rules, PlanClock(self.origin), self.vehicles, self.now)
@@ -209,7 +251,9 @@ class Instance:
         site = self.rules
         if site.grid.has_limits or site.tariff.has_prices or site.chargers.changeover_minutes:
             return False
-        if self.move_minutes or any(v.weight != 1 or v.other_lines for v in self.waiting):
+        if site.variable or self.move_minutes:
+            return False
+        if any(v.weight != 1 or v.other_lines for v in self.waiting):
             return False
         users = Counter(line for vehicle in self.vehicles for line in vehicle.lines)
         usable = {

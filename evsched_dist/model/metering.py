@@ -45,6 +45,18 @@ class Metered(NamedTuple):
     is_priced: bool  # unless the table's is missing, or without a table all are
 
 
+class Conditions(NamedTuple):
+    """A stretch in which no rule changes."""
+
+    start: float
+    end: float
+    price: float  # where none holds, the fallback
+    is_priced: bool
+    limit_kw: float  # for the vehicles alone
+    building_kw: float
+    moves_at_once: int
+
+
 def _reading(instance: Instance, minute: float) -> datetime:
     origin, elapsed = instance.origin or UNDATED, timedelta(minutes=minute)
     if origin.tzinfo is None:
@@ -64,15 +76,18 @@ def _holds(period: Period, minute: float, clock: datetime) -> bool:
     return period.holds_at(time) and (not period.days or began_on in period.days)
 
 
-def _edges(instance: Instance, drawings: Sequence[Drawing]) -> set[float]:
-    """All times at which a rule may start or end while something charges, and some more."""
+def _edges(instance: Instance, spans: Sequence[tuple[float, float]]) -> set[float]:
+    """All times at which a rule may start or end within these spans, and some more."""
     site = instance.rules
-    periods = (*site.grid.limits, *site.tariff.prices, *site.tariff.market_prices)
+    periods = (
+        *(*site.grid.limits, *site.tariff.prices, *site.tariff.market_prices),
+        *(*site.premises.loads, *site.premises.metered_loads, *site.staffing.shifts),
+    )
     edges = {edge for one in periods if one.is_once for edge in (one.start, one.end)}
     clocks = {edge for one in periods if not one.is_once for edge in (one.start, one.end)}
     if not clocks:
         return edges
-    days = {day for d in drawings for day in range(int(d.start // DAY), int(d.end // DAY) + 1)}
+    days = {day for start, end in spans for day in range(int(start // DAY), int(end // DAY) + 1)}
     for begin in (day * DAY for day in days):
         shown = {_minute_of_day(_reading(instance, minute)) for minute in (begin, begin + DAY)}
         edges |= {begin + (clock - first) % DAY for first in shown for clock in clocks}
@@ -100,7 +115,8 @@ def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered
         changes.setdefault(drawing.end, []).append((-1, drawing))
     active: dict[str, Drawing] = {}
     counts, given_counts, microwatts, given_microwatts = [0, 0, 0], [0, 0, 0], 0, 0
-    for start, end in pairwise(sorted(changes.keys() | _edges(instance, drawings))):
+    edges = _edges(instance, [(drawing.start, drawing.end) for drawing in drawings])
+    for start, end in pairwise(sorted(changes.keys() | edges)):
         for sign, drawing in changes.get(start, ()):
             if sign > 0:
                 active[drawing.id] = drawing
@@ -124,6 +140,35 @@ def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered
             loads = (tuple(counts), tuple(given_counts), microwatts / 1e9, given_microwatts / 1e9)
             price = _price(instance, middle, clock)
             yield Metered(start, end, active, *loads, [site.grid.capacity, *timed], *price)
+
+
+def conditions_between(instance: Instance, times: set[float]) -> list[Conditions]:
+    """From the first of these times to the last, cut at each of them."""
+    site, first, last, found = instance.rules, min(times), max(times), []
+    edges = {edge for edge in _edges(instance, [(first, last)]) if first < edge < last}
+    metered_loads = site.premises.metered_loads
+    for start, end in pairwise(sorted(times | edges)):
+        if end - start <= SLACK:
+            continue
+        middle = (start + end) / 2
+        clock = _reading(instance, middle)
+        price, is_priced = _price(instance, middle, clock)
+        timed = [one.capacity for one in site.grid.limits if _holds(one, middle, clock)]
+        row = bisect.bisect_right(metered_loads, middle, key=lambda load: load.start)
+        loads = (*site.premises.loads, *metered_loads[max(0, row - 1) : row])
+        shifts = (one for one in site.staffing.shifts if _holds(one, middle, clock))
+        found.append(
+            Conditions(
+                start,
+                end,
+                price if is_priced else price + (site.tariff.fallback_per_kwh or 0),
+                is_priced,
+                lowest_kw([site.grid.capacity, *timed]),
+                sum(load.kw for load in loads if _holds(load, middle, clock)),
+                sum(shift.moves_at_once for shift in shifts),
+            )
+        )
+    return found
 
 
 def lowest_kw(capacities: Sequence[Capacity]) -> float:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Self
 
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.model.chargers import Charger, Chargers
+from evsched_dist.model.connection import Connection
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.vehicle import MIN_CHARGE, Vehicle
 
@@ -34,6 +35,9 @@ class Stay:
     charger: Charger | None = None
     delivered_kwh: float | None = None
     status: str | None = None
+    # Only plans with variable power keep these.
+    battery_kwh: float | None = None
+    target_soc: float | None = None  # as a share, if the energy is from a state of charge
 
     @classmethod
     def of(cls, vehicle: Vehicle) -> Self:
@@ -53,7 +57,7 @@ class Stay:
 
     def need_at(self, chargers: Chargers) -> tuple[TFN, float | None]:
         """The whole charging time, and the power."""
-        energy, power, most = self.energy_kwh, self.power_kw, chargers.charger_kw
+        energy, power, most = self.energy_kwh, self.power_kw, chargers.fastest_kw
         if energy is not None:
             check_number("energy_kwh", energy, float, 0, MOST_KWH)
         if self.charge is None:
@@ -130,6 +134,10 @@ class Night:
     replans: tuple[float, ...] = ()  # the times at which the night was planned again
     notes: tuple[str, ...] = ()  # what the latest plan has assumed, in sentences
     is_whole: bool = True  # unless an earlier release planned it again, and kept no record
+    # With variable power, this stands for `past`. One that has no end is still plugged in.
+    connections: tuple[Connection, ...] = ()
+    # The kWh that a battery is said to have had, beyond those of its connections.
+    corrections: dict[str, TFN] = field(default_factory=dict)
 
     def is_listed(self, name: str) -> bool:
         """Whether the stay still counts, if no new file of vehicles is given."""
@@ -148,4 +156,6 @@ class Night:
             tuple(data["replans"]),
             tuple(data["notes"]),
             data["is_whole"],
+            tuple(map(Connection.from_row, data.get("connections", ()))),
+            {name: TFN(*kwh) for name, kwh in data.get("corrections", {}).items()},
         )

@@ -13,8 +13,11 @@ from evsched_dist.model.chargers import Charger, Chargers
 from evsched_dist.model.circuit import Circuit, chains_of
 from evsched_dist.model.grid import Grid
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.premises import Premises
+from evsched_dist.model.staffing import Staffing
 from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import LEAST_A, LINES, MAX_ACTIVE, MOST_A, VOLTS, Loads
+from evsched_dist.model.variable_power import VariablePower
 
 PAUSES = ("never", "balance", "freely")
 
@@ -45,8 +48,15 @@ class SiteModel:
     circuits: tuple[Circuit, ...] = ()
     meter: Meter | None = None
     timezone: str | None = None
+    premises: Premises = Premises()
+    staffing: Staffing = Staffing()
+    variable: VariablePower | None = None  # None where every charge draws constant power
 
     def __post_init__(self) -> None:
+        if self.tariff.has_prices and self.tariff.late_hour_price is None and not self.variable:
+            raise InputError("prices need late_hour_price, the cost of one vehicle an hour late")
+        if self.staffing.shifts and not self.chargers.changeover_minutes:
+            raise InputError("[[crew]] needs changeover_minutes, the time that a move takes")
         if self.timezone is not None and str(self.timezone) not in available_timezones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         for charger in self.chargers.out_of_service:
@@ -87,7 +97,14 @@ class SiteModel:
             )
         if not max(grid.usual):
             raise InputError("the site has no charger")
-        return SiteModel(replace(grid, voltage=VOLTS), self.chargers, self.tariff)
+        return SiteModel(
+            replace(grid, voltage=VOLTS),
+            self.chargers,
+            self.tariff,
+            premises=self.premises,
+            staffing=self.staffing,
+            variable=self.variable,
+        )
 
     def for_live_control(self) -> Self:
         """The site itself. Raises InputError if live control cannot keep it."""

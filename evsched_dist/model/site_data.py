@@ -1,19 +1,26 @@
 """The parts of a site that decide a plan, as the plain data that runs and batches store."""
 
-from dataclasses import replace
+from dataclasses import asdict, astuple, replace
 from typing import Any
 
-from evsched_dist.model.chargers import Chargers
+from evsched_dist.model.chargers import Chargers, NamedCharger
+from evsched_dist.model.circuit import PowerCircuit
 from evsched_dist.model.grid import ON_AVERAGE, Capacity, Grid, TimedLimit
 from evsched_dist.model.periods import Period, Price
+from evsched_dist.model.premises import BuildingLoad, Premises
 from evsched_dist.model.site import SiteModel
+from evsched_dist.model.staffing import Shift, Staffing
 from evsched_dist.model.tariff import Tariff
+from evsched_dist.model.variable_power import VariablePower
+
+_CHARGER_KEYS = ("is_pool", "changeover_minutes", "charger_kw", "charge_spread", "out_of_service")
+
+
+def _when(period: Period) -> list[Any]:
+    return [period.start, period.end, list(period.days), period.is_once]
 
 
 def site_data(site: SiteModel) -> dict[str, Any]:
-    def when(period: Period) -> list[Any]:
-        return [period.start, period.end, list(period.days), period.is_once]
-
     grid, chargers, tariff = site.grid, site.chargers, site.tariff
     return {
         "max_active": list(grid.usual),
@@ -26,16 +33,40 @@ def site_data(site: SiteModel) -> dict[str, Any]:
         "charge_spread": list(chargers.charge_spread),
         "late_hour_price": tariff.late_hour_price,
         "limits": [
-            [*when(one), list(one.capacity.max_active), one.capacity.limit_kw]
+            [*_when(one), list(one.capacity.max_active), one.capacity.limit_kw]
             for one in grid.limits
         ],
-        "prices": [[*when(one), one.per_kwh] for one in tariff.prices],
+        "prices": [[*_when(one), one.per_kwh] for one in tariff.prices],
         "market_prices": [[one.start, one.end, one.per_kwh] for one in tariff.market_prices],
         "fallback_per_kwh": tariff.fallback_per_kwh,
         "stored_highest": tariff.stored_highest,
         "price_source": tariff.source,
         "out_of_service": [list(place) for place in chargers.out_of_service],
+    } | _later_parts(site)
+
+
+def _later_parts(site: SiteModel) -> dict[str, Any]:
+    """Only those that the site has, so that earlier releases open all that they can."""
+    premises, staffing, chargers = site.premises, site.staffing, site.chargers
+    parts = {
+        "variable": site.variable and asdict(site.variable),
+        "listed": [[one.name, one.kw, list(one.vehicles), one.circuit] for one in chargers.listed],
+        "circuits": [list(astuple(one)) for one in chargers.circuits],
+        "loads": [[*_when(one), one.kw] for one in premises.loads],
+        "metered_loads": [[one.start, one.end, one.kw] for one in premises.metered_loads],
+        "load_source": premises.source,
+        "shifts": [[*_when(one), one.moves_at_once] for one in staffing.shifts],
+        "move_price": staffing.move_price,
     }
+    meter = {} if premises.limit_kw is None else {"meter_limit_kw": premises.limit_kw}
+    return {key: value for key, value in parts.items() if value} | meter
+
+
+def _periods(kind: Any, rows: list[list[Any]]) -> tuple[Any, ...]:
+    return tuple(
+        kind(start, end, amount, days=tuple(days), is_once=once)
+        for start, end, days, once, amount in rows
+    )
 
 
 def site_from_data(data: dict[str, Any]) -> SiteModel:
@@ -44,17 +75,27 @@ def site_from_data(data: dict[str, Any]) -> SiteModel:
         TimedLimit(start, end, Capacity(tuple(most), (), kw), days=tuple(days), is_once=once)
         for start, end, days, once, most, kw in data["limits"]
     )
-    prices = (
-        Price(start, end, per_kwh, days=tuple(days), is_once=once)
-        for start, end, days, once, per_kwh in data["prices"]
-    )
+    prices = _periods(Price, data["prices"])
+    metered = (BuildingLoad(*row, is_once=True) for row in data.get("metered_loads", ()))
     market = (Price(*row, is_once=True) for row in data["market_prices"])
     capacity = Capacity(tuple(data["max_active"]), (), data["limit_kw"])
     amounts = {key: data[key] for key in ("late_hour_price", "fallback_per_kwh", "stored_highest")}
     return SiteModel(
         Grid(capacity, data["max_difference"], tuple(limits), keep_limits=data["keep_limits"]),
-        Chargers(**{name: data[name] for name in Chargers.__dataclass_fields__}),
-        Tariff(tuple(prices), tuple(market), **amounts, source=data["price_source"]),
+        Chargers(
+            **{name: data[name] for name in _CHARGER_KEYS},
+            listed=tuple(NamedCharger(*row) for row in data.get("listed", ())),
+            circuits=tuple(PowerCircuit(*row) for row in data.get("circuits", ())),
+        ),
+        Tariff(prices, tuple(market), **amounts, source=data["price_source"]),
+        premises=Premises(
+            _periods(BuildingLoad, data.get("loads", [])),
+            tuple(metered),
+            data.get("meter_limit_kw"),
+            data.get("load_source", ""),
+        ),
+        staffing=Staffing(_periods(Shift, data.get("shifts", [])), data.get("move_price", 0)),
+        variable=VariablePower(**data["variable"]) if "variable" in data else None,
     )
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from evsched_dist.errors import InputError, check_number
+from evsched_dist.errors import check_number
 from evsched_dist.model.periods import MOST_PER_KWH, Price
 
 
@@ -18,8 +18,6 @@ class Tariff:
     source: str = field(default="", compare=False)  # how the table was read, in words
 
     def __post_init__(self) -> None:
-        if self.has_prices and self.late_hour_price is None:
-            raise InputError("prices need late_hour_price, the cost of one vehicle an hour late")
         if self.late_hour_price is not None:
             check_number("late_hour_price", self.late_hour_price, float, 0.001, 10**7)
         if self.fallback_per_kwh is not None:

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from evsched_dist.model.clock import ClockRun, PlanClock
-from evsched_dist.model.grid import Grid
 from evsched_dist.model.periods import Period
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import DAY, WEEK
 
 Numbers = NDArray[np.float64]
@@ -27,6 +25,8 @@ class Timeline(NamedTuple):
     limit_kw: Numbers  # infinite where there is none
     price: Numbers  # where none is known, the fallback or else the highest
     is_priced: NDArray[np.bool_]
+    building_kw: Numbers
+    moves_at_once: Numbers  # infinite if the site names no crew
 
     def step_at(self, minutes: float) -> int:
         return int(np.searchsorted(self.times, minutes, side="right")) - 1
@@ -54,7 +54,7 @@ def _intervals(period: Period, runs: list[ClockRun], first_weekday: int) -> Numb
 
 def timeline_of(site: SiteModel, clock: PlanClock, until: float) -> Timeline:
     """Rules by the clock are laid out up to `until`, where the last step begins or has begun."""
-    timeline, tariff = _laid_out(site.grid, site.tariff, clock, until), site.tariff
+    timeline, tariff = _laid_out(site, clock, until), site.tariff
     if tariff.fallback_per_kwh is not None:
         timeline.price[~timeline.is_priced] += tariff.fallback_per_kwh
     elif tariff.has_prices:
@@ -69,17 +69,21 @@ def highest_price(site: SiteModel, clock: PlanClock) -> float:
         return tariff.stored_highest
     prices = (*tariff.prices, *tariff.market_prices)
     last_once = max((price.end for price in prices if price.is_once), default=0.0)
-    timeline = _laid_out(Grid(site.grid.capacity), tariff, clock, last_once + 2 * WEEK)
+    timeline = _laid_out(site.with_grid(limits=()), clock, last_once + 2 * WEEK)
     return float(timeline.price[timeline.is_priced].max())
 
 
-def _laid_out(grid: Grid, tariff: Tariff, clock: PlanClock, until: float) -> Timeline:
+def _laid_out(site: SiteModel, clock: PlanClock, until: float) -> Timeline:
     """Where no price is known, the steps hold only what would be added to it."""
     runs, weekday = clock.runs(until), clock.origin.weekday() if clock.origin else 0
-    periods = (*grid.limits, *tariff.prices)
+    grid, tariff, premises, shifts = site.grid, site.tariff, site.premises, site.staffing.shifts
+    periods = (*grid.limits, *tariff.prices, *premises.loads, *shifts)
     intervals = {period: _intervals(period, runs, weekday) for period in periods}
     market = np.array([(p.start, p.end, p.per_kwh) for p in tariff.market_prices]).reshape(-1, 3)
-    edges = [one.ravel() for one in (np.zeros(1), market[:, :2], *intervals.values())]
+    metered = np.array([(one.start, one.end, one.kw) for one in premises.metered_loads])
+    metered = metered.reshape(-1, 3)
+    tables = (market[:, :2], metered[:, :2])
+    edges = [one.ravel() for one in (np.zeros(1), *tables, *intervals.values())]
     times = np.unique(np.concatenate(edges))
 
     def holds(period: Period) -> NDArray[np.bool_]:
@@ -100,7 +104,19 @@ def _laid_out(grid: Grid, tariff: Tariff, clock: PlanClock, until: float) -> Tim
         steps = holds(one)
         price, is_priced = price + steps * one.per_kwh, is_priced | steps
     if len(market):
-        rows = np.searchsorted(market[:, 0], times, side="right") - 1
-        is_priced = (rows >= 0) & (times < market[rows, 1])
-        price += market[rows, 2] * is_priced
-    return Timeline(times, max_active, limit_kw, price, is_priced)
+        per_kwh, is_priced = _looked_up(market, times)
+        price += per_kwh
+    building_kw = _looked_up(metered, times)[0] if len(metered) else np.zeros(len(times))
+    for load in premises.loads:
+        building_kw += holds(load) * load.kw
+    moves = np.full(len(times), 0.0 if shifts else np.inf)
+    for shift in shifts:
+        moves += holds(shift) * shift.moves_at_once
+    return Timeline(times, max_active, limit_kw, price, is_priced, building_kw, moves)
+
+
+def _looked_up(table: Numbers, times: Numbers) -> tuple[Numbers, NDArray[np.bool_]]:
+    """From rows of a start, an end and a value: that at these times, and whether there is one."""
+    rows = np.searchsorted(table[:, 0], times, side="right") - 1
+    is_covered = (rows >= 0) & (times < table[rows, 1])
+    return table[rows, 2] * is_covered, is_covered

@@ -7,10 +7,11 @@ nothing from the search. A mistake in one is therefore not repeated in the other
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from evsched_dist.errors import InputError
+from evsched_dist.model.connection import Connection, PowerPlan
 from evsched_dist.model.fuzzy import CORNERS, TFN, total
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.metering import (
@@ -21,46 +22,14 @@ from evsched_dist.model.metering import (
     lowest_kw,
     metered,
 )
+from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.model.schedule import Placement, Schedule, Waits, tardiness_by_id
 from evsched_dist.model.units import LINES, SLACK
 from evsched_dist.model.vehicle import Vehicle
+from evsched_dist.model.verdict import Verdict, Violation
 from evsched_dist.model.worst_case import Span, overloads_at_worst
 
 FURTHEST = 1e9  # minutes; a calendar cannot hold times much further out
-
-
-class Violation(NamedTuple):
-    """A broken rule: vehicles, line, subline, corners, arrival, now, overlap, limit, balance, or
-    sheet."""
-
-    rule: str
-    vehicles: tuple[str, ...]
-    time: float | None
-    detail: str
-
-    def __str__(self) -> str:
-        when = "" if self.time is None else f" at minute {self.time:.10g}"
-        more = f" and {len(self.vehicles) - 8} more" if len(self.vehicles) > 8 else ""
-        return f"{self.rule}{when}: {self.detail} ({', '.join(map(str, self.vehicles[:8]))}{more})"
-
-
-@dataclass(frozen=True)
-class Verdict:
-    violations: tuple[Violation, ...]
-    tardiness_hours: TFN
-    weighted_tardiness_hours: float = 0.0
-    objective: float = 0.0
-    energy_cost: float | None = None  # None without prices
-    peak_kw: float | None = None  # None if a vehicle's power is not known
-    unpriced_kwh: float = 0.0  # charged while no price held, and costed at the fallback or highest
-
-    @property
-    def feasible(self) -> bool:
-        return not self.violations
-
-    @property
-    def expected_tardiness_hours(self) -> float:
-        return self.tardiness_hours.expected
 
 
 class _Charge(NamedTuple):
@@ -88,9 +57,15 @@ class _Charge(NamedTuple):
         return Span(widest, self.placement.subline, start, self.end)
 
 
-def verify(instance: Instance, schedule: Schedule) -> Verdict:
+def verify(instance: Instance, schedule: Schedule | PowerPlan) -> Verdict:
     """Find every rule that `schedule` breaks, and compute its tardiness and costs."""
-    return verify_sheet(instance, schedule, None)
+    plan: Any = schedule
+    if any(isinstance(one, Connection) != instance.is_variable for one in plan):
+        kind = "variable" if instance.is_variable else "constant"
+        raise InputError(f"the instance charges at {kind} power, but this plan does not")
+    if instance.is_variable:
+        return verify_power(instance, plan)
+    return verify_sheet(instance, plan, None)
 
 
 def verify_sheet(instance: Instance, schedule: Schedule, waits: Waits | None) -> Verdict:

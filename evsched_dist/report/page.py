@@ -14,6 +14,7 @@ from evsched_dist.report import batch_plots, island_plots, run_plots
 from evsched_dist.report.drawing import data_url, new_figure
 from evsched_dist.report.html import Section, render
 from evsched_dist.report.plot import plot
+from evsched_dist.report.power_page import power_report
 from evsched_dist.report.site_page import site_report
 from evsched_dist.report.wording import most_saved
 
@@ -26,6 +27,8 @@ def run_page(name: str, job: Job, result: Outcome, simulation: dict[str, Any] | 
         f"{result.search_seconds:.1f} s; stopped on {result.stop_reason.replace('_', ' ')}. "
         "The schedule has passed the verifier."
     )
+    if instance.is_variable:
+        return _power_page(name, result, simulation, search)
     has_bound = bool(result.objective_bound or not result.objective)
     charts = _plots(result) if schedule else []
     solver = _convergence(result) + _islands(result) if schedule else []
@@ -47,6 +50,23 @@ def run_page(name: str, job: Job, result: Outcome, simulation: dict[str, Any] | 
     }
     lead = f"N = {instance.max_active}, Δ = {instance.limits()['imbalance']}. {search}"
     return render(f"Charging plan: {name}", lead, figures, charts + solver + tables)
+
+
+def _power_page(name: str, result: Outcome, simulation: dict[str, Any] | None, search: str) -> str:
+    lead, figures, sections = power_report(result.instance, result.schedule)
+    if simulation:
+        note = f"{simulation['samples']:,} nights, on which each need is sampled by itself."
+        sections.append(Section("Simulation", note, table=simulations.simulation_table(simulation)))
+    if not result.island_history:
+        search = (
+            "Each vehicle has a charger, so no search was needed. The plan has passed the verifier."
+        )
+    sections.append(
+        Section("The search", f"{search} A better plan saves at most {most_saved(result)}.")
+    )
+    if result.island_history:
+        sections += _convergence(result) + _islands(result)
+    return render(f"Charging plan: {name}", lead, figures, sections)
 
 
 def _simulation(instance: Instance, simulation: dict[str, Any]) -> Section:

@@ -5,10 +5,19 @@ from matplotlib.axes import Axes
 from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.errors import check_choice
 from evsched_dist.report.island_plots import convergence, diversity, migrations
+from evsched_dist.report.power_plots import turns
 from evsched_dist.report.run_plots import gantt
 
+
+def _schedule(axes: Axes, result: Outcome) -> None:
+    if result.instance.is_variable:
+        turns(axes, result.instance, result.schedule)
+    else:
+        gantt(axes, result)
+
+
 PLOTS = {
-    "schedule": gantt,
+    "schedule": _schedule,
     "convergence": convergence,
     "diversity": diversity,
     "migrations": migrations,

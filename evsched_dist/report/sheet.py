@@ -96,16 +96,21 @@ def _night(instance: Instance) -> str:
     return f"{count}, {' to '.join(days)}."
 
 
-def sheet_page(instance: Instance, schedule: Schedule) -> str:
-    chargers, sheet = instance.rules.chargers, _Sheet(instance, schedule)
+def sheet_lead(instance: Instance, limits: str) -> str:
+    chargers = instance.rules.chargers
     made = datetime.now().astimezone(instance.origin.tzinfo if instance.origin else None)
     lead = [_night(instance), f"Made on {made:%Y-%m-%d at %H:%M %Z}."]
     if instance.now:
         replaces = "It replaces the earlier sheet" if wording.is_replan(instance) else "It holds"
         lead.append(f"{replaces} from {instance.time_in_words(instance.now)}.")
-    lead.append(wording.limits_in_words(instance))
+    lead.append(limits)
     if closed := [chargers.name(*place) for place in chargers.out_of_service]:
         lead.append(f"Out of service: charger {', '.join(closed)}.")
+    return " ".join(lead)
+
+
+def sheet_page(instance: Instance, schedule: Schedule) -> str:
+    sheet = _Sheet(instance, schedule)
     sections = []
     if warnings := wording.warnings_of(instance, schedule):
         sections.append(Section("Warning", "", points=warnings))
@@ -122,4 +127,6 @@ def sheet_page(instance: Instance, schedule: Schedule) -> str:
             "By charger", f"{unplug} {_rule(instance)}", table=sheet.by_charger(), is_grouped=True
         ),
     ]
-    return render("Charging sheet", " ".join(lead), {}, sections)
+    return render(
+        "Charging sheet", sheet_lead(instance, wording.limits_in_words(instance)), {}, sections
+    )

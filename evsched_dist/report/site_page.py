@@ -148,6 +148,8 @@ def _sections(instance: Instance, result: Outcome, plans: list[Baseline]) -> lis
         )
     if len(plans) > 1:
         found.append(Section("Beside simple rules", note, table=_comparison(instance, plans)))
+    if saving := wording.if_power_varied(instance, result):
+        found.append(Section("With variable power", saving))
     if result.peak_kw is not None and schedule:
         note = "Drawn if every charge takes its expected time."
         found.append(Section("Power", note, data_url(power_plot(instance, plans))))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from evsched_dist.archipelago.outcome import Outcome
+from evsched_dist.experiments.power_baselines import energy_cost_if_variable
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.model.changes import changes_of
 from evsched_dist.model.clock import PlanClock, time_of_day
@@ -16,6 +17,7 @@ from evsched_dist.model.totals import LateVehicle
 
 MOST_NAMED = 6  # vehicles in one sentence; a table has them all
 MOST_LIMITS = 8  # likewise
+NOTICED_SHARE = 0.005  # of a cost; a smaller saving would be shown as 0%
 
 
 def listed(names: Sequence[object], most: int | None = MOST_NAMED) -> str:
@@ -123,6 +125,20 @@ def most_saved(result: Outcome) -> str:
     if result.objective_bound < 0:
         return f"{result.objective - result.objective_bound:,.2f}"
     return f"{result.gap:.2%}"
+
+
+def if_power_varied(instance: Instance, result: Outcome) -> str | None:
+    """What a site at constant power could save. None if that is not known."""
+    least = energy_cost_if_variable(instance, result.schedule)
+    if least is None or result.energy_cost is None:
+        return None
+    if (saved := result.energy_cost - least) < NOTICED_SHARE * abs(result.energy_cost) + 0.005:
+        return "Chargers that vary their power would save next to nothing on this energy."
+    share = f" ({saved / result.energy_cost:.0%})" if least > 0 else ""
+    return (
+        f"Chargers that vary their power could save up to {saved:,.2f}{share} on this energy, and "
+        'more under a peak charge. To plan that, set charging = "variable".'
+    )
 
 
 def is_replan(instance: Instance) -> bool:

@@ -15,8 +15,11 @@ from evsched_dist.archipelago.trace import IslandSample, Migrant
 from evsched_dist.atomic import replace_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.fleet import read_stored_fleet
+from evsched_dist.files.stored.power_plans import POWER, plugs_csv, power_csv, read_power_plan
 from evsched_dist.files.stored.records import (
     FORMAT_VERSION,
+    FOURTH_FORMAT,
+    NEWEST_FORMAT,
     REPORT,
     SECOND_FORMAT,
     SHEET,
@@ -32,15 +35,17 @@ from evsched_dist.files.vehicles import read_vehicles, vehicles_table
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.night import Night
+from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.model.schedule import tardiness_by_id
+from evsched_dist.model.shortfalls import short_stays
 from evsched_dist.model.totals import late_vehicles, night_totals
-from evsched_dist.model.verifier import verify_sheet
+from evsched_dist.model.verifier import verify, verify_sheet
 from evsched_dist.version import versions
 
 VEHICLES, SCHEDULE, HISTORY, RESULT = "vehicles.csv", "schedule.csv", "history.json", "result.json"
 TRACE, MIGRATIONS, NIGHT = "trace.csv", "migrations.csv", "night.json"
 OWN_FILES = (
-    *(RESULT, SCHEDULE, VEHICLES, HISTORY, TRACE, MIGRATIONS),
+    *(RESULT, SCHEDULE, POWER, VEHICLES, HISTORY, TRACE, MIGRATIONS),
     *(NIGHT, SIMULATION, REPORT, SHEET, NEWEST, PREVIOUS),
 )
 Record = TypeVar("Record", IslandSample, Migrant)
@@ -49,6 +54,8 @@ _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "se
 
 def format_for(instances: Collection[Instance], settings: Iterable[Settings]) -> int:
     """The earliest that can hold them, so that earlier releases open all that they can."""
+    if any(instance.is_variable for instance in instances):
+        return FOURTH_FORMAT
     if any(instance.site for instance in instances):
         return THIRD_FORMAT
     fits = all(one.fits_first_format for one in instances) and all(map(fits_first_format, settings))
@@ -56,27 +63,45 @@ def format_for(instances: Collection[Instance], settings: Iterable[Settings]) ->
 
 
 def result_data(job: Job, result: Outcome) -> dict[str, Any]:
-    lateness = tardiness_by_id(job.instance.vehicles, result.schedule).values()
+    instance = job.instance
     return {
-        "format_version": format_for([job.instance], [job.settings]),
+        "format_version": format_for([instance], [job.settings]),
         **{name: getattr(result, name) for name in Costs._fields},
         "expected_tardiness_hours": result.expected_tardiness_hours,
         "tardiness_hours": list(result.tardiness_hours),
         "gap": result.gap,
         **{name: getattr(result, name) for name in _COUNTS},
-        "unavoidable_hours": job.instance.unavoidable_tardiness.hours().expected,
+        **(_power_data if instance.is_variable else _lateness_data)(instance, result),
+        "seed": job.seed,
+        "instance": instance.limits(),
+        "settings": job.settings.to_data(),
+        "versions": versions(),
+    } | ({"plugins": job.digests} if job.digests else {})
+
+
+def _lateness_data(instance: Instance, result: Outcome) -> dict[str, Any]:
+    lateness = tardiness_by_id(instance.vehicles, result.schedule).values()
+    return {
+        "unavoidable_hours": instance.unavoidable_tardiness.hours().expected,
         "vehicles": len(result.schedule),
         "late_vehicles": {
             corner: sum(late[index] > 0 for late in lateness)
             for index, corner in enumerate(TFN._fields)
         },
-        "late": [one._asdict() for one in late_vehicles(job.instance, result.schedule)],
-        **({"night": _night_data(job.instance, result)} if job.instance.site else {}),
-        "seed": job.seed,
-        "instance": job.instance.limits(),
-        "settings": job.settings.to_data(),
-        "versions": versions(),
-    } | ({"plugins": job.digests} if job.digests else {})
+        "late": [one._asdict() for one in late_vehicles(instance, result.schedule)],
+        **({"night": _night_data(instance, result)} if instance.site else {}),
+    }
+
+
+def _power_data(instance: Instance, result: Outcome) -> dict[str, Any]:
+    verdict = verify_power(instance, result.schedule)
+    names = ("peak_cost", "missing_kwh", "missing_cost", "drawn_kwh", "moves")
+    return {
+        **{name: getattr(verdict, name) for name in names},
+        "vehicles": len(result.schedule),
+        "short": [one._asdict() for one in short_stays(instance, result.schedule, verdict)],
+        "night": {"left_out": instance.night.left_out, "notes": instance.night.notes},
+    }
 
 
 def _night_data(instance: Instance, result: Outcome) -> dict[str, Any]:
@@ -109,7 +134,8 @@ def write_run(
     )
     files = {
         VEHICLES: versioned_csv(*vehicles_table(instance.vehicles)),
-        SCHEDULE: schedule_csv(instance, result.schedule),
+        SCHEDULE: (plugs_csv if instance.is_variable else schedule_csv)(instance, result.schedule),
+        POWER: power_csv(instance, result.schedule) if instance.is_variable else None,
         HISTORY: to_json(history, indent=None),
         TRACE: versioned_csv(IslandSample._fields, result.trace),
         MIGRATIONS: versioned_csv(Migrant._fields, result.migrations),
@@ -130,21 +156,23 @@ def write_run(
 
 def drop_outdated(folder: Path, instance: Instance) -> None:
     """After a run's files have come from elsewhere: those of the run that was here before."""
-    for name in (REPORT, *[SHEET] * (not instance.site), *[NIGHT] * (not instance.night.stays)):
-        (folder / name).unlink(missing_ok=True)
+    is_kept = {REPORT: False, SHEET: instance.site, NIGHT: instance.night.stays}
+    for name, is_wanted in (is_kept | {POWER: instance.is_variable}).items():
+        if not is_wanted:
+            (folder / name).unlink(missing_ok=True)
 
 
 def read_job(folder: Path) -> Job:
     if not (folder / RESULT).exists():
         raise InputError(f"{folder}: not the folder of a finished run; it has no {RESULT}")
-    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
+    with stored_json(folder / RESULT, NEWEST_FORMAT) as data:
         is_plain, more = data["format_version"] < SECOND_FORMAT, {}
         if data.get("has_record"):
             with stored_json(folder / NIGHT) as record:
                 more["night"] = Night.from_data(record).to_data()
     path = folder / VEHICLES
     vehicles = read_vehicles(path)[0] if is_plain else read_stored_fleet(path)
-    with stored_json(folder / RESULT, THIRD_FORMAT) as data, located(str(folder / RESULT)):
+    with stored_json(folder / RESULT, NEWEST_FORMAT) as data, located(str(folder / RESULT)):
         instance = Instance.from_data(
             data["instance"] | {"vehicles": [v.row() for v in vehicles]} | more
         )
@@ -155,14 +183,16 @@ def read_job(folder: Path) -> Job:
 
 def read_result(folder: Path, with_schedule: bool = True) -> Outcome:
     """The result as it was stored, unchecked."""
-    schedule = read_schedule(folder / SCHEDULE) if with_schedule else ()
     with stored_json(folder / HISTORY) as history:
         curves = [[(g, h) for g, h in curve] for curve in (*history["islands"], history["bound"])]
-    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
-        has_costs = "objective" in data
+    with stored_json(folder / RESULT, NEWEST_FORMAT) as data:
+        has_costs, is_variable = "objective" in data, "missing_kwh" in data
+        read = read_power_plan if is_variable else read_schedule
         return Outcome(
             costs=Costs(*(data[name] for name in Costs._fields)) if has_costs else None,
-            schedule=schedule,
+            schedule=read(folder / SCHEDULE) if with_schedule else (),
+            peak_cost=data.get("peak_cost"),
+            missing_kwh=data.get("missing_kwh"),
             tardiness_hours=TFN(*map(float, data["tardiness_hours"])),
             island_history=curves[:-1],
             bound_history=curves[-1],
@@ -191,13 +221,12 @@ def _read_records(path: Path, record: type[Record]) -> tuple[Record, ...]:
 
 def faults_of(folder: Path, job: Job, result: Outcome) -> list[str]:
     """The rules that a stored schedule breaks, and any figure that it does not bear out."""
-    verdict = verify_sheet(
-        job.instance,
-        result.schedule,
-        read_sheet(folder / SCHEDULE)[1] if job.instance.site else None,
-    )
+    if job.instance.site and not job.instance.is_variable:
+        verdict = verify_sheet(job.instance, result.schedule, read_sheet(folder / SCHEDULE)[1])
+    else:
+        verdict = verify(job.instance, result.schedule)
     faults, hours = [str(violation) for violation in verdict.violations], verdict.tardiness_hours
-    with stored_json(folder / RESULT, THIRD_FORMAT) as data:
+    with stored_json(folder / RESULT, NEWEST_FORMAT) as data:
         for claimed in (data["expected_tardiness_hours"], result.expected_tardiness_hours):
             if not faults and not abs(claimed - hours.expected) <= 1e-4:
                 faults.append(

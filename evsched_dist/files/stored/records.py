@@ -13,6 +13,8 @@ from evsched_dist.files.tables.text import decode_text, read_bytes
 FORMAT_VERSION = 1
 SECOND_FORMAT = 2  # of results and batches with weights, or a setting that the first format lacks
 THIRD_FORMAT = 3  # of those with a site
+FOURTH_FORMAT = 4  # of those with variable power
+NEWEST_FORMAT = FOURTH_FORMAT
 SIMULATION, REPORT, SHEET = "simulation.json", "report.html", "sheet.html"
 
 

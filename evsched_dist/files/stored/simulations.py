@@ -7,6 +7,7 @@ from typing import Any
 
 from evsched_dist.files.stored.records import SIMULATION, stored_json, to_json
 from evsched_dist.files.tables.table import Rows
+from evsched_dist.model.connection import Connection
 from evsched_dist.model.schedule import Schedule
 
 log = logging.getLogger(__name__)
@@ -24,10 +25,22 @@ COLUMNS = {  # the last two are for sites only
     "mean_overload_minutes": ("Over a limit (min)", ",.0f"),
     "mean_objective": ("Objective", ",.2f"),
 }
+POWER_LABELS = {
+    "plan": "The sheet, with powers planned for the true needs",
+    "fixed_powers": "The sheet, with kw_high until full",
+    "on_arrival": "Charge on arrival",
+}
+POWER_COLUMNS = {
+    "mean_objective": ("Mean cost", ",.2f"),
+    "p95_objective": ("95% cost", ",.2f"),
+    "mean_peak_kw": ("Peak (kW)", ",.0f"),
+    "mean_missing_kwh": ("Missing (kWh)", ",.1f"),
+    "mean_short_vehicles": ("Short vehicles", ",.1f"),
+}
 
 
 def _digest(schedule: Schedule) -> str:
-    rows = [(p.id, p.subline, *p.start) for p in schedule]
+    rows = [p if isinstance(p, Connection) else (p.id, p.subline, *p.start) for p in schedule]
     return hashlib.sha256(ascii(rows).encode()).hexdigest()
 
 
@@ -49,10 +62,14 @@ def read_simulation(folder: Path, schedule: Schedule) -> dict[str, Any] | None:
 
 def simulation_table(simulation: dict[str, Any]) -> Rows:
     rules = simulation["rules"]
-    keys = list(COLUMNS)[: None if "mean_objective" in rules["plan"] else -2]
-    labels = LABELS | ({"plan": "The sheet, as printed"} if simulation.get("follows_sheet") else {})
+    if simulation.get("is_variable"):
+        columns, labels = POWER_COLUMNS, POWER_LABELS
+    else:
+        columns = {key: column for key, column in COLUMNS.items() if key in rules["plan"]}
+        sheet = {"plan": "The sheet, as printed"} if simulation.get("follows_sheet") else {}
+        labels = LABELS | sheet
     rows = [
-        [labels[name], *(format(rule[key], COLUMNS[key][1]) for key in keys)]
+        [labels[name], *(format(rule[key], style) for key, (_, style) in columns.items())]
         for name, rule in rules.items()
     ]
-    return ["Dispatch", *(COLUMNS[key][0] for key in keys)], rows
+    return ["Dispatch", *(title for title, _ in columns.values())], rows

@@ -1,43 +1,16 @@
-"""What all islands share: a population, a record, migration and state.
+"""An island for plans with constant power: a population, its decoder, and the user's code."""
 
-What an island does depends only on its state and the messages that it reads. It makes no difference
-how the generations between two messages are split into calls.
-"""
-
-from abc import ABC, abstractmethod
 from typing import Any, Protocol
 
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.compiled.jit import kernel
-from evsched_dist.compiled.rng import draw, new_stream
-from evsched_dist.packing import Stateful, pack, unpack
-from evsched_dist.search.core.problem import GENOME_ROWS, START, SUBLINE, Problem
-from evsched_dist.search.core.ticks import NEVER
-from evsched_dist.search.messages import (
-    ADMITTED,
-    DUPLICATE,
-    GUIDES,
-    RECORD,
-    REJECTED,
-    RELAYED,
-    Guide,
-    Message,
-)
+from evsched_dist.packing import unpack
+from evsched_dist.search.core.problem import SUBLINE, Problem
+from evsched_dist.search.islands.population import Population
+from evsched_dist.search.messages import Guide
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS, IslandSettings
-
-
-@kernel
-def _population_means(genomes: Ints, costs: Ints, best: Ints) -> tuple[float, float]:
-    members, total, differing = 0, 0.0, 0
-    for member in range(len(costs)):
-        if costs[member] < NEVER:  # a plug-in may have offered few plans so far
-            members, total = members + 1, total + costs[member]
-            for vehicle in range(best.shape[1]):
-                differing += genomes[member, START, vehicle] != best[START, vehicle]
-    return total / members, differing / (members * best.shape[1])
 
 
 class Operators(Protocol):
@@ -56,36 +29,16 @@ class Operators(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-class Island(Stateful, ABC):
-    STATE: tuple[str, ...] = (
-        *("rng", "generation", "evaluations", "genomes", "costs", "best", "best_cost"),
-        *("guide", "relayed", "relayed_cost", "admitted"),
-    )
-    STORED_AS = {"genomes": "plans", "relayed": "guest", "relayed_cost": "guest_cost"}
+class Island(Population):
+    STATE: tuple[str, ...] = (*Population.STATE, "guide")
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
-        self.problem, self.settings = problem, settings
-        self.weight = problem.usual_weight
+        super().__init__(settings, seed, index, len(problem.line))
+        self.problem, self.weight = problem, problem.usual_weight
         self.traits = DECODERS.get(settings.decoder, 0)  # a plug-in's decoder has none
         self.occupancy = new_occupancy(problem)
-        self.rng = new_stream(seed, index)
-        self.generation, self.evaluations, self.admitted = -1, 0, 0
-        self.migrants, self.send, self.replace = 0, "best", "auto"  # as in the run's settings
         self.operators: Operators | None = None
-        self.is_alone = True  # whether the run has no other island
-        self.genomes = np.zeros((settings.population, GENOME_ROWS, len(problem.line)), np.int64)
-        self.costs = np.full(settings.population, NEVER)
-        self.best, self.best_cost = self.genomes[0].copy(), NEVER
         self.guide: Guide | None = None
-        # An immigrant that this island's decoder spoils is handed on, so the ring stays whole.
-        self.relayed: Ints | None = None
-        self.relayed_cost = NEVER
-        self.records: list[tuple[int, int]] = []  # (generation, cost), until they are collected
-        self.arrivals: list[tuple[int, int, str]] = []  # (which message, cost, fate), likewise
-
-    @abstractmethod
-    def run(self, until: int) -> None:
-        """Run the generations after `self.generation`, up to and including `until`."""
 
     def evaluate(self, genome: Ints) -> int:
         self.evaluations += 1
@@ -99,86 +52,8 @@ class Island(Stateful, ABC):
         decode(self.problem, self.occupancy, genome, self.traits)
         return np.column_stack([genome[SUBLINE], self.occupancy.starts])
 
-    def pick(self, count: int) -> int:
-        return int(draw(self.rng) * count)
-
-    def read(self, channel: str, messages: list[Message]) -> None:
-        for number, message in enumerate(messages):
-            if message and channel == GUIDES:
-                self.guide = Guide.from_data(unpack(message))
-            elif message:
-                for genome, cost in unpack(message):
-                    fate = self.receive(genome, cost)
-                    self.admitted += fate in (RECORD, ADMITTED)
-                    self.arrivals.append((number, cost, fate))
-
-    def write(self, channel: str) -> Message:
-        emigrants = self._elites() if self.send == "best" else self._random_members()
-        self.relayed, self.relayed_cost = None, NEVER
-        return pack(emigrants)
-
-    def _elites(self) -> list[tuple[Ints, int]]:
-        elites = {self.best_cost: self.best}
-        for member in np.argsort(self.costs, kind="stable")[: self.migrants]:
-            elites.setdefault(int(self.costs[member]), self.genomes[member])
-        if self.relayed is not None:
-            elites.setdefault(self.relayed_cost, self.relayed)
-        return [(elites[cost], cost) for cost in sorted(elites)[: self.migrants] if cost < NEVER]
-
-    def _random_members(self) -> list[tuple[Ints, int]]:
-        left = np.flatnonzero(self.costs < NEVER).tolist()
-        chosen = [left.pop(self.pick(len(left))) for _ in range(min(self.migrants, len(left)))]
-        return [(self.genomes[member], int(self.costs[member])) for member in chosen]
-
-    def start_from(self, genome: Ints) -> None:
-        """Take in the user's plan, once the first population stands."""
-        self.receive(genome, NEVER)
-
-    def sample(self) -> tuple[float, float, float]:
-        """The best cost, the members' mean cost, and their mean distance from the best plan."""
-        return self.best_cost, *_population_means(self.genomes, self.costs, self.best)
-
-    def distances(self, genome: Ints) -> np.ndarray:
-        """For each member, the share of vehicles that start at another time than in `genome`."""
-        return (self.genomes[:, START] != genome[START]).mean(axis=1)
-
-    def note(self, genome: Ints, cost: int) -> None:
-        """Keep `genome` if it is a record; it counts for `self.generation`."""
-        if cost < self.best_cost:
-            self.best[:], self.best_cost = genome, cost
-            self.records.append((self.generation, cost))
-
-    def rival(self, genome: Ints) -> int:
-        """The member that `genome` must beat to get in."""
-        return int(self.costs.argmax())
-
-    def _rival_of_immigrant(self, genome: Ints) -> int:
-        if self.replace == "auto":
-            return self.rival(genome)
-        if self.replace == "random":
-            return self.pick(len(self.costs))
-        is_worst = self.replace == "worst"
-        return int(self.costs.argmax() if is_worst else self.distances(genome).argmin())
-
-    def admit(self, genome: Ints, cost: int, rival: int | None = None) -> bool:
-        """Let `genome` in if it beats its rival and no member has its cost, as a copy would."""
-        self.note(genome, cost)
-        rival = self.rival(genome) if rival is None else rival
-        if cost >= self.costs[rival] or cost in self.costs:
-            return False
-        self.genomes[rival], self.costs[rival] = genome, cost
-        return True
-
-    def receive(self, genome: Ints, claimed: int) -> str:
-        """Returns the immigrant's fate."""
-        own, best_before, fate = genome.copy(), self.best_cost, REJECTED
-        cost = self.evaluate(own)
-        if claimed < min(cost, self.relayed_cost):
-            self.relayed, self.relayed_cost = genome, claimed
-            fate = RELAYED if self.send == "best" else REJECTED
-        if self.admit(own, cost, self._rival_of_immigrant(own)):
-            return RECORD if cost < best_before else ADMITTED
-        return DUPLICATE if cost in self.costs else fate
+    def take_guide(self, message: bytes) -> None:
+        self.guide = Guide.from_data(unpack(message))
 
     def state(self) -> dict[str, Any]:
         return super().state() | ({"plugin": self.operators.state()} if self.operators else {})
@@ -188,9 +63,3 @@ class Island(Stateful, ABC):
         if self.operators:
             self.operators.restore(state["plugin"])
         self.guide = self.guide and Guide.from_data(self.guide)
-
-    def seeding_rules(self) -> Ints:
-        """The rule for each member, in the proportions of the seed mix."""
-        mix, size = self.settings.seeds, self.settings.population
-        shares = np.cumsum([mix.random, mix.ddr, mix.est])
-        return np.searchsorted(shares / shares[-1], (np.arange(size) + 0.5) / size)

@@ -1,0 +1,88 @@
+"""A linear programme, built from blocks of columns and rows, and solved by HiGHS."""
+
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from evsched_dist.compiled import Floats, Ints
+from evsched_dist.errors import RunError
+
+LARGE = 40_000  # columns, from which an interior point method finds the first solution sooner
+FREE_OF_COST = 1e-7  # a reduced cost or a dual below this is rounding
+
+
+class Solution(NamedTuple):
+    objective: float
+    values: Floats
+    reduced_costs: Floats
+    duals: Floats
+
+
+class LinearProgramme:
+    """The matrix is fixed at the first solve. Costs and bounds may be changed in place after it."""
+
+    def __init__(self) -> None:
+        self.cost, self.lower, self.upper, self.least, self.most = np.zeros((5, 0))
+        self._entries: list[tuple[Any, ...]] = []
+        self._highs: Any = None
+
+    def add_columns(self, count: int, cost: Any = 0, lower: Any = 0, upper: Any = np.inf) -> Ints:
+        self.cost, self.lower, self.upper = (
+            np.append(known, np.broadcast_to(new, count))
+            for known, new in ((self.cost, cost), (self.lower, lower), (self.upper, upper))
+        )
+        return np.arange(len(self.cost) - count, len(self.cost))
+
+    def add_rows(self, count: int, least: Any = -np.inf, most: Any = np.inf) -> Ints:
+        self.least = np.append(self.least, np.broadcast_to(least, count))
+        self.most = np.append(self.most, np.broadcast_to(most, count))
+        return np.arange(len(self.least) - count, len(self.least))
+
+    def add_entries(self, rows: Ints, columns: Ints, values: Any) -> None:
+        self._entries.append(np.broadcast_arrays(rows, columns, np.asarray(values, float)))
+
+    def solve(self) -> Solution:
+        return self._solve(self.cost, (self.lower, self.upper), (self.least, self.most))
+
+    def break_ties(self, best: Solution, cost: Floats) -> Floats:
+        """Of all the solutions that are as cheap as `best`, the cheapest at this second `cost`."""
+        is_fixed = abs(best.reduced_costs) > FREE_OF_COST
+        columns = [np.where(is_fixed, best.values, one) for one in (self.lower, self.upper)]
+        least = np.where(
+            (best.duals < -FREE_OF_COST) & np.isfinite(self.most), self.most, self.least
+        )
+        return self._solve(cost, columns, (least, self.most)).values
+
+    def _solve(self, cost: Floats, columns: Any, rows: Any) -> Solution:
+        is_first = self._highs is None
+        highs = self._highs = self._highs or self._built()
+        every_column, every_row = (np.arange(len(one), dtype=np.int32) for one in (cost, rows[0]))
+        highs.changeColsCost(len(cost), every_column, cost)
+        highs.changeColsBounds(len(cost), every_column, *columns)
+        highs.changeRowsBounds(len(every_row), every_row, *rows)
+        highs.setOptionValue("solver", "ipm" if is_first and len(cost) > LARGE else "simplex")
+        highs.run()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            # HiGHS keeps one pool of threads, and refuses to run if that has another size.
+            highspy.Highs.resetGlobalScheduler(True)
+            highs.clearSolver()
+            highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise RunError(f"HiGHS could not plan the powers ({highs.modelStatusToString(status)})")
+        found = highs.getSolution()
+        arrays = (np.array(one) for one in (found.col_value, found.col_dual, found.row_dual))
+        return Solution(highs.getObjectiveValue(), *arrays)
+
+    def _built(self) -> Any:
+        rows, columns, values = (np.concatenate(one) for one in zip(*self._entries, strict=True))
+        order, count, highs = np.argsort(columns, kind="stable"), len(self.cost), highspy.Highs()
+        options: dict[str, Any] = {"output_flag": False, "threads": 1, "presolve": "off"}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        none = np.zeros(0, np.int32)
+        highs.addRows(len(self.least), self.least, self.most, 0, none, none, np.zeros(0))
+        starts = np.searchsorted(columns[order], np.arange(count)).astype(np.int32)
+        matrix = (len(order), starts, rows[order].astype(np.int32), values[order])
+        highs.addCols(count, self.cost, self.lower, self.upper, *matrix)
+        return highs
