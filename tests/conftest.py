@@ -39,6 +39,7 @@ def pytest_sessionstart(session):
             "AT_SITE.lanes",
         )
         others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]
+        others += [f"evsched_dist.power.warm_up.{name}" for name in ("island", "bound")]
         precompile(
             [*kernel_parts(every_kind), *at_site, *others, allocator.KERNELS, controller.KERNELS]
         )

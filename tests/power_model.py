@@ -19,7 +19,7 @@ SHARES = (0.25, 0.5, 0.25)
 
 
 class SlotModel:
-    """A stay holds a pool's charger for a run of slots, and the changeover ends the last of them."""
+    """A stay holds a pool's charger for a run of slots, and the changeover ends the last one."""
 
     def __init__(self, instance, slot):
         self.instance, self.slot, self.site = instance, slot, instance.rules

@@ -7,13 +7,13 @@ from pathlib import Path
 from evsched_dist import Settings, read_instance
 
 SLOT = 15
-SHORT = {"anneal_length": 4}
+SHORT = {"anneal_length": 3}
 EVERY_DECODER = (SHORT, SHORT | {"decoder": "hold"}, SHORT | {"decoder": "idle"})
 TERMS = 'format_version = 1\ncharging = "variable"\nmissing_kwh_price = 2\n'
 
 
 def brief(**changes):
-    usual = {"backend": "inline", "islands": 3, "island": EVERY_DECODER, "generations": 30}
+    usual = {"backend": "inline", "islands": 3, "island": EVERY_DECODER, "generations": 60}
     return Settings(**usual | changes)
 
 

@@ -18,7 +18,7 @@ from evsched_dist.model.instance import Instance
 from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.power.connections import to_plan
 from evsched_dist.power.depot import NONE, Depot, depot_of
-from evsched_dist.power.floor import floor_of
+from evsched_dist.power.floor import floor_cost
 from evsched_dist.power.plugs import (
     Plugs,
     cost_of_changes,
@@ -62,13 +62,13 @@ def without_search(job: Job) -> Outcome | Progress:
     depot = depot_of(job.instance)
     progress, plugs = _first_progress(job, depot), whole_stays(depot)
     if plugs is None or needs_crew(depot, plugs):
-        progress.bound_cost = in_cost_units(depot, floor_of(depot).cost)
+        progress.bound_cost = in_cost_units(depot, floor_cost(depot))
         return progress
     powers = best_powers(depot, plugs, is_early=True)
     if is_certain := leaves_no_choice(depot, plugs):
         bound = relaxed_cost(depot, plugs) if powers.bound is None else powers.bound
     else:
-        bound = floor_of(depot).cost
+        bound = floor_cost(depot)
     progress.bound_cost = in_cost_units(depot, bound)
     is_optimal = gap_of(powers.cost, bound) <= OPTIMAL_SHARE
     if not (is_certain or is_optimal):

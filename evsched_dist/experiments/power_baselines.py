@@ -19,7 +19,7 @@ from evsched_dist.model.units import DAY, LINES, MAX_ACTIVE
 from evsched_dist.model.variable_power import VariablePower
 from evsched_dist.power.connections import plugs_in, to_plan
 from evsched_dist.power.depot import depot_of
-from evsched_dist.power.floor import floor_of
+from evsched_dist.power.floor import floor_cost
 from evsched_dist.power.powers import CORNERS
 from evsched_dist.power.rules import rule_plans
 
@@ -71,4 +71,4 @@ def energy_cost_if_variable(instance: Instance, schedule: Schedule) -> float | N
         variable=VariablePower(float(np.clip(MISSING_FACTOR * highest, 1, 10**6))),
     )
     other = Instance(vehicles, origin=instance.origin, now=instance.now, site=variable)
-    return floor_of(depot_of(other)).cost
+    return floor_cost(depot_of(other))

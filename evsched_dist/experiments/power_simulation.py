@@ -32,7 +32,7 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
 
     def planned_again() -> Draws:
         nonlocal programme
-        draws, _, _, programme = corner_powers(programme, SAMPLED, is_early=False)
+        draws, _, _, programme = corner_powers(programme, SAMPLED)
         return draws
 
     rules: dict[str, tuple[Callable[[], Draws], int]] = {

@@ -114,7 +114,7 @@ class _TimeCells:
                 f"the end of {self.name}": [one if _is_moment(one) else "" for one in ends],
             }
         )
-        self.calendar = Calendar(self.cells, [Source(0), Source(1)])
+        self.calendar = Calendar(self.cells, [Source(0), Source(1)], is_series=True)
 
     def _cells(self, column: int) -> list[str]:
         """Rows with no price are left out, as their times may not exist."""

@@ -54,6 +54,10 @@ def needs_of(stays: Iterable[Stay], site: SiteModel, night: Night, now: float) -
             )
         )
     _check_batteries(needs)
+    for need in needs:
+        if need.plugged and need.plugged.subline not in need.sublines:
+            charger = site.chargers.name(1, need.plugged.subline or 0)
+            raise InputError(f"{need.id!r} is on charger {charger}, which it cannot use")
     return tuple(needs)
 
 

@@ -80,7 +80,7 @@ def _propose_turn(depot: Depot, queues: ChargerQueues, turns: Floats, stay: int)
         and stays.due[before] > handover - outlets.changeover
     ):
         turns[stay, MOVE_ENDS] = handover
-    is_free = handover >= outlets.free_from[charger]
+    is_free = outlets.kind[charger] != NONE and handover >= outlets.free_from[charger]
     return is_free and plug_in < plug_out and stays.kw[stay, outlets.kind[charger]] > 0
 
 
@@ -136,7 +136,7 @@ def _least_rise(depot: Depot, market: Market, turns: Floats, stay: int) -> float
         rise += SHARES[corner] * (
             short - market.kwh[corner, market.cells[stay + 1] - EXTRA_CELLS + MISSING]
         )
-    return rise * stays.missing_price[stay]
+    return rise * stays.planning_price[stay]
 
 
 @helper

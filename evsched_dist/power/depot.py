@@ -28,6 +28,9 @@ class Stays(NamedTuple):
     due: Floats
     kw: Floats  # (stays, kinds of charger); 0 at those that it cannot use
     missing_price: Floats
+    # At least that of its later stays. At less, a plan would count on energy from the road that the
+    # vehicle does not yet need, and so does not buy.
+    planning_price: Floats
     energy: Floats  # (corners, stays): what it lacks, besides what the stay before has left
     may_lack: Floats  # (corners, stays), when it leaves
     previous: Ints  # the stay before it with the same battery
@@ -84,8 +87,9 @@ class Depot(NamedTuple):
 
 def depot_of(instance: Instance) -> Depot:
     site, needs, terms = instance.rules, instance.needs, instance.terms
-    times = [time for need in needs for time in (need.arrival, need.due)] or [0.0]
-    first, last = min(times) // QUARTER, math.ceil(max(times) / QUARTER)
+    times = [time for need in needs for time in (need.arrival, need.due)]
+    times += [time for one in instance.night.connections for time in one[2:4] if time is not None]
+    first, last = min(times, default=0) // QUARTER, math.ceil(max(times, default=0) / QUARTER)
     quarters = np.arange(first, last + 1.0) * QUARTER
     timeline = timeline_of(site, PlanClock(instance.origin), quarters[-1] + DAY)
     steps = Steps.of(site, timeline, quarters, instance.now)
@@ -179,8 +183,24 @@ def _stays(instance: Instance, examples: list[int]) -> tuple[Stays, float]:
     energy, may_lack, previous, following, beyond = batteries_of(needs, terms.efficiency)
     kw_when_full, kw_per_kwh = _taper(instance)
     missing_price = terms.missing_kwh_price * weight * terms.efficiency
+    planning_price = missing_price.copy()
+    for stay in np.argsort(-arrival, kind="stable"):
+        if following[stay] != NONE:
+            planning_price[stay] = max(planning_price[stay], planning_price[following[stay]])
     stays = Stays(
-        *(arrival, opens, ready, due, kw, missing_price, energy, may_lack, previous, following),
+        *(
+            arrival,
+            opens,
+            ready,
+            due,
+            kw,
+            missing_price,
+            planning_price,
+            energy,
+            may_lack,
+            previous,
+            following,
+        ),
         pinned=subline_now.astype(np.int64) - 1,
         since=since,
         last_charger=last_subline.astype(np.int64) - 1,

@@ -117,7 +117,7 @@ def book(
         cost += _raise_load(market, corner, row, sign * kwh[corner, extra + SPARE])
     if depot.stays.following[stay] != NONE:
         cost += _raise_load(market, corner, batteries + stay, sign * kwh[corner, extra + LEFT])
-    return cost + sign * kwh[corner, extra + MISSING] * depot.stays.missing_price[stay]
+    return cost + sign * kwh[corner, extra + MISSING] * depot.stays.planning_price[stay]
 
 
 @inline
@@ -236,7 +236,7 @@ def fill(depot: Depot, market: Market, corner: int, stay: int, window: Window) -
         count,
         max(wanted, 0.0),
         market.level[corner, stay],
-        stays.missing_price[stay],
+        stays.planning_price[stay],
     )
     for offer in range(count):
         above_low = (level - market.offers[LOW, offer]) / market.offers[SLOPE, offer]

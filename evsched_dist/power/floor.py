@@ -6,6 +6,7 @@ import numpy as np
 
 from evsched_dist.compiled import Floats
 from evsched_dist.power.depot import SHARES, Depot, expected
+from evsched_dist.power.linear import LARGE
 from evsched_dist.power.powers import CORNERS
 from evsched_dist.power.programme import Access, PowerProgramme
 
@@ -18,6 +19,13 @@ class Floor(NamedTuple):
     peak: Floats  # (corners, quarters), for a kW
     rent: Floats  # of a charger for an hour, in each step
     value: Floats  # (corners, stays), of a kWh in the battery
+
+
+def floor_cost(depot: Depot) -> float:
+    """With steps cut wherever a vehicle comes or goes, unless that takes long."""
+    steps = depot.steps.cut_at(np.append(depot.stays.opens, depot.stays.ready))
+    first, stop = steps.covering(depot.stays.opens, depot.stays.ready)
+    return floor_of(depot._replace(steps=steps) if (stop - first).sum() <= LARGE else depot).cost
 
 
 def floor_of(depot: Depot) -> Floor:

@@ -42,11 +42,11 @@ SMALLEST_MOVE_PRICE = 0.002  # so that no plug is moved for nothing
 # By how much one more vehicle raises a step's price, as a share of a usual price. A soft start
 # lets vehicles pass one another, and a stiff end keeps the estimate true.
 FIRST_STIFFNESS, LAST_STIFFNESS = 0.03, 0.3
+SCARCITY = 1.0  # by which a row stiffens with its dual price, so that a high one is reached soon
+SAME_COST = 1e-6  # a child so near a member has only found it again
 REPRICING_RATE = 0.5
 ROUNDS, CHANGES = 2, 5  # repricings in a generation, and changes for each stay between two
-FIRST_LENGTH = (
-    2  # times `anneal_length`, so that planning the powers takes a small part of the time
-)
+FIRST_LENGTH = 4  # times `anneal_length`, so that planning the powers takes little of the time
 GROWTH, LONGEST = 1.3, 200  # of an anneal's length, and the most as a multiple of the first
 # The parts of the annealer that a checkpoint holds. The others are only room to work in.
 ANNEALER = {
@@ -91,14 +91,17 @@ class PowerIsland(Population):
             anneal(*parts, self.rng, temperature, DOUBT * cost, changes)
         self.evaluations, self.step = self.evaluations + ROUNDS * changes, self.step + 1
         if self.step >= int(self.length):
-            self.admit(*self._finished())
+            child, true_cost = self._finished()
+            is_stuck = abs(self.costs - true_cost).min() <= SAME_COST * true_cost
+            self.admit(child, true_cost)
             longest = LONGEST * FIRST_LENGTH * self.settings.anneal_length
-            self.step, self.length = 0, min(self.length * GROWTH, longest)
-            self._breed()
+            self.step, self.length = 0, min(self.length * (1 if is_stuck else GROWTH), longest)
+            self._breed(is_stuck)
 
     def _reprice(self, progress: float) -> None:
         stiffness = FIRST_STIFFNESS * (LAST_STIFFNESS / FIRST_STIFFNESS) ** progress
-        self.market.stiffness[:] = stiffness * self.unit_stiffness
+        scarcity = 1 + SCARCITY * self.market.dual.max(axis=0) / self.scale.price
+        self.market.stiffness[:] = stiffness * scarcity * self.unit_stiffness
         reprice(self.depot, self.market, self.shares, REPRICING_RATE)
 
     def _clear(self) -> None:
@@ -145,12 +148,16 @@ class PowerIsland(Population):
         self.heat = float(self.settings.heat)
         self._decode(ranks, holds, np.full(size, NONE))
 
-    def _breed(self) -> None:
+    def _breed(self, is_stuck: bool) -> None:
+        """One that is stuck starts afresh, perhaps so hot that a vehicle can lose its turn."""
         settings, mix = self.settings, self.settings.seeds
-        if draw(self.rng) < settings.mutation:
+        if is_stuck or draw(self.rng) < settings.mutation:
             relaxed = mix.relaxed * (self.guide is not None)
             shares = np.cumsum([mix.random, mix.ddr, mix.est, relaxed])
-            return self._seed(int(np.searchsorted(shares, shares[-1] * draw(self.rng), "right")))
+            self._seed(int(np.searchsorted(shares, shares[-1] * draw(self.rng), "right")))
+            hottest = self.depot.stays.missing_price.mean() / self.scale.price
+            self.heat *= max(1, hottest / self.heat) ** (draw(self.rng) * is_stuck)
+            return None
         ranked = np.argsort(self.costs, kind="stable")[: (self.costs < NEVER).sum()]
         child = self.genomes[ranked[int(len(ranked) * draw(self.rng) ** 3)]].copy()
         self.heat = GENTLEST * (settings.heat / GENTLEST) ** draw(self.rng)

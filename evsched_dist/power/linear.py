@@ -52,7 +52,12 @@ class LinearProgramme:
         least = np.where(
             (best.duals < -FREE_OF_COST) & np.isfinite(self.most), self.most, self.least
         )
-        return self._solve(cost, columns, (least, self.most)).values
+        if len(cost) > LARGE:  # dropping the fixed columns then saves more than the basis does
+            self._highs.clearSolver()
+            self._highs.setOptionValue("presolve", "on")
+        values = self._solve(cost, columns, (least, self.most)).values
+        self._highs.setOptionValue("presolve", "off")
+        return values
 
     def _solve(self, cost: Floats, columns: Any, rows: Any) -> Solution:
         is_first = self._highs is None

@@ -1,6 +1,7 @@
 """The cheapest powers for given plug times."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ MOST_CLOSING = 8  # rounds in which powers under the least are ruled out
 class Powers(NamedTuple):
     corners: list[Draws]
     cost: float  # the objective
-    bound: float | None  # for any powers at these plug times. A taper needs `relaxed_cost` for it
+    bound: float | None  # for any powers at these plug times; None if that needs `relaxed_cost`
 
 
 class CornerPowers(NamedTuple):
@@ -36,23 +37,27 @@ class CornerPowers(NamedTuple):
 def best_powers(depot: Depot, plugs: Plugs, is_early: bool = False) -> Powers:
     """`is_early` takes the earliest of equally cheap powers, which also changes them seldom."""
     access, steps = Access.at(depot, plugs), finest_steps(depot)
-    programme, corners = PowerProgramme(depot, access, steps), list[CornerPowers]()
+    new_programme = partial(PowerProgramme, depot, access, steps, breaks_ties=is_early)
+    programme, corners = new_programme(), list[CornerPowers]()
     if len(programme.cells) > LARGE:
 
         def apart(corner: int) -> CornerPowers:
-            return corner_powers(PowerProgramme(depot, access, steps), corner, is_early)
+            return corner_powers(new_programme(), corner)
 
         with ThreadPoolExecutor(len(CORNERS)) as threads:
             corners += threads.map(apart, CORNERS)
     else:
         for corner in reversed(CORNERS):  # each begins from the basis and the cuts of the last
-            corners.insert(0, corner_powers(programme, corner, is_early))
+            corners.insert(0, corner_powers(programme, corner))
             programme = corners[0].programme
     for_moves = depot.outlets.move_price * count_moves(depot, plugs)
+    is_exact = not (
+        depot.has_taper or (depot.stays.planning_price > depot.stays.missing_price).any()
+    )
     return Powers(
         [corner.draws for corner in corners],
         expected(corner.cost for corner in corners) + for_moves,
-        None if depot.has_taper else expected(corner.bound for corner in corners) + for_moves,
+        expected(corner.bound for corner in corners) if is_exact else None,
     )
 
 
@@ -68,7 +73,7 @@ def finest_steps(depot: Depot) -> Steps:
     return depot.steps.cut_at(cuts) if depot.has_taper else depot.steps
 
 
-def corner_powers(programme: PowerProgramme, corner: int, is_early: bool) -> CornerPowers:
+def corner_powers(programme: PowerProgramme, corner: int) -> CornerPowers:
     depot, bound = programme.depot, -np.inf
     for rounds_left in reversed(range(MOST_CUTTING)):
         solution = programme.solve(corner)
@@ -77,14 +82,14 @@ def corner_powers(programme: PowerProgramme, corner: int, is_early: bool) -> Cor
         if gains.sum() > allowed and rounds_left and (finer := _cut(programme, gains > 0)):
             programme = finer
             continue
-        values = programme.earliest(solution) if is_early else solution.values
+        values = programme.chosen(solution)
         is_dear = cost_of(depot, corner, programme.draws(values)) > solution.objective + allowed
         if not (is_dear and rounds_left):
             break
         if not (finer := _cut(programme, programme.passes_surplus(values))):
             break
         programme = finer
-    draws = _with_least_power(programme, corner, values, is_early)
+    draws = _with_least_power(programme, corner, values)
     return CornerPowers(draws, cost_of(depot, corner, draws), bound, programme)
 
 
@@ -95,14 +100,13 @@ def _cut(programme: PowerProgramme, is_chosen: np.ndarray) -> PowerProgramme | N
         np.append(programme.start[is_in_chosen], programme.end[is_in_chosen])
     )
     first, stop = steps.covering(access.start, access.end)
-    if len(programme.cells) < ((stop - first) * (access.kw > 0)).sum() <= MOST_CELLS:
-        return PowerProgramme(programme.depot, access, steps)
+    is_finer = len(steps.hours) > len(programme.steps.hours)
+    if is_finer and ((stop - first) * (access.kw > 0)).sum() <= MOST_CELLS:
+        return PowerProgramme(programme.depot, access, steps, breaks_ties=programme.breaks_ties)
     return None
 
 
-def _with_least_power(
-    programme: PowerProgramme, corner: int, values: Floats, is_early: bool
-) -> Draws:
+def _with_least_power(programme: PowerProgramme, corner: int, values: Floats) -> Draws:
     draws, closed = programme.draws(values), np.zeros(len(programme.cells), bool)
     too_weak = _raise_to_least(programme, draws)
     for _ in range(MOST_CLOSING):
@@ -110,7 +114,7 @@ def _with_least_power(
             break
         closed |= too_weak
         solution = programme.solve(corner, closed)
-        draws = programme.draws(programme.earliest(solution) if is_early else solution.values)
+        draws = programme.draws(programme.chosen(solution))
         too_weak = _raise_to_least(programme, draws)
     is_kept = (draws.kw > 0) & ~too_weak
     return Draws._make(column[is_kept] for column in draws)

@@ -17,6 +17,10 @@ from evsched_dist.power.linear import LinearProgramme, Solution
 from evsched_dist.power.plugs import Plugs
 from evsched_dist.power.steps import Draws, Steps
 
+# Of changing a power by a kW, as the hours that a kWh comes later. Without it, a peak that counts
+# each quarter-hour's mean would be met with bursts and pauses.
+CHANGE_COST = 0.05
+
 
 class Access(NamedTuple):
     """When each stay can draw power, how much, and behind which groups of chargers."""
@@ -47,9 +51,15 @@ class PowerProgramme:
     """Its main columns are cells: the kWh of one stay in one step."""
 
     def __init__(
-        self, depot: Depot, access: Access, steps: Steps, is_relaxed: bool = False
+        self,
+        depot: Depot,
+        access: Access,
+        steps: Steps,
+        is_relaxed: bool = False,
+        breaks_ties: bool = False,
     ) -> None:
-        self.depot, self.access, self.steps, self.is_relaxed = depot, access, steps, is_relaxed
+        self.depot, self.access, self.steps = depot, access, steps
+        self.is_relaxed, self.breaks_ties = is_relaxed, breaks_ties
         first, stop = steps.covering(access.start, access.end)
         counts = (stop - first) * (access.kw > 0)
         self.stay = np.repeat(np.arange(depot.size), counts)
@@ -66,13 +76,16 @@ class PowerProgramme:
         self._add_limits()
         if depot.has_taper:
             self._add_taper()
+        if breaks_ties:
+            self._add_changes()
 
     def _add_batteries(self) -> None:
         """What a stay lacks is charged, or left to its next stay, or missing."""
         linear, stays = self.linear, self.depot.stays
         self.need_rows = linear.add_rows(self.depot.size)
         self.left = linear.add_columns(self.depot.size)
-        missing = linear.add_columns(self.depot.size, stays.missing_price)
+        price = stays.missing_price if self.is_relaxed else stays.planning_price
+        missing = linear.add_columns(self.depot.size, price)
         linear.add_entries(self.need_rows[self.stay], self.cells, 1)
         linear.add_entries(self.need_rows, self.left, 1)
         linear.add_entries(self.need_rows, missing, 1)
@@ -141,6 +154,16 @@ class PowerProgramme:
         linear.add_entries(rows, self.cells, 1 / self.hours - self.is_relaxed * slope)
         linear.add_entries(rows, lacks, -slope)
 
+    def _add_changes(self) -> None:
+        """Columns for each rise and fall of a stay's power within a quarter-hour."""
+        linear, quarter = self.linear, self.steps.quarter[self.step]
+        later = np.flatnonzero(~self.is_first & (np.diff(quarter, prepend=NONE) == 0))
+        rows = linear.add_rows(len(later), 0, 0)
+        self.changes = linear.add_columns(2 * len(later))
+        linear.add_entries(rows, self.cells[later], 1 / self.hours[later])
+        linear.add_entries(rows, self.cells[later - 1], -1 / self.hours[later - 1])
+        linear.add_entries(np.tile(rows, 2), self.changes, np.repeat([1, -1], len(later)))
+
     def share_chargers(self) -> Ints:
         """Adds rows for chargers that vehicles swap at will, and returns them."""
         hours = self.depot.outlets.of_kind.sum() * self.steps.hours
@@ -180,13 +203,15 @@ class PowerProgramme:
         most, least = (np.bincount(self.step, one, count) for one in (kw, kw * is_whole))
         return (least < steps.surplus_kw - 1e-6) & (most > steps.surplus_kw + 1e-6)
 
-    def earliest(self, solution: Solution) -> Floats:
-        """The cheapest values that charge soonest. The first to leave go first, at full power."""
+    def chosen(self, solution: Solution) -> Floats:
+        """If it breaks ties, the cheapest values that charge soonest, the first due first."""
+        if not self.breaks_ties:
+            return solution.values
         rank = np.lexsort((self.access.start, self.access.end)).argsort()
         urgency = 2 - rank / max(1, len(rank))
         cost = np.zeros(len(self.linear.cost))
-        middle = (self.steps.edges[self.step] + self.steps.edges[self.step + 1]) / 2
-        cost[self.cells] = urgency[self.stay] * (middle - self.steps.edges[0]) / 60
+        cost[self.cells] = urgency[self.stay] * self.steps.quarter[self.step] * QUARTER / 60
+        cost[self.changes] = CHANGE_COST
         return self.linear.break_ties(solution, cost)
 
     def draws(self, values: Floats) -> Draws:

@@ -19,7 +19,7 @@ ON_ARRIVAL, CONSTANT = "Charge on arrival", "Constant power"
 TIMER_STEP = 60  # minutes between the settings that are tried
 TIMER_ON = 12 * 60  # minutes after it fires, in which a vehicle that arrives starts at once
 # Under a limit, a vehicle needs its charger for longer than at full power. The best is taken.
-HOLDING_FACTORS = (1.0, 1.2, 1.5)
+HOLDING_FACTORS = (1.0, 1.25, 1.5, 2.0)
 PLACING_ROUNDS = 3  # in which each charge at constant power moves to its cheapest start
 
 

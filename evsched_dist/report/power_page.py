@@ -88,7 +88,6 @@ def _figures(instance: Instance, verdict: PowerVerdict, short: list[ShortStay]) 
     return _parts(instance, verdict) | {
         "Highest quarter-hour": f"{verdict.peak_kw:,.0f} kW",
         "Likely short": f"{likely:,} of {len(instance.needs):,}",
-        "Plugs to move": f"{verdict.moves:,}",
     }
 
 

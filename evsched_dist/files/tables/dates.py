@@ -79,8 +79,13 @@ class Calendar:
         sources: Iterable[Source],
         own_zones: Mapping[str, str] | None = None,
         is_lenient: bool = False,
+        is_series: bool = False,
     ) -> None:
-        """If it `is_lenient`, a few dates that do not exist count as missing, with a warning."""
+        """If it `is_lenient`, a few dates that do not exist count as missing, with a warning.
+
+        The days of a series follow one another, which may settle the order.
+        """
+        self.is_series = is_series
         self.table, self.is_lenient, sources = table, is_lenient, list(sources)
         self.site = ZoneInfo(table.hints.timezone) if table.hints.timezone else None
         self.frames: dict[Frame, tuple[int, int]] = {}  # with the row and column of its first use
@@ -165,6 +170,8 @@ class Calendar:
                     f"{' or '.join(orders)}, as {source}"
                 )
             orders = fitting
+        if self.is_series:
+            orders = [order for order in orders if self._is_unbroken(order)] or orders
         for parts in self.places:
             if len(dates := {str(readings(parts)[order]) for order in orders}) > 1:
                 raise InputError(
@@ -172,6 +179,10 @@ class Calendar:
                     f"and no other date settles it; pass --date-order {' or '.join(orders)}"
                 )
         return orders[0]
+
+    def _is_unbroken(self, order: str) -> bool:
+        days = {day.toordinal() for parts in self.places if (day := readings(parts)[order])}
+        return bool(days) and max(days) - min(days) < len(days)
 
     def has_times(self, column: int) -> bool:
         return not np.isnan(self._scans[column][1]).all()

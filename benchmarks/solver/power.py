@@ -1,0 +1,136 @@
+"""Variable power: the reference's nights, made-up ones beside HiGHS, small sites, and scale."""
+
+import csv
+import json
+import logging
+import resource
+import shlex
+import sys
+import time
+from pathlib import Path
+from statistics import median
+
+from benchmarks.common import check, output_of, parser, run, scratch, show, skip
+from benchmarks.solver.power_nights import write_night, write_week
+from evsched_dist import read_instance, solve, verify
+from evsched_dist.power.connections import plugs_in, to_plan
+from evsched_dist.power.depot import depot_of
+from evsched_dist.power.floor import floor_cost
+from evsched_dist.power.powers import best_powers
+from tests.power_model import SlotModel
+from tests.power_sites import SLOT, brief, random_depot
+
+FIRST_UNSEEN = 3000  # nights and small sites with lower seeds were used for tuning
+WORKERS = 2
+
+
+def reference(args) -> bool:
+    if not args.reference:
+        skip("the reference's nights", "--reference")
+        return False
+    show("site", "floor", "best known", "ours", "bound", "gap (%)", "seconds in all")
+    folder, is_met = Path(args.reference).parent, True
+    for row in csv.DictReader(Path(args.reference).read_text().splitlines()):
+        vehicles, site = folder / row["file"], folder / row["site"]
+        floor, best = float(row["floor"]), float(row["best_known"])
+        with scratch() as out:
+            ours = run(vehicles, "--site", site, "--time-limit", args.seconds, "--out", out)
+            if args.checker:
+                words = [*shlex.split(args.checker), *map(str, (vehicles, out, site))]
+                is_met &= abs(json.loads(output_of(words))["objective"] - ours["objective"]) < 0.01
+        figures = (ours["objective"], ours["objective_bound"], 100 * ours["gap"])
+        show(site.stem, floor, best, *figures, ours["wall_seconds"])
+        if row["on_arrival"]:  # each vehicle has a charger
+            is_met &= ours["objective"] <= 1.0005 * floor and not ours["generations"]
+        else:
+            is_met &= ours["objective"] <= best + 0.005 and ours["gap"] <= 0.03
+    return check("every row is at its floor, or at its best known value within a gap of 3%", is_met)
+
+
+def _by_highs(instance, seconds: float) -> float | None:
+    """Its plug times, on quarter-hours, with the best powers for them."""
+    found, _ = SlotModel(instance, SLOT).solve(seconds)
+    if found is None:
+        return None
+    plugs = plugs_in(found)
+    plan = to_plan(instance, plugs, best_powers(depot_of(instance), plugs).corners)
+    assert (verdict := verify(instance, plan)).feasible, verdict.violations
+    return verdict.objective
+
+
+def unseen(args) -> bool:
+    show("night", "vehicles", "chargers", "floor", "bound", "ours", "gap (%)", "HiGHS")
+    gaps, losses = [], 0
+    for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.nights):
+        with scratch() as folder:
+            vehicles, site = write_night(folder, seed)
+            ours = run(vehicles, "--site", site, "--time-limit", args.seconds, "--workers", WORKERS)
+            instance = read_instance(vehicles, site=site)
+        theirs = _by_highs(instance, WORKERS * args.seconds) if args.highs else None
+        gaps.append(ours["gap"])
+        losses += theirs is not None and theirs < 0.995 * ours["objective"]
+        costs = (floor_cost(depot_of(instance)), ours["objective_bound"], ours["objective"])
+        show(seed, ours["vehicles"], instance.max_active, *costs, 100 * ours["gap"], theirs or "")
+    is_met = check(f"the median gap, {median(gaps):.2%}, is at most 2%", median(gaps) <= 0.02)
+    return is_met & (not args.highs or check(f"HiGHS wins {losses} by over 0.5%", not losses))
+
+
+def small(args) -> bool:
+    logging.disable(logging.WARNING)
+    refuted = beaten = optimal = solved = 0
+    for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.sites):
+        instance = random_depot(seed, is_on_slots=True)
+        ours = solve(instance, brief(generations=200))
+        plan, is_optimum = SlotModel(instance, SLOT).solve(seconds=20)
+        assert (theirs := verify(instance, plan)).feasible, (seed, theirs.violations)
+        is_claimed, room = ours.stop_reason == "optimal", 1e-3 + 1e-4 * abs(ours.objective)
+        least = ours.objective - room if is_claimed else ours.objective_bound - 1e-3
+        refuted += theirs.objective < least
+        beaten += theirs.objective < ours.objective - 0.005 * abs(ours.objective) - 1e-3
+        optimal, solved = optimal + is_claimed, solved + is_optimum
+    print(f"HiGHS solved {solved}, and was over 0.5% better on {beaten}; {optimal} ended optimal")
+    return check(f"it refutes a bound or `optimal` on {refuted} of {args.sites}", not refuted)
+
+
+def scale(args) -> bool:
+    """The peer of a large night is a night of a tenth of the vehicles."""
+    show("case", "vehicles", "seconds in all", "seconds to solve", "gap (%)")
+
+    def seconds(name: str, vehicles: Path, site: Path) -> float:
+        ours = run(vehicles, "--site", site)
+        show(
+            name, ours["vehicles"], ours["wall_seconds"], ours["search_seconds"], 100 * ours["gap"]
+        )
+        return ours["wall_seconds"]
+
+    ratios = []
+    with scratch() as folder:
+        for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + 3):
+            few, many = (
+                seconds(str(seed), *write_night(folder, seed, n, True)) for n in (100, 1000)
+            )
+            ratios.append(many / few)
+        began = time.monotonic()
+        seconds("a week of 500", *write_week(folder, FIRST_UNSEEN, 500, 500))
+    megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    print(f"the week took {time.monotonic() - began:.0f} s, and no run over {megabytes:.0f} MB")
+    return check(
+        f"ten times the vehicles take up to {max(ratios):.1f} times as long", max(ratios) <= 20
+    )
+
+
+def main() -> bool:
+    parts = {"reference": reference, "unseen": unseen, "small": small, "scale": scale}
+    arguments = parser(__doc__, "reference")
+    arguments.add_argument("parts", nargs="+", choices=parts)
+    arguments.add_argument("--checker", help="a command that takes VEHICLES FOLDER SITE")
+    arguments.add_argument("--seconds", type=float, default=60)
+    arguments.add_argument("--nights", type=int, default=20)
+    arguments.add_argument("--sites", type=int, default=300)
+    arguments.add_argument("--highs", action="store_true", help="also run it on the unseen nights")
+    args = arguments.parse_args()
+    return all([parts[name](args) for name in args.parts])
+
+
+if __name__ == "__main__":
+    sys.exit(not main())
