@@ -39,7 +39,8 @@ def pytest_sessionstart(session):
             "AT_SITE.lanes",
         )
         others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]
-        others += [f"evsched_dist.power.warm_up.{name}" for name in ("island", "bound")]
+        if session.config.option.markexpr != "not slow":  # only slow tests search with these
+            others += [f"evsched_dist.power.warm_up.{name}" for name in ("island", "bound")]
         precompile(
             [*kernel_parts(every_kind), *at_site, *others, allocator.KERNELS, controller.KERNELS]
         )

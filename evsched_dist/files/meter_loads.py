@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from evsched_dist.errors import InputError, check_number, located
-from evsched_dist.files.price_times import read_intervals
+from evsched_dist.files.price_times import names_a_time, read_intervals
 from evsched_dist.files.series import SeriesFiles, rows_with_values, unit_texts, value_columns
-from evsched_dist.files.tables.numbers import Numbers, is_missing
+from evsched_dist.files.tables.numbers import Numbers, is_missing, looks_numeric
 from evsched_dist.files.tables.table import Table, words
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.files.vocabulary import shipped
@@ -22,7 +22,7 @@ from evsched_dist.model.units import DAY, MAX_KW, SLACK
 
 log = logging.getLogger(__name__)
 LESS_KEY = "load_less_column"
-_UNIT = re.compile(r"(?<![a-z])([km]?)w(h?)(?![a-z])")
+_UNIT = re.compile(r"(?<![a-z])(?:([km])[ _·-]?)?w(?:[ _·-]?(h))?(?![a-z])")
 IN_KILO = {"": 0.001, "k": 1.0, "m": 1000.0}
 REGISTER_ROWS = 12  # so many energies that only ever rise are a register's readings
 
@@ -49,7 +49,7 @@ def load_unit(text: str) -> LoadUnit | None:
     found = _UNIT.search(spaced)
     if not found or re.search(r"(/|per)[ _]*$", spaced[: found.start()]):
         return None
-    return LoadUnit(found[1], bool(found[2]))
+    return LoadUnit(found[1] or "", bool(found[2]))
 
 
 def _is_named(name: str, kind: str) -> bool:
@@ -118,7 +118,9 @@ def _read_file(
             with located(table.place(row, one)):
                 if is_missing(cell := table.cell(row, one)):
                     raise InputError("the cell is empty; write 0 if there was nothing")
-                value = numbers.number(cell) * IN_KILO[unit.prefix]
+                if load_unit(cell) not in (None, unit):
+                    raise InputError(f"{cell!r} is not in {unit}, as its column is")
+                value = numbers.number(_bare(cell)) * IN_KILO[unit.prefix]
                 powers.append(value * 60 / (end - start) if unit.is_energy else value)
         kw = powers[0] - sum(map(abs, powers[1:]))  # exports are written with either sign
         readings.append(_Reading(start, end, kw, table.place(row, column)))
@@ -130,14 +132,32 @@ def _read_file(
 
 def _columns(table: Table, given: SeriesFiles, less: str | None) -> list[int]:
     """That of the load, and then any that is taken off it."""
-    numeric = value_columns(table, None, _names_a_load)
-    found = value_columns(table, given.column, _names_a_load) if given.column else numeric
+    filled = [
+        column
+        for column, name in enumerate(table.header)
+        if any(_has_amount(cell) for cell in table.cells(column))
+        and (_names_a_load(name) or not names_a_time(name))
+    ]
+    exports = [column for column in filled if _is_named(table.header[column], "exports")]
     if less is not None:
         exports = [given.only(table, value_columns(table, less, _names_a_load), "less_column")]
-    else:
-        exports = [one for one in numeric if _is_named(table.header[one], "exports")]
-        exports = exports if len(exports) == 1 and found != exports else []
-    return [given.only(table, [one for one in found if one not in exports]), *exports]
+    found = [column for column in filled if _names_a_load(table.header[column])] or filled
+    found = [column for column in found if column not in exports]
+    if given.column:
+        found = value_columns(table, given.column, _names_a_load)
+    load = given.only(table, found)
+    used = [load, *(exports if len(exports) == 1 and load not in exports else ())]
+    if unused := ", ".join(repr(table.header[one]) for one in filled if one not in used):
+        log.warning("%s: the load does not count the column %s.", table.path, unused[:300])
+    return used
+
+
+def _bare(cell: str) -> str:
+    return re.sub(r"(?i)\s*[km]?wh?$", "", cell)
+
+
+def _has_amount(cell: str) -> bool:
+    return looks_numeric(_bare(cell).replace("\u2212", "-"))
 
 
 def _unit(table: Table, column: int, rows: list[int], stated: str | None) -> LoadUnit:

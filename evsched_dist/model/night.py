@@ -138,6 +138,7 @@ class Night:
     connections: tuple[Connection, ...] = ()
     # The kWh that a battery is said to have had, beyond those of its connections.
     corrections: dict[str, TFN] = field(default_factory=dict)
+    past_moves: int = 0  # that the crew is assumed to have made
 
     def is_listed(self, name: str) -> bool:
         """Whether the stay still counts, if no new file of vehicles is given."""
@@ -158,4 +159,5 @@ class Night:
             data["is_whole"],
             tuple(map(Connection.from_row, data.get("connections", ()))),
             {name: TFN(*kwh) for name, kwh in data.get("corrections", {}).items()},
+            data.get("past_moves", 0),
         )

@@ -16,6 +16,7 @@ from evsched_dist.model.fuzzy import TFN, crisp, total
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.last_plan import LastPlan
 from evsched_dist.model.night import ABSENT, CHARGING, DONE, FINISHED, REMOVED, WAITING, Night, Stay
+from evsched_dist.model.plug_rules import moves_of
 from evsched_dist.model.schedule import Placement
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import SLACK
@@ -73,6 +74,7 @@ class PowerSituation:
             notes=tuple(self.notes),
             connections=tuple(one for stay in self.stays for one in self.past[stay.id]),
             corrections=self.corrections,
+            past_moves=self.night.past_moves + self._moves_since_last_plan(),
         )
         return Instance(
             vehicles,
@@ -82,6 +84,14 @@ class PowerSituation:
             previous=tuple(previous),
             move_minutes=move_minutes,
             night=night,
+        )
+
+    def _moves_since_last_plan(self) -> int:
+        """One that has still to plug a vehicle in is left to the new plan."""
+        moves = moves_of(self.last.instance, tuple(self.planned.values())) if self.last else []
+        return sum(
+            move.end + SLACK < self.now if move.plugs_in else move.start <= self.now + SLACK
+            for move in moves
         )
 
     def _counted(self) -> list[Stay]:

@@ -63,7 +63,7 @@ def verify_power(instance: Instance, plan: PowerPlan) -> PowerVerdict:
     energy, peak = (TFN(*corners) for corners in zip(*bills, strict=True))
     above = TFN(*(max(0.0, kw - terms.peak_so_far_kw) for kw in peak)).expected
     weighted = sum(need.weight * batteries[need.id].missing.expected for need in instance.needs)
-    moves = len(moves_of(instance, plan))
+    moves = instance.night.past_moves + len(moves_of(instance, plan))
     peak_cost, missing_cost = terms.peak_kw_price * above, terms.missing_kwh_price * weighted
     unpriced = (
         (stretch.end - stretch.start) / 60 * TFN(*kw).expected

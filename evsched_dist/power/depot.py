@@ -67,7 +67,7 @@ class Depot(NamedTuple):
     base_kw: Floats  # (corners, quarters): the mean import of the building and of past charging
     peak_price: float
     peak_so_far: float
-    settled: float  # the cost of past charging, and of trips that no battery can hold
+    settled: float  # the cost of past charging and moves, and of trips that no battery can hold
     now: float
 
     @property
@@ -99,6 +99,7 @@ def depot_of(instance: Instance) -> Depot:
     past = [metered(steps, draws, count) for draws in _past_draws(instance)]
     outlets, examples = _outlets(instance, timeline, quarters)
     stays, beyond_batteries = _stays(instance, examples)
+    for_moves = outlets.move_price * instance.night.past_moves
     return Depot(
         stays,
         outlets,
@@ -106,7 +107,7 @@ def depot_of(instance: Instance) -> Depot:
         np.array([building_kw + kw for _, kw in past], float),
         float(terms.peak_kw_price),
         float(terms.peak_so_far_kw),
-        expected(cost for cost, _ in past) + beyond_batteries,
+        expected(cost for cost, _ in past) + beyond_batteries + for_moves,
         instance.now,
     )
 

@@ -7,6 +7,7 @@ import sys
 
 import psutil
 import pytest
+from power_sites import brief, random_depot
 from support import COMMAND, CROWDED, DAY, HARD, inline
 
 from evsched_dist import Instance, Settings, read_settings
@@ -56,6 +57,7 @@ def test_a_job_needs_only_its_own_parts(instance, settings, parts):
         (HARD, inline(generations=60)),
         (CROWDED, Settings(backend="inline", islands=2, generations=0)),
         (CROWDED, Settings(backend="inline", islands=2, generations=6)),
+        pytest.param(random_depot(1008), brief(generations=40), marks=pytest.mark.slow),
     ],
 )
 def test_nothing_is_left_to_compile_in_search_time(instance, settings):

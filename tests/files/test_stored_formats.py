@@ -132,6 +132,25 @@ def test_a_safe_sheet_and_the_record_of_its_night_open_and_go_on(cli):
     assert replan(after, "02:00").instance.night.replans == (1470, 1560)
 
 
+def test_a_plan_with_variable_power_and_its_replan_open(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v8", "v8")
+    for folder in ("v8/run", "v8/again"):
+        assert cli("verify", folder)[0] == 0
+        stored, result = load_checkpoint(Path(folder)), Result.load(folder)
+        assert stored.job.instance.needs == result.instance.needs
+        assert stored.job.instance.site == result.instance.site
+    assert result.instance.night.connections and result.instance.site.staffing.shifts
+
+
+@pytest.mark.slow
+def test_a_search_with_variable_power_goes_on(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v8", "v8")
+    before = Result.load("v8/run")
+    assert cli("run", "--resume", "--out", "v8/run", "--generations", 140)[0] == 0
+    after = Result.load("v8/run")
+    assert after.objective < before.objective and after.objective_bound >= before.objective_bound
+
+
 def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
     again = ("run", "v6/trucks.csv", "--site", "v6/site.toml", "--resume", "--out", "v6/run")

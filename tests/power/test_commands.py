@@ -80,6 +80,7 @@ def test_a_short_vehicle_fails_a_nightly_job_and_is_named_with_its_cause(cli):
     assert "up to 14 kWh short" in page and "its stay is too short" in page and "<b>" not in page
 
 
+@pytest.mark.slow
 def test_a_night_is_planned_again_from_its_folder(cli):
     assert cli(*FEW, *INLINE, "--out", "it")[0] == 0
     again = ("--now", "00:30", "--out-of-service", "2", "--islands", "2", "--generations", "130")
@@ -90,6 +91,7 @@ def test_a_night_is_planned_again_from_its_folder(cli):
     assert cli("run", "--resume", "--out", "later", "--generations", 135)[0] == 0
 
 
+@pytest.mark.slow
 def test_workers_faults_and_resuming_change_nothing(tmp_path):
     job = Job(random_depot(1008), brief(generations=40, checkpoint_every=0, migrate_every=3), 5)
     whole = solve(job.instance, job.settings, seed=5)
@@ -107,6 +109,7 @@ def test_workers_faults_and_resuming_change_nothing(tmp_path):
         assert (other.migrations, other.trace) == (whole.migrations, whole.trace)
 
 
+@pytest.mark.slow
 def test_size_finds_the_cheapest_site_and_allows_for_a_broken_charger(cli):
     Path("v.csv").write_text("id,arrival,due,energy_kwh\na,0,120,100\nb,0,120,100\n")
     Path("s.toml").write_text(TERMS + "chargers = 1\ncharger_kw = 60\n")
@@ -148,6 +151,6 @@ def test_ray_and_a_batch_give_the_inline_plan(cli):
     config = "[[config]]\nname = 'default'\nislands = 2\ngenerations = 130\n"
     plan = "site = 'few.toml'\nchargers = [3, 12]\n[[day]]\nfile = 'timetable.csv'\n"
     Path("plan.toml").write_text(plan + config)
-    assert cli("batch", "plan.toml", "--out", "batch", *INLINE)[0] == cli("report", "batch")[0] == 0
+    assert cli("batch", "plan.toml", "--out", "batch")[0] == cli("report", "batch")[0] == 0
     folders = ("inline", "ray", "batch/runs/timetable-N3-d1/default/seed-1")
     assert len({Result.load(folder).schedule for folder in folders}) == 1

@@ -33,6 +33,7 @@ def loads_of(tmp_path, text, keys="", stays=STAYS):
         (meter("time,RealPowerKW,kvar", lambda hour: f",{4 * hour},7"), ""),
         (meter("time,Consumption [kWh]", lambda hour: f",{hour}"), ""),
         (meter("time,kWh", lambda hour: f",{4 * hour}", minutes=60), ""),
+        (meter("time,Import (K Wh),Export", lambda hour: f",{hour} kWh,"), ""),
         (meter("time,power_w", lambda hour: f",{4000 * hour}"), ""),
         (meter("Interval end,Usage,Unit", lambda hour: f",{hour - 0.25},kWh"), ""),
         (
@@ -74,6 +75,7 @@ def test_a_past_export_goes_by_the_clock_when_that_has_changed(tmp_path):
     [
         (meter("time,value", lambda hour: f",{hour}"), "load_unit"),
         (meter("time,hall kW,PV kW", lambda hour: f",{hour},9"), "load_column"),
+        (meter("time,Export kW", lambda hour: f",{hour}"), "load_column"),
         (meter("time,kWh", lambda hour: f",{1000 + hour}"), "register"),
         (meter("time,kW", lambda hour: ",many" if hour == 3 else ",1"), "row 14"),
         (

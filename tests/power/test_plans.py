@@ -53,6 +53,7 @@ def test_a_margin_ends_the_charge_sooner():
     assert powers(result)["a"] == [(0, 30, 100), (120, 150, 100)]
 
 
+@pytest.mark.slow
 def test_one_charger_is_shared_and_the_bound_knows_of_the_changeover():
     stays = HEADER + "a,0,120,100,100\nb,0,120,100,100\n"
     result = solve(depot(stays, "chargers = 1\nchangeover_minutes = 30\n"), brief(generations=100))
@@ -60,12 +61,14 @@ def test_one_charger_is_shared_and_the_bound_knows_of_the_changeover():
     assert 50 < result.objective_bound <= result.objective
 
 
+@pytest.mark.slow
 def test_a_dear_move_is_not_made():
     site = "chargers = 1\nchangeover_minutes = 10\nmove_price = {}\n" + NIGHT
     cheap, dear = (solve(depot(TWO, site.format(price)), brief()) for price in (100, 200))
     assert (cheap.missing_kwh, dear.missing_kwh) == pytest.approx((0, 100))
 
 
+@pytest.mark.slow
 def test_a_crew_that_goes_home_frees_the_charger_for_a_driver_who_comes_at_night():
     site = "chargers = 1\nchangeover_minutes = 10\n" + table("crew", from_=60, to=90) + NIGHT
     result = solve(depot(HEADER + "a,0,400,100,100\nb,200,400,100,100\n", site), brief())
@@ -78,7 +81,7 @@ def test_a_crew_that_goes_home_frees_the_charger_for_a_driver_who_comes_at_night
     [
         ("chargers = 2\nmargin_minutes = 200\n", "stay"),
         ("chargers = 2\ncharger_kw = 20\n", "charger"),
-        ("chargers = 1\nchangeover_minutes = 300\n", "charger"),
+        pytest.param("chargers = 1\nchangeover_minutes = 300", "charger", marks=pytest.mark.slow),
         ("chargers = 2\nlimit_kw = 30\n", "grid"),
         ("chargers = 2\npeak_kw_price = 100\n", "cost"),
     ],
@@ -90,6 +93,7 @@ def test_a_short_vehicle_is_given_its_cause(site, cause):
 
 
 @pytest.mark.parametrize("seed", range(1000, 1012))
+@pytest.mark.slow
 def test_no_simple_rule_is_below_the_bound(seed):
     """Each of these plans has passed the verifier, at times that are not whole minutes."""
     instance = random_depot(seed)
@@ -111,6 +115,7 @@ def test_an_integer_model_refutes_no_bound_and_seldom_finds_better():
     assert np.quantile(ratios, 0.9) < 0.005
 
 
+@pytest.mark.slow
 def test_a_plan_to_start_from_is_not_lost():
     instance = random_depot(1008)
     first = solve(instance, brief())

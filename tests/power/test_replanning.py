@@ -43,6 +43,7 @@ def test_what_is_delivered_is_not_planned_again(first):
     assert kwh(replan(again, 120))["a"] == pytest.approx(30)
 
 
+@pytest.mark.slow
 def test_a_vehicle_on_a_dead_charger_gets_the_rest_elsewhere(first):
     dead = first.schedule[0].subline
     again = replan(first, 60, out_of_service=[dead])
@@ -70,15 +71,17 @@ def test_a_plan_cannot_move_a_vehicle_that_is_plugged_in(first):
 
 
 @pytest.mark.parametrize("seed", range(2000, 2010))
-def test_chains_of_replans_with_no_news_cost_no_more(seed):
+@pytest.mark.slow
+def test_chains_of_replans_with_no_news_cost_no_more_and_forget_no_cost(seed):
     """Under a least power or a taper, powers that are planned again can cost a little more."""
     instance, rng = random_depot(seed), random.Random(seed)
     terms = replace(instance.terms, least_kw=0, taper_soc=1, taper_power=1)
     instance = replace(instance, site=replace(instance.site, variable=terms))
     result = solve(instance, brief(generations=14))
+    bound = result.objective_bound
     for now in sorted(rng.uniform(0, 300) for _ in range(3)):
         last, result = result, replan(result, now)
-        assert result.objective <= last.objective + 0.01
+        assert bound - 0.01 <= result.objective <= last.objective + 0.01
 
 
 def with_news(instance, rng, now):
@@ -105,6 +108,7 @@ def with_news(instance, rng, now):
 
 
 @pytest.mark.parametrize("seed", range(2100, 2112))
+@pytest.mark.slow
 def test_replans_after_any_news_pass_the_verifier_and_can_be_stored(seed, tmp_path):
     result, rng = solve(random_depot(seed), brief(generations=14)), random.Random(seed)
     for now in sorted(round(rng.uniform(0, 250), 1) for _ in range(3)):
