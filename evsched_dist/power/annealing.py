@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.compiled.jit import helper, inline, kernel
+from evsched_dist.compiled.jit import as_int64, helper, inline, kernel
 from evsched_dist.compiled.rng import exponential
 from evsched_dist.model.units import SAME_START
+from evsched_dist.power.changes import propose
 from evsched_dist.power.depot import HIGH, NONE, SHARES, Depot
 from evsched_dist.power.filling import (
     EXTRA_CELLS,
@@ -28,11 +29,11 @@ from evsched_dist.power.queues import (
     append,
     close_change,
     plug_times,
-    propose,
 )
 
 PLACE, PLUG_IN, PLUG_OUT, MOVE_ENDS = range(4)  # of a turn: its charger, and its times
 NO_MOVE = -1e9
+FIRST_DOUBTS = 4  # the estimate before any filling leaves out all prices, so it gets more doubt
 
 
 class Turns(NamedTuple):
@@ -74,11 +75,8 @@ def _propose_turn(depot: Depot, queues: ChargerQueues, turns: Floats, stay: int)
     if stays.pinned[stay] != NONE:
         is_in_place = is_first and charger == stays.pinned[stay] and handover == stays.since[stay]
         return is_in_place and plug_out >= depot.now
-    if (
-        handover > stays.arrival[stay]
-        or not is_first
-        and stays.due[before] > handover - outlets.changeover
-    ):
+    displaces = not is_first and stays.due[before] > handover - outlets.changeover
+    if handover > stays.arrival[stay] or displaces:
         turns[stay, MOVE_ENDS] = handover
     is_free = outlets.kind[charger] != NONE and handover >= outlets.free_from[charger]
     return is_free and plug_in < plug_out and stays.kw[stay, outlets.kind[charger]] > 0
@@ -167,10 +165,8 @@ def _unfill(depot: Depot, market: Market, turns: Turns, count: int, corner: int)
 @helper
 def _keep(depot: Depot, market: Market, queues: ChargerQueues, turns: Turns, stay: int) -> None:
     window = _window(depot, turns.proposed, stay)
-    offset, extra = (
-        market.cells[stay] - market.first_step[stay],
-        market.cells[stay + 1] - EXTRA_CELLS,
-    )
+    offset = market.cells[stay] - market.first_step[stay]
+    extra = market.cells[stay + 1] - EXTRA_CELLS
     for corner in range(HIGH + 1):
         for cell in range(offset + window.first, offset + window.stop):
             market.kwh[corner, cell] = market.trial[corner, cell]
@@ -195,7 +191,7 @@ def refill_all(depot: Depot, market: Market, queues: ChargerQueues, turns: Turns
             turns.proposed[stay, part] = turns.booked[stay, part]
         turns.changed[0] = stay
         for corner in range(HIGH + 1):
-            _refill(depot, market, turns, len(turns.changed[:1]), corner)
+            _refill(depot, market, turns, as_int64(1), corner)
         _keep(depot, market, queues, turns, stay)
 
 
@@ -216,15 +212,11 @@ def _try_change(
                 booked[stay, PLUG_IN] == proposed[stay, PLUG_IN]
                 and booked[stay, PLUG_OUT] == proposed[stay, PLUG_OUT]
             )
-            kinds, old, new = (
-                depot.outlets.kind,
-                int(booked[stay, PLACE]),
-                int(proposed[stay, PLACE]),
-            )
-            if not (has_times and kinds[old] == kinds[new]):
+            old, new = int(booked[stay, PLACE]), int(proposed[stay, PLACE])
+            if not (has_times and depot.outlets.kind[old] == depot.outlets.kind[new]):
                 turns.changed[count], count = stay, count + 1
                 estimate += _least_rise(depot, market, proposed, stay)
-    if rise + estimate > allowed + 4 * doubt:
+    if rise + estimate > allowed + FIRST_DOUBTS * doubt:
         return False
     filled, is_good = 0, _restaff(depot, queues, turns, booked, proposed)
     while is_good and filled <= HIGH:
@@ -272,18 +264,13 @@ def anneal(
     temperature: float,
     doubt: float,
     changes: int,
-) -> int:
-    """Tries so many changes, and returns how many it kept.
+) -> None:
+    """Tries so many changes.
 
     A change is given up early if it looks worse by `doubt` for each corner that is not yet filled.
     """
-    kept = 0
     for _ in range(changes):
         propose(depot, queues, rng)
         if queues.touches[0]:
-            is_kept = _try_change(
-                depot, market, queues, turns, temperature * exponential(rng), doubt
-            )
-            close_change(queues, is_kept)
-            kept += is_kept
-    return kept
+            allowed = temperature * exponential(rng)
+            close_change(queues, _try_change(depot, market, queues, turns, allowed, doubt))

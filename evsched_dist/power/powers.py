@@ -16,7 +16,6 @@ from evsched_dist.power.steps import Draws, Steps
 CORNERS = range(len(SHARES))
 TOLERANCE = 1e-5  # of a corner's cost; steps are cut at plug times until no more than this is lost
 MOST_CUTTING = 6  # rounds of that
-MOST_CELLS = 120_000  # after cutting. A larger fleet loses very little by its uncut steps
 TAPER_STEP = 5  # minutes; a quarter-hour at one power would follow a taper too coarsely
 MOST_CLOSING = 8  # rounds in which powers under the least are ruled out
 
@@ -94,14 +93,17 @@ def corner_powers(programme: PowerProgramme, corner: int) -> CornerPowers:
 
 
 def _cut(programme: PowerProgramme, is_chosen: np.ndarray) -> PowerProgramme | None:
-    """With the chosen steps cut wherever a plug moves, if that makes more, and not too many."""
+    """With the chosen steps cut wherever a plug moves, if that makes more.
+
+    A large programme is not cut, as each round would take seconds and it loses little.
+    """
     access, is_in_chosen = programme.access, is_chosen[programme.step]
     steps = programme.steps.cut_at(
         np.append(programme.start[is_in_chosen], programme.end[is_in_chosen])
     )
     first, stop = steps.covering(access.start, access.end)
     is_finer = len(steps.hours) > len(programme.steps.hours)
-    if is_finer and ((stop - first) * (access.kw > 0)).sum() <= MOST_CELLS:
+    if is_finer and ((stop - first) * (access.kw > 0)).sum() <= LARGE:
         return PowerProgramme(programme.depot, access, steps, breaks_ties=programme.breaks_ties)
     return None
 
