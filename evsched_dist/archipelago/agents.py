@@ -13,6 +13,7 @@ from evsched_dist.power.bound import PowerBound
 from evsched_dist.power.depot import depot_of
 from evsched_dist.power.island import PowerIsland
 from evsched_dist.search.core.problem import Problem, to_problem
+from evsched_dist.search.islands.base import BaseIsland
 from evsched_dist.search.islands.decomposition import DecompositionIsland
 from evsched_dist.search.islands.gapless import GaplessIsland
 from evsched_dist.search.islands.genetic import GeneticIsland
@@ -20,7 +21,6 @@ from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.iterated import IteratedIsland
 from evsched_dist.search.islands.lanes import LaneIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
-from evsched_dist.search.islands.population import Population
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -42,7 +42,7 @@ def new_power_agents(job: Job, indices: Sequence[int]) -> dict[int, PowerIsland 
     return agents
 
 
-def _set_migration(job: Job, island: Population) -> None:
+def _set_migration(job: Job, island: BaseIsland) -> None:
     settings = job.settings
     island.migrants = settings.migrants * settings.has_ring
     island.send, island.replace = settings.send, settings.replace

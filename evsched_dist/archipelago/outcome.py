@@ -49,9 +49,9 @@ class Outcome:
     costs: Costs | None = field(default=None, repr=False)  # the first releases stored none
     trace: tuple[IslandSample, ...] = field(default=(), repr=False)
     migrations: tuple[Migrant, ...] = field(default=(), repr=False)
+    _job: Job | None = field(default=None, repr=False, compare=False)
     peak_cost: float | None = None  # these two only with variable power
     missing_kwh: float | None = None
-    _job: Job | None = field(default=None, repr=False, compare=False)
 
     def table(self) -> list[dict[str, Any]]:
         """The schedule with its ends and tardiness, in minutes: a row for each vehicle."""

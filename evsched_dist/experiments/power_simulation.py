@@ -15,7 +15,7 @@ from evsched_dist.power.connections import draws_in, plugs_in
 from evsched_dist.power.depot import HIGH, NONE, Depot, batteries_of, cost_of, depot_of, missing_kwh
 from evsched_dist.power.plugs import count_moves
 from evsched_dist.power.powers import corner_powers, finest_steps
-from evsched_dist.power.programme import Access, PowerProgramme
+from evsched_dist.power.programme import Availability, PowerProgramme
 from evsched_dist.power.rules import on_arrival
 from evsched_dist.power.steps import Draws, metered
 
@@ -28,7 +28,7 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
     check_seed(seed)
     depot, plugs, for_high = depot_of(instance), plugs_in(plan), draws_in(plan, HIGH)
     unplanned, efficiency = on_arrival(depot), instance.terms.efficiency
-    programme = PowerProgramme(depot, Access.at(depot, plugs), finest_steps(depot))
+    programme = PowerProgramme(depot, Availability.at(depot, plugs), finest_steps(depot))
 
     def planned_again() -> Draws:
         nonlocal programme

@@ -45,7 +45,7 @@ class Metered(NamedTuple):
     is_priced: bool  # unless the table's is missing, or without a table all are
 
 
-class Conditions(NamedTuple):
+class RulesInForce(NamedTuple):
     """A stretch in which no rule changes."""
 
     start: float
@@ -142,7 +142,7 @@ def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered
             yield Metered(start, end, active, *loads, [site.grid.capacity, *timed], *price)
 
 
-def conditions_between(instance: Instance, times: set[float]) -> list[Conditions]:
+def conditions_between(instance: Instance, times: set[float]) -> list[RulesInForce]:
     """From the first of these times to the last, cut at each of them."""
     site, first, last, found = instance.rules, min(times), max(times), []
     edges = {edge for edge in _edges(instance, [(first, last)]) if first < edge < last}
@@ -158,7 +158,7 @@ def conditions_between(instance: Instance, times: set[float]) -> list[Conditions
         loads = (*site.premises.loads, *metered_loads[max(0, row - 1) : row])
         shifts = (one for one in site.staffing.shifts if _holds(one, middle, clock))
         found.append(
-            Conditions(
+            RulesInForce(
                 start,
                 end,
                 price if is_priced else price + (site.tariff.fallback_per_kwh or 0),

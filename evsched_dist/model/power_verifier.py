@@ -15,7 +15,7 @@ from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.connection import Connection, PowerPlan, PowerStep
 from evsched_dist.model.fuzzy import CORNERS, TFN, crisp, total
 from evsched_dist.model.instance import Instance
-from evsched_dist.model.metering import Conditions, conditions_between
+from evsched_dist.model.metering import RulesInForce, conditions_between
 from evsched_dist.model.need import Need, by_battery
 from evsched_dist.model.plug_rules import moves_of, plug_violations
 from evsched_dist.model.units import SLACK
@@ -123,7 +123,7 @@ def _is_in_order(times: list[float]) -> bool:
     return all(earlier <= later + SLACK for earlier, later in pairwise(times))
 
 
-def stretches_of(instance: Instance, connections: PowerPlan) -> list[Conditions]:
+def stretches_of(instance: Instance, connections: PowerPlan) -> list[RulesInForce]:
     """In each, no rule and no power changes. They fill the quarter-hours of the stays."""
     times = {edge for one in connections for step in one.steps for edge in step[:2]}
     times |= {time for one in connections for time in one[2:4] if time is not None}
@@ -135,7 +135,7 @@ def stretches_of(instance: Instance, connections: PowerPlan) -> list[Conditions]
     return conditions_between(instance, times)
 
 
-def powers_in(stretches: list[Conditions], steps: list[PowerStep]) -> list[list[float]]:
+def powers_in(stretches: list[RulesInForce], steps: list[PowerStep]) -> list[list[float]]:
     """For each corner, the kW of these steps together in each stretch."""
     middles = [(stretch.start + stretch.end) / 2 for stretch in stretches]
     changes = [[0] * (len(stretches) + 1) for _ in CORNERS]
@@ -147,7 +147,9 @@ def powers_in(stretches: list[Conditions], steps: list[PowerStep]) -> list[list[
     return [[whole / 1e9 for whole in accumulate(corner[:-1])] for corner in changes]
 
 
-def _bill(stretches: list[Conditions], kws: list[float], instance: Instance) -> tuple[float, float]:
+def _bill(
+    stretches: list[RulesInForce], kws: list[float], instance: Instance
+) -> tuple[float, float]:
     """What the vehicles add to the cost of energy, and the site's highest quarter-hour."""
     cost, imports = 0.0, defaultdict[float, float](float)
     for stretch, kw in zip(stretches, kws, strict=True):
@@ -213,7 +215,7 @@ def tapered_kw(instance: Instance, need: Need, lacks: float) -> float:
     return need.power_kw * (1 - fallen * (1 - terms.taper_power))
 
 
-def room_in(instance: Instance, stretch: Conditions) -> float:
+def room_in(instance: Instance, stretch: RulesInForce) -> float:
     """The most kW for all vehicles together."""
     meter_kw = instance.rules.premises.limit_kw
     under_meter = math.inf if meter_kw is None else meter_kw - stretch.building_kw
@@ -221,7 +223,7 @@ def room_in(instance: Instance, stretch: Conditions) -> float:
 
 
 def _overloads(
-    instance: Instance, plan: PowerPlan, stretches: list[Conditions], powers: list[list[float]]
+    instance: Instance, plan: PowerPlan, stretches: list[RulesInForce], powers: list[list[float]]
 ) -> Iterator[Violation]:
     chargers, rooms = instance.rules.chargers, [room_in(instance, one) for one in stretches]
     yield from _above(instance, "the site", plan, stretches, powers, rooms)
@@ -242,7 +244,7 @@ def _above(
     instance: Instance,
     name: str,
     plan: PowerPlan,
-    stretches: list[Conditions],
+    stretches: list[RulesInForce],
     powers: list[list[float]],
     rooms: list[float],
 ) -> Iterator[Violation]:

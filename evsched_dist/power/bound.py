@@ -28,7 +28,7 @@ STEP_WORK = 10_000  # what a step costs besides
 GUIDE_MEMORY = 0.95  # of the mean plug-in times, at each step
 
 
-class Multipliers(NamedTuple):
+class DualPrices(NamedTuple):
     """Views of one array. All are in money for a kWh, or for the time in which one is drawn."""
 
     limit: Floats  # (groups, corners, steps)
@@ -88,10 +88,10 @@ class PowerBound(Stateful):
         """The guide: when each stay is plugged in, as a mean over the latest steps."""
         return pack(self.times)
 
-    def _parts(self, flat: Floats) -> Multipliers:
+    def _parts(self, flat: Floats) -> DualPrices:
         ends = np.cumsum([math.prod(shape) for shape in self.shapes])
         parts = zip(np.split(flat, ends[:-1]), self.shapes, strict=True)
-        return Multipliers(*(part.reshape(shape) for part, shape in parts))
+        return DualPrices(*(part.reshape(shape) for part, shape in parts))
 
     def _begin_at_floor(self) -> None:
         floor, own, stays = floor_of(self.depot), self._parts(self.values), self.depot.stays
@@ -104,10 +104,10 @@ class PowerBound(Stateful):
         self._project(own)
         self.cost = in_cost_units(self.depot, floor.cost)
 
-    def _grid_price(self, own: Multipliers) -> Floats:
+    def _grid_price(self, own: DualPrices) -> Floats:
         return self.depot.steps.price + own.peak[:, self.depot.steps.quarter]
 
-    def _project(self, own: Multipliers) -> None:
+    def _project(self, own: DualPrices) -> None:
         """Onto the prices that give a bound."""
         depot = self.depot
         own.limit[:] = own.limit.clip(0) * self.is_limited
@@ -139,7 +139,7 @@ class PowerBound(Stateful):
         self.times[is_used] += (1 - GUIDE_MEMORY) * (plug_in - self.times[is_used])
         return work + len(self.values) + STEP_WORK
 
-    def _evaluate(self, own: Multipliers) -> tuple[float, Floats, int]:
+    def _evaluate(self, own: DualPrices) -> tuple[float, Floats, int]:
         """The bound at these prices, and by how many kWh each of their rows is passed."""
         depot, steps, grid_price = self.depot, self.depot.steps, self._grid_price(own)
         kinds, rent = len(own.rent), own.rent * self.scale.kw

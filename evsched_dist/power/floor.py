@@ -8,7 +8,7 @@ from evsched_dist.compiled import Floats
 from evsched_dist.power.depot import SHARES, Depot, expected
 from evsched_dist.power.linear import LARGE
 from evsched_dist.power.powers import CORNERS
-from evsched_dist.power.programme import Access, PowerProgramme
+from evsched_dist.power.programme import Availability, PowerProgramme
 
 
 class Floor(NamedTuple):
@@ -29,7 +29,7 @@ def floor_cost(depot: Depot) -> float:
 
 
 def floor_of(depot: Depot) -> Floor:
-    programme = PowerProgramme(depot, Access.anywhere(depot), depot.steps, is_relaxed=True)
+    programme = PowerProgramme(depot, Availability.anywhere(depot), depot.steps, is_relaxed=True)
     charger_rows = programme.share_chargers()
     solutions = [programme.solve(corner) for corner in CORNERS]
     duals = np.array([solution.duals for solution in solutions])

@@ -30,7 +30,7 @@ from evsched_dist.power.repricing import quarter_shares, reprice
 from evsched_dist.power.units import FEWEST_STAYS, in_cost_units, scale_of
 from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE
 from evsched_dist.search.core.ticks import NEVER
-from evsched_dist.search.islands.population import Population
+from evsched_dist.search.islands.base import BaseIsland
 from evsched_dist.search.settings import IslandSettings
 
 END = ORDER  # a genome's row of plug-out times. Its order is that of its handovers, in HOLD
@@ -56,8 +56,8 @@ ANNEALER = {
 }
 
 
-class PowerIsland(Population):
-    STATE = (*Population.STATE, "guide", "step", "length", "heat")
+class PowerIsland(BaseIsland):
+    STATE = (*BaseIsland.STATE, "guide", "step", "length", "heat")
 
     def __init__(self, depot: Depot, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(settings, seed, index, depot.size, np.float64)

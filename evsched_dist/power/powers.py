@@ -10,7 +10,7 @@ from evsched_dist.compiled import Floats
 from evsched_dist.power.depot import NONE, SHARES, Depot, cost_of, expected
 from evsched_dist.power.linear import LARGE
 from evsched_dist.power.plugs import Plugs, count_moves
-from evsched_dist.power.programme import Access, PowerProgramme
+from evsched_dist.power.programme import Availability, PowerProgramme
 from evsched_dist.power.steps import Draws, Steps
 
 CORNERS = range(len(SHARES))
@@ -35,7 +35,7 @@ class CornerPowers(NamedTuple):
 
 def best_powers(depot: Depot, plugs: Plugs, is_early: bool = False) -> Powers:
     """`is_early` takes the earliest of equally cheap powers, which also changes them seldom."""
-    access, steps = Access.at(depot, plugs), finest_steps(depot)
+    access, steps = Availability.at(depot, plugs), finest_steps(depot)
     new_programme = partial(PowerProgramme, depot, access, steps, breaks_ties=is_early)
     programme, corners = new_programme(), list[CornerPowers]()
     if len(programme.cells) > LARGE:
@@ -62,7 +62,9 @@ def best_powers(depot: Depot, plugs: Plugs, is_early: bool = False) -> Powers:
 
 def relaxed_cost(depot: Depot, plugs: Plugs) -> float:
     """No powers at these plug times cost less."""
-    programme = PowerProgramme(depot, Access.at(depot, plugs), finest_steps(depot), is_relaxed=True)
+    programme = PowerProgramme(
+        depot, Availability.at(depot, plugs), finest_steps(depot), is_relaxed=True
+    )
     return expected(programme.solve(corner).objective for corner in CORNERS)
 
 

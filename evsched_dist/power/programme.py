@@ -22,7 +22,7 @@ from evsched_dist.power.steps import Draws, Steps
 CHANGE_COST = 0.05
 
 
-class Access(NamedTuple):
+class Availability(NamedTuple):
     """When each stay can draw power, how much, and behind which groups of chargers."""
 
     start: Floats
@@ -53,7 +53,7 @@ class PowerProgramme:
     def __init__(
         self,
         depot: Depot,
-        access: Access,
+        access: Availability,
         steps: Steps,
         is_relaxed: bool = False,
         breaks_ties: bool = False,

@@ -12,7 +12,7 @@ from evsched_dist.power.decoders import decoded, plugs_of
 from evsched_dist.power.depot import HIGH, NONE, Depot, cost_of
 from evsched_dist.power.plugs import Plugs, needs_crew, whole_stays
 from evsched_dist.power.powers import CORNERS, finest_steps
-from evsched_dist.power.programme import Access
+from evsched_dist.power.programme import Availability
 from evsched_dist.power.steps import Draws
 
 ON_ARRIVAL, CONSTANT = "Charge on arrival", "Constant power"
@@ -78,7 +78,7 @@ def _timers(depot: Depot, clock: PlanClock) -> Iterator[tuple[str, Floats]]:
 
 def _cheapest_starts(depot: Depot, plugs: Plugs) -> Floats:
     """For charges that never pause. The peak counts, and so does passing the limit."""
-    access, steps = Access.at(depot, plugs), depot.steps
+    access, steps = Availability.at(depot, plugs), depot.steps
     minutes = 60 * depot.stays.energy[HIGH].clip(0) / np.maximum(access.kw, 1e-9)
     first, stop = steps.covering(access.start, access.end)
     starts, total, own = access.start.copy(), np.zeros(len(steps.hours)), dict[int, Floats]()
@@ -108,7 +108,7 @@ def _cheapest_starts(depot: Depot, plugs: Plugs) -> Floats:
 
 def at_full_power(depot: Depot, plugs: Plugs, holds: Floats, corner: int) -> Draws:
     """Each vehicle takes all that it can from its hold until it is full. The first due go first."""
-    stays, outlets, access = depot.stays, depot.outlets, Access.at(depot, plugs)
+    stays, outlets, access = depot.stays, depot.outlets, Availability.at(depot, plugs)
     begins = np.maximum(access.start, holds)
     steps = finest_steps(depot).cut_at(np.append(begins, access.end))
     first, stop = steps.covering(begins, access.end)

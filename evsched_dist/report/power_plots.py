@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from evsched_dist.compiled import Floats
 from evsched_dist.model.connection import PowerPlan
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.power_verifier import PowerVerdict, powers_in, room_in, stretches_of
@@ -27,7 +26,7 @@ def _name_rows(axes: Axes, names: list[str]) -> None:
     axes.set_ylim(max(1, len(names)) - 0.4, -0.6)
 
 
-def _quarter_means(instance: Instance, plan: PowerPlan) -> tuple[Floats, Floats]:
+def _quarter_means(instance: Instance, plan: PowerPlan) -> tuple[np.ndarray, np.ndarray]:
     """The edges, and rows of the vehicles' kW, the building's, their room and the price."""
     whole = (*instance.night.connections, *plan)
     stretches = stretches_of(instance, whole)

@@ -171,6 +171,7 @@ def worker_at(generation, snapshots=None):
     return worker
 
 
+@pytest.mark.slow
 def test_a_snapshot_in_the_middle_of_a_node_goes_on_exactly():
     worker = worker_at(40)
     while not any(solver.steps for solver in list(worker.agents.values())[:2]):

@@ -57,9 +57,10 @@ def test_a_job_needs_only_its_own_parts(instance, settings, parts):
         (HARD, inline(generations=60)),
         (CROWDED, Settings(backend="inline", islands=2, generations=0)),
         (CROWDED, Settings(backend="inline", islands=2, generations=6)),
-        pytest.param(random_depot(1008), brief(generations=40), marks=pytest.mark.slow),
+        (random_depot(1008), brief(generations=40)),
     ],
 )
+@pytest.mark.slow
 def test_nothing_is_left_to_compile_in_search_time(instance, settings):
     job = pack(Job(instance, settings, 1).to_data())
     done = subprocess.run([sys.executable, "-c", SEARCH], input=job, capture_output=True)

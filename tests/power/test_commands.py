@@ -131,6 +131,7 @@ def test_a_site_at_constant_power_is_told_what_variable_power_could_save(cli):
 
 
 @pytest.mark.skipif(not SHARED.exists(), reason="needs ../shared")
+@pytest.mark.slow
 def test_the_reference_night_with_a_roof_reaches_its_floor_by_another_checker(cli):
     files = SHARED / "power" / "warehouse.csv", SHARED / "power" / "warehouse-own.toml"
     assert cli("run", files[0], "--site", files[1], "--out", "it")[0] == 0

@@ -7,7 +7,7 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.packing import unpack
 from evsched_dist.search.core.problem import SUBLINE, Problem
-from evsched_dist.search.islands.population import Population
+from evsched_dist.search.islands.base import BaseIsland
 from evsched_dist.search.messages import Guide
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS, IslandSettings
@@ -29,8 +29,8 @@ class Operators(Protocol):
     def restore(self, state: dict[str, Any]) -> None: ...
 
 
-class Island(Population):
-    STATE: tuple[str, ...] = (*Population.STATE, "guide")
+class Island(BaseIsland):
+    STATE: tuple[str, ...] = (*BaseIsland.STATE, "guide")
 
     def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
         super().__init__(settings, seed, index, len(problem.line))

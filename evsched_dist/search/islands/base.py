@@ -37,7 +37,7 @@ def _population_means(genomes: Ints, costs: Ints, best: Ints) -> tuple[float, fl
     return total / members, differing / (members * best.shape[1])
 
 
-class Population(Stateful, ABC):
+class BaseIsland(Stateful, ABC):
     STATE: tuple[str, ...] = (
         *("rng", "generation", "evaluations", "genomes", "costs", "best", "best_cost"),
         *("relayed", "relayed_cost", "admitted"),
