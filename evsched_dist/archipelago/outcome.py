@@ -20,6 +20,8 @@ from evsched_dist.model.units import SLACK
 from evsched_dist.model.verifier import Verdict, verify_sheet
 from evsched_dist.model.waits import waits_of
 from evsched_dist.plugins.loading import NO_PLUGINS
+from evsched_dist.search.chains.reassignment import with_least_waiting
+from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import to_schedule
 
 log = logging.getLogger(__name__)
@@ -156,6 +158,13 @@ def _verified(instance: Instance, timetable: Ints) -> _Plan:
     )
 
 
+def _on_better_chargers(instance: Instance, plan: _Plan) -> _Plan:
+    """Unless the limits rest on which vehicles share a charger."""
+    schedule = with_least_waiting(instance, plan.schedule)
+    verdict = verify_sheet(instance, schedule, waits_of(instance, schedule))
+    return plan._replace(schedule=schedule, verdict=verdict) if verdict.feasible else plan
+
+
 def _best_plan(instance: Instance, progress: Progress) -> _Plan:
     """The search's plan. At a site, one that is no worse and finishes earlier may replace it."""
     assert progress.timetable is not None
@@ -171,6 +180,8 @@ def _best_plan(instance: Instance, progress: Progress) -> _Plan:
         )
         plans = [*others, plan]
         plan = next(one for one in plans if one.cost <= min(one.cost for one in plans) + rounding)
+        if suits_lanes(instance) and not instance.move_minutes:
+            plan = _on_better_chargers(instance, plan)
     if abs(claimed - best) > rounding or plan.verdict.objective < bound - rounding:
         raise RunError(
             f"a bug: the verifier finds {claimed}, but the search {best} with a bound of {bound}"

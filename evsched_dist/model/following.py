@@ -6,7 +6,7 @@ import numpy as np
 
 from evsched_dist.model.fuzzy import triangular
 from evsched_dist.model.instance import Instance
-from evsched_dist.model.schedule import Schedule
+from evsched_dist.model.schedule import Schedule, Waits
 from evsched_dist.model.timeline import Numbers
 from evsched_dist.model.units import SLACK
 from evsched_dist.model.waits import waits_of
@@ -33,10 +33,10 @@ class Strain(NamedTuple):
 
 
 class Crew:
-    """`schedule` is in the order of the vehicles."""
+    """`schedule` is in the order of the vehicles. Its sheet has the `waits`, unless given."""
 
-    def __init__(self, instance: Instance, schedule: Schedule) -> None:
-        self.instance, waits = instance, waits_of(instance, schedule)
+    def __init__(self, instance: Instance, schedule: Schedule, waits: Waits | None = None) -> None:
+        self.instance, waits = instance, waits or waits_of(instance, schedule)
         numbers = {placement.id: number for number, placement in enumerate(schedule)}
         changeover = instance.rules.chargers.changeover_minutes
         self.steps = []

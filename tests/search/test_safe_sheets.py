@@ -21,6 +21,7 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
 from evsched_dist.model.schedule import Wait
 from evsched_dist.model.verifier import verify_sheet
+from evsched_dist.search.chains.reassignment import with_least_waiting
 from evsched_dist.solver import carry_on
 
 SLOW = TFN(54, 60, 72)
@@ -143,6 +144,19 @@ def test_the_simulation_plays_the_sheet_and_no_better_rule():
         charges = np.array([*minutes.values()])
         spans = follow(instance, sheet, minutes)
         assert crew.starts(charges) == pytest.approx([spans[name][0] for name in minutes])
+
+
+def test_a_start_gets_the_charger_for_which_it_will_wait_least():
+    """In each corner, c and d find both chargers free. But a's end is far less sure than b's."""
+    charges = {"a": TFN(10, 20, 60), "b": TFN(10, 20, 21), "e": TFN(21, 31, 71), "f": crisp(90)}
+    fleet = [Vehicle(name, 1, 0, 500, charge, power_kw=100) for name, charge in charges.items()]
+    fleet += [Vehicle(name, 1, 0, 500, crisp(30), power_kw=100) for name in "cd"]
+    instance = Instance(fleet, site=site(4, limit_kw=400, changeover_minutes=10))
+    first = [Placement(name, 1, number, crisp(0)) for number, name in enumerate(charges, 1)]
+    schedule = (*first, Placement("c", 1, 1, charges["e"]), Placement("d", 1, 2, crisp(80)))
+    better = with_least_waiting(instance, schedule)
+    assert [one.subline for one in better] == [1, 2, 3, 4, 2, 1]
+    assert [one.start for one in better] == [one.start for one in schedule]
 
 
 def test_a_run_with_lanes_resumes_to_the_same_plan():
