@@ -136,8 +136,9 @@ def test_a_benchmark_with_nothing_to_measure_fails(words, tmp_path):
 
 WITH_HIGHS = """
 import highspy
-from evsched_dist import Instance, Settings, solve
+from evsched_dist import Instance, Settings, read_instance, solve
 from evsched_dist.experiments.generator import generate_day
+from evsched_dist.report.wording import if_power_varied
 def theirs():
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
@@ -149,12 +150,18 @@ day = Instance(generate_day(5, 24, seed=4), 3, "2/3")
 runs = [solve(day, Settings(backend="inline", islands=2, generations=40)) for _ in range(2)]
 assert len({(run.schedule, run.lower_bound_hours) for run in runs}) == 1
 theirs()
+solve(read_instance("examples/power/timetable.csv", site="examples/power/site.toml"))
+theirs()
+trucks = read_instance("examples/trucks.csv", site="examples/depot.toml")
+assert if_power_varied(trucks, solve(trucks, Settings(backend="inline", islands=1, generations=1)))
+theirs()
 """
 
 
 @pytest.mark.slow
 def test_the_calling_program_may_use_highs_with_two_threads_before_and_after():
-    done = subprocess.run([sys.executable, "-c", WITH_HIGHS], capture_output=True, text=True)
+    words = [sys.executable, "-c", WITH_HIGHS]
+    done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 
 

@@ -73,6 +73,7 @@ class LinearProgramme:
             highspy.Highs.resetGlobalScheduler(True)
             highs.clearSolver()
             highs.run()
+        highspy.Highs.resetGlobalScheduler(True)  # or the calling program is left with one thread
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise RunError(f"HiGHS could not plan the powers ({highs.modelStatusToString(status)})")
         found = highs.getSolution()
