@@ -18,7 +18,7 @@ from evsched_dist.model.fuzzy import TFN, crisp
 from evsched_dist.model.horizon import NoPlanExists
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.night import Night
-from evsched_dist.model.shortfalls import unavoidable_kwh
+from evsched_dist.model.shortfalls import NOTICED_KWH, unavoidable_kwh
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.tariff import Tariff
 from evsched_dist.model.units import MAX_ACTIVE, SLACK
@@ -27,7 +27,6 @@ CONFIG, SEED, RUN_TIMEOUT = "sizing", 1, 3600
 ENOUGH, TOO_SMALL, OPEN, UNFINISHED = "yes", "no, proven", "none found", "not finished"
 # The size adds no lateness or missing energy, but some stay is too short for its charge.
 NO_SIZE_HELPS = {False: "late at any size", True: "short at any size"}  # by whether power varies
-ROUNDED_KWH = 0.05
 
 
 class Size(NamedTuple):
@@ -66,7 +65,7 @@ class SizeResult(NamedTuple):
 class Trial(NamedTuple):
     """One size on one file."""
 
-    needs_met: list[Case]  # one case, or one for each charger that may be broken
+    needs_met: list[Case]  # one case, or one for each kind of charger that may be broken
     cheapest: Case
 
 
@@ -101,7 +100,8 @@ class Sizing:
             for name, instance in whole.items():
                 cases = [sizing._add(label, one) for label, one in tried[name].items()]
                 is_priced = instance.rules.tariff.has_prices or instance.is_variable
-                cheapest = sizing._add(f"{name}-cost", instance) if is_priced else cases[0]
+                is_same = not (is_priced or has_one_broken)
+                cheapest = cases[0] if is_same else sizing._add(f"{name}-cost", instance)
                 sizing.trials.setdefault(size, []).append(Trial(cases, cheapest))
         if not sizing.trials:
             size, cause = max(sizing.refused.items(), key=lambda item: item[0].chargers)
@@ -132,7 +132,7 @@ class Sizing:
             return SizeResult(size, UNFINISHED)
         found = {case: results[Run(case, CONFIG, SEED)] for case in cases}
         failed, is_proven, is_too_short = 0, False, False
-        rounding = ROUNDED_KWH if self.is_variable else 60 * SLACK
+        rounding = NOTICED_KWH if self.is_variable else 60 * SLACK
         for trial in trials:
             least = sum(one.expected for one in self.unavoidable(trial).values())
             shortfalls = [self._shortfall(found[case]) for case in trial.needs_met]

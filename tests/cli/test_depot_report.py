@@ -115,9 +115,17 @@ def test_a_nightly_job_can_fail_on_lateness(cli, due, codes):
         )
 
 
-def size(cli, chargers, out):
+def size(cli, chargers, out, *more):
     words = ("--chargers", chargers, "--generations", 5, "--backend", "inline", "--out", out)
-    return cli("size", "v.csv", "--site", "site.toml", *words)
+    return cli("size", "v.csv", "--site", "site.toml", *words, *more)
+
+
+def test_a_size_that_fails_with_one_broken_has_the_figures_of_all_working(cli):
+    Path("v.csv").write_text("id,arrival,due,charge\na,0,60,60\nb,0,60,60\n")
+    Path("site.toml").write_text("chargers = 2\n")
+    assert size(cli, 2, "sizes", "--one-broken")[0] == 0
+    (row,) = csv.DictReader(Path("sizes/sizes.csv").read_text().splitlines())
+    assert (row["Files late"], row["Late (min)"]) == ("1", "0")
 
 
 def test_a_file_of_two_nights_is_billed_as_two(cli):
