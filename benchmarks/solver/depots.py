@@ -151,10 +151,8 @@ def small(args, pool) -> bool:
 
 
 def main() -> bool:
-    parts, arguments = (
-        {"reference": reference, "unseen": unseen, "cpsat": cpsat, "small": small},
-        parser(__doc__, "reference"),
-    )
+    parts = {"reference": reference, "unseen": unseen, "cpsat": cpsat, "small": small}
+    arguments = parser(__doc__, "reference")
     arguments.add_argument("parts", nargs="+", choices=parts)
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE SITE")
     arguments.add_argument(

@@ -35,10 +35,8 @@ def solve_site(
     """The best schedule that it finds in which all starts are within `horizon` minutes."""
     site, model = instance.rules, cp_model.CpModel()
     last = horizon + int(max(v.charge.high for v in instance.vehicles)) + 1
-    timeline, changeover = (
-        timeline_of(site, PlanClock(instance.origin), last),
-        int(site.chargers.changeover_minutes),
-    )
+    timeline = timeline_of(site, PlanClock(instance.origin), last)
+    changeover = int(site.chargers.changeover_minutes)
     edges = (4 * np.append(timeline.times, max(last, timeline.times[-1]))).astype(int).tolist()
     steps = [step for step in range(len(timeline.times)) if edges[step] < 4 * last]
     on_subline, occupied, drawn, costs, choices = {}, [], [], [], []

@@ -102,11 +102,12 @@ def size(
         points = advice(sizing, outcomes, billing)
         grids = [instance.rules.grid for instance in sizing.plan.instances.values()]
         note = (POWER_NOTE if rules.variable else NOTE).format(
-            allowed=f", or at most {allowed:g} {unit}" * bool(allowed),
+            allowed=f", or at most {allowed:g} {unit}" if allowed else "",
             rule=RULES[all(grid.is_kept_always or not grid.has_limits for grid in grids)],
             nights=f"{sizing.nights} night{'s' * (sizing.nights > 1)}",
         )
-        note += BROKEN * one_broken
+        if one_broken:
+            note += BROKEN
         sections = [Section("Sizes", note, table=(header, rows), points=points[1:])]
         page = render(f"Sizing over {', '.join(found)[:200]}", points[0], {}, sections)
         table = versioned_csv(header, rows)

@@ -16,14 +16,9 @@ from ..console import say, say_table
 
 def show_power_result(folder: Path, job: Job, result: Outcome) -> None:
     instance, plan = job.instance, result.schedule
-    verdict, move_price = verify_power(instance, plan), instance.rules.staffing.move_price
-    costs = {
-        "energy": verdict.energy_cost,
-        "the peak": verdict.peak_cost if instance.terms.peak_kw_price else None,
-        "missing energy": verdict.missing_cost,
-        "moving plugs": verdict.moves * move_price if move_price else None,
-    }
-    parts = ", ".join(f"{cost:,.2f} for {name}" for name, cost in costs.items() if cost is not None)
+    verdict = verify_power(instance, plan)
+    costs = power_wording.bill_parts(instance, verdict)
+    parts = ", ".join(f"{cost:,.2f} for {name}" for name, cost in costs.items())
     whole = "Whole night" if instance.now else "Cost"
     say(f"{whole:11} {result.objective:,.2f}, verified: {parts}")
     say(f"Energy      {verdict.drawn_kwh:,.0f} kWh expected, {verdict.missing_kwh:,.1f} missing")

@@ -33,15 +33,20 @@ def show_basis(instance: Instance, has_read_prices: bool) -> None:
 
 
 def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
-    data, (low, likely, high) = runs.result_data(job, result), result.tardiness_hours
-    if not job.instance.is_variable and (risk := risk_in_words(job.instance, result.schedule)):
+    instance = job.instance
+    if not instance.is_variable and (risk := risk_in_words(instance, result.schedule)):
         tell(f"Warning: {risk}", "yellow")
     if as_json:
-        print(to_json(data | {"out": str(folder)}), end="")
-        return
-    if job.instance.is_variable:
-        return show_power_result(folder, job, result)
-    instance, late = job.instance, data["late_vehicles"]
+        print(to_json(runs.result_data(job, result) | {"out": str(folder)}), end="")
+    elif instance.is_variable:
+        show_power_result(folder, job, result)
+    else:
+        _show_constant_result(folder, job, result)
+
+
+def _show_constant_result(folder: Path, job: Job, result: Outcome) -> None:
+    instance, data = job.instance, runs.result_data(job, result)
+    (low, likely, high), late = result.tardiness_hours, data["late_vehicles"]
     unit = "" if instance.rules.tariff.has_prices else " h"
     if result.energy_cost is not None:
         lateness = f"{result.objective - result.energy_cost:,.2f} for lateness"
@@ -52,9 +57,7 @@ def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
         say(f"Objective   {result.objective:,.2f} h of weighted lateness")
     totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
     if instance.night.past and totals.energy_cost is not None and instance.night.is_whole:
-        unknown = f", besides {totals.uncosted_kwh:,.0f} kWh at unknown prices" * bool(
-            totals.uncosted_kwh
-        )
+        unknown = wording.besides_uncosted(totals)
         say(f"Whole night {totals.energy_cost:,.2f} for energy, with past charges{unknown}")
     if totals.asked_kwh is not None and totals.expected_kwh:
         say(
@@ -85,7 +88,7 @@ def show_result(folder: Path, job: Job, result: Outcome, as_json: bool) -> None:
     if wording.is_replan(instance):
         header, rows = wording.change_rows(instance, result.schedule)
         gone = sum(row[0] in instance.night.left_out for row in rows)
-        more = f", and {gone} no longer planned" * bool(gone)
+        more = f", and {gone} no longer planned" if gone else ""
         say(
             f"Changes     {len(rows) - gone} of the {len(instance.waiting)} vehicles that wait"
             f"{more}"

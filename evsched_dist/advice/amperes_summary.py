@@ -89,10 +89,8 @@ class AmperesSummary:
 
     def _enough(self) -> str:
         """The smallest size played that is enough, for us and for equal share."""
-        largest, needed = (
-            [*self.plays][-1],
-            f"to deliver {1 - SHORT:.1%} of the need {self.labels[WIRED]}",
-        )
+        largest = [*self.plays][-1]
+        needed = f"to deliver {1 - SHORT:.1%} of the need {self.labels[WIRED]}"
         equal, ours = (
             next((s for s in self.plays if self.share(s, WIRED, manager) >= 1 - SHORT), None)
             for manager in (EQUAL, OURS)

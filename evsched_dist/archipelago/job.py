@@ -62,8 +62,8 @@ class Job:
 
     @property
     def ascents(self) -> range:
-        first, may_have = self.settings.islands + 1, not self.instance.is_variable
-        has_some = self.settings.bound and may_have
+        first = self.settings.islands + 1
+        has_some = self.settings.bound and not self.instance.is_variable
         size = parallel_ascents(self.instance, self.settings.islands) if has_some else 0
         return range(first, first + size)
 
@@ -96,10 +96,8 @@ class Job:
         settings, limits = all_values(self.settings), self.instance.limits()
         facts = {"seed": self.seed} | {key: limits[key] for key in ("max_active", "imbalance")}
         facts["now"] = self.instance.now
-        site = limits.get("site", {}) | {
-            "price_source": None,
-            "load_source": None,
-        }  # only values count
+        # Of a table only the values count, and not the words for how it was read.
+        site = limits.get("site", {}) | dict.fromkeys(("price_source", "load_source"))
         facts |= {f"the site's {key}": value for key, value in site.items()}
         if self.instance.site:  # its rules go by the clock
             facts["the clock at minute 0"] = self.instance.clock(0)

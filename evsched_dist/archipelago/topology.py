@@ -168,7 +168,8 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
     Those of generation 0 come first, so that a plan can be shown early, and then the slowest.
     """
     if job.instance.is_variable:
-        return [f"{POWER_WARM_UP}.{name}" for name in ("island", *["bound"] * job.settings.bound)]
+        names = ("island", "bound") if job.settings.bound else ("island",)
+        return [f"{POWER_WARM_UP}.{name}" for name in names]
     kinds, has_trees = {job.kind(index) for index in range(job.agents)}, bool(solvers(job))
     first = {
         "seeding": kinds != {"genetic"},

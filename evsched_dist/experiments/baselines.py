@@ -20,7 +20,6 @@ from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS
 
 TIMER_STEP = 30  # minutes between the settings that are tried
-TIMER_ON = 12 * 60  # minutes after it fires, in which a vehicle that arrives starts at once
 SHARES = np.linspace(0, 0.9, 10)  # of a night's vehicles, that charge on arrival despite the timer
 
 
@@ -72,11 +71,9 @@ def _timer(instance: Instance, time: int) -> tuple[Ints, Floats]:
     """
     stays = np.array([(instance.earliest_start(v), v.due) for v in instance.waiting])
     arrival, due = stays.T
-    days, clock = range(-1, int(arrival.max() // DAY) + 2), PlanClock(instance.origin)
-    firings = np.array([clock.on_day(day, time) for day in days])
-    nights = np.searchsorted(firings + TIMER_ON, arrival, side="right")
-    holds, ranks = np.where(firings[nights] < due, firings[nights], 0).clip(0), np.zeros(len(due))
-    for night in np.unique(nights):
-        own = nights == night
+    firings = np.array(PlanClock(instance.origin).timer_firings(time, arrival.tolist()))
+    holds, ranks = np.where(firings < due, firings, 0).clip(0), np.zeros(len(due))
+    for firing in np.unique(firings):
+        own = firings == firing
         ranks[own] = arrival[own].argsort(kind="stable").argsort() / own.sum()
     return in_ticks(holds), ranks

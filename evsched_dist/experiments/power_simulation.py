@@ -12,7 +12,16 @@ from evsched_dist.model.fuzzy import crisp, triangular
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.shortfalls import NOTICED_KWH
 from evsched_dist.power.connections import draws_in, plugs_in
-from evsched_dist.power.depot import HIGH, NONE, Depot, batteries_of, cost_of, depot_of, missing_kwh
+from evsched_dist.power.depot import (
+    HIGH,
+    NONE,
+    Depot,
+    batteries_of,
+    cost_of,
+    depot_of,
+    expected,
+    missing_kwh,
+)
 from evsched_dist.power.plugs import count_moves
 from evsched_dist.power.powers import corner_powers, finest_steps
 from evsched_dist.power.programme import Availability, PowerProgramme
@@ -47,9 +56,8 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
     times_short = {name: np.zeros(depot.size) for name in rules}
     low, likely, high = np.array([need.kwh for need in instance.needs]).reshape(-1, 3).T
     rng = np.random.default_rng(seed)
-    expected_beyond = (
-        batteries_of(instance.needs, efficiency).beyond * depot.stays.missing_price
-    ).sum(axis=1)
+    too_far = batteries_of(instance.needs, efficiency).beyond * depot.stays.missing_price
+    in_settled = expected(too_far.sum(axis=1))  # for trips that no battery can hold
     for sample in range(samples):
         kwh = triangular(low, likely, high, rng.random(depot.size)).tolist()
         needs = [
@@ -58,9 +66,7 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
         found = batteries_of(needs, efficiency)
         depot.stays.energy[SAMPLED], beyond = found.energy[SAMPLED], found.beyond[SAMPLED]
         depot.stays.may_lack[SAMPLED] = found.may_lack[SAMPLED]
-        unavoidable = (beyond * depot.stays.missing_price).sum() - np.average(
-            expected_beyond, weights=(1, 2, 1)
-        )
+        unavoidable = (beyond * depot.stays.missing_price).sum() - in_settled
         for name, (rule, moves) in rules.items():
             draws = rule()
             drawn = draws.by_stay(depot.size)

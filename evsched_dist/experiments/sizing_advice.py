@@ -76,7 +76,7 @@ def _too_short(sizing: Sizing) -> list[str]:
     if not worst.likely:
         amount = f"up to {worst.high:,.0f} {fault} if {case},"
     others = sum(one.high > 0 for one, _ in alone) - 1
-    more = f" So {'is 1 other' if others == 1 else f'are {others} others'}." * bool(others)
+    more = f" So {'is 1 other' if others == 1 else f'are {others} others'}." if others else ""
     return [
         f"No size gets every vehicle out {goal}: "
         f"{name} is {amount} even if it starts on arrival.{more}"
@@ -99,7 +99,7 @@ def advice(sizing: Sizing, outcomes: list[SizeResult], billing: Billing) -> list
         ]
     fewer = [one for one in outcomes if one.size.chargers == least.chargers - 1]
     if fewer and all(one.verdict == TOO_SMALL for one in fewer):
-        at_any = " at any limit that was tried" * (least.limit_kw is not None)
+        at_any = "" if least.limit_kw is None else " at any limit that was tried"
         points.append(f"The bound proves that one charger fewer cannot do{at_any}.")
     elif least.chargers > 1:
         why = "no plan was found, but none is ruled out" if fewer else "nothing was tried"
@@ -112,13 +112,12 @@ def _cheapest(sizing: Sizing, enough: list[SizeResult], billing: Billing, fault:
     if not bills:
         return []
     bill, cheapest = min(bills, key=lambda pair: pair[0])
-    demand = ", with no demand charge given" * (demand_cost(cheapest, billing) is None)
+    demand = ", with no demand charge given" if demand_cost(cheapest, billing) is None else ""
     prices = {"chargers' own": billing.charger_price, "connection's": billing.kw_price}
     left_out = " and the ".join(name for name, price in prices.items() if price is None)
-    return [
+    words = (
         f"Of the sizes that add no {fault}, {cheapest.size} costs least"
         f"{' in all' if billing.has_site_prices else ' to run'}: "
         f"{bill:,.2f} for {billing.nights} nights{demand}."
-        + f" The {left_out} price is not included."
-        * bool(left_out)
-    ]
+    )
+    return [f"{words} The {left_out} price is not included." if left_out else words]

@@ -240,7 +240,7 @@ def _name_unused(
 ) -> None:
     idle = {"charger", "delivered_kwh", "status", *DATE_NAMES} - facts.keys()
     if not {"soc", "battery_kwh"} <= columns.keys():
-        idle |= {"soc", "target_soc", *["battery_kwh"] * (not site.variable)}
+        idle |= {"soc", "target_soc"} if site.variable else {"soc", "target_soc", "battery_kwh"}
     if site.chargers.is_pool and "line" in columns and len(set(table.cells(columns["line"]))) > 1:
         idle.add("line")
     used = {columns[name] for name in columns.keys() - idle} | {

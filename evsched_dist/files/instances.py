@@ -200,8 +200,7 @@ def _with_tables(found: PlanInput, path: Path, given: PlanSite, hints: Hints) ->
     for charger in site.chargers.listed:
         if charger.vehicles and not names & set(charger.vehicles):
             log.warning("%s: none of the vehicles that may use %s is here.", path, charger.name)
-    timed = (*site.grid.limits, *site.tariff.prices, *site.premises.loads, *site.staffing.shifts)
-    is_daily = not all(period.is_once for period in timed)
+    is_daily = not all(period.is_once for period in site.timed_rules)
     if is_daily and origin and isinstance(origin.tzinfo, timezone):
         log.warning("%s has no timezone, so its times of day are read as %s.", path, origin.tzinfo)
     return PlanInput(stays, origin, site)

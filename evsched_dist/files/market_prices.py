@@ -102,10 +102,8 @@ def _with_header(path: Path) -> Path:
 
 def _unit(table: Table, column: int, rows: list[int], stated_unit: str | None) -> PriceUnit:
     """The site file's, or else the one in the column's name, or else in a column of units."""
-    name, remedy = (
-        table.header[column],
-        'State it in the site file, like price_unit = "EUR/MWh" or "ct/kWh"',
-    )
+    name = table.header[column]
+    remedy = 'State it in the site file, like price_unit = "EUR/MWh" or "ct/kWh"'
     texts = unit_texts(table, column, rows, has_unit(name))
     try:
         units = {price_unit(text) for text in sorted(texts)}

@@ -95,7 +95,7 @@ def read_meter_loads(
         guess = (
             f"For {hours:,.3g} h of the stays, the table has no load. It is assumed to be as "
             f"{abs(days)} day{'s' * (abs(days) != 1)} {'earlier' if days > 0 else 'later'}"
-            f"{', or on another day' * (len(borrowed) > 1)}."
+            f"{', or on another day' if len(borrowed) > 1 else ''}."
         )
         log.warning("%s: %s", names, guess)
         source += f" {guess}"

@@ -37,7 +37,8 @@ def read_needs(
     for name, date in ((ARRIVAL, "arrival_date"), (DUE, "due_date")):
         if name not in columns and date in columns:
             columns[name] = columns.pop(date)
-    require(table, columns, ("id", ARRIVAL, DUE, *["line"] * (not chargers.is_pool)))
+    needed = ("id", ARRIVAL, DUE)
+    require(table, columns, needed if chargers.is_pool else (*needed, "line"))
     charges = _charge_columns(table, columns)
     numeric = [columns[name] for name in (ARRIVAL, DUE, SINCE, *UNITS) if name in columns]
     numbers, ids = Numbers(table, numeric + charges), read_ids(table, columns["id"])
@@ -49,9 +50,9 @@ def read_needs(
     targets: dict[int, float] = {}
     if "soc" in columns and "battery_kwh" in columns:
         targets = _fill_from_batteries(numbers, columns, energies)
-        for name in ("soc", "target_soc", *["battery_kwh"] * (not keeps_batteries)):
-            if not targets:
-                columns.pop(name, None)  # so that it is named as unused
+        if not targets:  # they are then named as unused
+            del columns["soc"]
+            columns.pop("target_soc", None)
     lines = [(1,)] * table.size if chargers.is_pool else _lines(table, columns["line"])
     stays = []
     for index, name in enumerate(ids):

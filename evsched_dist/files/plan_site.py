@@ -1,10 +1,10 @@
 """Reads a site file for a plan: chargers, prices, the building and the crew."""
 
 import logging
-from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from evsched_dist.errors import InputError, check_choice, located
 from evsched_dist.files.meter_loads import LESS_KEY, load_unit
@@ -14,11 +14,13 @@ from evsched_dist.files.site_file import (
     CHARGER_KEYS,
     TARIFF_KEYS,
     VARIABLE_KEYS,
+    Part,
     check_table,
+    keys_of,
     period_of,
+    read_tables,
     site_of,
     some,
-    tables_of,
 )
 from evsched_dist.files.stored.toml import read_toml
 from evsched_dist.model.chargers import Chargers, NamedCharger
@@ -35,7 +37,6 @@ log = logging.getLogger(__name__)
 CONSTANT, VARIABLE = "constant", "variable"
 WHEN = ("from", "to", "days")
 PRICES_ONLY = ("missing_kwh_price", "peak_kw_price", "peak_so_far_kw", "export_per_kwh")
-Part = TypeVar("Part")
 
 
 class PlanSite(NamedTuple):
@@ -54,7 +55,10 @@ def read_plan_site(path: Path) -> PlanSite:
         is_variable = table.get("charging") == VARIABLE
         listed = _each(table, "charger", NamedCharger)
         site = _grid_of(table, len(listed))
-        (_check_variable if is_variable else _check_constant)(table, site)
+        if is_variable:
+            _check_variable(table, site)
+        else:
+            _check_constant(table)
         found = PlanSite(None, *_series(table, path.parent))
         site = replace(
             site,
@@ -70,7 +74,7 @@ def read_plan_site(path: Path) -> PlanSite:
                 _timed(table, "crew", Shift, "moves_at_once", is_needed=False),
                 **some(table, ["move_price"]),
             ),
-            variable=VariablePower(**some(table, _names(VariablePower))) if is_variable else None,
+            variable=VariablePower(**some(table, keys_of(VariablePower))) if is_variable else None,
         )
         if "fallback_per_kwh" in table and not (site.tariff.prices or found.prices):
             raise InputError("fallback_per_kwh needs price_table or a [[price]]")
@@ -106,7 +110,7 @@ def _check_variable(table: dict[str, Any], site: SiteModel) -> None:
         )
 
 
-def _check_constant(table: dict[str, Any], site: SiteModel) -> None:
+def _check_constant(table: dict[str, Any]) -> None:
     for key in (*VARIABLE_KEYS, "meter", "circuit"):
         if key in table and key not in PRICES_ONLY:
             raise InputError(f'a plan keeps {key} only with charging = "variable"')
@@ -137,27 +141,8 @@ def _series(
     return prices, loads, str(table[LESS_KEY]) if LESS_KEY in table else None
 
 
-def _names(kind: Any) -> list[str]:
-    return [known.name for known in fields(kind)]
-
-
-def _read_tables(
-    table: dict[str, Any],
-    name: str,
-    known: Sequence[str],
-    needed: Sequence[str],
-    build: Callable[[dict[str, Any]], Part],
-) -> tuple[Part, ...]:
-    parts = []
-    for place, one in tables_of(table, name):
-        with located(place):
-            check_table(one, list(known), needed)
-            parts.append(build(one))
-    return tuple(parts)
-
-
 def _each(table: dict[str, Any], name: str, kind: Callable[..., Part]) -> tuple[Part, ...]:
-    return _read_tables(table, name, _names(kind), ["name"], lambda one: kind(**one))
+    return read_tables(table, name, keys_of(kind), ["name"], lambda one: kind(**one))
 
 
 def _timed(
@@ -166,7 +151,7 @@ def _timed(
     def build(one: dict[str, Any]) -> Part:
         return kind(**some(one, [amount]), **period_of(one))
 
-    return _read_tables(table, name, [*WHEN, amount], [amount] * is_needed, build)
+    return read_tables(table, name, [*WHEN, amount], [amount] if is_needed else [], build)
 
 
 def _circuits(table: dict[str, Any], voltage: float) -> tuple[PowerCircuit, ...]:
@@ -180,7 +165,7 @@ def _circuits(table: dict[str, Any], voltage: float) -> tuple[PowerCircuit, ...]
             raise InputError("give either limit_kw or limit_a")
         return PowerCircuit(one["name"], limits[0], one.get("parent"))
 
-    return _read_tables(table, "circuit", [*_names(PowerCircuit), "limit_a"], ["name"], build)
+    return read_tables(table, "circuit", [*keys_of(PowerCircuit), "limit_a"], ["name"], build)
 
 
 def _meter_kw(table: dict[str, Any]) -> float | None:

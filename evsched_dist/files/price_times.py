@@ -188,15 +188,11 @@ class _TimeCells:
         return [day and f"{day} 00:00" for day in days]
 
     def _number_periods(self, column: int) -> None:
-        name, numbers = (
-            self.table.header[column],
-            {row: int(self.table.cell(row, column)) for row in self.rows},
-        )
+        name = self.table.header[column]
+        numbers = {row: int(self.table.cell(row, column)) for row in self.rows}
         first = 0 if 0 in numbers.values() or _is_named(name, "starts") else 1
-        self.name, self.periods = (
-            f"{self.name} and {name}",
-            {row: n - first for row, n in numbers.items()},
-        )
+        self.name = f"{self.name} and {name}"
+        self.periods = {row: n - first for row, n in numbers.items()}
         most = max(self.periods.values()) + 1
         fitting = [
             minutes for minutes, (least, limit) in PERIODS_A_DAY.items() if least <= most <= limit

@@ -3,11 +3,11 @@
 import datetime
 import logging
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from evsched_dist.errors import InputError, check_keys, check_number, located
 from evsched_dist.files.series import series_keys
@@ -25,6 +25,7 @@ from evsched_dist.model.units import MAX_ACTIVE, MAX_KW, per_line
 from evsched_dist.model.variable_power import VariablePower
 
 log = logging.getLogger(__name__)
+Part = TypeVar("Part")
 ACCESS_KEYS = ("default_stay_hours", "default_energy_kwh", "tags")
 ON_OFF_KEYS = ("max_active", "max_difference", "pause", "current_a")
 AMPERES_KEYS = ("limit_a", "difference_a", "fallback_a", "meter")
@@ -108,11 +109,11 @@ def site_of(table: dict[str, Any], is_live: bool) -> SiteModel:
     capacity, limits, meter = _capacity(table, counted), _limits(table, counted, is_live), None
     if "meter" in table:
         with located("[meter]"):
-            check_table(table["meter"], [known.name for known in fields(Meter)], ["safe_a"])
+            check_table(table["meter"], keys_of(Meter), ["safe_a"])
             meter = Meter.from_table(table["meter"], capacity.limit_a)
     return SiteModel(
         Grid(capacity, table.get(own[1]), limits, **some(table, ["voltage"])),
-        control=Control(**some(table, [known.name for known in fields(Control)])),
+        control=Control(**some(table, keys_of(Control))),
         access=Access(tag_names=_tag_names(table), **some(table, ACCESS_KEYS)),
         bays=_bays(table, is_in_amperes),
         circuits=_circuits(table),
@@ -167,25 +168,19 @@ def _weekdays(names: Any) -> tuple[int, ...]:
 
 
 def _bays(table: dict[str, Any], is_in_amperes: bool) -> tuple[Bay, ...]:
-    bays = []
-    for place, one in tables_of(table, "bay"):
-        with located(place):
-            check_table(one, [known.name for known in fields(Bay)], ("charger", "line"))
-            if "max_a" in one and not is_in_amperes:
-                raise InputError("max_a is for a site with limit_a; on/off, all get current_a")
-            if named := parse_line(str(one["line"])):
-                one["line"] = named[1]
-            bays.append(Bay(**one))
-    return tuple(bays)
+    def build(one: dict[str, Any]) -> Bay:
+        if "max_a" in one and not is_in_amperes:
+            raise InputError("max_a is for a site with limit_a; on/off, all get current_a")
+        if named := parse_line(str(one["line"])):
+            one["line"] = named[1]
+        return Bay(**one)
+
+    return read_tables(table, "bay", keys_of(Bay), ("charger", "line"), build)
 
 
 def _circuits(table: dict[str, Any]) -> tuple[Circuit, ...]:
-    circuits = []
-    for place, one in tables_of(table, "circuit"):
-        with located(place):
-            check_table(one, [known.name for known in fields(Circuit)], ("name", "limit_a"))
-            circuits.append(Circuit(**one))
-    return tuple(circuits)
+    needed = ("name", "limit_a")
+    return read_tables(table, "circuit", keys_of(Circuit), needed, lambda one: Circuit(**one))
 
 
 def _tag_names(table: dict[str, Any]) -> tuple[tuple[str, str], ...]:
@@ -204,6 +199,26 @@ def tables_of(table: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str,
     if not (isinstance(found, list) and all(isinstance(one, dict) for one in found)):
         raise InputError(f"write each {name} under a line [[{name}]], with two brackets")
     return ((f"[[{name}]] {number}", one) for number, one in enumerate(found, 1))
+
+
+def read_tables(
+    table: dict[str, Any],
+    name: str,
+    known: list[str],
+    needed: Sequence[str],
+    build: Callable[[dict[str, Any]], Part],
+) -> tuple[Part, ...]:
+    """What `build` makes of each [[name]]."""
+    parts = []
+    for place, one in tables_of(table, name):
+        with located(place):
+            check_table(one, known, needed)
+            parts.append(build(one))
+    return tuple(parts)
+
+
+def keys_of(kind: Any) -> list[str]:
+    return [known.name for known in fields(kind)]
 
 
 def check_table(table: dict[str, Any], known: list[str], needed: Sequence[str]) -> None:

@@ -100,7 +100,7 @@ def check_times(
             )
     if row[DUE] < row[ARRIVAL] and not may_be_overdue:
         is_clock = times.origin is None and clock_minutes(cell(DUE)) is not None
-        remedy = "; for the next day add a date, or write 31:00 for 7:00" * is_clock
+        remedy = "; for the next day add a date, or write 31:00 for 7:00" if is_clock else ""
         raise InputError(f"due ({cell(DUE)}) is before arrival ({cell(ARRIVAL)}){remedy}")
     if row.get(SINCE) is not None and row[SINCE] < row[ARRIVAL]:
         raise InputError(f"{SINCE} ({cell(SINCE)}) is before arrival ({cell(ARRIVAL)})")

@@ -141,9 +141,8 @@ def _give_days(
         arrivals[row], dues[row] = placed[position]
         while since and since[row] is not None and since[row] < arrivals[row] - MOST_OVERDUE:
             since[row] += DAY
-    if overnight := sum(stay.arrival < DAY <= stay.due for stay in placed) * any(
-        s.due < s.arrival for s in written
-    ):
+    overnight = sum(stay.arrival < DAY <= stay.due for stay in placed)
+    if overnight and any(stay.due < stay.arrival for stay in written):
         log.info("%s: %d vehicles are due on the day after they arrive.", table.path, overnight)
     if unsure := [str(table.numbers[rows[p]]) for p in moved if names[rows[p]] not in earlier]:
         log.warning(
@@ -156,10 +155,8 @@ def _give_days(
 def _is_small_hours(stay: StayTimes, last: LastPlan) -> bool:
     """Whether a new stay would be over before the last plan's night, and fits it a day on."""
     known = last.stays.values()
-    first, final = (
-        min((s.arrival for s in known), default=0),
-        max((s.due for s in known), default=0),
-    )
+    first = min((s.arrival for s in known), default=0)
+    final = max((s.due for s in known), default=0)
     return stay.due < first and stay.arrival + DAY <= final
 
 

@@ -4,6 +4,7 @@ A plan counts the minutes that pass from a midnight, its origin. Without dates t
 and every day has 24 hours. Only the verifier reads the clock in a way of its own.
 """
 
+import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from evsched_dist.model.units import DAY, WEEK
 # A vehicle that is due up to so many minutes before it arrives has come back late. A due time that
 # is further back is more likely meant for the next day.
 MOST_OVERDUE = 6 * 60
+TIMER_ON = 12 * 60  # minutes after a timer fires, in which a vehicle that arrives starts at once
 NIGHTS_APART = 14 * 60  # minutes with no arrival, after which a new night has begun
 
 
@@ -70,6 +72,12 @@ class PlanClock:
         if self.origin is None:
             return clock + day * DAY
         return minutes_between(self.origin, self.origin + timedelta(days=day, minutes=clock))
+
+    def timer_firings(self, clock: float, arrivals: Sequence[float]) -> list[float]:
+        """Of a timer that fires each day at this time: the firing that holds for each arrival."""
+        days = range(-1, int(max(arrivals, default=0) // DAY) + 2)
+        firings = [self.on_day(day, clock) for day in days]
+        return [firings[bisect.bisect(firings, arrival - TIMER_ON)] for arrival in arrivals]
 
     def in_full(self, minutes: float) -> str:
         return self.moment(minutes).isoformat(" ") if self.origin else ""

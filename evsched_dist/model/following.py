@@ -90,11 +90,10 @@ def risk_in_words(instance: Instance, schedule: Schedule) -> str | None:
     remedy = 'For a plan that is safe to follow, set keep_limits = "always".'
     if not (over := [strain for strain in strains if strain.overload_minutes]):
         return f"{opening} none on {RISK_NIGHTS} sampled nights, but it can. {remedy}"
-    minutes, kw = (
-        np.mean([one.overload_minutes for one in over]),
-        max(one.excess_kw for one in over),
-    )
+    minutes = np.mean([one.overload_minutes for one in over])
+    kw = max(one.excess_kw for one in over)
+    excess = f" and by up to {kw:,.0f} kW" if kw > SLACK else ""
     return (
         f"{opening} a limit on {len(over)} of {RISK_NIGHTS} sampled nights, for "
-        f"{minutes:.0f} min on average{f' and by up to {kw:,.0f} kW' * (kw > SLACK)}. {remedy}"
+        f"{minutes:.0f} min on average{excess}. {remedy}"
     )

@@ -152,9 +152,7 @@ class Horizon:
             )
 
     def _check_weekdays(self) -> None:
-        site = self.site
-        rules = (*site.grid.limits, *site.tariff.prices, *site.premises.loads)
-        if self.clock.origin is None and any(one.days for one in (*rules, *site.staffing.shifts)):
+        if self.clock.origin is None and any(one.days for one in self.site.timed_rules):
             raise InputError(
                 "the site has rules for some weekdays, so the vehicles' times need dates"
             )
@@ -167,11 +165,12 @@ class Horizon:
             if (kind := (vehicle.lines, vehicle.power_kw)) not in longest:
                 longest[kind] = self._longest_window(fortnight, vehicle)
             if longest[kind] < (minutes := self.reserved_minutes(vehicle)) - ROUNDING:
-                fits_on_average = longest[kind] >= vehicle.charge.expected - ROUNDING
-                remedy = '. It fits unless it is slow: see keep_limits = "on_average"'
+                remedy = ""
+                if longest[kind] >= vehicle.charge.expected - ROUNDING:
+                    remedy = '. It fits unless it is slow: see keep_limits = "on_average"'
                 raise NoPlanExists(
                     f"{vehicle.id!r} needs {minutes:g} min without a break, but the [[limit]]s "
-                    f"leave it {longest[kind]:g} min at most{remedy * fits_on_average}"
+                    f"leave it {longest[kind]:g} min at most{remedy}"
                 )
 
     def _longest_window(self, fortnight: Timeline, vehicle: Vehicle) -> float:

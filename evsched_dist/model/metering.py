@@ -79,10 +79,7 @@ def _holds(period: Period, minute: float, clock: datetime) -> bool:
 def _edges(instance: Instance, spans: Sequence[tuple[float, float]]) -> set[float]:
     """All times at which a rule may start or end within these spans, and some more."""
     site = instance.rules
-    periods = (
-        *(*site.grid.limits, *site.tariff.prices, *site.tariff.market_prices),
-        *(*site.premises.loads, *site.premises.metered_loads, *site.staffing.shifts),
-    )
+    periods = (*site.timed_rules, *site.tariff.market_prices, *site.premises.metered_loads)
     edges = {edge for one in periods if one.is_once for edge in (one.start, one.end)}
     clocks = {edge for one in periods if not one.is_once for edge in (one.start, one.end)}
     if not clocks:

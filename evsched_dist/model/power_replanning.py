@@ -10,7 +10,6 @@ from datetime import datetime
 from typing import Any
 
 from evsched_dist.errors import InputError, located
-from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.connection import Connection, PowerStep
 from evsched_dist.model.fuzzy import TFN, crisp, total
 from evsched_dist.model.instance import Instance
@@ -34,7 +33,7 @@ class PowerSituation:
         assert site.variable is not None
         self.site, self.origin, self.last = site, origin, last
         self.now = max([now, *(stay.charging_since or 0 for stay in stays)])
-        self.efficiency, self.clock = site.variable.efficiency, PlanClock(origin)
+        self.efficiency = site.variable.efficiency
         self.night = last.instance.night if last else Night()
         self.known = last.stays if last else {}
         plan: Any = last.schedule if last else ()

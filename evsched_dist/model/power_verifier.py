@@ -5,7 +5,7 @@ The programme and the search import nothing from here, and this imports nothing 
 
 import bisect
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -20,7 +20,7 @@ from evsched_dist.model.need import Need, by_battery
 from evsched_dist.model.plug_rules import moves_of, plug_violations
 from evsched_dist.model.units import SLACK
 from evsched_dist.model.variable_power import QUARTER
-from evsched_dist.model.verdict import Verdict, Violation
+from evsched_dist.model.verdict import Verdict, Violation, roll_call
 
 ROUNDING = 1e-3  # kW or kWh
 
@@ -29,8 +29,7 @@ class Battery(NamedTuple):
     """Over one stay, in kWh below full."""
 
     lacks_at_first: TFN  # on arrival, or at the time of a replan
-    lacks_at_last: TFN
-    missing: TFN  # the part of that which it needed to leave with
+    missing: TFN  # on leaving, of what it needed to leave with
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +47,8 @@ class PowerVerdict(Verdict):
 def verify_power(instance: Instance, plan: PowerPlan) -> PowerVerdict:
     """After a replan, the bill is the whole night's, and the rules hold from then on."""
     site, terms = instance.rules, instance.terms
-    if misfits := (*_roll_call(instance, plan), *_misshapen(instance, plan)):
+    absent = roll_call((need.id for need in instance.needs), (one.id for one in plan))
+    if misfits := (*absent, *_misshapen(instance, plan)):
         return PowerVerdict(misfits, crisp(0))
     by_id, past = {one.id: one for one in plan}, instance.night.connections
     stretches = stretches_of(instance, (*past, *plan))
@@ -84,17 +84,6 @@ def verify_power(instance: Instance, plan: PowerPlan) -> PowerVerdict:
         drawn_kwh=total(one.kwh for one in (*past, *plan)).expected,
         batteries=batteries,
     )
-
-
-def _roll_call(instance: Instance, plan: PowerPlan) -> Iterator[Violation]:
-    counts, known = Counter(one.id for one in plan), {need.id for need in instance.needs}
-    for detail, names in (
-        ("not in the plan", known - counts.keys()),
-        ("not in the vehicles file", counts.keys() - known),
-        ("plugged in more than once", {name for name, count in counts.items() if count > 1}),
-    ):
-        if names:
-            yield Violation("vehicles", tuple(sorted(names)), None, detail)
 
 
 def _misshapen(instance: Instance, plan: PowerPlan) -> Iterator[Violation]:
@@ -173,7 +162,7 @@ def _batteries(instance: Instance, plan: dict[str, Connection]) -> Iterator[tupl
                 may_lack = (need.battery_kwh or 0) - following.kwh[corner] if following else 0.0
                 missing = at_last - may_lack if at_last - may_lack > ROUNDING / 10 else 0.0
                 carried[corner] = at_last - missing  # what is missing is bought on the road
-                corners.append((at_first, at_last, missing))
+                corners.append((at_first, missing))
             yield need.id, Battery(*(TFN(*one) for one in zip(*corners, strict=True)))
 
 

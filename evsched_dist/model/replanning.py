@@ -69,11 +69,12 @@ class Situation:
     def instance(self, move_minutes: float = 0.0) -> Instance:
         vehicles, previous = [], []
         for course in self.courses:
-            name, was_left_out = course.stay.id, course.stay.id in self.night.left_out
+            name = course.stay.id
+            is_past = name in self.night.left_out or course.left_out == FINISHED
             if course.since is not None and course.charger:
                 previous.append(Placement(name, *course.charger, crisp(course.since)))
-            elif course.since is None and name in self.planned and not was_left_out:
-                previous += [self.planned[name]] * (course.left_out != FINISHED)
+            elif course.since is None and name in self.planned and not is_past:
+                previous.append(self.planned[name])
             if not course.left_out:
                 rest = course.need
                 if course.past:

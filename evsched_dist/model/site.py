@@ -13,6 +13,7 @@ from evsched_dist.model.chargers import Charger, Chargers
 from evsched_dist.model.circuit import Circuit, chains_of
 from evsched_dist.model.grid import Grid
 from evsched_dist.model.meter import Meter
+from evsched_dist.model.periods import Period
 from evsched_dist.model.premises import Premises
 from evsched_dist.model.staffing import Staffing
 from evsched_dist.model.tariff import Tariff
@@ -117,6 +118,11 @@ class SiteModel:
         if self.total_a is not None and self.total_a < LEAST_A:
             raise InputError(f"no car can charge within limit_kw, which is under {LEAST_A} A")
         return self
+
+    @property
+    def timed_rules(self) -> tuple[Period, ...]:
+        """Those that the site file states. The rows of its tables are not among them."""
+        return (*self.grid.limits, *self.tariff.prices, *self.premises.loads, *self.staffing.shifts)
 
     def with_grid(self, **changes: Any) -> Self:
         return replace(self, grid=replace(self.grid, **changes))

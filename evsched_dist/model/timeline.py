@@ -77,8 +77,7 @@ def _laid_out(site: SiteModel, clock: PlanClock, until: float) -> Timeline:
     """Where no price is known, the steps hold only what would be added to it."""
     runs, weekday = clock.runs(until), clock.origin.weekday() if clock.origin else 0
     grid, tariff, premises, shifts = site.grid, site.tariff, site.premises, site.staffing.shifts
-    periods = (*grid.limits, *tariff.prices, *premises.loads, *shifts)
-    intervals = {period: _intervals(period, runs, weekday) for period in periods}
+    intervals = {period: _intervals(period, runs, weekday) for period in site.timed_rules}
     market = np.array([(p.start, p.end, p.per_kwh) for p in tariff.market_prices]).reshape(-1, 3)
     metered = np.array([(one.start, one.end, one.kw) for one in premises.metered_loads])
     metered = metered.reshape(-1, 3)

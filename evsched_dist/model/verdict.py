@@ -1,5 +1,7 @@
 """What a verifier finds."""
 
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +20,18 @@ class Violation(NamedTuple):
         when = "" if self.time is None else f" at minute {self.time:.10g}"
         more = f" and {len(self.vehicles) - 8} more" if len(self.vehicles) > 8 else ""
         return f"{self.rule}{when}: {self.detail} ({', '.join(map(str, self.vehicles[:8]))}{more})"
+
+
+def roll_call(known: Iterable[str], planned: Iterable[str]) -> Iterator[Violation]:
+    """Each of the `known` ids must be planned once, and no other."""
+    counts, ids = Counter(planned), set(known)
+    for detail, names in (
+        ("not scheduled", ids - counts.keys()),
+        ("not in the vehicles file", counts.keys() - ids),
+        ("scheduled more than once", {name for name, count in counts.items() if count > 1}),
+    ):
+        if names:
+            yield Violation("vehicles", tuple(sorted(names)), None, detail)
 
 
 @dataclass(frozen=True)

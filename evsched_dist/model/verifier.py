@@ -5,7 +5,7 @@ nothing from the search. A mistake in one is therefore not repeated in the other
 """
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.model.schedule import Placement, Schedule, Waits, tardiness_by_id
 from evsched_dist.model.units import LINES, SLACK
 from evsched_dist.model.vehicle import Vehicle
-from evsched_dist.model.verdict import Verdict, Violation
+from evsched_dist.model.verdict import Verdict, Violation, roll_call
 from evsched_dist.model.worst_case import Span, overloads_at_worst
 
 FURTHEST = 1e9  # minutes; a calendar cannot hold times much further out
@@ -80,7 +80,7 @@ def verify_sheet(instance: Instance, schedule: Schedule, waits: Waits | None) ->
     site, near = instance.rules, [c for c in timed if max(map(abs, c.end)) < FURTHEST]
     drawings = [charge.drawing for charge in near]
     violations = (
-        *_roll_call(instance, schedule),
+        *roll_call(vehicles, (placement.id for placement in schedule)),
         *(found for charge in charges for found in _alone(charge, instance)),
         *_overlaps(timed, site.chargers.changeover_minutes),
         *_overloads(instance, near, waits),
@@ -102,10 +102,8 @@ def _bill(instance: Instance, drawings: list[Drawing]) -> tuple[float | None, fl
         return None, None, 0.0
     tariff, cost, peak, unpriced, added = site.tariff, 0.0, 0.0, 0.0, 0.0
     for stretch in metered(instance, drawings):
-        kwh, peak = (
-            stretch.power_kw * (stretch.end - stretch.start) / 60,
-            max(peak, stretch.power_kw),
-        )
+        kwh = stretch.power_kw * (stretch.end - stretch.start) / 60
+        peak = max(peak, stretch.power_kw)
         if stretch.is_priced:
             cost += kwh * stretch.price
         else:
@@ -184,18 +182,6 @@ def _misleading(instance: Instance, charges: list[_Charge], waits: Waits) -> Ite
             detail = f"not_before and after make it start at ({corners})"
         if detail:
             yield Violation("sheet", (name,), start.low, detail)
-
-
-def _roll_call(instance: Instance, schedule: Schedule) -> Iterator[Violation]:
-    counts = Counter(placement.id for placement in schedule)
-    known = {vehicle.id for vehicle in instance.vehicles}
-    for detail, names in (
-        ("not scheduled", known - counts.keys()),
-        ("not in the vehicles file", counts.keys() - known),
-        ("scheduled more than once", {name for name, count in counts.items() if count > 1}),
-    ):
-        if names:
-            yield Violation("vehicles", tuple(sorted(names)), None, detail)
 
 
 def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:

@@ -89,10 +89,8 @@ class _Reserves:
         kw, lines = np.zeros(len(chains)), np.zeros(len(chains), int)
         np.maximum.at(kw, chains[active], self.power[active])
         lines[chains[active]] = self.line[active]
-        spare_kw, counts = (
-            self.timeline.limit_kw[step] - kw.sum(),
-            np.bincount(lines, minlength=4)[1:],
-        )
+        spare_kw = self.timeline.limit_kw[step] - kw.sum()
+        counts = np.bincount(lines, minlength=4)[1:]
         return np.append(spare_kw, self.timeline.max_active[step] - counts), kw, lines > 0
 
     def _is_over(self, chains: NDArray[np.intp]) -> bool:

@@ -96,10 +96,8 @@ class PowerBound(Stateful):
     def _begin_at_floor(self) -> None:
         floor, own, stays = floor_of(self.depot), self._parts(self.values), self.depot.stays
         own.peak[:], own.rent[:] = 4 * floor.peak, floor.rent / self.scale.kw
-        own.limit[0], own.roof[:] = (
-            floor.kwh - self._grid_price(own),
-            self._grid_price(own) - floor.kwh,
-        )
+        own.limit[0] = floor.kwh - self._grid_price(own)
+        own.roof[:] = self._grid_price(own) - floor.kwh
         own.battery[:] = floor.value[:, stays.following]
         self._project(own)
         self.cost = in_cost_units(self.depot, floor.cost)

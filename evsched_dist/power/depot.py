@@ -103,7 +103,7 @@ def depot_of(instance: Instance) -> Depot:
     return Depot(
         stays,
         outlets,
-        steps.between(present, None),
+        steps.from_step(present),
         np.array([building_kw + kw for _, kw in past], float),
         float(terms.peak_kw_price),
         float(terms.peak_so_far_kw),

@@ -11,6 +11,7 @@ import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import inline
+from evsched_dist.model.variable_power import QUARTER
 from evsched_dist.power.depot import NONE, SHARES, Depot
 
 # A stay's cells are its steps, and then three more: the room in its battery that the stay before
@@ -72,7 +73,7 @@ def window_of(depot: Depot, stay: int, charger: int, plug_in: float, plug_out: f
     if charger == NONE or end <= start + 1e-5:
         return Window(0, 0.0, 0.0, 0, 0)
     edges = depot.steps.edges
-    first = max(0, min(int((start - edges[0]) / 15) - 1, len(edges) - 2))  # no step is longer
+    first = max(0, min(int((start - edges[0]) / QUARTER) - 1, len(edges) - 2))  # no step is longer
     while edges[first + 1] <= start + 1e-6:
         first += 1
     stop = first + 1
@@ -108,10 +109,8 @@ def book(
                 if groups[window.kind, depth] != NONE:
                     row = groups[window.kind, depth] * count + step
                     cost += _raise_load(market, corner, row, amount)
-    extra, batteries = (
-        market.cells[stay + 1] - EXTRA_CELLS,
-        market.load.shape[1] - len(depot.stays.due),
-    )
+    extra = market.cells[stay + 1] - EXTRA_CELLS
+    batteries = market.load.shape[1] - len(depot.stays.due)
     if depot.stays.previous[stay] != NONE:
         row = batteries + depot.stays.previous[stay]
         cost += _raise_load(market, corner, row, sign * kwh[corner, extra + SPARE])
@@ -210,10 +209,8 @@ def _level_for(offers: Floats, count: int, wanted: float, guess: float, highest:
 def fill(depot: Depot, market: Market, corner: int, stay: int, window: Window) -> None:
     """Writes the stay's cheapest kWh into `trial`. Its own must be off the loads."""
     stays, edges, count = depot.stays, depot.steps.edges, 0
-    offset, extra = (
-        market.cells[stay] - market.first_step[stay],
-        market.cells[stay + 1] - EXTRA_CELLS,
-    )
+    offset = market.cells[stay] - market.first_step[stay]
+    extra = market.cells[stay + 1] - EXTRA_CELLS
     for step in range(window.first, window.stop):
         minutes = min(edges[step + 1], window.end) - max(edges[step], window.start)
         most = stays.kw[stay, window.kind] * minutes / 60

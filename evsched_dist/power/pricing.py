@@ -70,13 +70,11 @@ def _cheapest_first(space: Workspace, count: int, wanted: float, highest: float)
     for offer in range(count):
         space.taken[offer], space.sources[offer] = 0.0, offer
     while low < high and wanted > 0:  # as in quickselect
-        pivot, cheap, cheap_kwh, place, dear = (
-            offers[0, space.sources[(low + high) // 2]],
-            low,
-            0.0,
-            low,
-            high,
-        )
+        pivot = offers[0, space.sources[(low + high) // 2]]
+        cheap = low
+        cheap_kwh = 0.0
+        place = low
+        dear = high
         pivot = min(pivot, highest)
         while place < dear:
             offer = space.sources[place]
@@ -113,10 +111,8 @@ def _corner_cost(
         space.offers[0, count] = rates.kwh[box.kind, corner, step] + rent
         space.offers[1, count], count = kw * max(0.0, minutes) / 60, count + 1
     wanted, before = stays.energy[corner, stay], stays.previous[stay]
-    space.offers[0, count], space.offers[1, count] = (
-        rates.battery[corner, stay],
-        stays.may_lack[corner, stay],
-    )
+    space.offers[0, count] = rates.battery[corner, stay]
+    space.offers[1, count] = stays.may_lack[corner, stay]
     space.offers[0, count + 1] = space.offers[1, count + 1] = 0.0
     if before != NONE:
         space.offers[0, count + 1] = rates.battery[corner, before]
@@ -158,11 +154,9 @@ def _note_uses(
     depot: Depot, rates: Rates, space: Workspace, uses: Uses, stay: int, box: Box, split: int
 ) -> None:
     stays, count = depot.stays, box.last_out + 1 - box.first_in
-    uses.box[stay, 0], uses.box[stay, 1], uses.box[stay, 2] = (
-        box.kind if count else NONE,
-        box.first_in,
-        box.last_out,
-    )
+    uses.box[stay, 0] = box.kind if count else NONE
+    uses.box[stay, 1] = box.first_in
+    uses.box[stay, 2] = box.last_out
     if count:
         uses.changeovers[box.kind, box.last_out] += 1
     for step in range(box.first_in + 1, box.last_out):
@@ -187,10 +181,8 @@ def _push(
     if first_in > last_out:
         return waiting
     space.boxes[waiting, FIRST_IN], space.boxes[waiting, LAST_IN] = first_in, min(last_in, last_out)
-    space.boxes[waiting, FIRST_OUT], space.boxes[waiting, LAST_OUT] = (
-        max(first_out, first_in),
-        last_out,
-    )
+    space.boxes[waiting, FIRST_OUT] = max(first_out, first_in)
+    space.boxes[waiting, LAST_OUT] = last_out
     return waiting + 1
 
 

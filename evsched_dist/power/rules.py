@@ -17,7 +17,6 @@ from evsched_dist.power.steps import Draws
 
 ON_ARRIVAL, CONSTANT = "Charge on arrival", "Constant power"
 TIMER_STEP = 60  # minutes between the settings that are tried
-TIMER_ON = 12 * 60  # minutes after it fires, in which a vehicle that arrives starts at once
 # Under a limit, a vehicle needs its charger for longer than at full power. The best is taken.
 HOLDING_FACTORS = (1.0, 1.25, 1.5, 2.0)
 PLACING_ROUNDS = 3  # in which each charge at constant power moves to its cheapest start
@@ -64,10 +63,8 @@ def _timers(depot: Depot, clock: PlanClock) -> Iterator[tuple[str, Floats]]:
     """A vehicle waits for the timer only if it can then still be full."""
     stays, seen = depot.stays, {depot.stays.opens.tobytes()}
     minutes = 60 * stays.energy[HIGH] / stays.kw.max(axis=1, initial=1e-9)
-    days = range(-1, int(stays.opens.max(initial=0) // DAY) + 2)
     for time in range(0, DAY, TIMER_STEP):
-        firings = np.array([clock.on_day(day, time) for day in days])
-        firing = firings[np.searchsorted(firings + TIMER_ON, stays.opens, side="right")]
+        firing = np.array(clock.timer_firings(time, stays.opens.tolist()))
         holds = np.where(
             firing + minutes <= stays.ready, np.maximum(firing, stays.opens), stays.opens
         )

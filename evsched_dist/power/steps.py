@@ -48,9 +48,8 @@ class Steps(NamedTuple):
         at = np.searchsorted(self.edges, (edges[:-1] + edges[1:]) / 2) - 1
         return Steps._make([edges, np.diff(edges) / 60, *(values[at] for values in self[2:])])
 
-    def between(self, first: int, stop: int | None) -> "Steps":
-        edges = self.edges[first : None if stop is None else stop + 1]
-        return Steps._make([edges.copy(), *(values[first:stop].copy() for values in self[1:])])
+    def from_step(self, first: int) -> "Steps":
+        return Steps._make(values[first:].copy() for values in self)
 
     def covering(self, starts: Floats, ends: Floats) -> tuple[Ints, Ints]:
         """For each interval, the first step that it overlaps, and the one after the last."""

@@ -37,7 +37,8 @@ def run_page(name: str, job: Job, result: Outcome, simulation: dict[str, Any] | 
     tables.append(Section("Vehicles", note, table=_vehicles(job, result, simulation)))
     if not instance.fits_first_format:
         lead, figures, sections = site_report(instance, result)
-        search += f" A better plan saves at most {most_saved(result)}." * has_bound
+        if has_bound:
+            search += f" A better plan saves at most {most_saved(result)}."
         sections += [*charts, *tables, Section("The search", search), *solver]
         return render(f"Charging plan: {name}", lead, figures, sections)
     likely_late = sum(one.likely_minutes > 0 for one in late_vehicles(instance, schedule))
@@ -81,9 +82,8 @@ def _simulation(instance: Instance, simulation: dict[str, Any]) -> Section:
             "No rule starts a vehicle that would break a limit; "
             "imbalance arises when a charge ends."
         )
-        note += " An earlier release made this, with a rule that the sheet does not state." * bool(
-            instance.site
-        )
+        if instance.site:
+            note += " An earlier release made this, with a rule that the sheet does not state."
     return Section("Simulation", note, table=simulations.simulation_table(simulation))
 
 

@@ -46,10 +46,8 @@ def power_report(instance: Instance, plan: PowerPlan) -> SiteReport:
 
 def _lead(instance: Instance, plans: list[PowerBaseline], short: list[ShortStay]) -> str:
     ours, theirs = plans[0].verdict, plans[1].verdict
-    saved, subject = (
-        theirs.objective - ours.objective,
-        "The whole night" if instance.now else "This plan",
-    )
+    saved = theirs.objective - ours.objective
+    subject = "The whole night" if instance.now else "This plan"
     share = (
         f" ({abs(saved) / theirs.objective:.0%})"
         if min(ours.objective, theirs.objective) > 0
@@ -63,7 +61,7 @@ def _lead(instance: Instance, plans: list[PowerBaseline], short: list[ShortStay]
     again = f"The night was planned again from {instance.time_in_words(instance.now)}. "
     who = power_wording.who_is_short(short)
     return (
-        f"{again * bool(instance.night.replans)}{subject} costs {ours.objective:,.2f} for "
+        f"{again if instance.night.replans else ''}{subject} costs {ours.objective:,.2f} for "
         f"{ours.drawn_kwh:,.0f} kWh, which is {against} charging on arrival. The peak is "
         f"{ours.peak_kw:,.0f} kW, against {theirs.peak_kw:,.0f}. "
         f"{who if short else who.capitalize()}."
@@ -71,16 +69,8 @@ def _lead(instance: Instance, plans: list[PowerBaseline], short: list[ShortStay]
 
 
 def _parts(instance: Instance, verdict: PowerVerdict) -> dict[str, str]:
-    """Of the bill. Those that the site has no price for are left out."""
-    move_price = instance.rules.staffing.move_price
-    parts = {
-        "Energy": verdict.energy_cost,
-        "Peak charge": verdict.peak_cost if instance.terms.peak_kw_price else None,
-        "Missing energy": verdict.missing_cost,
-        "Moving plugs": verdict.moves * move_price if move_price else None,
-        "In all": verdict.objective,
-    }
-    return {name: f"{cost:,.2f}" for name, cost in parts.items() if cost is not None}
+    parts = power_wording.bill_parts(instance, verdict) | {"in all": verdict.objective}
+    return {name.capitalize(): f"{cost:,.2f}" for name, cost in parts.items()}
 
 
 def _figures(instance: Instance, verdict: PowerVerdict, short: list[ShortStay]) -> dict[str, str]:
@@ -131,7 +121,7 @@ def _basis(instance: Instance, verdict: PowerVerdict) -> list[str]:
         )
     points.append(f"A missing kWh costs {terms.missing_kwh_price:g} times the vehicle's weight.")
     if terms.peak_kw_price:
-        above = f" above {terms.peak_so_far_kw:,g} kW" * bool(terms.peak_so_far_kw)
+        above = f" above {terms.peak_so_far_kw:,g} kW" if terms.peak_so_far_kw else ""
         points.append(f"Each kW of the highest quarter-hour{above} costs {terms.peak_kw_price:g}.")
     if site.premises.has_load:
         points.append("The energy cost is what the vehicles add. The peak includes the building.")

@@ -30,21 +30,16 @@ def _by_charger(instance: Instance, plan: PowerPlan) -> Rows:
     for own, need in sorted(pairs, key=lambda pair: (pair[0].subline or 0, pair[0].plug_in or 0)):
         if own.subline is None or own.plug_in is None or own.plug_out is None:
             continue
-        on_arrival, on_leaving = (
-            own.plug_in <= need.arrival + SLACK,
-            own.plug_out >= need.due - SLACK,
-        )
-        plug_in = (
-            "is plugged in" if need.plugged else time(own.plug_in) + ", on arrival" * on_arrival
-        )
+        plug_in, plug_out = time(own.plug_in), time(own.plug_out)
+        if need.plugged:
+            plug_in = "is plugged in"
+        elif own.plug_in <= need.arrival + SLACK:
+            plug_in += ", on arrival"
+        if own.plug_out >= need.due - SLACK:
+            plug_out += ", on leaving"
         note = power_wording.shortness_in_words(short[need.id]) if need.id in short else ""
-        rows.append(
-            [
-                *(instance.rules.chargers.name(1, own.subline), str(need.id), plug_in),
-                *(time(own.plug_out) + ", on leaving" * on_leaving, time(need.due)),
-                *(f"{own.kwh.likely:,.0f}", note),
-            ]
-        )
+        charger, kwh = instance.rules.chargers.name(1, own.subline), f"{own.kwh.likely:,.0f}"
+        rows.append([charger, str(need.id), plug_in, plug_out, time(need.due), kwh, note])
     return ["Charger", "Vehicle", "Plug in", "Unplug", "Leaves", "Likely kWh", "Note"], rows
 
 

@@ -4,6 +4,7 @@ from evsched_dist.files.tables.table import Rows
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.connection import PowerPlan
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.power_verifier import PowerVerdict
 from evsched_dist.model.shortfalls import CHARGER, COST, GRID, STAY, ShortStay
 from evsched_dist.model.units import SAME_START
 from evsched_dist.report import wording
@@ -24,15 +25,27 @@ def shortness_in_words(short: ShortStay) -> str:
     if not short.likely_kwh:
         return f"up to {amount(short.worst_kwh)} short if needs are high"
     likely, worst = amount(short.likely_kwh), amount(short.worst_kwh)
-    return f"likely {likely} short" + f", at worst {worst}" * (worst != likely)
+    return f"likely {likely} short" + (f", at worst {worst}" if worst != likely else "")
 
 
 def who_is_short(short: list[ShortStay]) -> str:
-    likely = [one.id for one in short if one.likely_kwh]
-    at_risk = [one.id for one in short if not one.likely_kwh]
-    parts = [f"{wording.listed(likely)} will likely leave short"] * bool(likely)
-    parts += [f"{wording.listed(at_risk)} may leave short if needs are high"] * bool(at_risk)
-    return ", and ".join(parts) or "nobody leaves short, even if needs are high"
+    groups = {
+        "will likely leave short": [one.id for one in short if one.likely_kwh],
+        "may leave short if needs are high": [one.id for one in short if not one.likely_kwh],
+    }
+    return wording.clauses_about(groups) or "nobody leaves short, even if needs are high"
+
+
+def bill_parts(instance: Instance, verdict: PowerVerdict) -> dict[str, float]:
+    """Those that the site has no price for are left out."""
+    move_price = instance.rules.staffing.move_price
+    parts = {
+        "energy": verdict.energy_cost,
+        "peak charge": verdict.peak_cost if instance.terms.peak_kw_price else None,
+        "missing energy": verdict.missing_cost,
+        "moving plugs": verdict.moves * move_price if move_price else None,
+    }
+    return {name: cost for name, cost in parts.items() if cost is not None}
 
 
 def short_rows(instance: Instance, short: list[ShortStay]) -> Rows:

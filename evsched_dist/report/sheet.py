@@ -30,12 +30,13 @@ class _Sheet:
         name, vehicle, wait = placement.id, self.vehicles[placement.id], self.waits[placement.id]
         end, awaited = placement.start.plus(vehicle.charge), []
         for other in map(self.places.__getitem__, wait.after):
-            is_elsewhere = other[1:3] != placement[1:3]
-            awaited.append(f"{other.id}{f' (charger {self._charger(other)})' * is_elsewhere}")
-        notes = ["charging now"] * (vehicle.charging_since is not None) + ["changed"] * (
-            name in self.moved
-        )
-        notes += [wording.lateness_in_words(self.late[name])] if name in self.late else []
+            where = "" if other[1:3] == placement[1:3] else f" (charger {self._charger(other)})"
+            awaited.append(f"{other.id}{where}")
+        notes = [] if vehicle.charging_since is None else ["charging now"]
+        if name in self.moved:
+            notes.append("changed")
+        if name in self.late:
+            notes.append(wording.lateness_in_words(self.late[name]))
         return {
             "Vehicle": str(name),
             "Charger": self._charger(placement),

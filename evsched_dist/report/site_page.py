@@ -67,10 +67,8 @@ def _bill(instance: Instance, totals: NightTotals) -> str | None:
     subject = subject if _is_whole(instance) else "the rest of the night"
     if totals.energy_cost is None:
         return f"{subject} takes {totals.expected_kwh:,.0f} kWh"
-    unknown = f", besides {totals.uncosted_kwh:,.0f} kWh at unknown prices" * bool(
-        totals.uncosted_kwh
-    )
     kwh = totals.expected_kwh - totals.uncosted_kwh
+    unknown = wording.besides_uncosted(totals)
     return f"{subject} costs {totals.energy_cost:,.2f} for {kwh:,.0f} kWh{unknown}"
 
 
@@ -78,13 +76,10 @@ def _saving(instance: Instance, plans: list[Baseline]) -> str | None:
     if not instance.rules.tariff.has_prices or len(plans) == 1:
         return None
     ours, timer = plans[0].verdict, plans[-1].verdict
-    saved, subject = (
-        timer.objective - ours.objective,
-        "the rest of it" if wording.is_replan(instance) else "it",
-    )
-    counted = "with lateness counted, " * bool(
-        ours.weighted_tardiness_hours or timer.weighted_tardiness_hours
-    )
+    saved = timer.objective - ours.objective
+    subject = "the rest of it" if wording.is_replan(instance) else "it"
+    has_lateness = ours.weighted_tardiness_hours or timer.weighted_tardiness_hours
+    counted = "with lateness counted, " if has_lateness else ""
     if round(saved, 2) == 0:
         return f"{counted}{subject} costs the same as the best timer"
     share = (
@@ -103,12 +98,15 @@ def _peak(instance: Instance, result: Outcome) -> str | None:
         timeline.limit_kw[timeline.step_at(time + 1e-3)]
         for time in times[drawn > result.peak_kw - 1e-3]
     )
-    peak = f"the peak {'from then on ' * wording.is_replan(instance)}is {result.peak_kw:,.0f} kW"
+    subject = "the peak from then on" if wording.is_replan(instance) else "the peak"
+    peak = f"{subject} is {result.peak_kw:,.0f} kW"
     if np.isfinite(limit):
         peak += f", against a limit of {limit:,g} kW"
     elif instance.rules.grid.has_limit_kw:
         peak += ", at a time with no limit"
-    return peak + ", and charges that were under way pass a limit" * bool(instance.passed_limit)
+    if instance.passed_limit:
+        peak += ", and charges that were under way pass a limit"
+    return peak
 
 
 def _figures(instance: Instance, result: Outcome, totals: NightTotals) -> dict[str, str]:
@@ -139,8 +137,9 @@ def _sections(instance: Instance, result: Outcome, plans: list[Baseline]) -> lis
         found.append(Section("Who may be late", "The latest come first.", table=late))
     if wording.is_replan(instance) and (changes := wording.change_rows(instance, schedule))[1]:
         found.append(Section("Changes", "Against the plan before this one.", table=changes))
-    note = "These figures leave out the charges that are over. " * wording.is_replan(instance)
-    note += "The rules are held to the same limits as the plan."
+    note = "The rules are held to the same limits as the plan."
+    if wording.is_replan(instance):
+        note = f"These figures leave out the charges that are over. {note}"
     if instance.rules.tariff.has_prices:
         note += (
             f" An hour of lateness costs {instance.hour_price:g} times the vehicle's weight. "
@@ -157,11 +156,9 @@ def _sections(instance: Instance, result: Outcome, plans: list[Baseline]) -> lis
 
 
 def _basis(instance: Instance, plan: Baseline) -> list[str]:
-    grid, tariff, limits = (
-        instance.rules.grid,
-        instance.rules.tariff,
-        wording.limits_in_words(instance),
-    )
+    grid = instance.rules.grid
+    tariff = instance.rules.tariff
+    limits = wording.limits_in_words(instance)
     if grid.has_limits and grid.is_kept_always and not instance.passed_limit:
         limits += " A crew that follows the sheet keeps them, whether charging is fast or slow."
     points = [limits, *filter(None, [tariff.source])]

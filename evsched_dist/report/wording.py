@@ -1,6 +1,6 @@
 """What the sheet, the report and the terminal all say of a site's plan. Imports no Matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from evsched_dist.archipelago.outcome import Outcome
 from evsched_dist.experiments.power_baselines import energy_cost_if_variable
@@ -13,7 +13,7 @@ from evsched_dist.model.instance import Instance
 from evsched_dist.model.night import DONE, FINISHED, FULL
 from evsched_dist.model.periods import WEEKDAYS
 from evsched_dist.model.schedule import Placement, Schedule
-from evsched_dist.model.totals import LateVehicle
+from evsched_dist.model.totals import LateVehicle, NightTotals
 
 MOST_NAMED = 6  # vehicles in one sentence; a table has them all
 MOST_LIMITS = 8  # likewise
@@ -22,23 +22,34 @@ NOTICED_SHARE = 0.005  # of a cost; a smaller saving would be shown as 0%
 
 def listed(names: Sequence[object], most: int | None = MOST_NAMED) -> str:
     shown = [str(name) for name in names[:most]]
-    shown += [f"{len(names) - len(shown)} more"] * (len(names) > len(shown))
+    if len(names) > len(shown):
+        shown.append(f"{len(names) - len(shown)} more")
     return " and ".join(filter(None, (", ".join(shown[:-1]), *shown[-1:])))
 
 
 def lateness_in_words(late: LateVehicle) -> str:
     likely, worst = (max(1, round(minutes)) for minutes in late[1:])
-    if late.likely_minutes:
-        return f"likely {likely} min late" + f", at worst {worst}" * (worst > likely)
-    return f"up to {worst} min late if slow"
+    if not late.likely_minutes:
+        return f"up to {worst} min late if slow"
+    return f"likely {likely} min late" + (f", at worst {worst}" if worst > likely else "")
+
+
+def clauses_about(groups: Mapping[str, Sequence[object]]) -> str:
+    """Each key is said of the vehicles that it has, if any."""
+    return ", and ".join(f"{listed(names)} {words}" for words, names in groups.items() if names)
 
 
 def who_is_late(late: list[LateVehicle]) -> str:
-    likely = [one.id for one in late if one.likely_minutes]
-    at_risk = [one.id for one in late if not one.likely_minutes]
-    parts = [f"{listed(likely)} will likely be late"] * bool(likely)
-    parts += [f"{listed(at_risk)} may be late if charging is slow"] * bool(at_risk)
-    return ", and ".join(parts) or "nobody is late, even if charging is slow"
+    groups = {
+        "will likely be late": [one.id for one in late if one.likely_minutes],
+        "may be late if charging is slow": [one.id for one in late if not one.likely_minutes],
+    }
+    return clauses_about(groups) or "nobody is late, even if charging is slow"
+
+
+def besides_uncosted(totals: NightTotals) -> str:
+    kwh = totals.uncosted_kwh
+    return f", besides {kwh:,.0f} kWh at unknown prices" if kwh else ""
 
 
 def limits_in_words(instance: Instance) -> str:
@@ -59,17 +70,19 @@ def limits_in_words(instance: Instance) -> str:
             if limit.start != limit.end
             else "all day"
         )
-        return hours + f" on {listed([WEEKDAYS[day].title() for day in limit.days], None)}" * bool(
-            limit.days
-        )
+        days = listed([WEEKDAYS[day].title() for day in limit.days], None)
+        return f"{hours} on {days}" if days else hours
 
     parts = [
         amount(grid.capacity),
         *(f"{amount(one.capacity)} {when(one)}" for one in grid.limits[:MOST_LIMITS]),
     ]
-    parts += [f"{len(grid.limits) - MOST_LIMITS} more"] * (len(grid.limits) > MOST_LIMITS)
-    difference = f" The lines may differ by {grid.stated_difference}, which holds on average only."
-    return f"Limits: {'; '.join(parts)}.{difference * bool(grid.stated_difference)}"
+    if len(grid.limits) > MOST_LIMITS:
+        parts.append(f"{len(grid.limits) - MOST_LIMITS} more")
+    words = f"Limits: {'; '.join(parts)}."
+    if grid.stated_difference:
+        words += f" The lines may differ by {grid.stated_difference}, which holds on average only."
+    return words
 
 
 def warnings_of(instance: Instance, schedule: Schedule) -> list[str]:

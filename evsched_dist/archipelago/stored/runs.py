@@ -128,10 +128,8 @@ def write_run(
     folder: Path, job: Job, result: Outcome, sheet: str | None = None, is_resumed: bool = False
 ) -> None:
     """The folder changes as a whole. The result goes last, so a folder that has one is complete."""
-    instance, history = (
-        job.instance,
-        {"islands": result.island_history, "bound": result.bound_history},
-    )
+    instance = job.instance
+    history = {"islands": result.island_history, "bound": result.bound_history}
     files = {
         VEHICLES: versioned_csv(*vehicles_table(instance.vehicles)),
         SCHEDULE: (plugs_csv if instance.is_variable else schedule_csv)(instance, result.schedule),
@@ -144,10 +142,9 @@ def write_run(
         REPORT: None,
         RESULT: to_json(result_data(job, result) | {"has_record": bool(instance.night.stays)}),
     }
-    # A resumed run may have kept its schedule, and a simulation knows which one it is of.
-    outdated = [name for name, content in files.items() if content is None] + [SIMULATION] * (
-        not is_resumed
-    )
+    outdated = [name for name, content in files.items() if content is None]
+    if not is_resumed:  # which may have kept its schedule; a simulation knows which one it is of
+        outdated.append(SIMULATION)
     replace_files(
         {folder / name: content for name, content in files.items() if content},
         (folder / name for name in outdated),

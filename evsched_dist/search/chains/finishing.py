@@ -159,7 +159,8 @@ def _times_to_try(problem: Problem, genome: Ints) -> Ints:
             site.facts[:, KEPT_START],
         ]
         times += [ends] * site.has_supply
-        times += [genome[START] + problem.charge[:, 2] - problem.changeover] * site.has_reserves
+        if site.has_reserves:
+            times.append(genome[START] + problem.charge[:, 2] - problem.changeover)
     found = np.unique(np.concatenate([*times, [0]]))
     return np.append(found[found <= max(ends.max(), problem.due.max())], NEVER)
 

@@ -90,10 +90,8 @@ def to_problem(instance: Instance, by_lanes: bool = False) -> Problem:
     for vehicle, place in sublines.given.items():
         given[place] = given_end(vehicle)
     ticks = in_ticks([(instance.earliest_start(v), v.due, *v.charge) for v in vehicles])
-    ticks, changeover = (
-        ticks.reshape(-1, 5),
-        int(in_ticks(instance.rules.chargers.changeover_minutes)),
-    )
+    ticks = ticks.reshape(-1, 5)
+    changeover = int(in_ticks(instance.rules.chargers.changeover_minutes))
     changeover, lane_changeover = (0, changeover) if by_lanes else (changeover, 0)
     line, length = sublines.homes, ticks[:, 2:] @ QUARTERS // 4
     site = None if instance.is_plain else site_rules_of(instance, sublines, given, lane_changeover)

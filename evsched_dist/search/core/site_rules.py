@@ -110,10 +110,8 @@ def is_power_scarce(instance: Instance) -> bool:
     site, vehicles = instance.rules, instance.waiting
     if not (site.grid.has_limit_kw and _must_reserve(instance) and vehicles):
         return False
-    timeline, chargers = (
-        instance.horizon.timeline,
-        sum(len(site.sublines_of(line)) for line in LINES),
-    )
+    timeline = instance.horizon.timeline
+    chargers = sum(len(site.sublines_of(line)) for line in LINES)
     stays = np.array([(instance.earliest_start(v), max(v.due, instance.now)) for v in vehicles]).T
     moments = np.linspace(stays[0], stays[1], MOMENTS)
     usual_kw = np.median(

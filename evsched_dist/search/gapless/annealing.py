@@ -61,10 +61,8 @@ def new_sequences(machines: Machines) -> Sequences:
 @inline
 def _shift_cost(sequences: Sequences, segment: Segment, shift: int) -> int:
     """What starting a segment `shift` later adds to the cost."""
-    late, weight = (
-        sequences.tables[LATE, segment.subline],
-        sequences.tables[WEIGHT, segment.subline],
-    )
+    late = sequences.tables[LATE, segment.subline]
+    weight = sequences.tables[WEIGHT, segment.subline]
     total, by, zero = np.int32(0), np.int32(shift), np.int32(0)
     for block in range(segment.first, segment.stop if shift else 0, BLOCK):
         left = np.int32(segment.stop - block)
@@ -129,10 +127,8 @@ def _rewrite(machines: Machines, sequences: Sequences, segment: Segment, row: in
     tables, subline = sequences.tables, natural(segment.subline)
     end = as_int64(tables[END, subline, segment.first - 1])
     for position in range(segment.first, segment.stop):
-        at, vehicle = (
-            natural(position),
-            natural(sequences.spare[row, natural(position - segment.first)]),
-        )
+        at = natural(position)
+        vehicle = natural(sequences.spare[row, natural(position - segment.first)])
         end += machines.length[vehicle]
         tables[VEHICLE, subline, at], tables[END, subline, at] = vehicle, end
         tables[LATE, subline, at] = end - machines.due[vehicle]
@@ -221,10 +217,8 @@ def _try_reorder(
     subline = front.subline
     between = Segment(subline, front.stop, back.first)
     first, last = _begin(sequences, subline, front.first), _begin(sequences, subline, back.stop)
-    front_end, back_begin = (
-        _begin(sequences, subline, front.stop),
-        _begin(sequences, subline, back.first),
-    )
+    front_end = _begin(sequences, subline, front.stop)
+    back_begin = _begin(sequences, subline, back.first)
     change = _one_shift_cost(sequences, front, last - front_end)
     change += _one_shift_cost(sequences, back, first - back_begin)
     change += _shift_cost(sequences, between, last - back_begin - front_end + first)
@@ -251,11 +245,9 @@ def _step(machines: Machines, sequences: Sequences, rng: Ints, walk: Walk, mean_
     """Try one move. Returns the change in cost."""
     count = len(machines.length)
     vehicle, partner, kind = pick(rng, count), pick(rng, count), pick(rng, 16)
-    a, i, b = (
-        sequences.places[vehicle, 0],
-        sequences.places[vehicle, 1],
-        sequences.places[partner, 0],
-    )
+    a = sequences.places[vehicle, 0]
+    i = sequences.places[vehicle, 1]
+    b = sequences.places[partner, 0]
     allowed, time = walk.temperature * exponential(rng), _begin(sequences, a, i)
     if kind < 3:
         b = a
@@ -270,11 +262,9 @@ def _step(machines: Machines, sequences: Sequences, rng: Ints, walk: Walk, mean_
         time += (2 * pick(rng, 2) - 1) * any_scale(rng, 16 * mean_length)
     else:
         time = _begin(sequences, sequences.places[partner, 0], sequences.places[partner, 1])
-    j, a_stop, b_stop = (
-        _position_at(sequences, b, time),
-        sequences.sizes[a] + 1,
-        sequences.sizes[b] + 1,
-    )
+    j = _position_at(sequences, b, time)
+    a_stop = sequences.sizes[a] + 1
+    b_stop = sequences.sizes[b] + 1
     shape = pick(rng, 8)
     given, taken = 1 + (shape == 0) + (shape == 1), 1 + (shape == 1) + (shape == 2) - (shape == 3)
     if a == b:

@@ -53,10 +53,8 @@ class ChainIsland(MemeticIsland):
         self.prices: Floats = np.full(ZONES, 2 * FIRST_PRICE * self.weight)
         self.horizon = 0
         self.has_lines = bool(np.ptp(problem.line))
-        self.index, self.is_power_scarce = (
-            index,
-            bool(problem.site and problem.site.is_power_scarce),
-        )
+        self.index = index
+        self.is_power_scarce = bool(problem.site and problem.site.is_power_scarce)
         self.unbalanced = problem._replace(max_difference=problem.sublines, has_balance=False)
 
     def evaluate(self, genome: Ints) -> int:
