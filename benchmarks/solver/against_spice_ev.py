@@ -9,10 +9,12 @@ import contextlib
 import csv
 import io
 import math
+import signal
 import sys
 import time
 import warnings
 from collections import defaultdict
+from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import product
@@ -25,12 +27,14 @@ from evsched_dist.model.need import by_battery
 from evsched_dist.model.power_replanning import PowerSituation
 from evsched_dist.model.power_verifier import room_in, stretches_of
 from evsched_dist.model.variable_power import QUARTER
+from evsched_dist.model.verdict import Verdict
 
 STRATEGIES = ("greedy", "balanced", "balanced_market", "peak_shaving")
 PEAK_FACTORS = (1.0, 1.1, 1.25, 1.5, 2.0, math.inf)  # of our peak, as the connection's limit
 NO_LIMIT_KW = 1e6
 MIDNIGHT = datetime(2024, 1, 1)  # any will do, as the plan's minutes have no dates
 GRID = "grid"
+MOST_SECONDS = 150  # of CPU for one plan; three times the slowest that was seen to end
 
 
 def on_quarter_hours(instance: Instance) -> Instance:
@@ -138,23 +142,49 @@ def their_plan(
     return tuple(plan)
 
 
-def compare(name: str, instance: Instance) -> bool:
+def _give_up(*_: object) -> None:
+    raise TimeoutError
+
+
+def _trial(
+    instance: Instance, ours: PowerPlan, strategy: str, limit_kw: float, fills_up: bool
+) -> tuple[Verdict | None, float]:
+    """The verdict on their plan, and its CPU seconds."""
+    began = time.process_time()
+    signal.signal(signal.SIGPROF, _give_up)
+    signal.setitimer(signal.ITIMER_PROF, MOST_SECONDS)
+    try:
+        plan = their_plan(instance, ours, strategy, limit_kw, fills_up)
+    except TimeoutError:
+        plan = None
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
+    seconds = time.process_time() - began
+    return (verify(instance, plan) if plan else None), seconds
+
+
+def compare(name: str, instance: Instance, pool: Executor) -> bool:
     began = time.process_time()
     ours = solve(instance)
     seconds = time.process_time() - began
     missing_kwh = verify(instance, ours.schedule).missing_kwh
     show(name, "ours", "", ours.objective, ours.peak_kw, missing_kwh, seconds)
     has_trips = any(len(stays) > 1 for stays in by_battery(instance.needs))
+    variants = list(product(PEAK_FACTORS, (True, False) if has_trips else (True,)))
     is_ahead = True
     for strategy in STRATEGIES:
+        trials = [
+            pool.submit(_trial, instance, ours.schedule, strategy, factor * ours.peak_kw, fills_up)
+            for factor, fills_up in variants
+        ]
         found = []
-        for factor, fills_up in product(PEAK_FACTORS, (True, False) if has_trips else (True,)):
-            began = time.process_time()
-            plan = their_plan(instance, ours.schedule, strategy, factor * ours.peak_kw, fills_up)
-            if plan and (verdict := verify(instance, plan)).feasible:
-                found.append((verdict, factor, time.process_time() - began))
+        for (factor, _), trial in zip(variants, trials, strict=True):
+            verdict, seconds = trial.result()
+            if verdict and verdict.feasible:
+                found.append((verdict, factor, seconds))
+        if len(found) < len(trials):
+            print(f"{strategy}: {len(found)} of {len(trials)} trials ended with a feasible plan")
         if not found:
-            show(name, strategy, "no feasible plan")
             continue
         verdict, factor, seconds = min(found, key=lambda one: one[0].objective)
         figures = (verdict.objective, verdict.peak_kw, verdict.missing_kwh, seconds)
@@ -172,11 +202,12 @@ def main() -> bool:
     sys.path.insert(0, args.clone)
     show("case", "strategy", "limit / our peak", "cost", "peak", "missing kWh", "CPU seconds")
     folder, results = args.reference.parent, []
-    for row in csv.DictReader(args.reference.read_text().splitlines()):
-        has_charger_each = bool(row["on_arrival"])
-        if has_charger_each and (not args.sites or row["site"] in args.sites):
-            instance = read_instance(folder / row["file"], site=folder / row["site"])
-            results.append(compare(Path(row["site"]).stem, on_quarter_hours(instance)))
+    with ProcessPoolExecutor() as pool:
+        for row in csv.DictReader(args.reference.read_text().splitlines()):
+            has_charger_each = bool(row["on_arrival"])
+            if has_charger_each and (not args.sites or row["site"] in args.sites):
+                instance = read_instance(folder / row["file"], site=folder / row["site"])
+                results.append(compare(Path(row["site"]).stem, on_quarter_hours(instance), pool))
     return check("no strategy costs less than our plan", bool(results) and all(results))
 
 
