@@ -167,8 +167,7 @@ def compare(name: str, instance: Instance, pool: Executor) -> bool:
     began = time.process_time()
     ours = solve(instance)
     seconds = time.process_time() - began
-    missing_kwh = verify(instance, ours.schedule).missing_kwh
-    show(name, "ours", "", ours.objective, ours.peak_kw, missing_kwh, seconds)
+    show(name, "ours", "", ours.objective, ours.peak_kw, ours.missing_kwh, seconds)
     has_trips = any(len(stays) > 1 for stays in by_battery(instance.needs))
     variants = list(product(PEAK_FACTORS, (True, False) if has_trips else (True,)))
     is_ahead = True
