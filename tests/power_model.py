@@ -4,8 +4,8 @@ the search. Where all of a site's times are whole slots, and a changeover is one
 import math
 from collections import defaultdict
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
 from evsched_dist import TFN
@@ -145,22 +145,33 @@ class SlotModel:
             may_lack = need.battery_kwh - following.kwh[corner] if following else 0
             self.row(changes, least=used - may_lack)
 
-    def solve(self, seconds):
-        """The best plan found, or None, and whether it is this model's optimum."""
+    def solve(self, seconds, start=None):
+        """The best plan found, or None, and whether it is this model's optimum.
+
+        `start` has the keys of `held` that a plan to begin from holds.
+        """
         entries = [(n, *term) for n, row in enumerate(self.rows) for term in row[0]]
         rows, columns, values = zip(*entries, strict=True)
         matrix = csr_array((values, (rows, columns)), (len(self.rows), len(self.columns)))
-        cost, most, is_whole = zip(*self.columns, strict=True)
-        found = milp(
-            cost,
-            constraints=LinearConstraint(
-                matrix, *zip(*(row[1:] for row in self.rows), strict=True)
-            ),
-            integrality=is_whole,
-            bounds=Bounds(0, most),
-            options={"time_limit": seconds, "mip_rel_gap": 1e-6},
+        cost, most, is_whole = np.array(self.columns, float).T
+        limits = np.array([row[1:] for row in self.rows], float).T
+        highs, size = highspy.Highs(), len(cost)
+        highs.silent()
+        highs.setOptionValue("time_limit", float(seconds))
+        highs.setOptionValue("mip_rel_gap", 1e-6)
+        highs.addVars(size, np.zeros(size), most)
+        highs.changeColsCost(size, np.arange(size), cost)
+        highs.changeColsIntegrality(size, np.arange(size), is_whole.astype(np.uint8))
+        highs.addRows(
+            len(self.rows), *limits, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
         )
-        return None if found.x is None else self.plan_of(found.x), found.status == 0
+        if start is not None:
+            is_held = [float(key in start) for key in self.held]
+            highs.setSolution(len(is_held), np.array([*self.held.values()]), np.array(is_held))
+        highs.run()
+        found = highs.getSolution()
+        is_optimum = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        return self.plan_of(found.col_value) if found.value_valid else None, is_optimum
 
     def plan_of(self, values):
         runs, free, plan = defaultdict(list), defaultdict(int), {}

@@ -3,12 +3,15 @@
 import csv
 import json
 import logging
+import math
 import resource
 import shlex
 import sys
 import time
 from pathlib import Path
 from statistics import median
+
+import numpy as np
 
 from benchmarks.common import check, output_of, parser, run, scratch, show, skip
 from benchmarks.solver.power_nights import write_night, write_week
@@ -22,6 +25,7 @@ from tests.power_sites import SLOT, brief, random_depot
 
 FIRST_UNSEEN = 3000  # nights and small sites with lower seeds were used for tuning
 WORKERS = 2
+SLOWNESS = (0.8, 0.9, 1, 1.1, 1.25, 1.5)
 
 
 def reference(args) -> bool:
@@ -47,15 +51,41 @@ def reference(args) -> bool:
     return check("every row is at its floor, or at its best known value within a gap of 3%", is_met)
 
 
-def _by_highs(instance, seconds: float) -> float | None:
-    """Its plug times, on quarter-hours, with the best powers for them."""
-    found, _ = SlotModel(instance, SLOT).solve(seconds)
-    if found is None:
-        return None
-    plugs = plugs_in(found)
-    plan = to_plan(instance, plugs, best_powers(depot_of(instance), plugs).corners)
-    assert (verdict := verify(instance, plan)).feasible, verdict.violations
-    return verdict.objective
+def _first_due_first(model: SlotModel, slowness: float) -> set:
+    """A free charger goes to the vehicle that leaves first, for so many times its slowest charge."""
+    site, held = model.site, set()
+    free_from, waiting = [0] * len(model.pools[0]), list(model.instance.needs)
+    for at in model.slots:
+        for need in sorted(waiting, key=lambda need: need.due):
+            if min(free_from) <= at and (need.id, 0, at) in model.held:
+                minutes = slowness * 60 * need.kwh.high / need.power_kw
+                end = max(at * SLOT, need.arrival) + minutes + site.chargers.changeover_minutes
+                stop = free_from[free_from.index(min(free_from))] = math.ceil(end / SLOT)
+                held |= {(need.id, 0, slot) for slot in range(at, stop)}
+                waiting.remove(need)
+    return held
+
+
+def by_highs(instance, seconds: float) -> float:
+    """Its plug times, on quarter-hours, with the best powers for them.
+
+    By itself it finds next to nothing on such nights, so it begins from the best of a few rules.
+    """
+    model, depot = SlotModel(instance, SLOT), depot_of(instance)
+
+    def cost_of(found) -> float:
+        plugs = plugs_in(found)
+        plan = to_plan(instance, plugs, best_powers(depot, plugs).corners)
+        assert (verdict := verify(instance, plan)).feasible, verdict.violations
+        return verdict.objective
+
+    def cost_of_rule(start: set) -> float:
+        values = np.zeros(len(model.columns))
+        values[[model.held[key] for key in start & model.held.keys()]] = 1
+        return cost_of(model.plan_of(values))
+
+    start = min((_first_due_first(model, one) for one in SLOWNESS), key=cost_of_rule)
+    return cost_of(model.solve(seconds, start)[0])
 
 
 def unseen(args) -> bool:
@@ -66,7 +96,7 @@ def unseen(args) -> bool:
             vehicles, site = write_night(folder, seed)
             ours = run(vehicles, "--site", site, "--time-limit", args.seconds, "--workers", WORKERS)
             instance = read_instance(vehicles, site=site)
-        theirs = _by_highs(instance, WORKERS * args.seconds) if args.highs else None
+        theirs = by_highs(instance, WORKERS * args.seconds) if args.highs else None
         gaps.append(ours["gap"])
         losses += theirs is not None and theirs < 0.995 * ours["objective"]
         costs = (floor_cost(depot_of(instance)), ours["objective_bound"], ours["objective"])
