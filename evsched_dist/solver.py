@@ -164,7 +164,9 @@ def starting_plan(instance: Instance, schedule: Schedule) -> Start:
 def _first_progress(job: Job) -> Progress:
     instance = job.instance
     alone = (
-        v.weight * v.tardiness(crisp(instance.earliest_start(v))).expected for v in instance.waiting
+        v.weight * v.tardiness(crisp(instance.earliest_start(v))).expected
+        for v in instance.horizon.at_fastest
+        if v.charging_since is None
     )
     floor, settled = math.fsum(alone) / 60 * COST_PER_HOUR, settled_cost(instance)
     progress = Progress.start(job.settings.islands, floor, settled)

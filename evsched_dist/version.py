@@ -7,7 +7,7 @@ from importlib import metadata
 from pathlib import Path
 
 VERSION = "0.6.0"
-WITH_KERNELS = ("compiled", "search", "bounds", "power", "plugins", "live", "experiments")
+WITH_KERNELS = ("compiled", "search", "bounds", "power", "yard", "plugins", "live", "experiments")
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -40,7 +41,8 @@ def pytest_sessionstart(session):
         )
         others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]
         if session.config.option.markexpr != "not slow":  # only slow tests search with these
-            others += [f"evsched_dist.power.warm_up.{name}" for name in ("island", "bound")]
+            parts = product(("power", "yard"), ("island", "bound"))
+            others += [f"evsched_dist.{package}.warm_up.{name}" for package, name in parts]
         precompile(
             [*kernel_parts(every_kind), *at_site, *others, allocator.KERNELS, controller.KERNELS]
         )

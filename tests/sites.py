@@ -1,15 +1,19 @@
 """Small random sites that mix all the rules, and an exhaustive search over them."""
 
+import math
 import random
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from itertools import product
 
 from evsched_dist import TFN, InputError, Instance, Placement, Vehicle, verify
-from evsched_dist.model.chargers import Chargers
+from evsched_dist.model.chargers import Chargers, NamedCharger
+from evsched_dist.model.circuit import PowerCircuit
 from evsched_dist.model.grid import Capacity, Grid, TimedLimit
 from evsched_dist.model.periods import Price
 from evsched_dist.model.site import SiteModel
+from evsched_dist.model.staffing import Shift, Staffing
 from evsched_dist.model.tariff import Tariff
 
 HORIZON = 16  # minutes, in which the rules change
@@ -83,6 +87,32 @@ def _draw(rng, count, is_crisp, keep_limits):
     return Instance(fleet, site=rules)
 
 
+def random_yard(seed, vehicles=3, keep_limits=None):
+    """A pool of `random_site`, on which chargers differ and a crew may count."""
+    rng = random.Random(seed)
+    while True:
+        plain = random_site(rng.randrange(10**9), vehicles, keep_limits=keep_limits)
+        with suppress(InputError):
+            if plain.rules.chargers.is_pool and (found := _as_yard(rng, plain)).rules.is_yard:
+                return found
+
+
+def _as_yard(rng, plain):
+    rules, ids, listed = plain.rules, [v.id for v in plain.vehicles], []
+    for number in range(rules.grid.usual[0]):
+        allowed = rng.sample(ids, (len(ids) + 1) // 2) if rng.random() < 0.3 else ()
+        circuit = rng.choice((None, "fuse", "cabinet"))
+        listed.append(NamedCharger(f"C{number}", rng.choice((7.4, 11, 22)), allowed, circuit))
+    used = {charger.circuit for charger in listed}
+    circuits = [PowerCircuit("fuse", rng.choice((22, 30)))] * bool(used - {None})
+    circuits += [PowerCircuit("cabinet", rng.choice((11, 22)), "fuse")] * ("cabinet" in used)
+    shifts = [Shift(rng.randint(0, 6), rng.randint(9, 40), rng.randint(1, 2))] * rng.randint(0, 1)
+    move_price = rng.choice((0, 0.1, 2)) * rules.tariff.has_prices
+    chargers = replace(rules.chargers, listed=tuple(listed), circuits=tuple(circuits))
+    site = replace(rules, chargers=chargers, staffing=Staffing(tuple(shifts), move_price))
+    return Instance(plain.vehicles, site=site)
+
+
 def least_objective(instance, known):
     """The least of `known` and of all plans in which each vehicle is held until a whole minute."""
     rules, best = instance.rules, known
@@ -101,16 +131,15 @@ def least_objective(instance, known):
             best = verdict.objective
         for v, hold in product(rest if broken <= {"balance"} else (), range(HORIZON + 1)):
             for line in v.lines if hold >= v.arrival else ():
-                used = sum(own == line for own, _ in free)
+                used = sum(own == line for own, _ in free) if not rules.is_yard else math.inf
                 for subline in range(1, min(used + 1, rules.grid.usual[line - 1]) + 1):
                     start = TFN(*(max(hold, time) for time in free.get((line, subline), (0,) * 3)))
                     is_new = hold == v.arrival or hold > min(free.get((line, subline), (0,)))
                     if is_new and (not schedule or start.expected >= schedule[-1].start.expected):
-                        end = [
-                            time + rules.chargers.changeover_minutes
-                            for time in start.plus(v.charge)
-                        ]
                         placement = Placement(v.id, line, subline, start)
+                        charge = only(frozenset([v])).as_placed([placement])[0].charge
+                        pause = rules.chargers.changeover_minutes
+                        end = [time + pause for time in start.plus(charge)]
                         extend([*placed, v], (*schedule, placement), free | {(line, subline): end})
 
     extend([], (), {})
@@ -120,5 +149,6 @@ def least_objective(instance, known):
 def _alone(instance, vehicle):
     alone = Instance([vehicle], site=instance.rules)
     starts = (TFN(*[t / 4] * 3) for t in range(4 * int(vehicle.arrival), 8 * HORIZON))
-    plans = ((Placement(vehicle.id, vehicle.line, 1, start),) for start in starts)
+    places = product(starts, instance.usable.get(vehicle.id, [1]))
+    plans = ((Placement(vehicle.id, vehicle.line, subline, start),) for start, subline in places)
     return min(verify(alone, plan).objective for plan in plans)

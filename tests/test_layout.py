@@ -20,10 +20,12 @@ MAY_IMPORT = {
     "search": {"model", "compiled"},
     "bounds": PLANNING,
     "power": {"model", "compiled", "search"},
+    "yard": {"model", "compiled", "search"},
     "plugins": {"model", "compiled", "files", "search"},
-    "archipelago": PLANNING | {"files", "power", "plugins"},
+    "archipelago": PLANNING | {"files", "power", "yard", "plugins"},
     "executors": PLANNING | {"archipelago"},
-    "experiments": PLANNING | {"files", "power", "plugins", "archipelago", "executors", "solver"},
+    "experiments": PLANNING
+    | {"files", "power", "yard", "plugins", "archipelago", "executors", "solver"},
     "live": {"model", "compiled", "files"},
     "advice": {"model", "compiled", "files", "live", "archipelago", "executors", "solver"},
     "report": {"model", "files", "search", "archipelago", "experiments", "advice"},
@@ -47,7 +49,7 @@ def test_imports_point_one_way(layer):
         imported = set(re.findall(r"from evsched_dist\.(\w+)", text))
         assert imported <= MAY_IMPORT[layer] | TOOLS | {layer}, path
         checks = re.search(r"model\.(\w*verifier|metering|plug_rules)", text)
-        assert layer not in ("search", "bounds", "power") or not checks, path
+        assert layer not in ("search", "bounds", "power", "yard") or not checks, path
 
 
 def test_no_modules_import_one_another_in_a_circle():

@@ -52,7 +52,7 @@ def reference(args) -> bool:
 
 
 def _first_due_first(model: SlotModel, slowness: float) -> set:
-    """A free charger goes to the vehicle that leaves first, for so many times its slowest charge."""
+    """A free charger goes to the first to leave, for so many times its slowest charge."""
     site, held = model.site, set()
     free_from, waiting = [0] * len(model.pools[0]), list(model.instance.needs)
     for at in model.slots:

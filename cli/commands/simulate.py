@@ -26,7 +26,7 @@ def simulate(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Carry a plan out many times with sampled charging times, beside two simple rules."""
+    """Carry a plan out many times with sampled charging times, beside simple rules."""
     from evsched_dist.experiments import power_simulation, simulation
 
     job, result = read_run(folder)

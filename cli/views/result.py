@@ -49,10 +49,14 @@ def _show_constant_result(folder: Path, job: Job, result: Outcome) -> None:
     (low, likely, high), late = result.tardiness_hours, data["late_vehicles"]
     unit = "" if instance.rules.tariff.has_prices else " h"
     if result.energy_cost is not None:
-        lateness = f"{result.objective - result.energy_cost:,.2f} for lateness"
-        say(
-            f"Cost        {result.objective:,.2f}: {result.energy_cost:,.2f} for energy, {lateness}"
-        )
+        parts = {
+            "energy": result.energy_cost,
+            "lateness": instance.hour_price * result.weighted_tardiness_hours,
+        }
+        if move_price := instance.rules.staffing.move_price:
+            parts["moving plugs"] = move_price * data["moves"]
+        words = ", ".join(f"{cost:,.2f} for {name}" for name, cost in parts.items())
+        say(f"Cost        {result.objective:,.2f}: {words}")
     elif any(vehicle.weight != 1 for vehicle in instance.vehicles):
         say(f"Objective   {result.objective:,.2f} h of weighted lateness")
     totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
@@ -66,6 +70,8 @@ def _show_constant_result(folder: Path, job: Job, result: Outcome) -> None:
         )
     if result.peak_kw is not None:
         say(f"Peak        {result.peak_kw:,.0f} kW")
+    if "moves" in data:
+        say(f"Moves       {data['moves']:,} for the crew")
     say(f"E[T]        {result.expected_tardiness_hours:,.2f} h, verified")
     say(f"Tardiness   ({low:,.2f}, {likely:,.2f}, {high:,.2f}) h if charging is fast, likely, slow")
     say(f"Bound       {result.objective_bound:,.2f}{unit}{_gap_in_words(job, result)}")

@@ -1,12 +1,14 @@
 """Builds the agents that workers hold: the islands, the bound's solver and its parallel ascents."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.bounds.lagrangian.ascent import Share
 from evsched_dist.bounds.lagrangian.parallel import ParallelAscent
 from evsched_dist.bounds.solver import BoundSolver
+from evsched_dist.packing import Stateful
 from evsched_dist.plugins.islands import OperatorIsland, SearchIsland
 from evsched_dist.plugins.user_code import UserCode
 from evsched_dist.power.bound import PowerBound
@@ -21,6 +23,9 @@ from evsched_dist.search.islands.island import Island
 from evsched_dist.search.islands.iterated import IteratedIsland
 from evsched_dist.search.islands.lanes import LaneIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
+from evsched_dist.yard.bound import YardBound
+from evsched_dist.yard.island import YardIsland
+from evsched_dist.yard.problem import headroom_of, yard_of
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -29,15 +34,23 @@ ISLANDS: dict[str, type[Island]] = {
 }
 
 
-def new_power_agents(job: Job, indices: Sequence[int]) -> dict[int, PowerIsland | PowerBound]:
-    depot, agents = depot_of(job.instance), dict[int, PowerIsland | PowerBound]()
+def new_annealing_agents(job: Job, indices: Sequence[int]) -> dict[int, Stateful]:
+    """For variable power, or for a yard."""
+    instance, agents = job.instance, dict[int, Stateful]()
+    new_island: Callable[..., BaseIsland]
+    new_bound: Callable[[], Stateful]
+    if instance.is_variable:
+        depot = depot_of(instance)
+        new_island, new_bound = partial(PowerIsland, depot), partial(PowerBound, depot)
+    else:
+        yard = yard_of(instance)
+        new_island = partial(YardIsland, yard)
+        new_bound = partial(YardBound, yard, headroom_of(instance, if_slow=False))
     for index in indices:
         if job.kind(index) == "bound":
-            agents[index] = PowerBound(depot)
+            agents[index] = new_bound()
         else:
-            agents[index] = island = PowerIsland(
-                depot, job.settings.of_island(index), job.seed, index
-            )
+            agents[index] = island = new_island(job.settings.of_island(index), job.seed, index)
             _set_migration(job, island)
     return agents
 

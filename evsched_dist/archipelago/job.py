@@ -14,6 +14,7 @@ from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import Start
 from evsched_dist.search.gapless.machines import Machines, machines_of
 
+A_YARD = "a site with unlike chargers or a crew"
 LANE_TURNS = 4  # of so many chain islands, one keeps to chargers, in case those are scarce too
 
 
@@ -30,12 +31,20 @@ class Job:
     def __post_init__(self) -> None:
         use_built_ins(self)
         check_seed(self.seed)
-        if self.instance.is_variable:
+        if self.anneals_whole_plans:
             islands = self.settings.island[: self.settings.islands]
+            site = "variable power" if self.instance.is_variable else A_YARD
             if any(one.algorithm != "memetic" or one.plugins for one in islands):
-                raise InputError("variable power needs memetic islands, with no plug-ins")
+                raise InputError(f"{site} needs memetic islands, with no plug-ins")
             if self.settings.equal_effort:
-                raise InputError("the paper's GA cannot vary power, so equal_effort has no meaning")
+                raise InputError(
+                    f"the paper's GA cannot plan {site}, so equal_effort has no meaning"
+                )
+
+    @property
+    def anneals_whole_plans(self) -> bool:
+        """Whether its islands and bound are those of `power` or `yard`, and not of `search`."""
+        return self.instance.is_variable or self.instance.rules.is_yard
 
     def using(self, plugins: Plugins) -> "Job":
         """With the code that its settings name. Raises InputError if that lacks a name."""
@@ -63,7 +72,7 @@ class Job:
     @property
     def ascents(self) -> range:
         first = self.settings.islands + 1
-        has_some = self.settings.bound and not self.instance.is_variable
+        has_some = self.settings.bound and not self.anneals_whole_plans
         size = parallel_ascents(self.instance, self.settings.islands) if has_some else 0
         return range(first, first + size)
 
@@ -114,4 +123,5 @@ class Job:
             facts[f"vehicle {number}"] = row
         for need in self.instance.needs if self.instance.is_variable else ():
             facts[f"the need of {need.id}"] = need
+        facts |= {f"the chargers of {name}": [*one] for name, one in self.instance.usable.items()}
         return facts

@@ -23,6 +23,7 @@ from evsched_dist.plugins.loading import NO_PLUGINS
 from evsched_dist.search.chains.reassignment import with_least_waiting
 from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import to_schedule
+from evsched_dist.yard.problem import without_turn
 
 log = logging.getLogger(__name__)
 
@@ -134,7 +135,8 @@ def status_of(instance: Instance, progress: Progress) -> Status:
     hours = progress.best_objective
     is_hours = not (progress.hour_price or progress.is_weighted or instance.move_minutes)
     if not is_hours and progress.timetable is not None:
-        lateness = tardiness_by_id(instance.vehicles, to_schedule(instance, progress.timetable))
+        schedule = to_schedule(instance, progress.timetable)
+        lateness = tardiness_by_id(instance.as_placed(schedule), schedule)
         hours = total(lateness.values()).hours().expected
     return Status(hours, hours_bound(instance, progress.bound_objective), progress.gap, *counts)
 
@@ -168,11 +170,16 @@ def _on_better_chargers(instance: Instance, plan: _Plan) -> _Plan:
 def _best_plan(instance: Instance, progress: Progress) -> _Plan:
     """The search's plan. At a site, one that is no worse and finishes earlier may replace it."""
     assert progress.timetable is not None
+    if instance.rules.is_yard and (vehicle := without_turn(instance, progress.timetable)):
+        raise RunError(
+            f"no plan was found: {vehicle.id!r} gets no turn within the crew's hours and the "
+            "limits. Give the crew more hours, or the site more chargers"
+        )
     plan = _verified(instance, progress.timetable)
     best, bound, claimed = progress.best_objective, progress.bound_objective, plan.cost
     weights = sum(max(1, vehicle.weight) for vehicle in instance.vehicles)
     rounding = SLACK * (1 + weights) * instance.hour_price + SLACK * abs(plan.cost)
-    if instance.site and instance.waiting:
+    if instance.site and instance.waiting and not instance.rules.is_yard:  # its islands do that
         from evsched_dist.search.chains.finishing import early_timetables  # it loads Numba
 
         others = (

@@ -17,7 +17,6 @@ from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARE
 
 # Parts whose kernels are the same with and without a site.
 ALIKE = ("lagrangian", "dantzig_wolfe", "gapless")
-POWER_WARM_UP = "evsched_dist.power.warm_up"
 FIRST_GUIDE = 16
 FIRST_RESULTS = 16  # the tree begins from a plan, which is a fair one by then
 # Generations between the trees' messages. The scheduler could not answer many node solvers so
@@ -150,7 +149,7 @@ def groups(job: Job) -> dict[int, tuple[int, ...]]:
     """The group of each island that has one. A member breeds nothing, so it has no plug-in."""
     settings = job.settings
     is_wanted = settings.has_ring if settings.decompose is None else settings.decompose
-    if not is_wanted or job.instance.is_variable:
+    if not is_wanted or job.anneals_whole_plans:
         return {}
     if job.machines:  # the gapless annealer does better on whole plans
         return {}
@@ -167,9 +166,10 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
 
     Those of generation 0 come first, so that a plan can be shown early, and then the slowest.
     """
-    if job.instance.is_variable:
+    if job.anneals_whole_plans:
+        package = "power" if job.instance.is_variable else "yard"
         names = ("island", "bound") if job.settings.bound else ("island",)
-        return [f"{POWER_WARM_UP}.{name}" for name in names]
+        return [f"evsched_dist.{package}.warm_up.{name}" for name in names]
     kinds, has_trees = {job.kind(index) for index in range(job.agents)}, bool(solvers(job))
     first = {
         "seeding": kinds != {"genetic"},

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evsched_dist.archipelago import topology
-from evsched_dist.archipelago.agents import new_agent, new_power_agents
+from evsched_dist.archipelago.agents import new_agent, new_annealing_agents
 from evsched_dist.archipelago.epochs import (
     REPORT_EVERY,
     Arrival,
@@ -66,8 +66,8 @@ class Worker:
         job, groups, solvers = self.job, topology.groups(self.job), topology.solvers(self.job)
         for part in topology.kernel_parts(job, only_first=True):
             load(part)
-        if job.instance.is_variable:
-            return new_power_agents(job, indices)
+        if job.anneals_whole_plans:
+            return new_annealing_agents(job, indices)
         problem = to_problem(job.instance)
         return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 
@@ -92,7 +92,7 @@ class Worker:
         for agent in self.agents.values():
             agent.run(generation)
         if generation == 0 and self.job.start is not None:
-            as_array = np.array if self.job.instance.is_variable else to_genome
+            as_array = np.array if self.job.anneals_whole_plans else to_genome
             for island in self.islands.values():
                 island.start_from(as_array(self.job.start))
         self.generation = generation

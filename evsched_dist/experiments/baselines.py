@@ -18,6 +18,8 @@ from evsched_dist.search.core.sublines import to_schedule
 from evsched_dist.search.core.ticks import in_ticks
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.settings import DECODERS
+from evsched_dist.yard.booking import book_all, new_bookings
+from evsched_dist.yard.problem import NONE, without_turn, yard_of
 
 TIMER_STEP = 30  # minutes between the settings that are tried
 SHARES = np.linspace(0, 0.9, 10)  # of a night's vehicles, that charge on arrival despite the timer
@@ -27,39 +29,72 @@ class Baseline(NamedTuple):
     name: str
     schedule: Schedule
     verdict: Verdict
+    is_timer: bool = False
+
+
+class _Rule:
+    """The vehicles go in the order in which they may start, and the earliest due first."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.problem = instance, to_problem(instance)
+        self.occupancy = new_occupancy(self.problem)
+        self.genome = np.zeros((GENOME_ROWS, len(self.problem.line)), np.int64)
+
+    def order(self, holds: Ints) -> Ints:
+        return np.lexsort((self.problem.due, np.maximum(self.problem.arrival, holds)))
+
+    def cost(self, holds: Ints) -> int:
+        self.genome[ORDER], self.genome[HOLD] = self.order(holds), holds
+        return decode(self.problem, self.occupancy, self.genome, DECODERS["hold"])
+
+    def timetable(self) -> Ints | None:
+        """Of the holds that were costed last. None if they give no plan."""
+        return np.column_stack([self.genome[SUBLINE], self.occupancy.starts])
+
+
+class _RuleInYard(_Rule):
+    """Each takes the charger at which it ends first."""
+
+    def __init__(self, instance: Instance) -> None:
+        super().__init__(instance)
+        self.yard = yard_of(instance)
+        self.bookings = new_bookings(self.yard)
+
+    def cost(self, holds: Ints) -> int:
+        any_charger = np.full(len(holds), NONE)
+        return book_all(self.yard, self.bookings, self.order(holds), holds, any_charger)
+
+    def timetable(self) -> Ints | None:
+        timetable = self.bookings.timetable
+        return None if without_turn(self.instance, timetable) else timetable
 
 
 def baselines(instance: Instance) -> list[Baseline]:
-    """Both keep every limit. The timer is the best of its settings, picked with hindsight."""
+    """Both keep every rule. The timer is the best of its settings, picked with hindsight."""
     if not instance.waiting:
         return []
     instance = replace(instance, move_minutes=0)
-    problem = to_problem(instance)
-    occupancy, genome = new_occupancy(problem), np.zeros((GENOME_ROWS, len(problem.line)), np.int64)
+    rule = (_RuleInYard if instance.rules.is_yard else _Rule)(instance)
+    found = list[Baseline]()
 
-    def cost_of(holds: Ints) -> int:
-        """The vehicles go in the order in which they may start, and the earliest due first."""
-        genome[ORDER] = np.lexsort((problem.due, np.maximum(problem.arrival, holds)))
-        genome[HOLD] = holds
-        return decode(problem, occupancy, genome, DECODERS["hold"])
+    def add(name: str, holds: Ints, is_timer: bool) -> None:
+        rule.cost(holds)
+        if (timetable := rule.timetable()) is not None:
+            schedule = to_schedule(instance, timetable)
+            if not (verdict := verify(instance, schedule)).feasible:
+                raise RunError(f"a bug: {name!r} breaks a rule: {verdict.violations[0]}")
+            found.append(Baseline(name, schedule, verdict, is_timer))
 
-    def baseline(name: str, holds: Ints) -> Baseline:
-        cost_of(holds)
-        schedule = to_schedule(instance, np.column_stack([genome[SUBLINE], occupancy.starts]))
-        if not (verdict := verify(instance, schedule)).feasible:
-            raise RunError(f"a bug: {name!r} breaks a rule: {verdict.violations[0]}")
-        return Baseline(name, schedule, verdict)
-
-    found = [baseline("Charge on arrival", np.zeros_like(problem.arrival))]
+    add("Charge on arrival", np.zeros(len(instance.waiting), np.int64), is_timer=False)
     if instance.rules.tariff.has_prices:
         timers = {time: _timer(instance, time) for time in range(0, DAY, TIMER_STEP)}
 
         def holds_of(time: int, share: float) -> Ints:
             return timers[time][0] * (timers[time][1] >= share)
 
-        time, share = min(product(timers, SHARES), key=lambda one: cost_of(holds_of(*one)))
+        time, share = min(product(timers, SHARES), key=lambda one: rule.cost(holds_of(*one)))
         but = f", but the first {share:.0%} on arrival" if share else ""
-        found.append(baseline(f"Timer at {time_of_day(time)}{but}", holds_of(time, share)))
+        add(f"Timer at {time_of_day(time)}{but}", holds_of(time, share), is_timer=True)
     return found
 
 

@@ -37,7 +37,7 @@ class Allowance(NamedTuple):
     changeover: float
 
 
-class Yard(NamedTuple):
+class DayState(NamedTuple):
     """Room to work in."""
 
     keys: Floats  # (heaps, vehicles)
@@ -49,18 +49,18 @@ class Yard(NamedTuple):
     starts: Floats
 
 
-def new_yard(vehicles: int) -> Yard:
+def new_day_state(vehicles: int) -> DayState:
     heaps, (active, taken) = (FREED + 1, vehicles), np.zeros((2, 3), np.int64)
     keys, sizes = np.zeros(heaps), np.zeros(FREED + 1, np.int64)
-    return Yard(
+    return DayState(
         keys, np.zeros(heaps, np.int64), sizes, active, taken, np.zeros(1), np.zeros(vehicles)
     )
 
 
 @helper
-def _push(yard: Yard, heap: int, key: float, vehicle: int) -> None:
-    keys, vehicles, place = yard.keys[heap], yard.vehicles[heap], yard.sizes[heap]
-    yard.sizes[heap] += 1
+def _push(state: DayState, heap: int, key: float, vehicle: int) -> None:
+    keys, vehicles, place = state.keys[heap], state.vehicles[heap], state.sizes[heap]
+    state.sizes[heap] += 1
     while place > 0 and keys[(place - 1) // 2] > key:
         above = (place - 1) // 2
         keys[place], vehicles[place], place = keys[above], vehicles[above], above
@@ -68,9 +68,9 @@ def _push(yard: Yard, heap: int, key: float, vehicle: int) -> None:
 
 
 @helper
-def _pop(yard: Yard, heap: int) -> int:
-    keys, vehicles, size = yard.keys[heap], yard.vehicles[heap], yard.sizes[heap] - 1
-    yard.sizes[heap], first, place = size, vehicles[0], 0
+def _pop(state: DayState, heap: int) -> int:
+    keys, vehicles, size = state.keys[heap], state.vehicles[heap], state.sizes[heap] - 1
+    state.sizes[heap], first, place = size, vehicles[0], 0
     while 2 * place + 1 < size:
         below = 2 * place + 1
         below += below + 1 < size and keys[below + 1] < keys[below]
@@ -82,20 +82,22 @@ def _pop(yard: Yard, heap: int) -> int:
 
 
 @inline
-def _next(yard: Yard, heap: int) -> float:
-    return yard.keys[heap, 0] if yard.sizes[heap] else np.inf
+def _next(state: DayState, heap: int) -> float:
+    return state.keys[heap, 0] if state.sizes[heap] else np.inf
 
 
 @helper
-def _fits(queues: Queues, site: Allowance, yard: Yard, vehicle: int, now: float, step: int) -> bool:
+def _fits(
+    queues: Queues, site: Allowance, state: DayState, vehicle: int, now: float, step: int
+) -> bool:
     """Whether the limits hold now, and later too if every charge takes its expected time."""
     line, end = queues.line[vehicle], now + queues.length[vehicle]
     while site.times[step] < end - SLACK:
-        count, power = yard.active[line] + 1, yard.power[0] + queues.power[vehicle] - SLACK
+        count, power = state.active[line] + 1, state.power[0] + queues.power[vehicle] - SLACK
         is_tight = count > site.max_active[step, line] or power > site.limit_kw[step]
         if is_tight and site.times[step] > now:
-            for other in yard.vehicles[ENDS, : yard.sizes[ENDS]]:
-                if now < yard.starts[other] + queues.length[other] <= site.times[step] + SLACK:
+            for other in state.vehicles[ENDS, : state.sizes[ENDS]]:
+                if now < state.starts[other] + queues.length[other] <= site.times[step] + SLACK:
                     count, power = count - (queues.line[other] == line), power - queues.power[other]
         if count > site.max_active[step, line] or power > site.limit_kw[step]:
             return False
@@ -104,78 +106,82 @@ def _fits(queues: Queues, site: Allowance, yard: Yard, vehicle: int, now: float,
 
 
 @inline
-def _start(queues: Queues, yard: Yard, vehicle: int, time: float, charge: float) -> None:
-    yard.starts[vehicle] = time
-    yard.active[queues.line[vehicle]] += 1
-    yard.taken[queues.line[vehicle]] += 1
-    yard.power[0] += queues.power[vehicle]
-    _push(yard, as_int64(ENDS), time + charge, vehicle)
+def _start(queues: Queues, state: DayState, vehicle: int, time: float, charge: float) -> None:
+    state.starts[vehicle] = time
+    state.active[queues.line[vehicle]] += 1
+    state.taken[queues.line[vehicle]] += 1
+    state.power[0] += queues.power[vehicle]
+    _push(state, as_int64(ENDS), time + charge, vehicle)
 
 
 @inline
 def _start_all(
-    queues: Queues, site: Allowance, yard: Yard, charges: Floats, now: float, step: int
+    queues: Queues, site: Allowance, state: DayState, charges: Floats, now: float, step: int
 ) -> None:
     """Start all that may. The lines take turns, since one's start can make room for another's."""
-    active, started = yard.active, True
+    active, started = state.active, True
     while started:
         started = False
         for line in range(3):
             lowest = min(active[(line + 1) % 3], active[(line + 2) % 3])
-            has_room = yard.taken[line] < site.sublines[line]
-            if yard.sizes[line] and has_room and active[line] < lowest + site.max_difference:
-                vehicle = yard.vehicles[line, 0]
-                if queues.release[vehicle] <= now and _fits(queues, site, yard, vehicle, now, step):
-                    _start(queues, yard, _pop(yard, line), now, charges[vehicle])
+            has_room = state.taken[line] < site.sublines[line]
+            if state.sizes[line] and has_room and active[line] < lowest + site.max_difference:
+                vehicle = state.vehicles[line, 0]
+                if queues.release[vehicle] <= now and _fits(
+                    queues, site, state, vehicle, now, step
+                ):
+                    _start(queues, state, _pop(state, line), now, charges[vehicle])
                     started = True
 
 
 @inline
-def _end_all(queues: Queues, site: Allowance, yard: Yard, now: float) -> None:
-    while _next(yard, ENDS) <= now:
-        end = _next(yard, ENDS)
-        vehicle = _pop(yard, as_int64(ENDS))
-        yard.active[queues.line[vehicle]] -= 1
-        yard.power[0] -= queues.power[vehicle]
-        _push(yard, as_int64(FREED), end + site.changeover, vehicle)
-    while _next(yard, FREED) <= now:
-        yard.taken[queues.line[_pop(yard, as_int64(FREED))]] -= 1
+def _end_all(queues: Queues, site: Allowance, state: DayState, now: float) -> None:
+    while _next(state, ENDS) <= now:
+        end = _next(state, ENDS)
+        vehicle = _pop(state, as_int64(ENDS))
+        state.active[queues.line[vehicle]] -= 1
+        state.power[0] -= queues.power[vehicle]
+        _push(state, as_int64(FREED), end + site.changeover, vehicle)
+    while _next(state, FREED) <= now:
+        state.taken[queues.line[_pop(state, as_int64(FREED))]] -= 1
 
 
 @kernel
-def dispatch(queues: Queues, site: Allowance, charges: Floats, yard: Yard) -> tuple[float, float]:
-    """Fill `yard.starts`. Returns the minutes out of balance, and those above another limit.
+def dispatch(
+    queues: Queues, site: Allowance, charges: Floats, state: DayState
+) -> tuple[float, float]:
+    """Fill `state.starts`. Returns the minutes out of balance, and those above another limit.
 
     No start breaks a limit. There is no deadlock: a vehicle waits only for a fixed time, or for a
     charge under way, and in an empty car park the head of any line may start once the limits allow.
     """
-    now, count, active = queues.now, len(charges), yard.active
-    unbalanced, overloaded, joined, released, step, yard.power[0] = 0.0, 0.0, 0, 0, 0, 0.0
+    now, count, active = queues.now, len(charges), state.active
+    unbalanced, overloaded, joined, released, step, state.power[0] = 0.0, 0.0, 0, 0, 0, 0.0
     for vehicle in range(count):
         if queues.since[vehicle] >= 0:
-            _start(queues, yard, vehicle, queues.since[vehicle], charges[vehicle])
+            _start(queues, state, vehicle, queues.since[vehicle], charges[vehicle])
     while True:
-        _end_all(queues, site, yard, now)
+        _end_all(queues, site, state, now)
         while joined < count and queues.joins[queues.joining[joined]] <= now:
             vehicle = queues.joining[joined]
             if queues.since[vehicle] < 0:
-                _push(yard, queues.line[vehicle], queues.rank[vehicle], vehicle)
+                _push(state, queues.line[vehicle], queues.rank[vehicle], vehicle)
             joined += 1
         while released < count and queues.releases[released] <= now:
             released += 1
         while site.times[step + 1] <= now:
             step += 1
-        _start_all(queues, site, yard, charges, now, step)
-        following = min(_next(yard, ENDS), _next(yard, FREED))
+        _start_all(queues, site, state, charges, now, step)
+        following = min(_next(state, ENDS), _next(state, FREED))
         following = min(following, queues.releases[released] if released < count else np.inf)
-        if following == np.inf and not yard.sizes[0] + yard.sizes[1] + yard.sizes[2]:
+        if following == np.inf and not state.sizes[0] + state.sizes[1] + state.sizes[2]:
             return unbalanced, overloaded
         following = min(following, site.times[step + 1])
         if following == np.inf:  # the limits never let the rest start, which was ruled out
             return np.nan, np.nan
         most, least = max(active[0], active[1], active[2]), min(active[0], active[1], active[2])
         unbalanced += (following - now) * (most - least > site.max_difference)
-        is_over = yard.power[0] > site.limit_kw[step] + SLACK
+        is_over = state.power[0] > site.limit_kw[step] + SLACK
         for line in range(3):
             is_over |= active[line] > site.max_active[step, line]
         overloaded, now = overloaded + (following - now) * is_over, following

@@ -6,9 +6,10 @@ import numpy as np
 
 from evsched_dist.compiled import Floats
 from evsched_dist.errors import check_number, check_seed
-from evsched_dist.experiments.dispatch import Allowance, Queues, dispatch, new_yard
+from evsched_dist.experiments.dispatch import Allowance, Queues, dispatch, new_day_state
 from evsched_dist.model.following import Crew, corners_of, sample_charges
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.timeline import Timeline
 from evsched_dist.model.units import LINES, SLACK
@@ -16,7 +17,7 @@ from evsched_dist.model.units import LINES, SLACK
 
 def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
     """A vehicle that may choose its line takes the plan's, under every rule."""
-    vehicles = instance.vehicles
+    vehicles = instance.as_placed(schedule)
     lines = np.array([placement.line - 1 for placement in schedule], np.int64)
     since = np.array([-1.0 if v.charging_since is None else v.charging_since for v in vehicles])
     facts = [(v.arrival, v.due, v.charge.expected, v.power_kw or 0.0) for v in vehicles]
@@ -28,8 +29,10 @@ def queues_of(instance: Instance, schedule: Schedule) -> dict[str, Queues]:
         times = (joins, joining, release, np.sort(release), since)
         return Queues(lines, rank, *times, length, power, instance.now)
 
-    return {
-        "plan": queues(planned, np.zeros_like(arrival), np.maximum(arrival, low)),
+    plan = {"plan": queues(planned, np.zeros_like(arrival), np.maximum(arrival, low))}
+    if instance.rules.is_yard:  # the other rules know neither unlike chargers nor a crew
+        return plan
+    return plan | {
         "plan_eager": queues(planned, arrival, arrival),
         "first_come": queues(arrival, arrival, arrival),
         "earliest_due": queues(due, arrival, arrival),
@@ -55,8 +58,9 @@ def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) ->
     check_seed(seed)
     vehicles, site, rules = instance.vehicles, instance.rules, {}
     due, weights = np.array([(v.due, v.weight) for v in vehicles]).reshape(-1, 2).T
-    corners, yard = corners_of(instance), new_yard(len(vehicles))
+    corners, state = corners_of(instance, schedule), new_day_state(len(vehicles))
     timeline = instance.horizon.timeline
+    for_moves = site.staffing.move_price * len(moves_of_sheet(instance, schedule))
     allowance, crew = allowance_of(instance, timeline), instance.site and Crew(instance, schedule)
     for name, queues in queues_of(instance, schedule).items():
         rng, times_late = np.random.default_rng(seed), np.zeros(len(due))
@@ -67,8 +71,8 @@ def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) ->
                 starts = crew.starts(charges)
                 unbalanced[index], overloaded[index], _ = crew.strain(starts, charges)
             else:
-                unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, yard)
-                starts = yard.starts
+                unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, state)
+                starts = state.starts
             late = np.maximum(0, starts + charges - due)
             hours[index], times_late = late.sum() / 60, times_late + (late > SLACK)
             weighted[index] = (late * weights).sum() / 60
@@ -87,7 +91,9 @@ def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) ->
         }
         if not instance.fits_first_format:
             rules[name]["mean_overload_minutes"] = overloaded.mean()
-            rules[name]["mean_objective"] = (energy + instance.hour_price * weighted).mean()
+            rules[name]["mean_objective"] = (
+                energy + instance.hour_price * weighted
+            ).mean() + for_moves
     return {"samples": samples, "seed": seed, "rules": rules} | (
         {"follows_sheet": True} if crew else {}
     )

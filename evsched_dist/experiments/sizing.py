@@ -148,7 +148,10 @@ class Sizing:
         instance = self.plan.instances[trial.cheapest]
         if instance.is_variable:
             return {name: TFN(*kwh) for name, kwh in unavoidable_kwh(instance).items()}
-        return {v.id: v.tardiness(crisp(instance.earliest_start(v))) for v in instance.vehicles}
+        return {
+            v.id: v.tardiness(crisp(instance.earliest_start(v)))
+            for v in instance.horizon.at_fastest
+        }
 
     def _shortfall(self, result: Outcome) -> tuple[float, float]:
         """Of a plan for that alone, and its bound."""
@@ -206,10 +209,12 @@ def _to_try(name: str, instance: Instance, has_one_broken: bool) -> dict[str, In
 
 
 def _for_shortfall(instance: Instance) -> Instance:
-    site, night = replace(instance.rules, tariff=Tariff()), Night()
+    site, night = instance.rules, Night()
+    site = replace(site, tariff=Tariff(), staffing=replace(site.staffing, move_price=0))
     if instance.is_variable:
         terms = replace(instance.terms, missing_kwh_price=1, peak_kw_price=0, export_per_kwh=0)
-        site = replace(site, variable=terms, staffing=replace(site.staffing, move_price=0))
+        site = replace(site, variable=terms)
+    if instance.is_variable or site.is_yard:  # which need more of a stay than a vehicle has
         stays = tuple(replace(stay, weight=1) for stay in instance.night.stays)
         night = replace(instance.night, stays=stays)
     vehicles = [replace(vehicle, weight=1) for vehicle in instance.vehicles]

@@ -41,6 +41,8 @@ def bill_of(sizing: Sizing, outcome: SizeResult, billing: Billing) -> float | No
 
 def sizes_table(sizing: Sizing, outcomes: list[SizeResult], billing: Billing) -> Rows:
     names = ("Files late", "Late (min)", "Lateness")
+    if sizing.example.rules.staffing.move_price:
+        names = (*names[:2], "Lateness and moves")
     if sizing.is_variable:
         names = ("Files short", "Missing (kWh)", "Missing and moves")
     rows = []

@@ -95,7 +95,8 @@ def read_fleet(
     table, columns = open_vehicles(path, hints, FLEET_NAMES)
     numbers, stays = read_needs(table, columns, site.chargers, site.variable is not None)
     names = [stay.id for stay in stays]
-    owners = _owners(table, columns, names) if site.variable else names
+    has_lists = any(charger.vehicles for charger in site.chargers.listed)
+    owners = _owners(table, columns, names) if site.variable or has_lists else names
     times = read_timetable(
         numbers, columns, names, sure_minutes(table, columns, stays, site.chargers), last
     )
@@ -143,7 +144,7 @@ def _owners(table: Table, columns: dict[str, int], ids: list[str]) -> list[str]:
 def _check_apart(table: Table, stays: list[Stay]) -> None:
     latest: dict[str, int] = {}
     for row in sorted(range(len(stays)), key=lambda row: stays[row].arrival):
-        name = stays[row].vehicle or stays[row].id
+        name = stays[row].name
         before, latest[name] = latest.get(name), row
         if before is not None and stays[row].arrival < stays[before].due:
             raise InputError(

@@ -196,7 +196,7 @@ def _with_tables(found: PlanInput, path: Path, given: PlanSite, hints: Hints) ->
         )
         site = replace(site, premises=replace(site.premises, metered_loads=loads, source=source))
         log.info("%s", source)
-    names = {stay.vehicle or stay.id for stay in stays}
+    names = {stay.name for stay in stays}
     for charger in site.chargers.listed:
         if charger.vehicles and not names & set(charger.vehicles):
             log.warning("%s: none of the vehicles that may use %s is here.", path, charger.name)
@@ -220,7 +220,9 @@ def read_replan(
     old, record = last.instance, last.instance.night
     listed = [s.without_facts() for s in last.stays.values() if record.is_listed(s.id)]
     known = PlanInput(listed, old.origin, old.rules)
-    planned = () if old.is_variable else zip(old.vehicles, last.schedule, strict=True)
+    planned = (
+        () if old.is_variable else zip(old.as_placed(last.schedule), last.schedule, strict=True)
+    )
     ends = (placement.start.high + vehicle.charge.high for vehicle, placement in planned)
     first, final = max(old.now, known.span[0]), max([known.span[1], *ends])
     with located("now"):

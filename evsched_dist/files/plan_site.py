@@ -36,6 +36,7 @@ from evsched_dist.model.variable_power import VariablePower
 log = logging.getLogger(__name__)
 CONSTANT, VARIABLE = "constant", "variable"
 WHEN = ("from", "to", "days")
+AT_EITHER_POWER = ("charger", "crew", "move_price", "efficiency")
 PRICES_ONLY = ("missing_kwh_price", "peak_kw_price", "peak_so_far_kw", "export_per_kwh")
 
 
@@ -66,7 +67,7 @@ def read_plan_site(path: Path) -> PlanSite:
                 "chargers" in table or bool(listed),
                 listed=listed,
                 circuits=_circuits(table, site.grid.voltage),
-                **some(table, CHARGER_KEYS),
+                **some(table, CHARGER_KEYS if is_variable else [*CHARGER_KEYS, "efficiency"]),
             ),
             tariff=Tariff(_timed(table, "price", Price, "per_kwh"), **some(table, TARIFF_KEYS)),
             premises=Premises(_timed(table, "load", BuildingLoad, "kw"), (), _meter_kw(table)),
@@ -111,9 +112,11 @@ def _check_variable(table: dict[str, Any], site: SiteModel) -> None:
 
 
 def _check_constant(table: dict[str, Any]) -> None:
-    for key in (*VARIABLE_KEYS, "meter", "circuit"):
-        if key in table and key not in PRICES_ONLY:
+    for key in (*VARIABLE_KEYS, "meter"):
+        if key in table and key not in (*PRICES_ONLY, *AT_EITHER_POWER):
             raise InputError(f'a plan keeps {key} only with charging = "variable"')
+    if "circuit" in table and "charger" not in table:
+        raise InputError("a plan keeps a [[circuit]] only over the [[charger]]s of a pool")
 
 
 def _warn_of_unused(path: Path, table: dict[str, Any], is_variable: bool) -> None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 from evsched_dist.errors import InputError, check_number
 from evsched_dist.model.circuit import PowerCircuit, chains_of, check_names
@@ -36,11 +37,13 @@ class Chargers:
     out_of_service: tuple[Charger, ...] = ()
     listed: tuple[NamedCharger, ...] = ()  # each of a pool's, if they are not all alike
     circuits: tuple[PowerCircuit, ...] = ()
+    efficiency: float = 1  # at constant power, the share of what is drawn that reaches the battery
 
     def __post_init__(self) -> None:
         check_number("changeover_minutes", self.changeover_minutes, float, 0, DAY)
         if self.charger_kw is not None:
             check_number("charger_kw", self.charger_kw, float, 0.001, MAX_KW)
+        check_number("efficiency", self.efficiency, float, 0.5, 1)
         spread = self.charge_spread
         if not (isinstance(spread, list | tuple) and len(spread) == 2):
             raise InputError("charge_spread must be two shares, below and above, like [0.1, 0.2]")
@@ -51,7 +54,7 @@ class Chargers:
         self._check_listed()
 
     def _check_listed(self) -> None:
-        chains, names = chains_of(self.circuits), set[str]()
+        chains, names = self._chains, set[str]()
         for charger in self.listed:
             if (name := charger.name.strip().casefold()) in names:
                 raise InputError(f"two chargers are named {charger.name!r}")
@@ -69,9 +72,33 @@ class Chargers:
 
     def kw_of(self, subline: int) -> float | None:
         """None if only the vehicle limits it."""
-        return (self.listed[subline - 1].kw if self.listed else None) or self.charger_kw
+        own = self.listed[subline - 1].kw if 1 <= subline <= len(self.listed) else None
+        return own or self.charger_kw
 
-    @property
+    def drawn_at(self, subline: int, most_kw: float | None) -> float | None:
+        """By a vehicle that draws `most_kw` at the fastest charger."""
+        return min(most_kw, self.kw_of(subline) or most_kw) if self.listed and most_kw else most_kw
+
+    @cached_property
+    def _chains(self) -> dict[str, tuple[int, ...]]:
+        return chains_of(self.circuits)
+
+    def circuits_of(self, subline: int) -> tuple[int, ...]:
+        """The numbers of those that it is behind, the nearest first."""
+        circuit = self.listed[subline - 1].circuit if 1 <= subline <= len(self.listed) else None
+        return self._chains[circuit] if circuit else ()
+
+    def admits(self, subline: int, vehicle: str) -> bool:
+        return not self.listed or vehicle in (self.listed[subline - 1].vehicles or (vehicle,))
+
+    @cached_property
+    def are_alike(self) -> bool:
+        """Whether it makes no difference which of them a vehicle gets."""
+        if self.circuits or any(charger.vehicles for charger in self.listed):
+            return False
+        return len({charger.kw or self.charger_kw for charger in self.listed}) <= 1
+
+    @cached_property
     def fastest_kw(self) -> float | None:
         powers = [self.kw_of(number + 1) for number in range(len(self.listed) or 1)]
         return None if None in powers else max(filter(None, powers))

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from evsched_dist.model.chargers import Charger
+from evsched_dist.model.chargers import Charger, Chargers
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.night import (
     CHARGING,
@@ -19,10 +19,21 @@ class Course:
     need: TFN  # minutes, at `power_kw`
     power_kw: float | None
     past: list[PastCharge]
+    chargers_so_far: Chargers
+    most_kw_so_far: float | None
     left_out: str | None = None
-    since: float | None = None  # of the charge under way, as are the next two
+    since: float | None = None  # of the charge under way, as is the next
     charger: Charger | None = None
-    drawn_kw: float | None = None
+
+    @property
+    def drawn_kw(self) -> float | None:
+        """By the charge under way, so far."""
+        return self.chargers_so_far.drawn_at(self.subline, self.most_kw_so_far)
+
+    @property
+    def subline(self) -> int:
+        """0 if it is not known."""
+        return self.charger[1] if self.charger else 0
 
     def rest(self, power_kw: float | None) -> TFN:
         """The minutes that it needs beyond its past charges, at this power; perhaps below 0."""

@@ -14,8 +14,8 @@ from evsched_dist.model.waits import waits_of
 RISK_NIGHTS = 200  # enough to tell a rare risk from a usual one, in a fraction of a second
 
 
-def corners_of(instance: Instance) -> Numbers:
-    return np.array([vehicle.charge for vehicle in instance.vehicles]).reshape(-1, 3).T
+def corners_of(instance: Instance, schedule: Schedule = ()) -> Numbers:
+    return np.array([vehicle.charge for vehicle in instance.as_placed(schedule)]).reshape(-1, 3).T
 
 
 def sample_charges(corners: Numbers, rng: np.random.Generator) -> Numbers:
@@ -44,10 +44,16 @@ class Crew:
             others = [numbers[name] for name in waits[one.id].after]
             pauses = [(other, changeover * (schedule[other][1:3] == one[1:3])) for other in others]
             self.steps.append((numbers[one.id], waits[one.id].not_before, pauses))
-        # What each vehicle adds to the count of each line, and to the power.
-        self.loads = np.zeros((len(schedule), 4))
-        for row, vehicle, placement in zip(self.loads, instance.vehicles, schedule, strict=True):
-            row[placement.line - 1], row[3] = 1, vehicle.power_kw or 0.0
+        # What each vehicle adds to the count of each line, and to the power of the site and of
+        # each circuit.
+        chargers = instance.rules.chargers
+        self.circuit_kw = np.array([circuit.limit_kw for circuit in chargers.circuits])
+        self.loads = np.zeros((len(schedule), 4 + len(self.circuit_kw)))
+        for row, vehicle, one in zip(
+            self.loads, instance.as_placed(schedule), schedule, strict=True
+        ):
+            row[one.line - 1] = 1
+            row[[3, *(4 + n for n in chargers.circuits_of(one.subline))]] = vehicle.power_kw or 0.0
 
     def starts(self, charges: Numbers) -> Numbers:
         minutes, starts = charges.tolist(), [0.0] * len(charges)
@@ -61,13 +67,13 @@ class Crew:
         changes = timeline.times[timeline.times < ends.max(initial=0)]
         times = np.concatenate([starts, ends, changes])
         order = times.argsort(kind="stable")
-        loads = np.vstack([self.loads, -self.loads, np.zeros((len(changes), 4))])[order].cumsum(
-            axis=0
-        )[:-1]
+        unchanged = np.zeros((len(changes), self.loads.shape[1]))
+        loads = np.vstack([self.loads, -self.loads, unchanged])[order].cumsum(axis=0)[:-1]
         lengths = np.diff(times[order].clip(self.instance.now))
         lengths[lengths <= SLACK] = 0
         steps = np.searchsorted(timeline.times, times[order][:-1], side="right") - 1
-        excess_kw = (loads[:, 3] - timeline.limit_kw[steps])[lengths > 0]
+        in_circuits = (loads[:, 4:] - self.circuit_kw).max(axis=1, initial=-np.inf)
+        excess_kw = np.maximum(loads[:, 3] - timeline.limit_kw[steps], in_circuits)[lengths > 0]
         is_over = np.asarray((loads[:, :3] > timeline.max_active[steps]).any(axis=1))
         is_over[lengths > 0] |= excess_kw > SLACK
         is_unbalanced = np.ptp(loads[:, :3], axis=1) > self.instance.rules.grid.difference
@@ -80,8 +86,8 @@ class Crew:
 
 def risk_in_words(instance: Instance, schedule: Schedule) -> str | None:
     """What a crew risks by following a plan that keeps its limits only on average."""
-    grid, corners = instance.rules.grid, corners_of(instance)
-    if grid.is_kept_always or not grid.has_limits or (corners[0] == corners[2]).all():
+    site, corners = instance.rules, corners_of(instance, schedule)
+    if site.grid.is_kept_always or not site.has_limits or (corners[0] == corners[2]).all():
         return None
     crew, rng = Crew(instance, schedule), np.random.default_rng(1)
     nights = (sample_charges(corners, rng) for _ in range(RISK_NIGHTS))

@@ -1,6 +1,8 @@
 """How far a plan can reach, and whether the site's rules leave room for one."""
 
 import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,10 +12,12 @@ from evsched_dist.errors import InputError
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.need import Need
 from evsched_dist.model.periods import Period
+from evsched_dist.model.schedule import Placement
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.timeline import ROUNDING, Timeline, timeline_of
 from evsched_dist.model.units import DAY, LINES, SLACK, WEEK
 from evsched_dist.model.vehicle import Vehicle
+from evsched_dist.model.yard import Usable
 
 LONGEST_PLAN = 8e7  # minutes; the search's times would overflow soon after
 MOST_VARIABLE_DAYS = 92  # each quarter-hour of each stay takes memory
@@ -35,22 +39,43 @@ class Horizon:
     clock: PlanClock
     vehicles: tuple[Vehicle, ...]
     now: float
+    usable: Mapping[str, Usable]  # empty unless the site is a yard
+
+    def _choices(self, vehicle: Vehicle) -> list[Vehicle]:
+        """The vehicle at each power that it can get, the fastest first."""
+        powers = {*filter(None, self.usable.get(vehicle.id, {}).values())}
+        if vehicle.charging_since is not None or not powers:
+            return [vehicle]
+        return [vehicle.drawing(kw) for kw in sorted(powers, reverse=True)]
+
+    @cached_property
+    def at_fastest(self) -> Sequence[Vehicle]:
+        return [self._choices(v)[0] for v in self.vehicles] if self.usable else self.vehicles
+
+    @cached_property
+    def at_slowest(self) -> Sequence[Vehicle]:
+        return [self._choices(v)[-1] for v in self.vehicles] if self.usable else self.vehicles
 
     @property
     def last_due(self) -> float:
         """No vehicle that starts as soon as it can, or is on time, charges after this."""
-        ends = (max(v.due, v.earliest_start(self.now) + v.charge.high) for v in self.vehicles)
+        ends = (max(v.due, v.earliest_start(self.now) + v.charge.high) for v in self.at_slowest)
         return max(ends, default=0.0)
 
     @property
     def _work(self) -> float:
-        return sum(v.charge.high + self.site.chargers.changeover_minutes for v in self.vehicles)
+        return sum(v.charge.high + self.site.chargers.changeover_minutes for v in self.at_slowest)
+
+    @property
+    def _windows(self) -> tuple[Period, ...]:
+        """The rules for which a start may have to wait."""
+        return (*self.site.grid.limits, *self.site.staffing.shifts)
 
     @property
     def latest_hold(self) -> float:
         """By then every price and limit has come round, so waiting any longer gains nothing."""
         tariff = self.site.tariff
-        periods = (*self.site.grid.limits, *tariff.prices, *tariff.market_prices)
+        periods = (*self._windows, *tariff.prices, *tariff.market_prices)
         once = max((period.end for period in periods if period.is_once), default=0.0)
         # Each vehicle whose lateness costs little may wait for a cheap hour of its own.
         turns = sum(map(self._may_wait_for_days, self.vehicles)) if tariff.prices else 0
@@ -71,7 +96,7 @@ class Horizon:
     def latest_end(self) -> float:
         """Even if they charge one by one from `latest_hold`, and each waits for its window."""
         spare = 2 + len(self.vehicles) // 50  # windows that a clock change cuts short
-        waits = repeats_every(self.site.grid.limits) * (len(self.vehicles) + spare)
+        waits = repeats_every(self._windows) * (len(self.vehicles) + spare)
         return self.latest_hold + self._work + waits
 
     @cached_property
@@ -112,14 +137,31 @@ class Horizon:
                     )
         return None
 
+    def passed_circuit(self, places: Mapping[str, Placement]) -> str | None:
+        """As `passed_limit`. A circuit's limit never changes, so only the present counts."""
+        chargers, drawn = self.site.chargers, np.zeros(len(self.site.chargers.circuits))
+        for v in self.vehicles if chargers.circuits else ():
+            since = v.charging_since
+            if since is not None and since + self.reserved_minutes(v) > self.now + SLACK:
+                drawn[list(chargers.circuits_of(places[v.id].subline))] += v.power_kw or 0.0
+        for circuit, kw in zip(chargers.circuits, drawn, strict=True):
+            if kw > circuit.limit_kw + SLACK:
+                return (
+                    f"The charges under way behind {circuit.name} may draw {kw:,g} kW, which is "
+                    f"above its limit of {circuit.limit_kw:,g} kW"
+                )
+        return None
+
     def check_plannable(self) -> None:
         """Raises InputError if a fact is missing, and NoPlanExists if the limits are too low."""
         grid, tariff = self.site.grid, self.site.tariff
         self._check_weekdays()
+        if self.site.staffing.move_price and not tariff.has_prices:
+            raise InputError("move_price needs prices, as the objective is otherwise in hours")
         if tariff.has_prices or grid.has_limit_kw:
             for vehicle in (v for v in self.vehicles if v.power_kw is None):
                 raise InputError(f"{vehicle.id!r} has no power_kw, which prices and limit_kw need")
-        if repeats_every(grid.limits + tariff.prices) and self.latest_end > LONGEST_PLAN:
+        if repeats_every(self._windows + tariff.prices) and self.latest_end > LONGEST_PLAN:
             raise InputError(
                 "the plan could last over a century; use fewer vehicles or earlier times"
             )
@@ -161,7 +203,8 @@ class Horizon:
         daily = tuple(limit for limit in self.site.grid.limits if not limit.is_once)
         usual = SiteModel(self.site.grid).with_grid(limits=daily)
         fortnight, longest = timeline_of(usual, PlanClock(None), 2 * WEEK), dict[object, float]()
-        for vehicle in waiting:
+
+        def check(vehicle: Vehicle) -> None:
             if (kind := (vehicle.lines, vehicle.power_kw)) not in longest:
                 longest[kind] = self._longest_window(fortnight, vehicle)
             if longest[kind] < (minutes := self.reserved_minutes(vehicle)) - ROUNDING:
@@ -172,6 +215,20 @@ class Horizon:
                     f"{vehicle.id!r} needs {minutes:g} min without a break, but the [[limit]]s "
                     f"leave it {longest[kind]:g} min at most{remedy}"
                 )
+
+        for vehicle in waiting:
+            if self.usable and not self.usable[vehicle.id]:
+                raise NoPlanExists(
+                    f"{vehicle.id!r} has no charger in service that it may use, and whose "
+                    "circuit can carry what it would draw"
+                )
+            *faster, slowest = self._choices(vehicle)
+            for choice in faster:
+                with suppress(NoPlanExists):
+                    check(choice)
+                    break
+            else:
+                check(slowest)
 
     def _longest_window(self, fortnight: Timeline, vehicle: Vehicle) -> float:
         if not (lines := [line for line in vehicle.lines if self.site.sublines_of(line)]):

@@ -25,6 +25,7 @@ from evsched_dist.model.site_forms import SiteForm, model_of
 from evsched_dist.model.units import LINES, MAX_ACTIVE, MAX_MINUTES
 from evsched_dist.model.variable_power import VariablePower
 from evsched_dist.model.vehicle import Vehicle
+from evsched_dist.model.yard import Usable, usable_by
 
 FLOAT_ERROR = 1e-12  # far more than a few operations leave, and less than anyone types
 
@@ -159,6 +160,10 @@ class Instance:
                     raise InputError(f"{name!r} is charging at {charger}, which it cannot use")
                 if (other := taken.setdefault((line, subline), name)) != name:
                     raise InputError(f"{other!r} and {name!r} are both charging at {charger}")
+                if self.rules.is_yard and vehicle.power_kw != self.usable[name].get(subline, 0):
+                    raise InputError(f"{name!r} is charging at {charger}, which cannot serve it")
+            elif self.rules.is_yard:
+                raise InputError(f"{vehicle.id!r} is charging, so name its charger")
             elif vehicle.other_lines:
                 raise InputError(f"{vehicle.id!r} has a charging_since, so name its one line")
         for line, count in Counter(map(self.given_line, self.under_way)).items():
@@ -170,7 +175,7 @@ class Instance:
 
     def _check_weights(self) -> None:
         changeover = self.rules.chargers.changeover_minutes
-        longest = sum(vehicle.charge.high + changeover for vehicle in self.vehicles)
+        longest = sum(vehicle.charge.high + changeover for vehicle in self.horizon.at_slowest)
         if longest * sum(vehicle.weight for vehicle in self.vehicles) > MAX_WEIGHTED_MINUTES:
             raise InputError("the weights are too large for so much charging; scale them down")
 
@@ -217,18 +222,22 @@ class Instance:
     @cached_property
     def stays(self) -> dict[str, Stay]:
         """Those of the record. A vehicle that a program has changed since stands for itself."""
-        night, chargers = self.night, self.rules.chargers
+        night = self.night
         stays = {stay.id: stay for stay in night.stays if stay.id in night.left_out}
         recorded, begun = {stay.id: stay for stay in night.stays}, {one.id for one in night.past}
         for vehicle in self.vehicles:
             stays[vehicle.id], stay = Stay.of(vehicle), recorded.get(vehicle.id)
             with suppress(InputError):
-                if stay and (
-                    stay.id in begun
-                    or stay.planned(*stay.need_at(chargers), vehicle.charging_since) == vehicle
-                ):
+                if stay and (stay.id in begun or self._derived(stay, vehicle) == vehicle):
                     stays[stay.id] = stay
         return {name: stays[name] for name in (*recorded, *stays) if name in stays}
+
+    def _derived(self, stay: Stay, vehicle: Vehicle) -> Vehicle:
+        chargers, place = self.rules.chargers, self.previous_places.get(vehicle.id)
+        derived = stay.planned(*stay.need_at(chargers), vehicle.charging_since)
+        if place and vehicle.charging_since is not None:
+            return derived.drawing(chargers.drawn_at(place.subline, derived.power_kw))
+        return derived
 
     @cached_property
     def needs(self) -> tuple[Need, ...]:
@@ -237,13 +246,31 @@ class Instance:
         return needs_of(stays, self.rules, self.night, self.now)
 
     @cached_property
+    def usable(self) -> dict[str, Usable]:
+        """In a yard, the chargers of each vehicle."""
+        if not self.rules.is_yard:
+            return {}
+        return {v.id: usable_by(v, self.stays[v.id].name, self.rules) for v in self.vehicles}
+
+    def as_placed(self, schedule: Schedule) -> tuple[Vehicle, ...]:
+        """The vehicles, with the powers and charging times of the chargers that they get."""
+        if not self.rules.is_yard:
+            return self.vehicles
+        chargers = self.rules.chargers
+        sublines = {placement.id: placement.subline for placement in schedule}
+        return tuple(
+            v.drawing(chargers.drawn_at(sublines.get(v.id, 0), v.power_kw)) for v in self.vehicles
+        )
+
+    @cached_property
     def horizon(self) -> Horizon:
-        return Horizon(self.rules, PlanClock(self.origin), self.vehicles, self.now)
+        return Horizon(self.rules, PlanClock(self.origin), self.vehicles, self.now, self.usable)
 
     @cached_property
     def passed_limit(self) -> str | None:
         """In words, the first limit that the charges under way pass by themselves."""
-        return self.horizon.passed_limit({v.id: self.given_line(v) for v in self.under_way})
+        lines = {v.id: self.given_line(v) for v in self.under_way}
+        return self.horizon.passed_limit(lines) or self.horizon.passed_circuit(self.previous_places)
 
     @cached_property
     def is_plain(self) -> bool:
@@ -251,7 +278,7 @@ class Instance:
         site = self.rules
         if site.grid.has_limits or site.tariff.has_prices or site.chargers.changeover_minutes:
             return False
-        if site.variable or self.move_minutes:
+        if site.variable or site.is_yard or self.move_minutes:
             return False
         if any(v.weight != 1 or v.other_lines for v in self.waiting):
             return False
@@ -274,7 +301,7 @@ class Instance:
     @property
     def unavoidable_tardiness(self) -> TFN:
         """The tardiness that is left if every vehicle starts as soon as it can."""
-        return total(v.tardiness(crisp(self.earliest_start(v))) for v in self.vehicles)
+        return total(v.tardiness(crisp(self.earliest_start(v))) for v in self.horizon.at_fastest)
 
     def clock(self, minutes: float) -> str:
         """The date-time of a minute, to the second; empty if the day has no dates."""

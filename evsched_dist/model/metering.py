@@ -104,8 +104,10 @@ def _price(instance: Instance, minute: float, clock: datetime) -> tuple[float, b
     return market.per_kwh * is_priced + sum(prices), is_priced
 
 
-def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered]:
-    """The stretches in which something charges, in order."""
+def metered(
+    instance: Instance, drawings: Sequence[Drawing], circuit_kw: float | None = None
+) -> Iterator[Metered]:
+    """The stretches in which something charges, in order. A circuit has only its own limit."""
     site, changes = instance.rules, dict[float, list[tuple[int, Drawing]]]()
     for drawing in (one for one in drawings if one.end > one.start):
         changes.setdefault(drawing.start, []).append((1, drawing))
@@ -136,7 +138,10 @@ def metered(instance: Instance, drawings: Sequence[Drawing]) -> Iterator[Metered
             timed = [one.capacity for one in site.grid.limits if _holds(one, middle, clock)]
             loads = (tuple(counts), tuple(given_counts), microwatts / 1e9, given_microwatts / 1e9)
             price = _price(instance, middle, clock)
-            yield Metered(start, end, active, *loads, [site.grid.capacity, *timed], *price)
+            capacities = [site.grid.capacity, *timed]
+            if circuit_kw is not None:
+                capacities = [site.grid.capacity._replace(limit_kw=circuit_kw)]
+            yield Metered(start, end, active, *loads, capacities, *price)
 
 
 def conditions_between(instance: Instance, times: set[float]) -> list[RulesInForce]:

@@ -31,7 +31,7 @@ class Need(NamedTuple):
 
 def needs_of(stays: Iterable[Stay], site: SiteModel, night: Night, now: float) -> tuple[Need, ...]:
     assert site.variable is not None
-    past, in_service = defaultdict(list), tuple(site.sublines_of(1))
+    past = defaultdict(list)
     for connection in night.connections:
         past[connection.id].append(connection)
     needs = []
@@ -40,14 +40,13 @@ def needs_of(stays: Iterable[Stay], site: SiteModel, night: Night, now: float) -
             kwh, power_kw = _energy_and_power(stay, site)
         drawn = total(connection.kwh for connection in past[stay.id])
         corrected = night.corrections.get(stay.id, crisp(0))
-        vehicle = stay.vehicle or stay.id
         needs.append(
             Need(
-                *(stay.id, vehicle, stay.arrival, stay.due, kwh, power_kw, stay.weight),
+                *(stay.id, stay.name, stay.arrival, stay.due, kwh, power_kw, stay.weight),
                 battery_kwh=stay.battery_kwh,
                 target_soc=1.0 if stay.target_soc is None else stay.target_soc,
                 shares_battery=bool(stay.battery_kwh) and stay.target_soc is None,
-                sublines=_open_to(vehicle, site, in_service),
+                sublines=site.sublines_open_to(stay.name),
                 had=TFN(*(one * site.variable.efficiency for one in drawn)).plus(corrected),
                 plugged=next((one for one in past[stay.id] if one.plug_out is None), None),
                 is_over=stay.id in night.left_out or stay.due <= max(now, stay.arrival),
@@ -74,12 +73,6 @@ def _energy_and_power(stay: Stay, site: SiteModel) -> tuple[TFN, float]:
         return TFN(*(one * power_kw / 60 for one in minutes)), power_kw
     (below, above), kwh = site.chargers.charge_spread, stay.energy_kwh or 0.0
     return TFN((1 - below) * kwh, kwh, (1 + above) * kwh), stay.power_kw or power_kw
-
-
-def _open_to(vehicle: str, site: SiteModel, in_service: tuple[int, ...]) -> tuple[int, ...]:
-    if not (listed := site.chargers.listed):
-        return in_service
-    return tuple(n for n in in_service if vehicle in (listed[n - 1].vehicles or (vehicle,)))
 
 
 def _check_batteries(needs: list[Need]) -> None:

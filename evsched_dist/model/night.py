@@ -48,6 +48,11 @@ class Stay:
         }
         return cls(vehicle.id, vehicle.lines, *times, weight=vehicle.weight, **more)
 
+    @property
+    def name(self) -> str:
+        """The vehicle's own."""
+        return self.vehicle or self.id
+
     def without_facts(self) -> Self:
         return replace(self, charging_since=None, charger=None, delivered_kwh=None, status=None)
 
@@ -60,6 +65,7 @@ class Stay:
         energy, power, most = self.energy_kwh, self.power_kw, chargers.fastest_kw
         if energy is not None:
             check_number("energy_kwh", energy, float, 0, MOST_KWH)
+            energy /= chargers.efficiency
         if self.charge is None:
             if energy is None:
                 raise InputError("the vehicle has no charging time, energy_kwh or state of charge")
@@ -139,6 +145,8 @@ class Night:
     # The kWh that a battery is said to have had, beyond those of its connections.
     corrections: dict[str, TFN] = field(default_factory=dict)
     past_moves: int = 0  # that the crew is assumed to have made
+    # In a yard, those that wait at the charger of their last plan, as their drivers left them.
+    plugged_in: tuple[str, ...] = ()
 
     def is_listed(self, name: str) -> bool:
         """Whether the stay still counts, if no new file of vehicles is given."""
@@ -160,4 +168,5 @@ class Night:
             tuple(map(Connection.from_row, data.get("connections", ()))),
             {name: TFN(*kwh) for name, kwh in data.get("corrections", {}).items()},
             data.get("past_moves", 0),
+            tuple(data.get("plugged_in", ())),
         )

@@ -1,5 +1,6 @@
 """The verifier's rules for plugs: who may be on a charger, and who is there to move them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
@@ -8,8 +9,10 @@ from typing import NamedTuple
 from evsched_dist.model.connection import PowerPlan
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.metering import conditions_between
+from evsched_dist.model.schedule import Schedule
 from evsched_dist.model.units import SLACK
 from evsched_dist.model.verdict import Violation
+from evsched_dist.model.yard import left_at
 
 
 class CrewMove(NamedTuple):
@@ -57,6 +60,28 @@ def moves_of(instance: Instance, plan: PowerPlan) -> list[CrewMove]:
     return sorted(moves, key=lambda move: move[:3])
 
 
+def moves_of_sheet(instance: Instance, schedule: Schedule) -> list[CrewMove]:
+    """At constant power, if the crew counts. A move spans all the time at which it may be made.
+
+    A driver can plug in if the vehicle before has surely left. Otherwise the crew does it, just
+    before the start.
+    """
+    if not instance.rules.staffing.counts:
+        return []
+    vehicles = {vehicle.id: vehicle for vehicle in instance.as_placed(schedule)}
+    pause, before = instance.rules.chargers.changeover_minutes, instance.previous_places
+    left, moves, last = left_at(instance.night, before), [], dict[int, str]()
+    for name, _, subline, start in sorted(schedule, key=lambda one: one.start.expected):
+        vehicle = vehicles[name]
+        is_free = vehicle.arrival + SLACK >= max(instance.now, left.get(subline, -math.inf) + pause)
+        if name in instance.night.plugged_in and subline not in last:
+            is_free |= before[name].subline == subline
+        if not is_free and vehicle.charging_since is None:
+            moves.append(CrewMove(start.low - pause, start.high, subline, last.get(subline), name))
+        left[subline], last[subline] = max(vehicle.due, start.high + vehicle.charge.high), name
+    return moves
+
+
 def plug_violations(instance: Instance, plan: PowerPlan) -> Iterator[Violation]:
     chargers, needs = instance.rules.chargers, {need.id: need for need in instance.needs}
     for name, subline, plug_in, plug_out, _ in plan:
@@ -80,10 +105,10 @@ def plug_violations(instance: Instance, plan: PowerPlan) -> Iterator[Violation]:
             if second.plug_in < free - SLACK and not is_given:
                 detail = f"charger {chargers.name(1, subline)} is busy until {free:.10g}"
                 yield Violation("overlap", (first.id, second.id), second.plug_in, detail)
-    yield from _unstaffed(instance, moves_of(instance, plan))
+    yield from unstaffed(instance, moves_of(instance, plan))
 
 
-def _unstaffed(instance: Instance, moves: list[CrewMove]) -> Iterator[Violation]:
+def unstaffed(instance: Instance, moves: list[CrewMove]) -> Iterator[Violation]:
     if not (instance.rules.staffing.shifts and moves):
         return
     was_short, times = False, {max(0.0, time) for move in moves for time in move[:2]}

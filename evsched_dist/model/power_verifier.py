@@ -39,7 +39,6 @@ class PowerVerdict(Verdict):
     peak_cost: float = 0.0
     missing_kwh: float = 0.0
     missing_cost: float = 0.0
-    moves: int = 0
     drawn_kwh: float = 0.0
     batteries: dict[str, Battery] = field(default_factory=dict, repr=False)
 

@@ -28,6 +28,7 @@ from evsched_dist.model.night import (
     PastCharge,
     Stay,
 )
+from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.schedule import Placement
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import SLACK
@@ -81,7 +82,9 @@ class Situation:
                     rest = TFN(
                         *(max(minutes, MIN_CHARGE) for minutes in course.rest(course.power_kw))
                     )
-                vehicles.append(course.stay.planned(rest, course.power_kw, course.since))
+                vehicle = course.stay.planned(rest, course.power_kw, course.since)
+                is_charging = course.since is not None
+                vehicles.append(vehicle.drawing(self._kw_now(course)) if is_charging else vehicle)
         return Instance(
             vehicles,
             origin=self.origin,
@@ -90,6 +93,24 @@ class Situation:
             previous=tuple(previous),
             move_minutes=move_minutes,
             night=self._record(vehicles),
+        )
+
+    def _kw_now(self, course: Course) -> float | None:
+        return self.site.chargers.drawn_at(course.subline, course.power_kw)
+
+    def _plugged_in(self) -> tuple[str, ...]:
+        """Those whose drivers have come and plugged in, by the last plan, and that still wait."""
+        if not (self.last and self.last.instance.rules.staffing.counts):
+            return ()
+        moved = {move.plugs_in for move in moves_of_sheet(*self.last)}
+        taken = {course.charger for course in self.courses if course.since is not None}
+        return tuple(
+            course.stay.id
+            for course in self.courses
+            if course.since is None and not (course.left_out or course.past)
+            if (place := self.planned.get(course.stay.id)) and place[1:3] not in taken
+            if course.stay.id not in moved and course.stay.arrival < self.now
+            if course.stay.id not in self.night.left_out
         )
 
     def _record(self, vehicles: list[Vehicle]) -> Night:
@@ -104,6 +125,7 @@ class Situation:
             (*self.night.replans, self.now) if last else (),
             tuple(self.notes),
             self.night.is_whole and not was_replanned,
+            plugged_in=self._plugged_in(),
         )
 
     def _course(self, stay: Stay) -> Course:
@@ -114,7 +136,8 @@ class Situation:
                 (crisp(0), None) if stay.needs_nothing else stay.need_at(self.site.chargers)
             )
         past = self.past[name]
-        course = Course(stay, need, power, past, drawn_kw=self._power_so_far(stay, power))
+        chargers = (self.last.instance.rules if self.last else self.site).chargers
+        course = Course(stay, need, power, past, chargers, self._power_so_far(stay, power))
         if self.night.left_out.get(name) in (DONE, FINISHED):
             course.left_out = self.night.left_out[name]
             if earlier and _asks_for_more(stay, earlier) and course.rest(power).likely > 0:
@@ -135,7 +158,7 @@ class Situation:
 
     def _power_so_far(self, stay: Stay, power: float | None) -> float | None:
         """Another site file holds from now on. A corrected row has held all along."""
-        if self.last and self.last.instance.rules.chargers.charger_kw and not stay.needs_nothing:
+        if self.last and self.last.instance.rules.chargers.fastest_kw and not stay.needs_nothing:
             with suppress(InputError):
                 return stay.need_at(self.last.instance.rules.chargers)[1]
         return power
@@ -180,7 +203,8 @@ class Situation:
             )
             return self.now
         had = sum(one.kwh or 0 for one in course.past)
-        minutes = 60 * max(0.0, stay.delivered_kwh - had) / (course.drawn_kw or 1)
+        drawn = stay.delivered_kwh / self.site.chargers.efficiency
+        minutes = 60 * max(0.0, drawn - had) / (course.drawn_kw or 1)
         return max(min(stay.arrival, self.now), self.now - minutes)
 
     def _follow_handovers(self) -> None:
@@ -255,7 +279,7 @@ class Situation:
             self._interrupt(course, self.now, "was charging at a charger that is out of service")
         elif course.stay.status == WAITING:
             self._close(course, self.now)
-        elif course.stay.delivered_kwh is not None or course.drawn_kw != course.power_kw:
+        elif course.stay.delivered_kwh is not None or course.drawn_kw != self._kw_now(course):
             self._close(course, self.now)
             course.since = self.now
         elif course.is_confirmed and elapsed > longest:
@@ -270,13 +294,13 @@ class Situation:
         stay, had = course.stay, sum(one.kwh or 0 for one in course.past)
         if not course.power_kw:
             raise InputError("delivered_kwh needs power_kw, or charger_kw in the site file")
-        earlier = self.known.get(stay.id)
-        if earlier and earlier.delivered_kwh == kwh and had > kwh + SLACK and not course.left_out:
+        earlier, drawn = self.known.get(stay.id), kwh / self.site.chargers.efficiency
+        if earlier and earlier.delivered_kwh == kwh and had > drawn + SLACK and not course.left_out:
             self.notes.append(
                 f"{stay.id} still has delivered_kwh {kwh:g}, although by the last plan it has "
                 "charged since. If it has, correct that."
             )
-        course.correct_to(kwh, course.power_kw)
+        course.correct_to(drawn, course.power_kw)
         if course.rest(course.power_kw).likely <= SLACK and not course.is_confirmed:
             course.since, course.left_out = None, DONE
         elif course.left_out == FINISHED:

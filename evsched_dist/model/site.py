@@ -58,6 +58,8 @@ class SiteModel:
             raise InputError("prices need late_hour_price, the cost of one vehicle an hour late")
         if self.staffing.shifts and not self.chargers.changeover_minutes:
             raise InputError("[[crew]] needs changeover_minutes, the time that a move takes")
+        if self.staffing.counts and not self.chargers.is_pool:
+            raise InputError("[[crew]] and move_price need a pool; give chargers, not max_active")
         if self.timezone is not None and str(self.timezone) not in available_timezones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         for charger in self.chargers.out_of_service:
@@ -139,6 +141,35 @@ class SiteModel:
         """The numbers of those in service."""
         numbers = range(1, self.grid.usual[line - 1] + 1)
         return [number for number in numbers if (line, number) not in self.chargers.out_of_service]
+
+    @cached_property
+    def _pool(self) -> tuple[int, ...]:
+        return tuple(self.sublines_of(1))
+
+    def sublines_open_to(self, vehicle: str) -> tuple[int, ...]:
+        """Those of a pool that are in service, and that it may use."""
+        if not self.chargers.listed:
+            return self._pool
+        return tuple(one for one in self._pool if self.chargers.admits(one, vehicle))
+
+    def kinds_of_charger(self) -> list[list[int]]:
+        """A pool's sublines in service, grouped so that those of a group are interchangeable."""
+        chargers, kinds = self.chargers, dict[object, list[int]]()
+        for subline in self._pool:
+            vehicles = frozenset(chargers.listed[subline - 1].vehicles if chargers.listed else ())
+            traits = chargers.kw_of(subline), vehicles, chargers.circuits_of(subline)
+            kinds.setdefault(traits, []).append(subline)
+        return list(kinds.values())
+
+    @cached_property
+    def is_yard(self) -> bool:
+        """Whether it is a pool at constant power whose chargers differ, or whose crew counts."""
+        return not self.variable and (self.staffing.counts or not self.chargers.are_alike)
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether a limit by the hour or in kW holds for the site, or for a circuit."""
+        return self.grid.has_limits or bool(self.chargers.circuits)
 
     @property
     def zone(self) -> ZoneInfo:

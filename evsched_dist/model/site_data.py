@@ -42,10 +42,10 @@ def site_data(site: SiteModel) -> dict[str, Any]:
         "stored_highest": tariff.stored_highest,
         "price_source": tariff.source,
         "out_of_service": [list(place) for place in chargers.out_of_service],
-    } | _later_parts(site)
+    } | later_parts(site)
 
 
-def _later_parts(site: SiteModel) -> dict[str, Any]:
+def later_parts(site: SiteModel) -> dict[str, Any]:
     """Only those that the site has, so that earlier releases open all that they can."""
     premises, staffing, chargers = site.premises, site.staffing, site.chargers
     parts = {
@@ -57,6 +57,7 @@ def _later_parts(site: SiteModel) -> dict[str, Any]:
         "load_source": premises.source,
         "shifts": [[*_when(one), one.moves_at_once] for one in staffing.shifts],
         "move_price": staffing.move_price,
+        "efficiency": chargers.efficiency < 1 and chargers.efficiency,
     }
     meter = {} if premises.limit_kw is None else {"meter_limit_kw": premises.limit_kw}
     return {key: value for key, value in parts.items() if value} | meter
@@ -86,6 +87,7 @@ def site_from_data(data: dict[str, Any]) -> SiteModel:
             **{name: data[name] for name in _CHARGER_KEYS},
             listed=tuple(NamedCharger(*row) for row in data.get("listed", ())),
             circuits=tuple(PowerCircuit(*row) for row in data.get("circuits", ())),
+            efficiency=data.get("efficiency", 1),
         ),
         Tariff(prices, tuple(market), **amounts, source=data["price_source"]),
         premises=Premises(

@@ -29,3 +29,8 @@ class Staffing:
 
     def __post_init__(self) -> None:
         check_number("move_price", self.move_price, float, 0, 10**7)
+
+    @property
+    def counts(self) -> bool:
+        """Whether a plan must heed the moves that it asks for."""
+        return bool(self.shifts or self.move_price)

@@ -15,7 +15,7 @@ class LateVehicle(NamedTuple):
 
 def late_vehicles(instance: Instance, schedule: Schedule) -> list[LateVehicle]:
     """All that may be late, the latest first."""
-    lateness = tardiness_by_id(instance.vehicles, schedule)
+    lateness = tardiness_by_id(instance.as_placed(schedule), schedule)
     late = (LateVehicle(name, one.likely, one.high) for name, one in lateness.items() if one.high)
     return sorted(late, key=lambda one: one[1:], reverse=True)
 
@@ -24,7 +24,7 @@ class NightTotals(NamedTuple):
     """Of the charges that are over and those of the plan together. None is not known."""
 
     asked_kwh: float | None
-    expected_kwh: float | None  # more than that, if slow charges are further off than fast ones
+    expected_kwh: float | None  # as drawn; more, if slow charges are further off than fast ones
     energy_cost: float | None  # of all but `uncosted_kwh`
     past_cost: float | None  # the part of it that is over
     uncosted_kwh: float  # charged at times or prices that are not known

@@ -1,6 +1,6 @@
 """A vehicle as a plan sees it. Times are in minutes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from evsched_dist.errors import InputError, built_in, check_number, use_built_ins
@@ -89,6 +89,13 @@ class Vehicle:
         more = dict(zip(("weight", "power_kw", "other_lines"), row[8:], strict=False))
         more["may_be_overdue"] = row[3] < row[2]
         return cls(row[0], row[1], row[2], row[3], TFN(*row[4:7]), *row[7:8], **more)
+
+    def drawing(self, kw: float | None) -> "Vehicle":
+        """With the same energy, at a charger that gives it this power."""
+        if not (kw and self.power_kw) or kw == self.power_kw:
+            return self
+        slowness = self.power_kw / kw
+        return replace(self, charge=TFN(*(one * slowness for one in self.charge)), power_kw=kw)
 
     def earliest_start(self, now: float) -> float:
         return max(self.arrival, now) if self.charging_since is None else self.charging_since

@@ -43,6 +43,7 @@ class Verdict:
     energy_cost: float | None = None  # None without prices
     peak_kw: float | None = None  # None if a vehicle's power is not known
     unpriced_kwh: float = 0.0  # charged while no price held, and costed at the fallback or highest
+    moves: int = 0  # of the crew; at constant power, 0 unless they are limited or have a price
 
     @property
     def feasible(self) -> bool:

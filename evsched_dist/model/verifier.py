@@ -22,6 +22,7 @@ from evsched_dist.model.metering import (
     lowest_kw,
     metered,
 )
+from evsched_dist.model.plug_rules import moves_of_sheet, unstaffed
 from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.model.schedule import Placement, Schedule, Waits, tardiness_by_id
 from evsched_dist.model.units import LINES, SLACK
@@ -70,7 +71,7 @@ def verify(instance: Instance, schedule: Schedule | PowerPlan) -> Verdict:
 
 def verify_sheet(instance: Instance, schedule: Schedule, waits: Waits | None) -> Verdict:
     """`waits` has what the crew is told of each start. Without it, any sheet may serve."""
-    vehicles = {vehicle.id: vehicle for vehicle in instance.vehicles}
+    vehicles = {vehicle.id: vehicle for vehicle in instance.as_placed(schedule)}
     charges = [
         _Charge(vehicles[p.id], p, p.start.plus(vehicles[p.id].charge))
         for p in schedule
@@ -79,20 +80,25 @@ def verify_sheet(instance: Instance, schedule: Schedule, waits: Waits | None) ->
     timed = [charge for charge in charges if all(map(math.isfinite, charge.end))]
     site, near = instance.rules, [c for c in timed if max(map(abs, c.end)) < FURTHEST]
     drawings = [charge.drawing for charge in near]
+    moves = moves_of_sheet(instance, tuple(charge.placement for charge in near))
     violations = (
         *roll_call(vehicles, (placement.id for placement in schedule)),
         *(found for charge in charges for found in _alone(charge, instance)),
         *_overlaps(timed, site.chargers.changeover_minutes),
-        *_overloads(instance, near, waits),
+        *_overloads(instance, near, waits, None),
+        *_circuit_overloads(instance, near, waits),
+        *unstaffed(instance, moves),
         *(_misleading(instance, near, waits) if waits else ()),
         *_imbalances(timed, site.grid.difference),
     )
-    lateness = tardiness_by_id(instance.vehicles, schedule)
+    lateness = tardiness_by_id(vehicles.values(), schedule)
     weighted = total(vehicles[id].weight * late for id, late in lateness.items()).hours().expected
     cost, peak, unpriced = _bill(instance, drawings)
-    objective = (cost or 0.0) + instance.hour_price * weighted
+    objective = (
+        (cost or 0.0) + instance.hour_price * weighted + site.staffing.move_price * len(moves)
+    )
     hours = total(lateness.values()).hours()
-    return Verdict(violations, hours, weighted, objective, cost, peak, unpriced)
+    return Verdict(violations, hours, weighted, objective, cost, peak, unpriced, len(moves))
 
 
 def _bill(instance: Instance, drawings: list[Drawing]) -> tuple[float | None, float | None, float]:
@@ -117,17 +123,29 @@ def _bill(instance: Instance, drawings: list[Drawing]) -> tuple[float | None, fl
     return cost, peak, unpriced
 
 
-def _overloads(
+def _circuit_overloads(
     instance: Instance, charges: list[_Charge], waits: Waits | None
 ) -> Iterator[Violation]:
-    """One violation for each unbroken stretch above a limit by the hour or in kW."""
+    chargers = instance.rules.chargers
+    for number, circuit in enumerate(chargers.circuits):
+        behind = [one for one in charges if number in chargers.circuits_of(one.placement.subline)]
+        for found in _overloads(instance, behind, waits, circuit.limit_kw):
+            yield found._replace(rule="circuit", detail=f"behind {circuit.name}, {found.detail}")
+
+
+def _overloads(
+    instance: Instance, charges: list[_Charge], waits: Waits | None, circuit_kw: float | None
+) -> Iterator[Violation]:
+    """One violation for each unbroken stretch above the site's limits, or else a circuit's."""
     grid = instance.rules.grid
-    if not grid.has_limits:
+    if circuit_kw is None and not grid.has_limits:
         return
-    found = _overloads_on_average(instance, [charge.drawing for charge in charges])
     if grid.is_kept_always:
         spans = {charge.vehicle.id: charge.span for charge in charges}
-        found = overloads_at_worst(instance, spans, waits)
+        stretches = metered(instance, [span.drawing for span in spans.values()], circuit_kw)
+        found = overloads_at_worst(stretches, spans, waits)
+    else:
+        found = _overloads_on_average(metered(instance, [c.drawing for c in charges], circuit_kw))
     broken_until = -math.inf
     for stretch, detail in found:
         if stretch.start > broken_until + SLACK:
@@ -135,11 +153,9 @@ def _overloads(
         broken_until = stretch.end
 
 
-def _overloads_on_average(
-    instance: Instance, drawings: list[Drawing]
-) -> Iterator[tuple[Metered, str]]:
+def _overloads_on_average(stretches: Iterator[Metered]) -> Iterator[tuple[Metered, str]]:
     """Charges that were under way may pass a limit, but then nothing may join them."""
-    for stretch in metered(instance, drawings):
+    for stretch in stretches:
         if (
             stretch.power_kw
             > max(most_kw := lowest_kw(stretch.capacities), stretch.given_kw) + SLACK
@@ -197,6 +213,9 @@ def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
         if before := instance.previous_places.get(name):
             is_timely &= (line, subline) == (before.line, before.subline)
             timing += f" at charger {site.chargers.name(before.line, before.subline)}"
+    is_admitted = True
+    if 1 <= subline <= len(site.chargers.listed):
+        is_admitted = site.chargers.admits(subline, instance.stays[name].name)
     ordered = (
         all(a <= b + SLACK for a, b in pairwise(start)) and max(map(abs, charge.end)) < FURTHEST
     )
@@ -208,6 +227,7 @@ def _alone(charge: _Charge, instance: Instance) -> Iterator[Violation]:
             (line, subline) not in site.chargers.out_of_service,
             "its charger is out of service",
         ),
+        ("subline", is_admitted, f"it may not use charger {site.chargers.name(line, subline)}"),
         ("corners", ordered, f"the start {tuple(start)} is not low <= likely <= high"),
         ("arrival", start.low >= vehicle.arrival - SLACK, f"arrives at {vehicle.arrival:.10g}"),
         ("now", is_timely, timing),

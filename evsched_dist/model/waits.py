@@ -34,8 +34,9 @@ class _Reserves:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
         self.timeline = instance.horizon.timeline
         self.starts = np.array([placement.start for placement in schedule])
-        self.ends = self.starts + [vehicle.charge for vehicle in instance.vehicles]
-        self.power = np.array([vehicle.power_kw or 0.0 for vehicle in instance.vehicles])
+        vehicles = instance.as_placed(schedule)
+        self.ends = self.starts + [vehicle.charge for vehicle in vehicles]
+        self.power = np.array([vehicle.power_kw or 0.0 for vehicle in vehicles])
         places = np.array([placement[1:3] for placement in schedule])
         self.charger = np.unique(places, axis=0, return_inverse=True)[1]
         self.line = places[:, 0]

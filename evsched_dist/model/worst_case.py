@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.model.fuzzy import TFN
-from evsched_dist.model.instance import Instance
-from evsched_dist.model.metering import Drawing, Metered, lowest_count, lowest_kw, metered
+from evsched_dist.model.metering import Drawing, Metered, lowest_count, lowest_kw
 from evsched_dist.model.schedule import Waits
 from evsched_dist.model.units import LINES, SLACK
 
@@ -29,14 +28,14 @@ class Span(NamedTuple):
 
 
 def overloads_at_worst(
-    instance: Instance, spans: Mapping[str, Span], waits: Waits | None
+    stretches: Iterator[Metered], spans: Mapping[str, Span], waits: Waits | None
 ) -> Iterator[tuple[Metered, str]]:
     """Without `waits`, each vehicle is taken to wait for all that end before it in every corner.
 
     Charges that were under way may pass a limit, but then nothing may join them.
     """
     found, safe, safe_under = 0, set[str](), None
-    for stretch in metered(instance, [span.drawing for span in spans.values()]):
+    for stretch in stretches:
         active = [spans[name] for name in stretch.active]
         is_lighter = stretch.capacities == safe_under and stretch.active.keys() <= safe
         if is_lighter or all(span.drawing.is_under_way for span in active):

@@ -41,6 +41,8 @@ class Decoder:
     def __init__(self, instance: Instance, rule: str | Callable[..., Any] = "paper") -> None:
         if instance.is_variable:
             raise InputError("an order gives no plan with variable power; use `solve`")
+        if instance.rules.is_yard:
+            raise InputError("an order gives no plan for unlike chargers or a crew; use `solve`")
         if not callable(rule):
             check_choice("the decoder of an order", rule, ("paper", "idle"))
         self.instance, self.evaluations = instance, 0

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from evsched_dist.compiled import Floats, Ints
-from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.need import Need, by_battery
@@ -121,17 +120,13 @@ def _past_draws(instance: Instance) -> list[Draws]:
 def _outlets(instance: Instance, timeline: Timeline, quarters: Floats) -> tuple[Outlets, list[int]]:
     """Also returns a subline of each kind."""
     site, chargers = instance.rules, instance.rules.chargers
-    chains, kinds = chains_of(chargers.circuits), dict[object, list[int]]()
-    for subline in site.sublines_of(1):
-        listed = chargers.listed[subline - 1] if chargers.listed else None
-        traits = listed and (chargers.kw_of(subline), frozenset(listed.vehicles), listed.circuit)
-        kinds.setdefault(traits, []).append(subline)
+    kinds = site.kinds_of_charger()
     kind, free_from = np.full(site.grid.usual[0], NONE), np.full(site.grid.usual[0], instance.now)
-    groups = np.full((len(kinds), 1 + max(map(len, chains.values()), default=0)), NONE)
-    for number, sublines in enumerate(kinds.values()):
+    depth = max((len(chargers.circuits_of(n + 1)) for n in range(len(kind))), default=0)
+    groups = np.full((len(kinds), 1 + depth), NONE)
+    for number, sublines in enumerate(kinds):
         kind[np.array(sublines) - 1] = number
-        circuit = chargers.listed[sublines[0] - 1].circuit if chargers.listed else None
-        behind = [0, *(1 + one for one in chains.get(circuit or "", ()))]
+        behind = [0, *(1 + one for one in chargers.circuits_of(sublines[0]))]
         groups[number, : len(behind)] = behind
     for _, used, _, plug_out, _ in instance.night.connections:
         if used and used <= len(kind) and plug_out is not None:
@@ -141,7 +136,7 @@ def _outlets(instance: Instance, timeline: Timeline, quarters: Floats) -> tuple[
     outlets = Outlets(
         kind,
         free_from,
-        np.array([len(sublines) for sublines in kinds.values()], np.int64),
+        np.array([len(sublines) for sublines in kinds], np.int64),
         groups,
         np.array([np.inf, *(circuit.limit_kw for circuit in chargers.circuits)]),
         float(chargers.changeover_minutes),
@@ -150,7 +145,7 @@ def _outlets(instance: Instance, timeline: Timeline, quarters: Floats) -> tuple[
         _crew_in(timeline, minutes),
         crew_from,
     )
-    return outlets, [sublines[0] for sublines in kinds.values()]
+    return outlets, [sublines[0] for sublines in kinds]
 
 
 def _crew_in(timeline: Timeline, minutes: Floats) -> Ints:

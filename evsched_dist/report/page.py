@@ -73,10 +73,9 @@ def _power_page(name: str, result: Outcome, simulation: dict[str, Any] | None, s
 def _simulation(instance: Instance, simulation: dict[str, Any]) -> Section:
     note = f"{simulation['samples']:,} days with sampled charging times. "
     if simulation.get("follows_sheet"):
-        note += (
-            "The sheet is followed as printed. "
-            "The other rules start a vehicle if it is expected to fit."
-        )
+        note += "The sheet is followed as printed."
+        if len(simulation["rules"]) > 1:
+            note += " The other rules start a vehicle if it is expected to fit."
     else:
         note += (
             "No rule starts a vehicle that would break a limit; "
@@ -151,7 +150,7 @@ def _vehicles(job: Job, result: Outcome, simulation: dict[str, Any] | None) -> R
         "Tardiness (min)",
     ]
     chances = simulation["rules"]["plan"]["late_probability"] if simulation else {}
-    pairs = zip(job.instance.vehicles, result.schedule, strict=True)
+    pairs = zip(job.instance.as_placed(result.schedule), result.schedule, strict=True)
     rows = []
     for v, (_, line, subline, start) in sorted(pairs, key=lambda pair: pair[1].start.expected):
         times = (v.arrival, start.expected, start.plus(v.charge).expected, v.due)

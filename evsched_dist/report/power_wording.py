@@ -60,8 +60,6 @@ def site_limits(instance: Instance) -> str:
     site, parts = instance.rules, [wording.limits_in_words(instance)]
     if site.premises.limit_kw is not None:
         parts.append(f"With the building, the site may draw {site.premises.limit_kw:,g} kW.")
-    if circuits := [f"{one.name} ({one.limit_kw:,g} kW)" for one in site.chargers.circuits]:
-        parts.append(f"Circuits: {wording.listed(circuits)}.")
     return " ".join(parts)
 
 

@@ -49,7 +49,9 @@ def gantt(axes: Axes, result: Outcome) -> None:
     places = sorted({(placement.line, placement.subline) for placement in schedule})
     rows = {place: number + LINE_GAP * place[0] for number, place in enumerate(places)}
     shapes, colours = [], []
-    for vehicle, (name, line, subline, start) in zip(instance.vehicles, schedule, strict=True):
+    for vehicle, (name, line, subline, start) in zip(
+        instance.as_placed(schedule), schedule, strict=True
+    ):
         end, late, row = start.plus(vehicle.charge), vehicle.tardiness(start), rows[line, subline]
         heights = (row - 0.42, row, row + 0.42)
         shapes.append([*zip(start, heights, strict=True), *[*zip(end, heights, strict=True)][::-1]])
@@ -89,13 +91,16 @@ def _name_rows(axes: Axes, instance: Instance, rows: dict[tuple[int, int], int])
 
 
 def _span(instance: Instance, schedule: Schedule) -> float:
-    ends = (p.start.high + v.charge.high for v, p in zip(instance.vehicles, schedule, strict=True))
+    ends = (
+        p.start.high + v.charge.high
+        for v, p in zip(instance.as_placed(schedule), schedule, strict=True)
+    )
     return max(ends) - min(placement.start.low for placement in schedule)
 
 
 def load(instance: Instance, schedule: Schedule) -> Figure:
     starts = np.array([placement.start.expected for placement in schedule])
-    ends = starts + [vehicle.charge.expected for vehicle in instance.vehicles]
+    ends = starts + [vehicle.charge.expected for vehicle in instance.as_placed(schedule)]
     lines = np.array([placement.line for placement in schedule])
     times = np.unique(np.concatenate([starts, ends]).round(4))
     counts = np.array(

@@ -6,22 +6,27 @@ from evsched_dist.files.tables.table import Rows
 from evsched_dist.model.changes import changes_of
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance
+from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.schedule import Placement, Schedule, latest_minute
 from evsched_dist.model.totals import late_vehicles
 from evsched_dist.model.waits import waits_of
 from evsched_dist.report import wording
 from evsched_dist.report.html import Section, render
 
+PLUGGED_IN_BY = "Plugged in by"
+
 
 class _Sheet:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
         self.instance, self.time = instance, PlanClock(instance.origin).in_short
-        self.vehicles = {vehicle.id: vehicle for vehicle in instance.vehicles}
+        self.vehicles = {vehicle.id: vehicle for vehicle in instance.as_placed(schedule)}
         self.places = {placement.id: placement for placement in schedule}
         self.in_order = sorted(schedule, key=lambda one: (one.start.expected, *one[1:3]))
         self.waits = waits_of(instance, schedule)
         self.late = {one.id: one for one in late_vehicles(instance, schedule)}
         self.moved = {change.after.id for change in changes_of(instance, schedule)}
+        self.by_crew = {move.plugs_in for move in moves_of_sheet(instance, schedule)}
+        self.more = [PLUGGED_IN_BY] * instance.rules.staffing.counts  # columns
 
     def _charger(self, placement: Placement) -> str:
         return self.instance.rules.chargers.name(placement.line, placement.subline)
@@ -33,6 +38,7 @@ class _Sheet:
             where = "" if other[1:3] == placement[1:3] else f" (charger {self._charger(other)})"
             awaited.append(f"{other.id}{where}")
         notes = [] if vehicle.charging_since is None else ["charging now"]
+        by_driver = "" if notes else "driver"
         if name in self.moved:
             notes.append("changed")
         if name in self.late:
@@ -40,6 +46,7 @@ class _Sheet:
         return {
             "Vehicle": str(name),
             "Charger": self._charger(placement),
+            PLUGGED_IN_BY: "crew" if name in self.by_crew else by_driver,
             "Not before": self.time(wait.whole_minute),
             "Wait for": ", ".join(awaited),
             "Expected start": self.time(placement.start.expected),
@@ -50,7 +57,8 @@ class _Sheet:
         }
 
     def by_start(self) -> Rows:
-        header = ["Vehicle", "Charger", "Not before", "Wait for", "Expected start", "Due", "Note"]
+        times = ["Not before", "Wait for", "Expected start", "Due"]
+        header = ["Vehicle", "Charger", *self.more, *times, "Note"]
         return header, [
             [cells[name] for name in header] for cells in map(self._cells, self.in_order)
         ]
@@ -59,6 +67,7 @@ class _Sheet:
         header = [
             "Charger",
             "Vehicle",
+            *self.more,
             "Not before",
             "Wait for",
             "Unplug about",
@@ -77,7 +86,12 @@ def _rule(instance: Instance) -> str:
     )
     if minutes := site.chargers.changeover_minutes:
         rule += f" At one charger, allow {minutes:g} min between two vehicles."
-    if site.grid.has_limits and site.grid.is_kept_always and not instance.passed_limit:
+    if site.staffing.counts:
+        rule += (
+            " The crew changes a plug just before the start. Where the driver plugs in on arrival, "
+            'set the charger to start at the "not before" time.'
+        )
+    if site.has_limits and site.grid.is_kept_always and not instance.passed_limit:
         rule += " That keeps every limit, as long as no charge runs past its latest time."
     return rule
 

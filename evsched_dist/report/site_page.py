@@ -40,6 +40,8 @@ def site_report(instance: Instance, result: Outcome) -> SiteReport:
     ]
     totals = night_totals(instance, result.energy_cost, result.weighted_tardiness_hours)
     known = [_bill(instance, totals), _saving(instance, plans), _peak(instance, result)]
+    if instance.rules.staffing.counts:
+        known.append(wording.moves_in_words(instance, plans[0].verdict.moves))
     clauses = [
         *filter(None, known),
         wording.who_is_late(late_vehicles(instance, result.schedule)),
@@ -73,13 +75,14 @@ def _bill(instance: Instance, totals: NightTotals) -> str | None:
 
 
 def _saving(instance: Instance, plans: list[Baseline]) -> str | None:
-    if not instance.rules.tariff.has_prices or len(plans) == 1:
+    if not plans[-1].is_timer:
         return None
     ours, timer = plans[0].verdict, plans[-1].verdict
     saved = timer.objective - ours.objective
     subject = "the rest of it" if wording.is_replan(instance) else "it"
     has_lateness = ours.weighted_tardiness_hours or timer.weighted_tardiness_hours
-    counted = "with lateness counted, " if has_lateness else ""
+    also = ["lateness"] * bool(has_lateness) + ["moves"] * bool(instance.rules.staffing.move_price)
+    counted = f"with {wording.listed(also)} counted, " if also else ""
     if round(saved, 2) == 0:
         return f"{counted}{subject} costs the same as the best timer"
     share = (
@@ -159,7 +162,7 @@ def _basis(instance: Instance, plan: Baseline) -> list[str]:
     grid = instance.rules.grid
     tariff = instance.rules.tariff
     limits = wording.limits_in_words(instance)
-    if grid.has_limits and grid.is_kept_always and not instance.passed_limit:
+    if instance.rules.has_limits and grid.is_kept_always and not instance.passed_limit:
         limits += " A crew that follows the sheet keeps them, whether charging is fast or slow."
     points = [limits, *filter(None, [tariff.source])]
     if kwh := plan.verdict.unpriced_kwh:
@@ -172,16 +175,24 @@ def _basis(instance: Instance, plan: Baseline) -> list[str]:
             "The expected energy differs from that asked for, because charges may be longer or "
             "shorter by different amounts. Costs are for the expected energy."
         )
+    if (efficiency := instance.rules.chargers.efficiency) < 1:
+        points.append(
+            f"The expected energy includes {1 - efficiency:.0%} that is lost in charging."
+        )
     return points + wording.assumptions_of(instance)
 
 
 def _comparison(instance: Instance, plans: list[Baseline]) -> Rows:
-    rows = []
-    for name, schedule, verdict in plans:
+    rows, staffing = [], instance.rules.staffing
+    for name, schedule, verdict, _ in plans:
         cells = {"Plan": name}
         if verdict.energy_cost is not None:
             cells["Energy cost"] = f"{verdict.energy_cost:,.2f}"
-            cells["With lateness"] = f"{verdict.objective:,.2f}"
+            cells["In all" if staffing.move_price else "With lateness"] = (
+                f"{verdict.objective:,.2f}"
+            )
+        if staffing.counts:
+            cells["Moves"] = str(verdict.moves)
         if verdict.peak_kw is not None:
             cells["Peak (kW)"] = f"{verdict.peak_kw:,.0f}"
         cells["Weighted lateness (h)"] = f"{verdict.weighted_tardiness_hours:,.2f}"
@@ -206,8 +217,9 @@ def _late(instance: Instance, schedule: Schedule) -> Rows:
 
 def _power_steps(instance: Instance, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     starts = np.array([placement.start.expected for placement in schedule])
-    ends = starts + [vehicle.charge.expected for vehicle in instance.vehicles]
-    powers = np.array([vehicle.power_kw for vehicle in instance.vehicles], float)
+    vehicles = instance.as_placed(schedule)
+    ends = starts + [vehicle.charge.expected for vehicle in vehicles]
+    powers = np.array([vehicle.power_kw for vehicle in vehicles], float)
     times, places = np.unique(np.concatenate([starts, ends]).round(4), return_inverse=True)
     drawn = np.bincount(places, np.concatenate([powers, -powers])).cumsum()
     return np.append(times[0], times), np.append(0, drawn)

@@ -47,6 +47,12 @@ def who_is_late(late: list[LateVehicle]) -> str:
     return clauses_about(groups) or "nobody is late, even if charging is slow"
 
 
+def moves_in_words(instance: Instance, moves: int) -> str:
+    price = instance.rules.staffing.move_price
+    cost = f", for {moves * price:,.2f}" if price else ""
+    return f"the crew moves {moves:,} plug{'s' * (moves != 1)}{cost}"
+
+
 def besides_uncosted(totals: NightTotals) -> str:
     kwh = totals.uncosted_kwh
     return f", besides {kwh:,.0f} kWh at unknown prices" if kwh else ""
@@ -80,6 +86,9 @@ def limits_in_words(instance: Instance) -> str:
     if len(grid.limits) > MOST_LIMITS:
         parts.append(f"{len(grid.limits) - MOST_LIMITS} more")
     words = f"Limits: {'; '.join(parts)}."
+    circuits = instance.rules.chargers.circuits
+    if circuits:
+        words += f" Circuits: {listed([f'{one.name} ({one.limit_kw:,g} kW)' for one in circuits])}."
     if grid.stated_difference:
         words += f" The lines may differ by {grid.stated_difference}, which holds on average only."
     return words
@@ -109,6 +118,8 @@ def assumptions_of(instance: Instance) -> list[str]:
         names := [v.id for v in instance.under_way if v.id not in stated]
     ):
         points.append(f"Assumed to be charging, as planned: {listed(names, None)}.")
+    if names := [*instance.night.plugged_in]:
+        points.append(f"Assumed to be plugged in, and waiting: {listed(names, None)}.")
     if not instance.night.is_whole:
         points.append(
             "An earlier release planned this night again, and kept no record of past charges."

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import DAY, inline, instances
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve
-from evsched_dist.experiments.dispatch import dispatch, new_yard
+from evsched_dist.experiments.dispatch import dispatch, new_day_state
 from evsched_dist.experiments.simulation import (
     allowance_of,
     corners_of,
@@ -22,9 +22,9 @@ def test_every_rule_serves_all_and_no_start_breaks_a_limit(instance, seed):
     charges = sample_charges(corners_of(instance), np.random.default_rng(seed))
     lines = np.array([vehicle.line for vehicle in instance.vehicles])
     for queues in queues_of(instance, schedule).values():
-        yard = new_yard(len(lines))
-        dispatch(queues, allowance_of(instance, instance.horizon.timeline), charges, yard)
-        starts = yard.starts
+        state = new_day_state(len(lines))
+        dispatch(queues, allowance_of(instance, instance.horizon.timeline), charges, state)
+        starts = state.starts
         for vehicle, start in zip(instance.vehicles, starts, strict=True):
             active = np.bincount(lines[(starts <= start) & (start < starts + charges)], minlength=4)
             assert start >= vehicle.arrival

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from crew import faults, follow, nights, sheet_of
+from crew import check_sheet, faults, follow, nights, sheet_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sites import limit, random_site, site
@@ -45,19 +45,6 @@ def scarce_power(seed, count=10):
         late_hour_price=50,
     )
     return Instance(fleet, site=rules)
-
-
-def check_sheet(instance, schedule):
-    sheet = sheet_of(instance, schedule)
-    for number, minutes in enumerate(nights(instance, 6)):
-        spans = follow(instance, sheet, minutes)
-        assert not faults(instance, sheet, spans)
-        assert not faults(instance, sheet, follow(instance, sheet, minutes, as_printed=True))
-        if number < 3:  # the plan's corners, and so its costs, are what the crew gets
-            assert [spans[p.id][0] for p in schedule] == pytest.approx(
-                [p.start[number] for p in schedule], abs=1e-4
-            )
-    return sheet
 
 
 @given(st.integers(0, 10**6), st.sampled_from([*EVERY_KIND, {"decoder": "paper"}]))

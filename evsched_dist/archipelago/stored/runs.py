@@ -35,9 +35,11 @@ from evsched_dist.files.vehicles import read_vehicles, vehicles_table
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.night import Night
+from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.power_verifier import verify_power
 from evsched_dist.model.schedule import tardiness_by_id
 from evsched_dist.model.shortfalls import short_stays
+from evsched_dist.model.site_data import later_parts
 from evsched_dist.model.totals import late_vehicles, night_totals
 from evsched_dist.model.verifier import verify, verify_sheet
 from evsched_dist.version import versions
@@ -54,7 +56,7 @@ _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "se
 
 def format_for(instances: Collection[Instance], settings: Iterable[Settings]) -> int:
     """The earliest that can hold them, so that earlier releases open all that they can."""
-    if any(instance.is_variable for instance in instances):
+    if any(later_parts(instance.rules) for instance in instances):
         return FOURTH_FORMAT
     if any(instance.site for instance in instances):
         return THIRD_FORMAT
@@ -80,7 +82,8 @@ def result_data(job: Job, result: Outcome) -> dict[str, Any]:
 
 
 def _lateness_data(instance: Instance, result: Outcome) -> dict[str, Any]:
-    lateness = tardiness_by_id(instance.vehicles, result.schedule).values()
+    lateness = tardiness_by_id(instance.as_placed(result.schedule), result.schedule).values()
+    counts_moves = instance.rules.staffing.counts
     return {
         "unavoidable_hours": instance.unavoidable_tardiness.hours().expected,
         "vehicles": len(result.schedule),
@@ -90,6 +93,7 @@ def _lateness_data(instance: Instance, result: Outcome) -> dict[str, Any]:
         },
         "late": [one._asdict() for one in late_vehicles(instance, result.schedule)],
         **({"night": _night_data(instance, result)} if instance.site else {}),
+        **({"moves": len(moves_of_sheet(instance, result.schedule))} if counts_moves else {}),
     }
 
 

@@ -13,6 +13,7 @@ from evsched_dist.files.tables.text import NO_HINTS, Hints
 from evsched_dist.files.times import read_minutes
 from evsched_dist.model.fuzzy import CORNERS, TFN
 from evsched_dist.model.instance import MAX_VEHICLES, Instance
+from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.schedule import Placement, Schedule, Wait, Waits, latest_minute
 from evsched_dist.model.waits import waits_of
 
@@ -30,7 +31,9 @@ def schedule_table(instance: Instance, schedule: Schedule) -> tuple[tuple[str, .
     ends = (f"end_{corner}" for corner in CORNERS)
     header = (*HEADER, *ends, "due", "expected_tardiness", *clocks)
     rows = []
-    for vehicle, (name, line, subline, start) in zip(instance.vehicles, schedule, strict=True):
+    for vehicle, (name, line, subline, start) in zip(
+        instance.as_placed(schedule), schedule, strict=True
+    ):
         end = start.plus(vehicle.charge)
         rounded = [round(x, 3) for x in (*end, vehicle.due, vehicle.tardiness(start).expected)]
         times = map(instance.clock, (start.expected, end.expected, vehicle.due) if clocks else ())
@@ -44,7 +47,10 @@ def schedule_table(instance: Instance, schedule: Schedule) -> tuple[tuple[str, .
 
 def _sheet_columns(instance: Instance, schedule: Schedule) -> dict[str, list[Any]]:
     """The rule that the crew follows, and every time that its sheet shows."""
-    waits, pairs = waits_of(instance, schedule), [*zip(instance.vehicles, schedule, strict=True)]
+    waits, pairs = (
+        waits_of(instance, schedule),
+        [*zip(instance.as_placed(schedule), schedule, strict=True)],
+    )
     ends = [placement.start.plus(vehicle.charge) for vehicle, placement in pairs]
     columns: dict[str, list[Any]] = {
         NOT_BEFORE: [waits[p.id].not_before for p in schedule],
@@ -66,6 +72,12 @@ def _sheet_columns(instance: Instance, schedule: Schedule) -> dict[str, list[Any
         columns[name] = [
             instance.clock(round(time)) or instance.time_in_words(time) for time in times
         ]
+    if instance.rules.chargers.listed:
+        columns["charger"] = [instance.rules.chargers.name(p.line, p.subline) for p in schedule]
+        columns["power_kw"] = [vehicle.power_kw for vehicle, _ in pairs]
+    if instance.rules.staffing.counts:
+        moved = {move.plugs_in for move in moves_of_sheet(instance, schedule)}
+        columns["is_move"] = [int(p.id in moved) for p in schedule]
     if instance.night.replans:
         before = [instance.previous_places.get(p.id) for p in schedule]
         columns["previous_subline"] = [one and one.subline for one in before]

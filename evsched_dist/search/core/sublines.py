@@ -28,7 +28,8 @@ class Sublines:
     def __init__(self, instance: Instance) -> None:
         self.instance, site = instance, instance.rules
         users = np.bincount([line for v in instance.vehicles for line in v.lines], minlength=4)
-        wanted = max(1, int(users.max()))  # no line can use more
+        wanted = max(1, int(users.max()))  # no line can use more, if its chargers are alike
+        wanted = site.grid.usual[0] if site.is_yard else wanted
         self.given: dict[Vehicle, tuple[int, int]] = {}  # the line and subline of each, from 0
         self.numbers = [self._number(line, site.sublines_of(line), wanted) for line in LINES]
         self.most = max(1, *map(len, self.numbers))
@@ -72,12 +73,13 @@ class Sublines:
             for vehicle, (line, subline) in self.given.items()
             if vehicle.id in placements
         }
+        keeps_numbers = instance.move_minutes or instance.rules.is_yard
         fresh = [itertools.count() for _ in LINES]
         for vehicle, home in zip(instance.waiting, self.homes.tolist(), strict=True):
             placement, line = placements.get(vehicle.id), home
             if placement and placement.line in vehicle.lines and self.numbers[placement.line - 1]:
                 line = placement.line - 1
-            if placement and instance.move_minutes and placement.subline in self.numbers[line]:
+            if placement and keeps_numbers and placement.subline in self.numbers[line]:
                 subline = self.numbers[line].index(placement.subline)
             else:
                 if (
