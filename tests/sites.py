@@ -110,7 +110,8 @@ def _as_yard(rng, plain):
     move_price = rng.choice((0, 0.1, 2)) * rules.tariff.has_prices
     chargers = replace(rules.chargers, listed=tuple(listed), circuits=tuple(circuits))
     site = replace(rules, chargers=chargers, staffing=Staffing(tuple(shifts), move_price))
-    return Instance(plain.vehicles, site=site)
+    fleet = [v.drawing(min(v.power_kw, chargers.fastest_kw)) for v in plain.vehicles]
+    return Instance(fleet, site=site)
 
 
 def least_objective(instance, known):

@@ -85,7 +85,7 @@ def test_a_good_plan_to_start_from_is_kept():
 @settings(max_examples=15)
 @given(st.data())
 def test_in_any_chain_of_replans_each_vehicle_gets_its_energy_once(data):
-    """The sheet is followed with likely times, and each new plan is told what has been delivered."""
+    """The sheet is followed with likely times, and each new plan is told what was delivered."""
     result, now, got = planned(EXAMPLE), 0, Counter()
     stays = list(EXAMPLE.stays.values())
     for step in range(4):
