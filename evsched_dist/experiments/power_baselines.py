@@ -51,13 +51,11 @@ def energy_cost_if_variable(instance: Instance, schedule: Schedule) -> float | N
     site, grid = instance.rules, instance.rules.grid
     if not (site.tariff.has_prices and instance.waiting) or instance.under_way:
         return None
+    placed = zip(instance.as_placed(schedule), schedule, strict=True)
+    ends = [placement.start.high + vehicle.charge.high for vehicle, placement in placed]
     vehicles = [
-        replace(
-            fastest, due=max(v.due, p.start.high + v.charge.high), weight=1, may_be_overdue=False
-        )
-        for fastest, v, p in zip(
-            instance.horizon.at_fastest, instance.as_placed(schedule), schedule, strict=True
-        )
+        replace(v, due=max(v.due, end), weight=1, may_be_overdue=False)
+        for v, end in zip(instance.horizon.at_fastest, ends, strict=True)
     ]
     span = max(v.due for v in vehicles) - min(v.arrival for v in vehicles)
     if sum(v.due - v.arrival for v in vehicles) > 60 * MOST_HOURS or span > 30 * DAY:

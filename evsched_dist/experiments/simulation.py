@@ -91,9 +91,8 @@ def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) ->
         }
         if not instance.fits_first_format:
             rules[name]["mean_overload_minutes"] = overloaded.mean()
-            rules[name]["mean_objective"] = (
-                energy + instance.hour_price * weighted
-            ).mean() + for_moves
+            objectives = energy + instance.hour_price * weighted + for_moves
+            rules[name]["mean_objective"] = objectives.mean()
     return {"samples": samples, "seed": seed, "rules": rules} | (
         {"follows_sheet": True} if crew else {}
     )

@@ -21,6 +21,7 @@ from evsched_dist.files.tables.table import words
 from evsched_dist.files.tables.text import Hints, MemoryFile
 from evsched_dist.files.times import now_of
 from evsched_dist.files.vehicles import read_vehicles
+from evsched_dist.model.chargers import Chargers
 from evsched_dist.model.clock import PlanClock
 from evsched_dist.model.instance import Instance, check_limits, parse_imbalance
 from evsched_dist.model.last_plan import LastPlan
@@ -206,6 +207,16 @@ def _with_tables(found: PlanInput, path: Path, given: PlanSite, hints: Hints) ->
     return PlanInput(stays, origin, site)
 
 
+def _check_same_chargers(before: Chargers, now: Chargers) -> None:
+    """The last plan knows a charger by its place in the site file."""
+    for old, new in zip(before.listed, now.listed, strict=False):
+        if old.name != new.name:
+            raise InputError(
+                f"the site file has the charger {new.name!r} where it had {old.name!r}. Keep their "
+                "names and order during a night, and close one with --out-of-service"
+            )
+
+
 def read_replan(
     last: LastPlan,
     now: Time,
@@ -234,6 +245,7 @@ def read_replan(
         )
     found = read_plan_input(path, site_path, hints, known, last)
     assert found.site is not None
+    _check_same_chargers(old.rules.chargers, found.site.chargers)
     if out_of_service is None:
         out_of_service = [
             old.rules.chargers.name(*one) for one in old.rules.chargers.out_of_service

@@ -46,12 +46,10 @@ class Crew:
             self.steps.append((numbers[one.id], waits[one.id].not_before, pauses))
         # What each vehicle adds to the count of each line, and to the power of the site and of
         # each circuit.
-        chargers = instance.rules.chargers
+        chargers, vehicles = instance.rules.chargers, instance.as_placed(schedule)
         self.circuit_kw = np.array([circuit.limit_kw for circuit in chargers.circuits])
         self.loads = np.zeros((len(schedule), 4 + len(self.circuit_kw)))
-        for row, vehicle, one in zip(
-            self.loads, instance.as_placed(schedule), schedule, strict=True
-        ):
+        for row, vehicle, one in zip(self.loads, vehicles, schedule, strict=True):
             row[one.line - 1] = 1
             row[[3, *(4 + n for n in chargers.circuits_of(one.subline))]] = vehicle.power_kw or 0.0
 

@@ -27,6 +27,7 @@ class _Sheet:
         self.moved = {change.after.id for change in changes_of(instance, schedule)}
         self.by_crew = {move.plugs_in for move in moves_of_sheet(instance, schedule)}
         self.more = [PLUGGED_IN_BY] * instance.rules.staffing.counts  # columns
+        self.end_title = "Full about" if self.more else "Unplug about"
 
     def _charger(self, placement: Placement) -> str:
         return self.instance.rules.chargers.name(placement.line, placement.subline)
@@ -50,7 +51,7 @@ class _Sheet:
             "Not before": self.time(wait.whole_minute),
             "Wait for": ", ".join(awaited),
             "Expected start": self.time(placement.start.expected),
-            "Unplug about": self.time(end.expected),
+            self.end_title: self.time(end.expected),
             "At the latest": self.time(latest_minute(end)),
             "Due": self.time(vehicle.due),
             "Note": "; ".join(notes),
@@ -70,7 +71,7 @@ class _Sheet:
             *self.more,
             "Not before",
             "Wait for",
-            "Unplug about",
+            self.end_title,
             "At the latest",
             "Due",
         ]
@@ -133,9 +134,10 @@ def sheet_page(instance: Instance, schedule: Schedule) -> str:
         sections.append(Section("Changes", "Against the plan before this one.", table=changes))
     if points := wording.assumptions_of(instance):
         sections.append(Section("Check in the yard", "", points=points))
-    unplug = (
-        "Unplug a vehicle when it has finished. The latest time is for slow charging all night."
-    )
+    unplug = "Unplug a vehicle when it has finished."
+    if instance.rules.staffing.counts:
+        unplug = "A vehicle stays plugged in until it leaves, or until the next needs its charger."
+    unplug += " The latest time is for slow charging all night."
     sections += [
         Section("Who goes where", _rule(instance), table=sheet.by_start()),
         Section(

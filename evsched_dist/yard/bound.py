@@ -40,9 +40,7 @@ class YardBound(Stateful):
         self.is_limited = capacity <= MAX_KW * UNITS
         self.is_limited[COUNT : len(headroom.size)] &= self.is_behind.any(axis=0)[COUNT:, None]
         self.capacity = self.is_limited * capacity / self.units
-        self.usual_rent = (
-            4 * problem.usual_weight * self.free.width
-        )  # of one vehicle for one bucket
+        self.usual_rent = 4 * problem.usual_weight * self.free.width  # for one bucket
         self.drivers = _most_drivers(yard)
         self.rents = np.zeros(self.capacity.size + 1)  # the last is for drivers
         self.moments = np.zeros((len(self.rents), 2))

@@ -84,9 +84,8 @@ def _use(uses: Floats, rents: Rents, row: int, begin: int, end: int, amount: flo
         edge = rents.first + bucket * rents.width
         if edge >= end:
             break
-        uses[row, bucket] += (
-            amount * (min(end, edge + rents.width) - max(begin, edge)) / rents.width
-        )
+        ticks = min(end, edge + rents.width) - max(begin, edge)
+        uses[row, bucket] += amount * ticks / rents.width
 
 
 @kernel

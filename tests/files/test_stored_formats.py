@@ -151,6 +151,17 @@ def test_a_search_with_variable_power_goes_on(cli):
     assert after.objective < before.objective and after.objective_bound >= before.objective_bound
 
 
+@pytest.mark.slow
+def test_a_replan_in_a_yard_opens_and_goes_on(cli):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v8" / "yard", "it")
+    before = Result.load("it")
+    assert cli("verify", "it")[0] == 0 and before.instance.night.plugged_in
+    assert load_checkpoint(Path("it")).job.instance == before.instance
+    assert cli("run", "--resume", "--out", "it", "--generations", 140)[0] == 0
+    after = Result.load("it")
+    assert after.generations == 140 and after.objective_bound >= before.objective_bound
+
+
 def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
     again = ("run", "v6/trucks.csv", "--site", "v6/site.toml", "--resume", "--out", "v6/run")

@@ -14,7 +14,7 @@ from power_sites import brief, depot, table
 from sites import least_objective, random_yard
 from support import ROOT, Scattered
 
-from evsched_dist import Result, RunError, read_instance, replan, solve, solver
+from evsched_dist import InputError, Result, RunError, read_instance, replan, solve, solver
 from evsched_dist.archipelago.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
 from evsched_dist.archipelago.coordinator import Coordinator, Watcher
 from evsched_dist.archipelago.job import Job
@@ -126,6 +126,13 @@ def test_a_replan_with_no_news_changes_nothing_and_needs_no_more_moves(now):
         assert [after[vehicle.id][key] for key in facts] == [
             before[vehicle.id][key] for key in facts
         ]
+
+
+def test_a_replan_refuses_chargers_that_have_changed_places(tmp_path):
+    text = (ROOT / "examples/yard.toml").read_text()
+    (tmp_path / "site.toml").write_text(text.replace('[[charger]]\nname = "B"\nkw = 150\n', ""))
+    with pytest.raises(InputError, match="'C' where it had 'B'"):
+        replan(planned(EXAMPLE), "22:00", site=tmp_path / "site.toml")
 
 
 def test_workers_faults_and_resuming_change_nothing(tmp_path):

@@ -30,10 +30,8 @@ def schedule_table(instance: Instance, schedule: Schedule) -> tuple[tuple[str, .
     )
     ends = (f"end_{corner}" for corner in CORNERS)
     header = (*HEADER, *ends, "due", "expected_tardiness", *clocks)
-    rows = []
-    for vehicle, (name, line, subline, start) in zip(
-        instance.as_placed(schedule), schedule, strict=True
-    ):
+    rows, vehicles = [], instance.as_placed(schedule)
+    for vehicle, (name, line, subline, start) in zip(vehicles, schedule, strict=True):
         end = start.plus(vehicle.charge)
         rounded = [round(x, 3) for x in (*end, vehicle.due, vehicle.tardiness(start).expected)]
         times = map(instance.clock, (start.expected, end.expected, vehicle.due) if clocks else ())
@@ -47,10 +45,8 @@ def schedule_table(instance: Instance, schedule: Schedule) -> tuple[tuple[str, .
 
 def _sheet_columns(instance: Instance, schedule: Schedule) -> dict[str, list[Any]]:
     """The rule that the crew follows, and every time that its sheet shows."""
-    waits, pairs = (
-        waits_of(instance, schedule),
-        [*zip(instance.as_placed(schedule), schedule, strict=True)],
-    )
+    waits = waits_of(instance, schedule)
+    pairs = [*zip(instance.as_placed(schedule), schedule, strict=True)]
     ends = [placement.start.plus(vehicle.charge) for vehicle, placement in pairs]
     columns: dict[str, list[Any]] = {
         NOT_BEFORE: [waits[p.id].not_before for p in schedule],
