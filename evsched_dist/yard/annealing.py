@@ -37,8 +37,8 @@ REACH = 8  # mean charging times, by which a change may shift a vehicle
 EARLIER_PRICES = 8  # changes of price to which a vehicle is tried, when a plan is finished
 
 
-class Change(NamedTuple):
-    """Room to work in."""
+class Rebooking(NamedTuple):
+    """One change, while it is being made."""
 
     size: Ints  # one number: how many bookings are cancelled
     cancelled: Ints  # those vehicles, in the order in which that happened
@@ -47,14 +47,14 @@ class Change(NamedTuple):
     saved: Ints  # each vehicle's booking from before the change
 
 
-def new_change(yard: Yard) -> Change:
+def new_rebooking(yard: Yard) -> Rebooking:
     cancelled, order, turn = np.zeros((3, yard.size), np.int64)
     saved = np.zeros((yard.size, COLUMNS), np.int64)
-    return Change(np.zeros(1, np.int64), cancelled, order, turn, saved)
+    return Rebooking(np.zeros(1, np.int64), cancelled, order, turn, saved)
 
 
 @helper
-def _cancel_from(yard: Yard, bookings: Bookings, change: Change, charger: int, time: int) -> int:
+def _cancel_from(yard: Yard, bookings: Bookings, change: Rebooking, charger: int, time: int) -> int:
     """Returns the first vehicle of the queue that starts from then on, or NONE."""
     first, vehicle = NONE, bookings.last[charger]
     while vehicle != NONE and bookings.of[vehicle, LOW] >= time:
@@ -68,7 +68,7 @@ def _cancel_from(yard: Yard, bookings: Bookings, change: Change, charger: int, t
 
 
 @helper
-def _settle(yard: Yard, bookings: Bookings, change: Change, allowed: int) -> None:
+def _settle(yard: Yard, bookings: Bookings, change: Rebooking, allowed: int) -> None:
     """Books the cancelled vehicles. Undoes the change if their cost rises by over `allowed`."""
     count, order, booked = change.size[0], change.order, 0
     for place in range(count):
@@ -123,7 +123,7 @@ def _following(bookings: Bookings, vehicle: int) -> int:
 
 
 @helper
-def _retime(yard: Yard, bookings: Bookings, change: Change, rng: Ints, vehicle: int) -> None:
+def _retime(yard: Yard, bookings: Bookings, change: Rebooking, rng: Ints, vehicle: int) -> None:
     own, time = bookings.of, bookings.of[vehicle, LOW]
     _cancel_from(yard, bookings, change, own[vehicle, CHARGER], time)
     if pick(rng, 2):  # so that those behind it can follow it forward
@@ -134,7 +134,7 @@ def _retime(yard: Yard, bookings: Bookings, change: Change, rng: Ints, vehicle: 
 
 @helper
 def _relocate(
-    yard: Yard, bookings: Bookings, change: Change, rng: Ints, vehicle: int, target: int
+    yard: Yard, bookings: Bookings, change: Rebooking, rng: Ints, vehicle: int, target: int
 ) -> None:
     own, time, heir = bookings.of, bookings.of[vehicle, LOW], _following(bookings, vehicle)
     mode = yard.mode[vehicle, yard.kind[target]]
@@ -153,7 +153,7 @@ def _relocate(
 
 @helper
 def _swap(
-    yard: Yard, bookings: Bookings, change: Change, rng: Ints, vehicle: int, target: int
+    yard: Yard, bookings: Bookings, change: Rebooking, rng: Ints, vehicle: int, target: int
 ) -> None:
     own, other = bookings.of, bookings.last[target]
     charger, time = own[vehicle, CHARGER], _near(yard, rng, own[vehicle, LOW])
@@ -168,7 +168,9 @@ def _swap(
 
 
 @helper
-def _swap_ends(yard: Yard, bookings: Bookings, change: Change, vehicle: int, target: int) -> None:
+def _swap_ends(
+    yard: Yard, bookings: Bookings, change: Rebooking, vehicle: int, target: int
+) -> None:
     own, charger, time = bookings.of, bookings.of[vehicle, CHARGER], bookings.of[vehicle, LOW]
     _cancel_from(yard, bookings, change, charger, time)
     _cancel_from(yard, bookings, change, target, time - yard.problem.mean_length // 2)
@@ -181,7 +183,7 @@ def _swap_ends(yard: Yard, bookings: Bookings, change: Change, vehicle: int, tar
 
 @kernel
 def anneal_yard(
-    yard: Yard, bookings: Bookings, change: Change, rng: Ints, temperature: float, changes: int
+    yard: Yard, bookings: Bookings, change: Rebooking, rng: Ints, temperature: float, changes: int
 ) -> None:
     is_shared = yard.has_crew or yard.limits.shape[1] > 1
     for _ in range(changes):
@@ -204,7 +206,7 @@ def anneal_yard(
 
 
 @kernel
-def finish_early(yard: Yard, bookings: Bookings, change: Change, order: Ints) -> None:
+def finish_early(yard: Yard, bookings: Bookings, change: Rebooking, order: Ints) -> None:
     """Each in turn drops its hold, or takes it back to a change of price, if that is free."""
     site: Any = yard.problem.site
     for vehicle in order:

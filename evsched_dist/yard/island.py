@@ -16,7 +16,7 @@ from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE
 from evsched_dist.search.core.ticks import QUARTERS
 from evsched_dist.search.islands.annealing import AnnealingIsland
 from evsched_dist.search.settings import IslandSettings
-from evsched_dist.yard.annealing import anneal_yard, finish_early, new_change
+from evsched_dist.yard.annealing import anneal_yard, finish_early, new_rebooking
 from evsched_dist.yard.booking import (
     CHARGER,
     COST,
@@ -40,7 +40,7 @@ class YardIsland(AnnealingIsland):
         problem, modes = yard.problem, yard.any_mode
         stays = (problem.arrival[modes], problem.due[modes])
         super().__init__(settings, seed, index, *stays, hottest=STUCK_HEAT)
-        self.yard, self.bookings, self.change = yard, new_bookings(yard), new_change(yard)
+        self.yard, self.bookings, self.change = yard, new_bookings(yard), new_rebooking(yard)
         self.usual_cost = max(problem.usual_weight * 4 * problem.mean_length, yard.move_cost)
 
     def anneal(self, temperature: float, progress: float) -> int:
