@@ -5,18 +5,20 @@ It reads the site's clock in the middle of each stretch, and shares nothing with
 
 import bisect
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
+from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from evsched_dist.model.grid import Capacity
 from evsched_dist.model.instance import Instance
-from evsched_dist.model.periods import Period
+from evsched_dist.model.periods import Period, Price
 from evsched_dist.model.units import DAY, SLACK
 
 QUARTER = 15  # minutes; clocks change only at a quarter of an hour
 UNDATED = datetime(2001, 1, 1)  # stands in for the midnight of a plan that has no dates
+Rule = TypeVar("Rule", bound=Period)
 
 
 class Drawing(NamedTuple):
@@ -93,9 +95,12 @@ def _edges(instance: Instance, spans: Sequence[tuple[float, float]]) -> set[floa
     return edges
 
 
-def _price(instance: Instance, minute: float, clock: datetime) -> tuple[float, bool]:
+def _price(
+    instance: Instance, own: Sequence[Price], minute: float, clock: datetime
+) -> tuple[float, bool]:
+    """`own` has the site file's prices that may hold then."""
     site = instance.rules
-    prices = [price.per_kwh for price in site.tariff.prices if _holds(price, minute, clock)]
+    prices = [price.per_kwh for price in own if _holds(price, minute, clock)]
     if not site.tariff.market_prices:
         return sum(prices), bool(prices)
     row = bisect.bisect_right(site.tariff.market_prices, minute, key=lambda price: price.start) - 1
@@ -137,11 +142,22 @@ def metered(
             )
             timed = [one.capacity for one in site.grid.limits if _holds(one, middle, clock)]
             loads = (tuple(counts), tuple(given_counts), microwatts / 1e9, given_microwatts / 1e9)
-            price = _price(instance, middle, clock)
+            price = _price(instance, site.tariff.prices, middle, clock)
             capacities = [site.grid.capacity, *timed]
             if circuit_kw is not None:
                 capacities = [site.grid.capacity._replace(limit_kw=circuit_kw)]
             yield Metered(start, end, active, *loads, capacities, *price)
+
+
+def _by_hour(periods: Sequence[Rule]) -> Callable[[int], list[Rule]]:
+    """Finds those that may hold in an hour of the plan. A week can have hundreds."""
+
+    @cache
+    def in_hour(hour: int) -> list[Rule]:
+        start, end = 60 * hour, 60 * (hour + 1)
+        return [one for one in periods if not one.is_once or (one.start < end and start < one.end)]
+
+    return in_hour
 
 
 def conditions_between(instance: Instance, times: set[float]) -> list[RulesInForce]:
@@ -149,15 +165,17 @@ def conditions_between(instance: Instance, times: set[float]) -> list[RulesInFor
     site, first, last, found = instance.rules, min(times), max(times), []
     edges = {edge for edge in _edges(instance, [(first, last)]) if first < edge < last}
     metered_loads = site.premises.metered_loads
+    prices_in, loads_in = _by_hour(site.tariff.prices), _by_hour(site.premises.loads)
     for start, end in pairwise(sorted(times | edges)):
         if end - start <= SLACK:
             continue
         middle = (start + end) / 2
         clock = _reading(instance, middle)
-        price, is_priced = _price(instance, middle, clock)
+        hour = int(middle // 60)
+        price, is_priced = _price(instance, prices_in(hour), middle, clock)
         timed = [one.capacity for one in site.grid.limits if _holds(one, middle, clock)]
         row = bisect.bisect_right(metered_loads, middle, key=lambda load: load.start)
-        loads = (*site.premises.loads, *metered_loads[max(0, row - 1) : row])
+        loads = (*loads_in(hour), *metered_loads[max(0, row - 1) : row])
         shifts = (one for one in site.staffing.shifts if _holds(one, middle, clock))
         found.append(
             RulesInForce(
