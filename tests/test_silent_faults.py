@@ -64,6 +64,7 @@ def test_numpy_numbers_and_the_id_zero_are_taken():
     assert json.loads(json.dumps([settings.to_data(), instance.to_data()]))[1]["max_active"] == 10
 
 
+@pytest.mark.slow
 def test_no_migrants_is_the_same_as_migrants_that_never_leave():
     common = {"backend": "inline", "islands": 4, "generations": 40}
     common["island"] = [{"anneal_length": 3}]

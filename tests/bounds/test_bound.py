@@ -60,6 +60,7 @@ def test_any_vehicle_duals_and_any_guess_give_a_valid_subline_bound(instance, se
     assert dantzig_wolfe.label(0.001)[0] / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
 
 
+@pytest.mark.slow
 def test_sublines_prove_what_single_vehicles_cannot():
     solver = solver_after(Instance(generate_day(), 20, 0.2), 300)
     while solver.lagrangian.stage < 5:

@@ -141,6 +141,7 @@ def test_a_sizing_tells_bad_input_and_short_stays_from_too_few_chargers(cli):
     assert "late at any size" in out and "short is 180 min late" in out and " yes " not in out
 
 
+@pytest.mark.slow
 def test_a_runs_folder_changes_as_a_whole(cli, monkeypatch):
     write()
     assert (

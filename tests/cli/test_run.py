@@ -203,6 +203,7 @@ def test_a_full_disk_leaves_the_earlier_files_whole(cli, run, monkeypatch):
 
 
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+@pytest.mark.slow
 def test_a_signal_stores_the_best_plan_and_a_checkpoint(cli, tmp_path, number, code):
     process = start(
         "run", write_day(tmp_path), *LIMITS, *QUICK, "--generations", 10**6, "--out", "a"

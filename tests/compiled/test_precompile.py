@@ -97,6 +97,7 @@ def test_children_do_each_part_once_and_a_failure_is_left_to_load(
         precompile.load("parts.bad")
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_the_compiling_and_its_processes(empty_cache, tmp_path):
     words = [*COMMAND, "run", "--backend", "inline", "--out", tmp_path / "out"]
     with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as command:

@@ -83,6 +83,7 @@ def test_no_limit_is_passed_and_all_who_wait_are_served(site, day, history):
 
 @settings(max_examples=300)
 @given(sites(), st.data())
+@pytest.mark.slow
 def test_any_state_has_a_choice_that_the_guard_accepts(site, data):
     states = data.draw(st.lists(st.tuples(st.integers(0, 3), st.booleans()), max_size=9))
     parked = [car(str(n), *state) for n, state in enumerate(states)]

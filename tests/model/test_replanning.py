@@ -194,6 +194,7 @@ def test_facts_that_cannot_be_are_refused(now, rows, cause):
 
 @settings(max_examples=30)
 @given(st.data())
+@pytest.mark.slow
 def test_in_any_chain_of_replans_each_vehicle_gets_its_energy_once(data):
     """A yard follows each sheet until the next, with likely times, and keeps its own count."""
 

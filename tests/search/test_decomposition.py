@@ -22,6 +22,7 @@ from evsched_dist.search.settings import IslandSettings
 
 
 @given(st.integers(0, 999), st.integers(2, 4), st.integers(8, 12), st.booleans())
+@pytest.mark.slow
 def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
     problem = to_problem(Instance(generate_day(2, 90, seed), 12, f"{limit}/12"))
     island = ChainIsland(problem, IslandSettings(population=2), seed, 0)
@@ -72,6 +73,7 @@ def test_members_with_different_settings_agree_at_every_exchange():
         assert len(set(map(pack, shared))) == 1
 
 
+@pytest.mark.slow
 def test_islands_that_were_stored_alone_go_on_as_a_group():
     apart, together = (Job(CROWDED, inline(island=[{}], migrants=n), 1) for n in (0, 1))
     worker = Worker(apart, range(5), None)

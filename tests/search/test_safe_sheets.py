@@ -58,6 +58,7 @@ def test_sheets_of_sites_with_lines_and_timed_limits_are_safe(seed, island):
 
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.booleans())
+@pytest.mark.slow
 def test_sheets_that_hand_power_from_charger_to_charger_are_safe(seed, is_crisp):
     instance = scarce_power(seed)
     if is_crisp:

@@ -61,6 +61,7 @@ def holds_against_exhaustive_search(seeds):
     return proven
 
 
+@pytest.mark.slow
 def test_no_plan_is_below_the_bound():
     assert holds_against_exhaustive_search(range(3))
 
@@ -141,6 +142,7 @@ def test_a_resumed_run_gives_the_same_plan(is_gapless):
     assert whole.generations > 23
 
 
+@pytest.mark.slow
 def test_with_certain_times_a_sites_plan_comes_true_and_every_rule_keeps_the_limits():
     for seed in range(20):
         instance = random_site(seed, vehicles=8, is_crisp=True)

@@ -70,6 +70,7 @@ def test_bad_input_is_named(cli, text, flags, cause):
     assert code == 2 and cause in " ".join(err.split())
 
 
+@pytest.mark.slow
 def test_it_loads_no_study_reloads_on_a_signal_and_fails_with_its_web_server(tmp_path):
     script = """
 import sys, uvicorn
