@@ -1,4 +1,5 @@
 import csv
+import gc
 import io
 import os
 from itertools import product
@@ -46,6 +47,15 @@ def pytest_sessionstart(session):
         precompile(
             [*kernel_parts(every_kind), *at_site, *others, allocator.KERNELS, controller.KERNELS]
         )
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that mostly wait go first, so that no core is idle at the end."""
+    items.sort(key=lambda item: item.path.parent.name not in ("executors", "service"))
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all that the libraries have loaded
 
 
 @pytest.fixture
