@@ -10,6 +10,7 @@ from evsched_dist.errors import RunError
 
 LARGE = 40_000  # columns, from which an interior point method finds the first solution sooner
 FREE_OF_COST = 1e-7  # a reduced cost or a dual below this is rounding
+MOST_SIFTING = 6  # rounds, after which all columns take part; two were the most that a week needed
 
 
 class Solution(NamedTuple):
@@ -45,6 +46,22 @@ class LinearProgramme:
     def solve(self) -> Solution:
         return self._solve(self.cost, (self.lower, self.upper), (self.least, self.most))
 
+    @property
+    def is_large_and_new(self) -> bool:
+        return self._highs is None and len(self.cost) > LARGE
+
+    def sift(self, left_out: Ints) -> Solution:
+        """As `solve`, but these columns stay at 0 until their reduced costs call for them."""
+        for _ in range(MOST_SIFTING):
+            upper = self.upper.copy()
+            upper[left_out] = 0
+            solution = self._solve(self.cost, (self.lower, upper), (self.least, self.most))
+            is_wanted = solution.reduced_costs[left_out] < -FREE_OF_COST
+            if not is_wanted.any():
+                return solution
+            left_out = left_out[~is_wanted]
+        return self.solve()
+
     def break_ties(self, best: Solution, cost: Floats) -> Floats:
         """Of all the solutions that are as cheap as `best`, the cheapest at this second `cost`."""
         is_fixed = abs(best.reduced_costs) > FREE_OF_COST
@@ -52,21 +69,18 @@ class LinearProgramme:
         least = np.where(
             (best.duals < -FREE_OF_COST) & np.isfinite(self.most), self.most, self.least
         )
-        if len(cost) > LARGE:  # dropping the fixed columns then saves more than the basis does
+        if len(cost) > LARGE:  # the last basis is then a worse start than none
             self._highs.clearSolver()
-            self._highs.setOptionValue("presolve", "on")
-        values = self._solve(cost, columns, (least, self.most)).values
-        self._highs.setOptionValue("presolve", "off")
-        return values
+        return self._solve(cost, columns, (least, self.most)).values
 
     def _solve(self, cost: Floats, columns: Any, rows: Any) -> Solution:
-        is_first = self._highs is None
+        method = "ipm" if self.is_large_and_new else "simplex"
         highs = self._highs = self._highs or self._built()
         every_column, every_row = (np.arange(len(one), dtype=np.int32) for one in (cost, rows[0]))
         highs.changeColsCost(len(cost), every_column, cost)
         highs.changeColsBounds(len(cost), every_column, *columns)
         highs.changeRowsBounds(len(every_row), every_row, *rows)
-        highs.setOptionValue("solver", "ipm" if is_first and len(cost) > LARGE else "simplex")
+        highs.setOptionValue("solver", method)
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             # HiGHS keeps one pool of threads, and refuses to run if that has another size.

@@ -20,6 +20,10 @@ from evsched_dist.power.steps import Draws, Steps
 # Of changing a power by a kW, as the hours that a kWh comes later. Without it, a peak that counts
 # each quarter-hour's mean would be met with bursts and pauses.
 CHANGE_COST = 0.05
+# A large programme begins with enough cells for so many times the mean power in each step, and for
+# so many times each stay's need. With fewer, the rest take longer to add than these save.
+STEP_SUPPLY, STAY_SUPPLY = 3.0, 1.5
+GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class Availability(NamedTuple):
@@ -181,10 +185,24 @@ class PowerProgramme:
         if depot.has_taper:
             rows = self.lack_rows[self.is_first]
             linear.least[rows] = linear.most[rows] = energy[self.stay[self.is_first]]
-        solution = linear.solve()
+        if linear.is_large_and_new:
+            solution = linear.sift(self._spare_cells(energy))
+        else:
+            solution = linear.solve()
         return solution._replace(
             objective=solution.objective + depot.settled - depot.peak_price * depot.peak_so_far
         )
+
+    def _spare_cells(self, energy: Floats) -> Ints:
+        """Where far more vehicles are plugged in than will draw power, any few can."""
+        step_kwh, stay_kwh = (np.bincount(one, self.most_kwh) for one in (self.step, self.stay))
+        mean_kw = energy.sum() / self.steps.hours[np.unique(self.step)].sum()
+        share = np.maximum(
+            STEP_SUPPLY * mean_kw * self.steps.hours[self.step] / step_kwh[self.step],
+            STAY_SUPPLY * energy[self.stay] / stay_kwh[self.stay],
+        )
+        # Multiples of irrational numbers spread the choice evenly over both stays and steps.
+        return self.cells[(self.stay * np.sqrt(2) + self.step * GOLDEN_RATIO) % 1 > share]
 
     def gains(self, solution: Solution) -> Floats:
         """For each step, at most what the relaxed programme saves there, by duality."""

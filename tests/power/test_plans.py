@@ -6,6 +6,9 @@ from power_sites import SLOT, brief, depot, random_depot, table
 from evsched_dist import InputError, Settings, solve, verify
 from evsched_dist.experiments.power_baselines import power_baselines
 from evsched_dist.model.shortfalls import short_stays
+from evsched_dist.power import linear
+from evsched_dist.power.depot import depot_of
+from evsched_dist.power.programme import Availability, PowerProgramme
 
 NIGHT = table("price", per_kwh=0.1) + table("price", from_=0, to=120, per_kwh=0.3)
 HEADER = "id,arrival,due,energy_kwh,power_kw\n"
@@ -23,6 +26,22 @@ def test_of_equal_plans_the_earliest_is_taken_and_it_seldom_changes_power():
     result = solve(depot(TWO, "chargers = 2\nlimit_kw = 100\n" + NIGHT))
     assert powers(result) == {"a": [(120, 180, 100)], "b": [(180, 240, 100)]}
     assert (result.objective, result.stop_reason) == (pytest.approx(20), "optimal")
+
+
+@pytest.mark.parametrize("rounds", [1, 6])
+@pytest.mark.parametrize("terms", ["", "peak_kw_price = 0.1\n", "limit_kw = 900\n"])
+def test_a_large_programme_loses_nothing_by_beginning_with_few_cells(monkeypatch, terms, rounds):
+    rows = (f"v{n},{7 * n},{700 + 11 * n},{40 + 3 * n},100\n" for n in range(30))
+    prices = table("price", per_kwh=0.4) + table("price", from_=300, to=345, per_kwh=-0.3)
+    site = depot_of(depot(HEADER + "".join(rows), "chargers = 30\n" + terms + prices))
+    access = Availability.anywhere(site)
+    whole = PowerProgramme(site, access, site.steps).solve(1)
+    monkeypatch.setattr(linear, "LARGE", 500)
+    monkeypatch.setattr(linear, "MOST_SIFTING", rounds)
+    programme = PowerProgramme(site, access, site.steps)
+    assert programme.linear.is_large_and_new
+    assert len(programme._spare_cells(site.stays.energy[1])) > len(programme.cells) / 2
+    assert programme.solve(1).objective == pytest.approx(whole.objective)
 
 
 def test_a_peak_charge_spreads_the_power_as_far_as_that_pays():
