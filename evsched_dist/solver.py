@@ -189,9 +189,7 @@ def carry_on(
 ) -> Result:
     """Search from `start` to the end, handing checkpoints to `save`."""
     job, began = start.job, time.monotonic()
-    progress = start.progress or (without_search if job.instance.is_variable else _first_progress)(
-        job
-    )
+    progress = start.progress or _beginning(job)
     if isinstance(progress, Outcome):
         if save:
             save(Checkpoint(job))
@@ -219,6 +217,11 @@ def carry_on(
                 raise SearchFailed(str(error), _result(job, progress, "failed")) from error
             saver.save(coordinator.checkpoint)
     return _result(job, progress, reason)
+
+
+def _beginning(job: Job) -> Progress | Outcome:
+    """An outcome, if there is nothing to search."""
+    return without_search(job) if job.instance.is_variable else _first_progress(job)
 
 
 def _result(job: Job, progress: Progress, reason: str) -> Result:

@@ -1,7 +1,6 @@
 """Builds the agents that workers hold: the islands, the bound's solver and its parallel ascents."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 
 from evsched_dist.archipelago.job import Job
 from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
@@ -25,7 +24,7 @@ from evsched_dist.search.islands.lanes import LaneIsland
 from evsched_dist.search.islands.memetic import MemeticIsland, OrderIsland
 from evsched_dist.yard.bound import YardBound
 from evsched_dist.yard.island import YardIsland
-from evsched_dist.yard.problem import headroom_of, yard_of
+from evsched_dist.yard.problem import Yard, headroom_of, yard_of
 
 ISLANDS: dict[str, type[Island]] = {
     "genetic": GeneticIsland,
@@ -37,21 +36,20 @@ ISLANDS: dict[str, type[Island]] = {
 def new_annealing_agents(job: Job, indices: Sequence[int]) -> dict[int, Stateful]:
     """For variable power, or for a yard."""
     instance, agents = job.instance, dict[int, Stateful]()
-    new_island: Callable[..., BaseIsland]
-    new_bound: Callable[[], Stateful]
-    if instance.is_variable:
-        depot = depot_of(instance)
-        new_island, new_bound = partial(PowerIsland, depot), partial(PowerBound, depot)
-    else:
-        yard = yard_of(instance)
-        new_island = partial(YardIsland, yard)
-        new_bound = partial(YardBound, yard, headroom_of(instance, if_slow=False))
+    problem = depot_of(instance) if instance.is_variable else yard_of(instance)
     for index in indices:
-        if job.kind(index) == "bound":
-            agents[index] = new_bound()
-        else:
-            agents[index] = island = new_island(job.settings.of_island(index), job.seed, index)
+        if job.kind(index) != "bound":
+            details = (job.settings.of_island(index), job.seed, index)
+            agents[index] = island = (
+                YardIsland(problem, *details)
+                if isinstance(problem, Yard)
+                else PowerIsland(problem, *details)
+            )
             _set_migration(job, island)
+        elif isinstance(problem, Yard):
+            agents[index] = YardBound(problem, headroom_of(instance, if_slow=False))
+        else:
+            agents[index] = PowerBound(problem)
     return agents
 
 

@@ -33,18 +33,15 @@ class Baseline(NamedTuple):
 
 
 class _Rule:
-    """The vehicles go in the order in which they may start, and the earliest due first."""
+    """Starts the vehicles in a given order, each no sooner than its hold."""
 
     def __init__(self, instance: Instance) -> None:
-        self.instance, self.problem = instance, to_problem(instance)
+        self.problem = to_problem(instance)
         self.occupancy = new_occupancy(self.problem)
         self.genome = np.zeros((GENOME_ROWS, len(self.problem.line)), np.int64)
 
-    def order(self, holds: Ints) -> Ints:
-        return np.lexsort((self.problem.due, np.maximum(self.problem.arrival, holds)))
-
-    def cost(self, holds: Ints) -> int:
-        self.genome[ORDER], self.genome[HOLD] = self.order(holds), holds
+    def cost(self, order: Ints, holds: Ints) -> int:
+        self.genome[ORDER], self.genome[HOLD] = order, holds
         return decode(self.problem, self.occupancy, self.genome, DECODERS["hold"])
 
     def timetable(self) -> Ints | None:
@@ -52,17 +49,15 @@ class _Rule:
         return np.column_stack([self.genome[SUBLINE], self.occupancy.starts])
 
 
-class _RuleInYard(_Rule):
-    """Each takes the charger at which it ends first."""
+class _RuleInYard:
+    """As `_Rule`. Each vehicle takes the charger at which it ends first."""
 
     def __init__(self, instance: Instance) -> None:
-        super().__init__(instance)
-        self.yard = yard_of(instance)
+        self.instance, self.yard = instance, yard_of(instance)
         self.bookings = new_bookings(self.yard)
 
-    def cost(self, holds: Ints) -> int:
-        any_charger = np.full(len(holds), NONE)
-        return book_all(self.yard, self.bookings, self.order(holds), holds, any_charger)
+    def cost(self, order: Ints, holds: Ints) -> int:
+        return book_all(self.yard, self.bookings, order, holds, np.full(len(holds), NONE))
 
     def timetable(self) -> Ints | None:
         timetable = self.bookings.timetable
@@ -74,11 +69,16 @@ def baselines(instance: Instance) -> list[Baseline]:
     if not instance.waiting:
         return []
     instance = replace(instance, move_minutes=0)
-    rule = (_RuleInYard if instance.rules.is_yard else _Rule)(instance)
+    rule = _RuleInYard(instance) if instance.rules.is_yard else _Rule(instance)
+    arrival, due = in_ticks(_stays(instance))
     found = list[Baseline]()
 
+    def cost(holds: Ints) -> int:
+        """The vehicles go in the order in which they may start, and the earliest due first."""
+        return rule.cost(np.lexsort((due, np.maximum(arrival, holds))), holds)
+
     def add(name: str, holds: Ints, is_timer: bool) -> None:
-        rule.cost(holds)
+        cost(holds)
         if (timetable := rule.timetable()) is not None:
             schedule = to_schedule(instance, timetable)
             if not (verdict := verify(instance, schedule)).feasible:
@@ -92,10 +92,15 @@ def baselines(instance: Instance) -> list[Baseline]:
         def holds_of(time: int, share: float) -> Ints:
             return timers[time][0] * (timers[time][1] >= share)
 
-        time, share = min(product(timers, SHARES), key=lambda one: rule.cost(holds_of(*one)))
+        time, share = min(product(timers, SHARES), key=lambda one: cost(holds_of(*one)))
         but = f", but the first {share:.0%} on arrival" if share else ""
         add(f"Timer at {time_of_day(time)}{but}", holds_of(time, share), is_timer=True)
     return found
+
+
+def _stays(instance: Instance) -> Floats:
+    """Two rows: when each waiting vehicle can start, and when it is due."""
+    return np.array([(instance.earliest_start(v), v.due) for v in instance.waiting]).T
 
 
 def _timer(instance: Instance, time: int) -> tuple[Ints, Floats]:
@@ -104,8 +109,7 @@ def _timer(instance: Instance, time: int) -> tuple[Ints, Floats]:
     A vehicle waits for the next firing if that is before it is due, or else starts at once. It is
     ranked by its arrival among those of its night.
     """
-    stays = np.array([(instance.earliest_start(v), v.due) for v in instance.waiting])
-    arrival, due = stays.T
+    arrival, due = _stays(instance)
     firings = np.array(PlanClock(instance.origin).timer_firings(time, arrival.tolist()))
     holds, ranks = np.where(firings < due, firings, 0).clip(0), np.zeros(len(due))
     for firing in np.unique(firings):

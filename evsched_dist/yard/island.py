@@ -28,7 +28,7 @@ from evsched_dist.yard.booking import (
 )
 from evsched_dist.yard.problem import NONE, Yard
 
-WISH = ORDER  # a genome's row of the holds that the annealer wants. HOLD has the earliest starts
+WANTED_ROW = ORDER  # a genome's row for the bookings' WANTED. HOLD has their earliest starts
 CHANGES = 10  # for each vehicle in a generation
 FEWEST_VEHICLES = 20  # a smaller yard gets as many changes
 RECORD_EVERY = 8  # generations; finishing a plan takes about as long as one
@@ -62,7 +62,7 @@ class YardIsland(AnnealingIsland):
 
     def _genome(self, bookings: Bookings) -> Ints:
         genome = np.zeros_like(self.best)
-        genome[[SUBLINE, HOLD, WISH]] = bookings.of[:, [CHARGER, LOW, WANTED]].T
+        genome[[SUBLINE, HOLD, WANTED_ROW]] = bookings.of[:, [CHARGER, LOW, WANTED]].T
         genome[START] = bookings.timetable[:, 1:] @ QUARTERS // 4
         return genome
 
@@ -74,7 +74,7 @@ class YardIsland(AnnealingIsland):
         """The very plan that the genome was taken from."""
         order = np.argsort(genome[HOLD], kind="stable")
         book_all(self.yard, bookings, order, genome[HOLD], genome[SUBLINE])
-        bookings.of[:, WANTED] = genome[WISH]
+        bookings.of[:, WANTED] = genome[WANTED_ROW]
 
     def begin_from(self, genome: Ints) -> None:
         self._book(self.bookings, genome)
@@ -87,7 +87,7 @@ class YardIsland(AnnealingIsland):
 
     def genome_of(self, table: Ints) -> Ints:
         genome = np.zeros_like(self.best)
-        genome[[SUBLINE, HOLD, WISH]] = table[:, [0, 1, 1]].T
+        genome[[SUBLINE, HOLD, WANTED_ROW]] = table[:, [0, 1, 1]].T
         return genome
 
     def timetable(self) -> Ints:

@@ -5,18 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from power_sites import TERMS, brief, random_depot
-from support import ROOT, SHARED, Scattered
+from backends import check_any_backend_gives_one_plan
+from power_sites import TERMS, random_depot
+from support import ROOT, SHARED
 
-from evsched_dist import Result, plot, solve, solver
-from evsched_dist.archipelago.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from evsched_dist.archipelago.coordinator import Coordinator, Watcher
-from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.power_runs import power_outcome, without_search
+from evsched_dist import Result, plot
 from evsched_dist.report.drawing import new_figure
 
 OWN = ("run", "timetable.csv", "--site", "site.toml")
@@ -93,20 +89,7 @@ def test_a_night_is_planned_again_from_its_folder(cli):
 
 @pytest.mark.slow
 def test_workers_faults_and_resuming_change_nothing(tmp_path):
-    job = Job(random_depot(1008), brief(generations=40, checkpoint_every=0, migrate_every=3), 5)
-    whole = solve(job.instance, job.settings, seed=5)
-    assert whole.generations == 40 and any(one.fate == "admitted" for one in whole.migrations)
-
-    progress, workers = without_search(job), Scattered(job, 2, failing=(4,))
-    reason = Coordinator(Checkpoint(job, progress), workers, Watcher(), lambda _: None).run()
-    scattered = power_outcome(job, progress, reason)
-
-    half = replace(job, settings=replace(job.settings, generations=17))
-    solver.carry_on(Checkpoint(half), Watcher(), lambda one: save_checkpoint(tmp_path, one))
-    resumed = solver.carry_on(load_checkpoint(tmp_path)._replace(job=job), Watcher())
-    for other in (scattered, resumed):
-        assert (other.schedule, other.costs) == (whole.schedule, whole.costs)
-        assert (other.migrations, other.trace) == (whole.migrations, whole.trace)
+    check_any_backend_gives_one_plan(random_depot(1008), tmp_path)
 
 
 @pytest.mark.slow

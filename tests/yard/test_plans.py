@@ -3,22 +3,19 @@
 import json
 import shutil
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from backends import check_any_backend_gives_one_plan
 from crew import check_sheet, follow
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from power_sites import brief, depot, table
 from sites import least_objective, random_yard
-from support import ROOT, Scattered
+from support import ROOT
 
-from evsched_dist import InputError, Result, RunError, read_instance, replan, solve, solver
-from evsched_dist.archipelago.checkpoint import Checkpoint, load_checkpoint, save_checkpoint
-from evsched_dist.archipelago.coordinator import Coordinator, Watcher
-from evsched_dist.archipelago.job import Job
-from evsched_dist.archipelago.outcome import build_outcome
+from evsched_dist import InputError, Result, RunError, read_instance, replan, solve
+from evsched_dist.archipelago.checkpoint import load_checkpoint
 from evsched_dist.experiments.baselines import baselines
 
 pytestmark = pytest.mark.slow
@@ -136,20 +133,7 @@ def test_a_replan_refuses_chargers_that_have_changed_places(tmp_path):
 
 
 def test_workers_faults_and_resuming_change_nothing(tmp_path):
-    job = Job(EXAMPLE, brief(generations=40, checkpoint_every=0, migrate_every=3), 5)
-    whole = solve(job.instance, job.settings, seed=5)
-    assert whole.generations == 40 and any(one.fate == "admitted" for one in whole.migrations)
-
-    progress, workers = solver._first_progress(job), Scattered(job, 2, failing=(4,))
-    reason = Coordinator(Checkpoint(job, progress), workers, Watcher(), lambda _: None).run()
-    scattered = build_outcome(job, progress, reason)
-
-    half = replace(job, settings=replace(job.settings, generations=17))
-    solver.carry_on(Checkpoint(half), Watcher(), lambda one: save_checkpoint(tmp_path, one))
-    resumed = solver.carry_on(load_checkpoint(tmp_path)._replace(job=job), Watcher())
-    for other in (scattered, resumed):
-        assert (other.schedule, other.costs) == (whole.schedule, whole.costs)
-        assert (other.migrations, other.trace) == (whole.migrations, whole.trace)
+    check_any_backend_gives_one_plan(EXAMPLE, tmp_path)
 
 
 def test_the_example_goes_through_every_command(cli):
