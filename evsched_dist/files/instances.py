@@ -196,7 +196,6 @@ def _with_tables(found: PlanInput, path: Path, given: PlanSite, hints: Hints) ->
             given.loads, given.less_column, own_hints, clock, found.span
         )
         site = replace(site, premises=replace(site.premises, metered_loads=loads, source=source))
-        log.info("%s", source)
     names = {stay.name for stay in stays}
     for charger in site.chargers.listed:
         if charger.vehicles and not names & set(charger.vehicles):

@@ -90,6 +90,7 @@ def read_meter_loads(
         f"{' '.join(dict.fromkeys(basis for _, basis in found))} "
         f"During the stays it ranges from {min(used):,.0f} to {max(used):,.0f} kW."
     )
+    log.info("%s", source)
     if borrowed:
         hours, days = sum(borrowed.values()) / 60, max(borrowed, key=borrowed.__getitem__)
         guess = (
