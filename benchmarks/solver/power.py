@@ -14,8 +14,8 @@ from statistics import median
 import numpy as np
 
 from benchmarks.common import check, output_of, parser, run, scratch, show, skip
-from benchmarks.solver.power_nights import write_night, write_week
-from evsched_dist import read_instance, solve, verify
+from benchmarks.solver.power_nights import write_night, write_tapered_night, write_week
+from evsched_dist import Settings, read_instance, solve, verify
 from evsched_dist.power.connections import plugs_in, to_plan
 from evsched_dist.power.depot import depot_of
 from evsched_dist.power.floor import floor_cost
@@ -25,6 +25,7 @@ from tests.power_sites import SLOT, brief, random_depot
 
 FIRST_UNSEEN = 3000  # nights and small sites with lower seeds were used for tuning
 WORKERS = 2
+TAPERED_NIGHTS = 4
 SLOWNESS = (0.8, 0.9, 1, 1.1, 1.25, 1.5)
 
 
@@ -105,6 +106,25 @@ def unseen(args) -> bool:
     return is_met & (not args.highs or check(f"HiGHS wins {losses} by over 0.5%", not losses))
 
 
+def tapered(args) -> bool:
+    """The peer has the plug times that suit the night without a taper, and the best powers."""
+    show("night", "floor", "bound", "ours", "gap (%)", "taper ignored", "saving (%)")
+    savings = []
+    for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + TAPERED_NIGHTS):
+        with scratch() as folder:
+            vehicles, site = write_night(folder, seed)
+            settings = Settings(backend="inline", time_limit=args.seconds / 3)
+            plugs = plugs_in(solve(read_instance(vehicles, site=site), settings).schedule)
+            vehicles, site = write_tapered_night(folder, seed)
+            ours = run(vehicles, "--site", site, "--time-limit", args.seconds, "--workers", WORKERS)
+            depot = depot_of(read_instance(vehicles, site=site))
+        peer = best_powers(depot, plugs).cost
+        savings.append(1 - ours["objective"] / peer)
+        costs = (floor_cost(depot), ours["objective_bound"], ours["objective"])
+        show(seed, *costs, 100 * ours["gap"], peer, 100 * savings[-1])
+    return check(f"plans save {min(savings):.0%} to {max(savings):.0%}", min(savings) > 0)
+
+
 def small(args) -> bool:
     logging.disable(logging.WARNING)
     refuted = beaten = optimal = solved = 0
@@ -150,7 +170,7 @@ def scale(args) -> bool:
 
 
 def main() -> bool:
-    parts = {"reference": reference, "unseen": unseen, "small": small, "scale": scale}
+    parts = {one.__name__: one for one in (reference, unseen, tapered, small, scale)}
     arguments = parser(__doc__, "reference")
     arguments.add_argument("parts", nargs="+", choices=parts)
     arguments.add_argument("--checker", help="a command that takes VEHICLES FOLDER SITE")

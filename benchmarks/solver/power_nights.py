@@ -80,6 +80,15 @@ def write_night(
     return _written(folder, f"night{seed}-{count}", header, rows, site)
 
 
+def write_tapered_night(folder: Path, seed: int) -> tuple[Path, Path]:
+    """A night of `write_night` whose last fifth of each battery fills ever more slowly."""
+    vehicles, site = write_night(folder, seed)
+    header, *rows = vehicles.read_text().splitlines()
+    vehicles.write_text("\n".join([f"{header},battery_kwh", *(f"{row},600" for row in rows)]))
+    site.write_text("taper_soc = 0.8\ntaper_power = 0.25\n" + site.read_text())
+    return vehicles, site
+
+
 def write_week(folder: Path, seed: int, vehicles: int, chargers: int) -> tuple[Path, Path]:
     """Each vehicle is in every night, and on a third of the days at noon too."""
     rng, rows = np.random.default_rng(seed), []

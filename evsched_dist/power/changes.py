@@ -16,6 +16,7 @@ from evsched_dist.power.queues import (
     take_out,
     touch,
 )
+from evsched_dist.power.taper import minutes_to_fill, taper_of
 
 TAILS_APART = 60  # minutes, by which the handovers of two tails that change places may differ
 LONGEST_SHIFT = 256  # minutes
@@ -37,7 +38,9 @@ def _hand_over(depot: Depot, queues: ChargerQueues, stay: int, time: float) -> N
 @inline
 def _needed_minutes(depot: Depot, queues: ChargerQueues, stay: int, charger: int) -> float:
     kw = depot.stays.kw[stay, depot.outlets.kind[charger]]
-    return max(1.0, 60 * queues.wanted_kwh[stay] / kw) if kw else 1.0
+    if not kw:
+        return 1.0
+    return max(1.0, minutes_to_fill(taper_of(depot, stay, kw), queues.wanted_kwh[stay]))
 
 
 @helper

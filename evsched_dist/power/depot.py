@@ -18,6 +18,8 @@ from evsched_dist.power.steps import Draws, Steps, metered
 SHARES = np.array([0.25, 0.5, 0.25])  # of each corner in the objective
 HIGH = 2  # the corner with the largest needs
 NONE = -1  # for a charger, a stay or a time that there is not
+FINE_TAPER_STEP = 5  # minutes; a quarter-hour at one power follows a taper only coarsely
+MOST_FINE_HOURS = 500  # at chargers, up to which a solve with such steps takes about a second
 
 
 class Stays(NamedTuple):
@@ -68,6 +70,7 @@ class Depot(NamedTuple):
     peak_so_far: float
     settled: float  # the cost of past charging and moves, and of trips that no battery can hold
     now: float
+    taper_step: float  # minutes for which a power holds under a taper
 
     @property
     def size(self) -> int:
@@ -99,6 +102,7 @@ def depot_of(instance: Instance) -> Depot:
     outlets, examples = _outlets(instance, timeline, quarters)
     stays, beyond_batteries = _stays(instance, examples)
     for_moves = outlets.move_price * instance.night.past_moves
+    hours = min((stays.ready - stays.opens).sum(), outlets.of_kind.sum() * count * QUARTER) / 60
     return Depot(
         stays,
         outlets,
@@ -108,6 +112,7 @@ def depot_of(instance: Instance) -> Depot:
         float(terms.peak_so_far_kw),
         expected(cost for cost, _ in past) + beyond_batteries + for_moves,
         instance.now,
+        float(FINE_TAPER_STEP if hours <= MOST_FINE_HOURS else QUARTER),
     )
 
 

@@ -13,6 +13,7 @@ from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import inline
 from evsched_dist.model.variable_power import QUARTER
 from evsched_dist.power.depot import NONE, SHARES, Depot
+from evsched_dist.power.taper import Taper, lacks_before_full, minutes_to_fill, taper_of
 
 # A stay's cells are its steps, and then three more: the room in its battery that the stay before
 # did not use, what it leaves to the next stay, and what is missing.
@@ -206,14 +207,30 @@ def _level_for(offers: Floats, count: int, wanted: float, guess: float, highest:
 
 
 @inline
+def _time_when_full(
+    depot: Depot, market: Market, corner: int, stay: int, window: Window, taper: Taper
+) -> float:
+    """At the window's end, or after it if that is too short. It tapers as late as it can."""
+    lacks, before = depot.stays.energy[corner, stay], depot.stays.previous[stay]
+    if before != NONE:
+        lacks += market.kwh[corner, market.cells[before + 1] - EXTRA_CELLS + LEFT]
+    return max(window.end, window.start + minutes_to_fill(taper, lacks))
+
+
+@inline
 def fill(depot: Depot, market: Market, corner: int, stay: int, window: Window) -> None:
     """Writes the stay's cheapest kWh into `trial`. Its own must be off the loads."""
     stays, edges, count = depot.stays, depot.steps.edges, 0
     offset = market.cells[stay] - market.first_step[stay]
     extra = market.cells[stay + 1] - EXTRA_CELLS
+    taper = taper_of(depot, stay, stays.kw[stay, window.kind])
+    is_tapered = taper.knee_kwh > 0 and window.first < window.stop
+    full = _time_when_full(depot, market, corner, stay, window, taper) if is_tapered else 0.0
     for step in range(window.first, window.stop):
-        minutes = min(edges[step + 1], window.end) - max(edges[step], window.start)
-        most = stays.kw[stay, window.kind] * minutes / 60
+        start, end = max(edges[step], window.start), min(edges[step + 1], window.end)
+        most = taper.kw * (end - start) / 60
+        if is_tapered:
+            most = lacks_before_full(taper, full - start) - lacks_before_full(taper, full - end)
         market.trial[corner, offset + step] = 0.0
         count = _step_offers(depot, market, corner, window.kind, step, offset + step, most, count)
     wanted, before = stays.energy[corner, stay], stays.previous[stay]

@@ -10,7 +10,9 @@ from evsched_dist.errors import RunError
 
 LARGE = 40_000  # columns, from which an interior point method finds the first solution sooner
 FREE_OF_COST = 1e-7  # a reduced cost or a dual below this is rounding
+LONG_CHAINS = 5_000  # rows, from which that method is also sooner than a basis, if they are chained
 MOST_SIFTING = 6  # rounds, after which all columns take part; two were the most that a week needed
+DEPENDENT_EQUATIONS = 1 << 10  # a rule of HiGHS's presolve, which can take longer than the solve
 
 
 class Solution(NamedTuple):
@@ -23,7 +25,9 @@ class Solution(NamedTuple):
 class LinearProgramme:
     """The matrix is fixed at the first solve. Costs and bounds may be changed in place after it."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_chained: bool) -> None:
+        """If it is chained, most rows tie a column to the next, which slows the simplex method."""
+        self.is_chained = is_chained
         self.cost, self.lower, self.upper, self.least, self.most = np.zeros((5, 0))
         self._entries: list[tuple[Any, ...]] = []
         self._highs: Any = None
@@ -47,8 +51,12 @@ class LinearProgramme:
         return self._solve(self.cost, (self.lower, self.upper), (self.least, self.most))
 
     @property
-    def is_large_and_new(self) -> bool:
-        return self._highs is None and len(self.cost) > LARGE
+    def has_long_chains(self) -> bool:
+        return self.is_chained and len(self.least) > LONG_CHAINS
+
+    @property
+    def suits_sifting(self) -> bool:
+        return self._highs is None and len(self.cost) > LARGE and not self.is_chained
 
     def sift(self, left_out: Ints) -> Solution:
         """As `solve`, but these columns stay at 0 until their reduced costs call for them."""
@@ -74,13 +82,15 @@ class LinearProgramme:
         return self._solve(cost, columns, (least, self.most)).values
 
     def _solve(self, cost: Floats, columns: Any, rows: Any) -> Solution:
-        method = "ipm" if self.is_large_and_new else "simplex"
+        method = "ipm" if self.suits_sifting or self.has_long_chains else "simplex"
         highs = self._highs = self._highs or self._built()
         every_column, every_row = (np.arange(len(one), dtype=np.int32) for one in (cost, rows[0]))
         highs.changeColsCost(len(cost), every_column, cost)
         highs.changeColsBounds(len(cost), every_column, *columns)
         highs.changeRowsBounds(len(every_row), every_row, *rows)
         highs.setOptionValue("solver", method)
+        if self.has_long_chains:
+            highs.clearSolver()
         highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             # HiGHS keeps one pool of threads, and refuses to run if that has another size.
@@ -98,6 +108,8 @@ class LinearProgramme:
         rows, columns, values = (np.concatenate(one) for one in zip(*self._entries, strict=True))
         order, count, highs = np.argsort(columns, kind="stable"), len(self.cost), highspy.Highs()
         options: dict[str, Any] = {"output_flag": False, "threads": 1, "presolve": "off"}
+        if self.has_long_chains:
+            options |= {"presolve": "on", "presolve_rule_off": DEPENDENT_EQUATIONS}
         for name, value in options.items():
             highs.setOptionValue(name, value)
         none = np.zeros(0, np.int32)

@@ -16,7 +16,6 @@ from evsched_dist.power.steps import Draws, Steps
 CORNERS = range(len(SHARES))
 TOLERANCE = 1e-5  # of a corner's cost; steps are cut at plug times until no more than this is lost
 MOST_CUTTING = 6  # rounds of that
-TAPER_STEP = 5  # minutes; a quarter-hour at one power would follow a taper too coarsely
 MOST_CLOSING = 8  # rounds in which powers under the least are ruled out
 
 
@@ -69,8 +68,8 @@ def relaxed_cost(depot: Depot, plugs: Plugs) -> float:
 
 
 def finest_steps(depot: Depot) -> Steps:
-    edges = depot.steps.edges
-    cuts = np.arange(edges[0] // TAPER_STEP, edges[-1] / TAPER_STEP) * TAPER_STEP
+    edges, step = depot.steps.edges, depot.taper_step
+    cuts = np.arange(edges[0] // step, edges[-1] / step) * step
     return depot.steps.cut_at(cuts) if depot.has_taper else depot.steps
 
 
@@ -99,6 +98,8 @@ def _cut(programme: PowerProgramme, is_chosen: np.ndarray) -> PowerProgramme | N
 
     A large programme is not cut, as each round would take seconds and it loses little.
     """
+    if programme.linear.has_long_chains:
+        return None
     access, is_in_chosen = programme.access, is_chosen[programme.step]
     steps = programme.steps.cut_at(
         np.append(programme.start[is_in_chosen], programme.end[is_in_chosen])

@@ -3,6 +3,7 @@
 Plug times are continuous, so the search is over boxes: a range of steps in which the vehicle is
 plugged in, and one in which it is unplugged. Between the two it pays the charger's rent in full.
 Within them it pays only while it draws power, which is no more than any turn in the box would pay.
+Under a taper, it may instead pay for the time that its battery needs, at their lowest rent.
 A box is halved until it has one step of each kind, or cannot beat the best such box.
 """
 
@@ -13,10 +14,13 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.jit import helper, inline, kernel
 from evsched_dist.power.depot import HIGH, NONE, SHARES, Depot
+from evsched_dist.power.taper import fastest_taper, lacks_before_full, minutes_to_fill
 
 FIRST_IN, LAST_IN, FIRST_OUT, LAST_OUT = range(4)  # of a box
-# Which corners pay the rent within those ranges. Any shares that add up to 1 give a bound.
-RENT_SHARES = np.array([[0.0, 0.0, 1.0], [0.25, 0.5, 0.25]])
+# Which corners pay the rent within those ranges. Any shares of 1 in all, or less, give a bound.
+RENT_SHARES = np.array([[0.0, 0.0, 1.0], [0.25, 0.5, 0.25], [0.0, 0.0, 0.0]])
+BY_TIME = 2  # the last of those, in which the taper's time pays it
+HALVINGS = 9  # of the range in which the best such time lies, which leaves a few seconds
 MOST_BOXES = 64  # that wait at once; each halving adds one
 
 
@@ -43,6 +47,7 @@ class Workspace(NamedTuple):
     offers: Floats  # (2, steps + 2): price and kWh
     sources: Ints
     taken: Floats
+    loss: Floats  # for each corner, at least what one more missing kWh costs
 
 
 def new_workspace(depot: Depot) -> Workspace:
@@ -52,6 +57,7 @@ def new_workspace(depot: Depot) -> Workspace:
         np.zeros((2, size)),
         np.zeros(size, np.int64),
         np.zeros(size),
+        np.zeros(len(SHARES)),
     )
 
 
@@ -122,6 +128,61 @@ def _corner_cost(
 
 
 @inline
+def _pays_by_time(depot: Depot, stay: int, kind: int) -> bool:
+    """Only if it is known how full its battery is."""
+    stays = depot.stays
+    is_alone = stays.previous[stay] == NONE and stays.following[stay] == NONE
+    return is_alone and fastest_taper(depot, stay, stays.kw[stay, kind]).knee_kwh > 0
+
+
+@inline
+def _note_loss(depot: Depot, space: Workspace, stay: int, box: Box, corner: int) -> None:
+    """A missing kWh saves at most the dearest one that `_corner_cost` has just taken."""
+    price, dearest, kwh = depot.stays.missing_price[stay], -np.inf, 0.0
+    for offer in range(box.last_out + 1 - box.first_in):
+        if space.taken[offer] > 0:
+            dearest, kwh = max(dearest, space.offers[0, offer]), kwh + space.taken[offer]
+    is_full = kwh > 0 and kwh >= depot.stays.energy[corner, stay] - 1e-9
+    space.loss[corner] = SHARES[corner] * max(0.0, price - dearest) if is_full else 0.0
+
+
+@helper
+def _time_at_ends(
+    depot: Depot, rates: Rates, space: Workspace, stay: int, box: Box
+) -> tuple[float, int, float]:
+    """The least cost of more time than is rented in full, and of the energy that is then missing.
+
+    Also returns the step whose rent that time pays, and its hours. That cost is convex in the time.
+    """
+    stays, edges = depot.stays, depot.steps.edges
+    taper, cheapest = fastest_taper(depot, stay, stays.kw[stay, box.kind]), box.first_in
+    rented, low, high = 0.0, 0.0, 0.0
+    for step in range(box.first_in, box.last_out + 1):
+        minutes = min(edges[step + 1], stays.ready[stay]) - max(edges[step], stays.opens[stay])
+        if box.last_in < step < box.first_out:
+            rented += minutes
+        else:
+            high += max(0.0, minutes)
+            if rates.rent[box.kind, step] < rates.rent[box.kind, cheapest]:
+                cheapest = step
+    rent, lost = rates.rent[box.kind, cheapest], 0.0
+    for halvings_left in range(HALVINGS, -1, -1):
+        more = (low + high) / 2 if halvings_left else high
+        lost, gain = 0.0, 0.0  # the gain is for an hour more
+        for corner in range(HIGH + 1):
+            too_few = minutes_to_fill(taper, stays.energy[corner, stay]) - rented - more
+            if too_few > 0:
+                lacks = lacks_before_full(taper, too_few)
+                kw = min(taper.kw, taper.kw_when_full + taper.kw_per_kwh * lacks)
+                lost, gain = lost + space.loss[corner] * lacks, gain + space.loss[corner] * kw
+        if gain > rent:
+            low = more
+        else:
+            high = more
+    return rent * low / 60 + lost, cheapest, low / 60
+
+
+@inline
 def _changeover_step(rates: Rates, box: Box) -> int:
     cheapest = box.first_out
     for step in range(box.first_out, box.last_out + 1):
@@ -146,6 +207,10 @@ def _box_cost(
         cost += SHARES[corner] * _corner_cost(
             depot, rates, space, stay, box, corner, RENT_SHARES[split, corner]
         )
+        if split == BY_TIME:
+            _note_loss(depot, space, stay, box, corner)
+    if split == BY_TIME:
+        cost += _time_at_ends(depot, rates, space, stay, box)[0]
     return cost
 
 
@@ -164,6 +229,7 @@ def _note_uses(
     for corner in range(HIGH + 1):
         share = RENT_SHARES[split, corner]
         _corner_cost(depot, rates, space, stay, box, corner, share)
+        _note_loss(depot, space, stay, box, corner)
         for place in range(count):
             step = box.first_in + place
             uses.kwh[box.kind, corner, step] += space.taken[place]
@@ -172,6 +238,9 @@ def _note_uses(
         uses.battery[corner, stay] += space.taken[count]
         if stays.previous[stay] != NONE:
             uses.battery[corner, stays.previous[stay]] += space.taken[count + 1]
+    if split == BY_TIME:
+        _, step, hours = _time_at_ends(depot, rates, space, stay, box)
+        uses.hours[box.kind, step] += hours
 
 
 @inline
@@ -223,7 +292,7 @@ def price_stays(
                 row = space.boxes[waiting]
                 box = Box(kind, row[FIRST_IN], row[LAST_IN], row[FIRST_OUT], row[LAST_OUT])
                 bound, split = -np.inf, 0
-                for other in range(len(RENT_SHARES)):
+                for other in range(BY_TIME + _pays_by_time(depot, stay, kind)):
                     if bound < cost - tolerance:
                         work += box.last_out - box.first_in + 4
                         other_bound = _box_cost(depot, rates, space, stay, box, other)

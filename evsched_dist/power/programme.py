@@ -73,7 +73,7 @@ class PowerProgramme:
         self.end = np.minimum(steps.edges[self.step + 1], access.end[self.stay])
         self.hours = (self.end - self.start) / 60
         self.most_kwh = access.kw[self.stay] * self.hours
-        self.linear = LinearProgramme()
+        self.linear = LinearProgramme(is_chained=depot.has_taper)
         self.cells = self.linear.add_columns(len(self.stay), upper=self.most_kwh)
         self._add_batteries()
         self._add_meter()
@@ -185,7 +185,7 @@ class PowerProgramme:
         if depot.has_taper:
             rows = self.lack_rows[self.is_first]
             linear.least[rows] = linear.most[rows] = energy[self.stay[self.is_first]]
-        if linear.is_large_and_new:
+        if linear.suits_sifting:
             solution = linear.sift(self._spare_cells(energy))
         else:
             solution = linear.solve()

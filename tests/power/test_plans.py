@@ -39,7 +39,7 @@ def test_a_large_programme_loses_nothing_by_beginning_with_few_cells(monkeypatch
     monkeypatch.setattr(linear, "LARGE", 500)
     monkeypatch.setattr(linear, "MOST_SIFTING", rounds)
     programme = PowerProgramme(site, access, site.steps)
-    assert programme.linear.is_large_and_new
+    assert programme.linear.suits_sifting
     assert len(programme._spare_cells(site.stays.energy[1])) > len(programme.cells) / 2
     assert programme.solve(1).objective == pytest.approx(whole.objective)
 
