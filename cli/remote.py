@@ -22,7 +22,7 @@ from evsched_dist.experiments.batch import as_begun, missing_runs
 from evsched_dist.experiments.plan import BatchPlan
 from evsched_dist.files.stored.ownership import locked
 from evsched_dist.files.transfer.buckets import Bucket, is_bucket
-from evsched_dist.files.transfer.changes import Changes, results_last, visible_files, write_received
+from evsched_dist.files.transfer.changes import Changes, visible_files
 from evsched_dist.files.transfer.payloads import CHECKPOINT_SECONDS, Sender, send_payload
 from evsched_dist.packing import unpack
 from evsched_dist.plugins.loading import Plugins
@@ -32,7 +32,7 @@ from .commands import batch, run
 from .console import exit_code_of
 
 log = logging.getLogger("evsched_dist.remote")
-REQUEST, SEED_FOLDER = "request.msgpack", "out"  # the seed is what the user's folder holds
+REQUEST, SEED_FOLDER = "request.msgpack", "out"  # the seed holds a run's checkpoint
 SEND_SECONDS = 1
 
 
@@ -41,14 +41,11 @@ def _plugins(request: dict[str, Any]) -> Plugins:
     return Plugins(tuple((name, text) for name, text in request["plugins"]))
 
 
-def _batch(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
+def _batch(request: dict[str, Any], folder: Path) -> Callable[[], int]:
     plan = as_begun(BatchPlan.from_data(request["plan"]).using(_plugins(request)), folder)
     missing_runs(plan, folder)  # refuses a store that holds something else
-    new = [name for name in visible_files(seed) if not (folder / name).exists()]
-    for name in results_last(new):
-        write_received(folder, {name: (seed / name).read_bytes()})
     place = Settings(address="auto", workers=request["workers"], wait=request["wait"])
-    return partial(batch.execute, plan, folder, place)
+    return partial(batch.execute, plan, folder, place, set(request["done"]))
 
 
 def _run(request: dict[str, Any], folder: Path, seed: Path) -> Callable[[], int]:
@@ -98,8 +95,10 @@ def _work(stack: ExitStack, request: dict[str, Any], uploaders: list[_Uploader])
     folder = Path(store) if store and not bucket else stack.enter_context(scratch_folder())
     stack.enter_context(locked(folder))
     unsaved = Changes(folder, bucket.download(folder) if bucket else ())
-    work = (_batch if request["kind"] == "batch" else _run)(request, folder, seed)
+    work = _batch(request, folder) if request["kind"] == "batch" else _run(request, folder, seed)
     known = filecmp.cmpfiles(folder, seed, list(visible_files(seed)), shallow=False)[0]
+    done = set(request.get("done", ()))
+    known += [name for name in visible_files(folder) if name.rpartition("/")[0] in done]
     seconds = math.inf if store else CHECKPOINT_SECONDS
     sender = Sender(Changes(folder, known), sys.stdout.fileno(), seconds)
     uploaders.append(uploader := _Uploader(sender, bucket, unsaved))

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
     from evsched_dist.archipelago.settings import Settings
     from evsched_dist.archipelago.stored.config import read_settings
     from evsched_dist.batches import run_batch
-    from evsched_dist.experiments.generator import generate_day
+    from evsched_dist.experiments.generator import fuzzify, generate_day
+    from evsched_dist.plugins.chain_decoder import ChainDecoder
     from evsched_dist.plugins.decoder import Decoder
     from evsched_dist.report.plot import plot
     from evsched_dist.result import Result
+    from evsched_dist.simulations import simulate
     from evsched_dist.solver import replan, solve
 
 
 __all__ = [
     "TFN",
+    "ChainDecoder",
     "Decoder",
     "InputError",
     "Instance",
@@ -33,12 +36,14 @@ __all__ = [
     "RunError",
     "Settings",
     "Vehicle",
+    "fuzzify",
     "generate_day",
     "plot",
     "read_instance",
     "read_settings",
     "replan",
     "run_batch",
+    "simulate",
     "solve",
     "verify",
 ]
@@ -50,8 +55,11 @@ _SOLVER = {
     "solve": "solver",
     "replan": "solver",
     "read_settings": "archipelago.stored.config",
+    "ChainDecoder": "plugins.chain_decoder",
     "Decoder": "plugins.decoder",
     "generate_day": "experiments.generator",
+    "fuzzify": "experiments.generator",
+    "simulate": "simulations",
     "plot": "report.plot",
     "run_batch": "batches",
 }

@@ -22,6 +22,10 @@ class PluginError(RunError):
     """The user's own code raised an error, or returned nonsense. Trying again would not help."""
 
 
+class PluginHangs(PluginError):
+    """The run was over, and a call of the user's code still had not returned."""
+
+
 class Interrupted(Exception):
     """The user asked to stop while there was only waiting to do."""
 

@@ -18,6 +18,7 @@ class Result(Outcome):
     With variable power it has each stay's `subline`, `plug_in`, `plug_out` and `steps` of power.
     `trace` has each island's best, mean and diversity over the generations, and `migrations` each
     migrant's source, target and fate. pandas.DataFrame takes both, and `table()` too.
+    `effort` has the evaluations and CPU seconds at each generation of the trace.
     """
 
     @classmethod

@@ -43,6 +43,7 @@ from evsched_dist.search.core.sublines import Start, to_schedule, to_start
 from evsched_dist.search.core.ticks import COST_PER_HOUR
 
 log = logging.getLogger(__name__)
+MOST_BEYOND = 0.1  # of a limit on evaluations, that a run may pass without a warning
 INLINE_PAPER = replace(PAPER, backend="inline")
 
 
@@ -172,6 +173,7 @@ def _first_progress(job: Job) -> Progress:
     progress = Progress.start(job.settings.islands, floor, settled)
     progress.hour_price = instance.hour_price if instance.rules.tariff.has_prices else None
     progress.is_weighted = any(vehicle.weight != 1 for vehicle in instance.vehicles)
+    progress.has_margin = job.has_margin
     if not instance.waiting:
         progress.generation, progress.best_cost, progress.timetable = 0, 0, np.zeros((0, 4), int)
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
@@ -180,6 +182,7 @@ def _first_progress(job: Job) -> Progress:
         waits = waits_of(instance, schedule) if instance.site else None
         if (verdict := verify_sheet(instance, schedule, waits)).feasible:
             progress.best_cost = search_cost(instance, schedule, verdict.objective, settled)
+            progress.best_cost += job.margin_cost(timetable)
             progress.timetable = timetable
     return progress
 
@@ -188,12 +191,13 @@ def carry_on(
     start: Checkpoint, watcher: Watcher, save: Callable[[Checkpoint], None] | None = None
 ) -> Result:
     """Search from `start` to the end, handing checkpoints to `save`."""
-    job, began = start.job, time.monotonic()
+    job, began, cpu_before = start.job, time.monotonic(), time.process_time()
     progress = start.progress or _beginning(job)
     if isinstance(progress, Outcome):
         if save:
             save(Checkpoint(job))
-        return Result(**vars(replace(progress, search_seconds=time.monotonic() - began)))
+        seconds, cpu = time.monotonic() - began, time.process_time() - cpu_before
+        return Result(**vars(replace(progress, search_seconds=seconds, cpu_seconds=cpu)))
     if job.settings.equal_effort and job.instance.waiting:
         log.info("Running the paper's GA, to learn how many generations it takes.")
         paper = carry_on(Checkpoint(Job(job.instance, INLINE_PAPER, job.seed)), Watcher())
@@ -203,7 +207,7 @@ def carry_on(
             if not start.progress:
                 saver.save(Checkpoint(job, progress))
             return _result(job, progress, reason)
-        with _open_backend(job, watcher) as backend:
+        with _open_backend(job, watcher, progress.seconds) as backend:
             if not start.progress:
                 saver.save(Checkpoint(job))
             now = Checkpoint(job, progress, start.snapshot)
@@ -225,6 +229,12 @@ def _beginning(job: Job) -> Progress | Outcome:
 
 
 def _result(job: Job, progress: Progress, reason: str) -> Result:
+    if (limit := job.settings.evaluations) and progress.evaluations > (1 + MOST_BEYOND) * limit:
+        log.warning(
+            "The run made %s evaluations, and its limit was %s. A first population, and a "
+            "plug-in's step, cannot be cut short.",
+            *(f"{count:,}" for count in (progress.evaluations, limit)),
+        )
     build = power_outcome if job.instance.is_variable else build_outcome
     return Result(**vars(build(job, progress, reason)))
 
@@ -237,14 +247,15 @@ def with_effort_of(settings: Settings, generations: int) -> Settings:
 
 
 @contextmanager
-def _open_backend(job: Job, watcher: Watcher) -> Iterator[Backend]:
+def _open_backend(job: Job, watcher: Watcher, seconds_used: float) -> Iterator[Backend]:
     settings, parts = job.settings, kernel_parts(job)
     # Imported late: the inline backend must not load Ray, and the Ray coordinator needs no Numba.
     with compiling([] if settings.address else parts, watcher.is_interrupted) as wait_for:
         if settings.backend == "inline":
             from evsched_dist.executors.inline import InlineBackend
 
-            with closing(InlineBackend(job, wait_for)) as backend:
+            left = math.inf if settings.seconds is None else settings.seconds - seconds_used
+            with closing(InlineBackend(job, wait_for, watcher.is_interrupted, left)) as backend:
                 yield backend
             return
         with connect(settings.address, settings.workers) as most:

@@ -38,6 +38,7 @@ def pytest_sessionstart(session):
             "AT_SITE.plugins",
             "PLAIN.finishing",
             "PLAIN.gapless",
+            "PLAIN.time_indexed",
             "AT_SITE.lanes",
         )
         others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]

@@ -11,10 +11,14 @@ from pathlib import Path
 from hypothesis import strategies as st
 
 from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
+from evsched_dist.archipelago.agents import new_agent
 from evsched_dist.archipelago.coordinator import WorkerLost
 from evsched_dist.archipelago.epochs import joined
+from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.worker import Worker
 from evsched_dist.experiments.generator import generate_day
+from evsched_dist.experiments.sampling import Sampling
+from evsched_dist.experiments.simulation import simulate_plan
 from evsched_dist.files.vehicles import vehicles_csv
 
 ROOT = Path(__file__).parent.parent
@@ -49,6 +53,15 @@ EVERY_KIND = (
 
 def inline(**changes):
     return Settings(**{"backend": "inline", "islands": 4, "island": EVERY_KIND} | changes)
+
+
+def island_of(instance, seed=1, **island):
+    job = Job(instance, inline(island=(island,)), seed)
+    return new_agent(job, job.problem(), 0)
+
+
+def simulated(instance, schedule, samples):
+    return simulate_plan(instance, schedule, Sampling(samples)).record["rules"]
 
 
 class Scattered:

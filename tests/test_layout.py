@@ -23,7 +23,7 @@ MAY_IMPORT = {
     "yard": {"model", "compiled", "search"},
     "plugins": {"model", "compiled", "files", "search"},
     "archipelago": PLANNING | {"files", "power", "yard", "plugins"},
-    "executors": PLANNING | {"archipelago"},
+    "executors": PLANNING | {"plugins", "archipelago"},
     "experiments": PLANNING
     | {"files", "power", "yard", "plugins", "archipelago", "executors", "solver"},
     "live": {"model", "compiled", "files"},
@@ -79,6 +79,7 @@ def test_the_public_api_is_these_names():
         *("TFN", "Instance", "Vehicle", "Placement", "Settings", "Result"),
         *("read_instance", "read_settings", "solve", "verify", "InputError", "RunError"),
         *("Decoder", "generate_day", "plot", "replan", "run_batch"),
+        *("ChainDecoder", "fuzzify", "simulate"),
     }
 
 

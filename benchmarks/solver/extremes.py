@@ -8,7 +8,8 @@ from benchmarks.common import check, parser, show
 from benchmarks.solver.published import solve_all
 from evsched_dist import TFN, Instance, Settings, Vehicle, solve
 from evsched_dist.experiments.generator import generate_day
-from evsched_dist.experiments.simulation import simulate
+from evsched_dist.experiments.sampling import Sampling
+from evsched_dist.experiments.simulation import simulate_plan
 
 CHARGES = (0.001, 0.001, 1, 60, 60, 3000, 90_000)
 
@@ -33,9 +34,9 @@ def extreme_day(seed: int) -> Instance:
 def simulation_seconds(vehicles: int) -> float:
     instance = Instance(generate_day(1, vehicles, 1), vehicles // 9, 0.4)
     schedule = solve(instance, Settings(backend="inline", islands=1, generations=0)).schedule
-    simulate(instance, schedule, 1, 1)
+    simulate_plan(instance, schedule, Sampling(1))
     began = time.process_time()
-    simulate(instance, schedule, 50, 1)
+    simulate_plan(instance, schedule, Sampling(50))
     return time.process_time() - began
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -45,7 +46,9 @@ class BatchRequest:
 
 
 def batch(
-    plan: Annotated[str, typer.Argument(help="paper, overnight, ablation, smoke, or a TOML file.")],
+    plan: Annotated[
+        str, typer.Argument(help="paper, overnight, ablation, balance, smoke, or a TOML file.")
+    ],
     out: Annotated[
         Path | None, option("The batch's folder. What it has is not done again.")
     ] = None,
@@ -84,9 +87,9 @@ def _preview(plan: BatchPlan, runs: list[Run], cpus: int) -> None:
     )
 
 
-def execute(plan: BatchPlan, folder: Path, place: Settings) -> int:
-    """Do the missing runs, showing progress. Returns the exit code."""
-    runs = missing_runs(plan, folder)
+def execute(plan: BatchPlan, folder: Path, place: Settings, done: Container[str] = ()) -> int:
+    """Do the missing runs, but not those whose paths are in `done`. Returns the exit code."""
+    runs = [run for run in missing_runs(plan, folder) if run.path.as_posix() not in done]
     weights = {run.path: estimate_seconds(plan.job(run)) for run in runs}
     work = partial(carry_out, plan, runs, folder, place)
     return work_through(work, weights, len(plan.runs), "runs")

@@ -89,6 +89,9 @@ class SearchFlags:
     topology: Annotated[str | None, option("ring, torus or complete.", SEARCH)] = None
     plugin: o.Plugin = None
     bound: Annotated[bool | None, option("Compute the lower bound.", SEARCH)] = None
+    margin_price: Annotated[
+        float | None, option("Trade tardiness for a safer balance; try 0.5.", SEARCH)
+    ] = None
     seed: Annotated[int | None, option("Random seed; by default 1.", SEARCH)] = None
     start_from: Annotated[
         Path | None, option("A schedule file, or a run's folder, to begin from.", SEARCH)

@@ -1,7 +1,6 @@
 """evsched-dist submit"""
 
 import secrets
-import shutil
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -81,19 +80,18 @@ def _send(request: RunRequest | BatchRequest, address: str, store: str | None, d
 
 
 def _bundle(request: RunRequest | BatchRequest, seed: Path, is_again: bool) -> dict[str, Any]:
-    """Fill `seed` with what the job is to begin from. Returns the rest of its request."""
+    """Fill `seed` with what a run is to begin from. A batch is only told which runs are done."""
     if isinstance(request, RunRequest):
         replace(request, resumes=request.resumes or is_again).claim()
         job = request.start.job
         there = replace(job, settings=replace(job.settings, backend="ray", address="auto"))
         save_checkpoint(seed, request.start._replace(job=there))
         return {"kind": "run", "plugins": job.plugins.files, "fails_if": request.fails_if}
-    missing_runs(request.plan, request.folder)  # refuses a folder that holds something else
-    if (request.folder / MANIFEST).exists():
-        shutil.copytree(request.folder, seed, ignore=shutil.ignore_patterns(".*"))
     plan = request.plan
+    done = set(plan.runs).difference(missing_runs(plan, request.folder))
+    work = {"kind": "batch", "plan": plan.to_data(), "plugins": plan.plugins.files}
     place = {"workers": request.place.workers, "wait": request.place.wait}
-    return {"kind": "batch", "plan": plan.to_data(), "plugins": plan.plugins.files} | place
+    return work | place | {"done": sorted(run.path.as_posix() for run in done)}
 
 
 def _is_lost(folder: Path, store: str | None) -> bool:

@@ -24,6 +24,7 @@ def headline(progress: Progress) -> str:
     """The bound is the unavoidable tardiness until its first steps, and that says nothing yet."""
     lateness = "weighted E[T]" if progress.is_weighted else "E[T]"
     name, unit = ("cost", "") if progress.hour_price else (lateness, " h")
+    name += " and margin" * progress.has_margin
     parts = [f"{name} {progress.best_objective:,.2f}{unit}"]
     if progress.generation > 0 and progress.bound_cost > 0 and progress.gap < SHOWN_GAP:
         parts += [

@@ -16,10 +16,11 @@ from evsched_dist.search.settings import IslandSettings
 
 log = logging.getLogger(__name__)
 NEARLY = 0.021  # of a vehicle; 0.66 for two thirds of 3 falls short by 0.02
+CHAIN_KEYS = ("short_anneals", "bound_prices", "lanes")
 IDLE_KEYS = {
     "memetic": (),
-    "ga": ("heat", "anneal_length"),
-    "sample": ("heat", "anneal_length", "crossover", "mutation"),
+    "ga": ("heat", "anneal_length", *CHAIN_KEYS),
+    "sample": ("heat", "anneal_length", *CHAIN_KEYS, "crossover", "mutation"),
 }
 IDLE_IN_PLUGIN = (*IDLE_KEYS["sample"], "seeds", "tournament")
 
@@ -49,6 +50,8 @@ def _cautions(job: Job) -> Iterator[str]:
     for key in MIGRATION_KEYS if not settings.has_ring else ():
         if getattr(settings, key) != getattr(Settings, key):
             yield f"{key} does nothing, as no island migrates"
+    if settings.margin_price and instance.waiting and not job.has_margin:
+        yield "margin_price does nothing, as the lines cannot differ by too much"
     is_implied = not settings.migrants and settings.decompose is None
     if is_implied and groups(replace(job, settings=replace(settings, decompose=True))):
         yield (
@@ -72,6 +75,10 @@ def _of_island(island: IslandSettings, has_bound: bool) -> Iterator[str]:
 
     for key in filter(is_set, IDLE_KEYS.get(island.algorithm, IDLE_IN_PLUGIN)):
         yield f"{key} does nothing under {island.algorithm}"
+    for key in filter(is_set, CHAIN_KEYS if island.kind == "order" else ()):
+        yield f"{key} does nothing without decoder chain"
+    if is_set("move_tries") and not island.move_operator:
+        yield "move_tries does nothing without a move_operator"
     if is_set("seeds") and island.seeds.relaxed and not (is_memetic and has_bound):
         yield "seeds.relaxed does nothing without the memetic algorithm and the bound"
     if island.decoder == "hold" and not is_memetic:

@@ -15,7 +15,7 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.version import search_hash
 
 log = logging.getLogger(__name__)
-FORMAT_VERSION = 8  # it adds variable power
+FORMAT_VERSION = 9  # it adds the parts of an island, and the time-indexed bound
 NEWEST, PREVIOUS = "checkpoint.msgpack", "checkpoint.previous.msgpack"
 
 

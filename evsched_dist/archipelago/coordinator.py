@@ -15,7 +15,7 @@ from evsched_dist.archipelago.epochs import Epoch, EpochLog
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Progress
 from evsched_dist.archipelago.stopping import last_generation, stop_reason
-from evsched_dist.errors import Interrupted, RunError
+from evsched_dist.errors import Interrupted, PluginHangs, RunError
 
 log = logging.getLogger(__name__)
 ATTEMPTS = 3  # at getting any further, before a fault counts as lasting
@@ -88,6 +88,11 @@ class Coordinator:
                 if self.progress.generation < 0:
                     raise
                 reason = "interrupted"
+            except PluginHangs as fault:
+                if self.progress.generation < 0:
+                    raise
+                log.warning("The run ends without waiting, as %s.", fault)
+                reason = "interrupted" if self.watcher.is_interrupted() else "time_limit"
             except WorkerLost as fault:
                 failures = failures + 1 if self.progress.generation == before else 1
                 if failures == ATTEMPTS:

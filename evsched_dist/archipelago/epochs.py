@@ -49,6 +49,7 @@ class Report(NamedTuple):
     tree: TreeStatus | None
     samples: Floats  # each island's best cost, mean cost and diversity; or no rows
     arrivals: list[Arrival]  # since the last report
+    cpu_seconds: float  # likewise
 
 
 class EpochLog(NamedTuple):
@@ -76,4 +77,5 @@ def _joined(reports: Sequence[Report]) -> Report:
         tree=next((report.tree for report in reports if report.tree), None),
         samples=np.concatenate([report.samples for report in reports]),
         arrivals=[arrival for report in reports for arrival in report.arrivals],
+        cpu_seconds=sum(report.cpu_seconds for report in reports),
     )

@@ -5,17 +5,19 @@ from functools import cached_property
 from typing import Any
 
 from evsched_dist.archipelago.settings import MIGRATION_KEYS, SEARCH_KEYS, Settings, all_values
-from evsched_dist.bounds.effort import parallel_ascents
+from evsched_dist.bounds.effort import parallel_ascents, suits_time_index
+from evsched_dist.compiled import Ints
 from evsched_dist.errors import InputError, check_seed, use_built_ins
 from evsched_dist.model.instance import Instance
 from evsched_dist.plugins.loading import NO_PLUGINS, Plugins
-from evsched_dist.search.core.problem import to_problem
+from evsched_dist.search.core.margin import margin_cost
+from evsched_dist.search.core.problem import Problem, to_problem
 from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import Start
 from evsched_dist.search.gapless.machines import Machines, machines_of
 
 A_YARD = "a site with unlike chargers or a crew"
-LANE_TURNS = 4  # of so many chain islands, one keeps to chargers, in case those are scarce too
+DIGEST = "the digest of the plug-in"
 
 
 @dataclass(frozen=True)
@@ -24,17 +26,19 @@ class Job:
     settings: Settings
     seed: int
     start: Start | None = None  # a plan to begin from
-    # The code is never stored. Its digests are, so that work never goes on with other code.
+    # No stored file holds code to run. Its digests are kept, so that work never goes on with other.
     digests: dict[str, str] = field(default_factory=dict, hash=False)
     plugins: Plugins = field(default=NO_PLUGINS, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         use_built_ins(self)
         check_seed(self.seed)
+        islands = self.settings.island[: self.settings.islands]
+        if self.settings.margin_price and any(one.algorithm != "memetic" for one in islands):
+            raise InputError("margin_price needs memetic islands")
         if self.anneals_whole_plans:
-            islands = self.settings.island[: self.settings.islands]
             site = "variable power" if self.instance.is_variable else A_YARD
-            if any(one.algorithm != "memetic" or one.plugins for one in islands):
+            if self.settings.plugins or any(one.algorithm != "memetic" for one in islands):
                 raise InputError(f"{site} needs memetic islands, with no plug-ins")
             if self.settings.equal_effort:
                 raise InputError(
@@ -52,17 +56,34 @@ class Job:
         return replace(self, plugins=plugins, digests=digests)
 
     @cached_property
+    def has_margin(self) -> bool:
+        """Whether the search pays for the time that lines spend at their limit."""
+        is_wanted = self.settings.margin_price and not self.anneals_whole_plans
+        return bool(is_wanted and self.instance.waiting and self.problem().margin_rate)
+
+    def problem(self) -> Problem:
+        return to_problem(self.instance, margin_price=self.settings.margin_price)
+
+    def margin_cost(self, timetable: Ints) -> int:
+        return margin_cost(self.problem(), timetable) if self.has_margin else 0
+
+    @cached_property
     def machines(self) -> Machines | None:
         """The problem as parallel machines, if it is of that kind."""
         is_crisp = all(v.charge.low == v.charge.high for v in self.instance.vehicles)
-        return machines_of(to_problem(self.instance)) if is_crisp else None
+        is_possible = is_crisp and not self.anneals_whole_plans
+        return machines_of(to_problem(self.instance)) if is_possible else None
+
+    @cached_property
+    def is_time_indexed(self) -> bool:
+        """Whether that is its bound."""
+        return bool(self.machines and suits_time_index(self.machines))
 
     @cached_property
     def lane_islands(self) -> set[int]:
         """The chain islands that hand power from charger to charger."""
-        chains = [index for index in range(self.settings.islands) if self.kind(index) == "chain"]
-        wanted = {index for rank, index in enumerate(chains) if rank % LANE_TURNS != LANE_TURNS - 1}
-        return wanted if suits_lanes(self.instance) else set()
+        islands = range(self.settings.islands) if suits_lanes(self.instance) else ()
+        return {i for i in islands if self.kind(i) == "chain" and self.settings.of_island(i).lanes}
 
     @property
     def agents(self) -> int:
@@ -72,7 +93,7 @@ class Job:
     @property
     def ascents(self) -> range:
         first = self.settings.islands + 1
-        has_some = self.settings.bound and not self.anneals_whole_plans
+        has_some = self.settings.bound and not (self.anneals_whole_plans or self.is_time_indexed)
         size = parallel_ascents(self.instance, self.settings.islands) if has_some else 0
         return range(first, first + size)
 
@@ -95,6 +116,9 @@ class Job:
         if self.start != stored.start:
             return "the starting schedule is another"
         now, was = self._facts(keys), stored._facts(keys)
+        for name in (name for name in now if name.startswith(DIGEST)):
+            if was.get(name) == now[name].partition("-")[0]:  # as an earlier release stored it
+                was[name] = now[name]
         for name in (*now, *was):
             if now.get(name) != was.get(name):
                 before, after = (str(one.get(name, "absent"))[:200] for one in (was, now))
@@ -117,7 +141,7 @@ class Job:
             facts = {key: value for key, value in facts.items() if key not in MIGRATION_KEYS}
         for number, island in enumerate(settings["island"], 1):
             facts |= {f"[[island]] {number} {key}": value for key, value in island.items()}
-        facts |= {f"the digest of the plug-in {name}": one for name, one in self.digests.items()}
+        facts |= {f"{DIGEST} {name}": one for name, one in self.digests.items()}
         facts["the number of vehicles"] = len(self.instance.vehicles)
         for number, row in enumerate(self.instance.to_data()["vehicles"], 1):
             facts[f"vehicle {number}"] = row

@@ -4,11 +4,13 @@ import logging
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.progress import Curve, Progress, Status, gap_of
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.archipelago.trace import IslandSample, Migrant
-from evsched_dist.compiled import Ints
+from evsched_dist.archipelago.trace import Effort, IslandSample, Migrant
+from evsched_dist.compiled import Floats, Ints
 from evsched_dist.errors import InputError, RunError
 from evsched_dist.files.stored.power_plans import plugs_table
 from evsched_dist.files.stored.schedules import schedule_table
@@ -23,6 +25,7 @@ from evsched_dist.plugins.loading import NO_PLUGINS
 from evsched_dist.search.chains.reassignment import with_least_waiting
 from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import to_schedule
+from evsched_dist.search.core.ticks import COST_PER_HOUR
 from evsched_dist.yard.problem import without_turn
 
 log = logging.getLogger(__name__)
@@ -55,6 +58,8 @@ class Outcome:
     _job: Job | None = field(default=None, repr=False, compare=False)
     peak_cost: float | None = None  # these two only with variable power
     missing_kwh: float | None = None
+    cpu_seconds: float | None = None  # of the search on all workers; None from earlier releases
+    effort: tuple[Effort, ...] = field(default=(), repr=False, compare=False)
 
     def table(self) -> list[dict[str, Any]]:
         """The schedule with its ends and tardiness, in minutes: a row for each vehicle."""
@@ -113,6 +118,19 @@ class Outcome:
         return gap_of(self.objective, self.objective_bound)
 
 
+def knows_effort(result: Outcome, measure: str) -> bool:
+    """Whether the run kept that measure from its beginning on."""
+    return measure == "generations" or (result.cpu_seconds is not None and bool(result.effort))
+
+
+def spent_by(result: Outcome, generations: Floats, measure: str) -> Floats:
+    """Between two rows of `effort`, it is taken to grow evenly."""
+    if measure == "generations":
+        return generations
+    known = [(one.generation, getattr(one, measure)) for one in result.effort]
+    return np.interp(generations, *np.array(known, float).T)
+
+
 def job_of(result: Outcome) -> Job:
     if result._job is None:
         raise InputError("this Result is not from `solve` or `Result.load`, and has no instance")
@@ -134,7 +152,7 @@ def status_of(instance: Instance, progress: Progress) -> Status:
         return Status(0.0, 0.0, progress.gap, *counts)
     hours = progress.best_objective
     is_hours = not (progress.hour_price or progress.is_weighted or instance.move_minutes)
-    if not is_hours and progress.timetable is not None:
+    if (progress.has_margin or not is_hours) and progress.timetable is not None:
         schedule = to_schedule(instance, progress.timetable)
         lateness = tardiness_by_id(instance.as_placed(schedule), schedule)
         hours = total(lateness.values()).hours().expected
@@ -142,22 +160,19 @@ def status_of(instance: Instance, progress: Progress) -> Status:
 
 
 class _Plan(NamedTuple):
-    cost: float  # the objective, and what its moves cost
+    cost: float  # the objective, and what the search pays for moves and for the margin
     schedule: Schedule
     verdict: Verdict
 
 
-def _verified(instance: Instance, timetable: Ints) -> _Plan:
-    schedule = to_schedule(instance, timetable)
+def _verified(job: Job, timetable: Ints) -> _Plan:
+    instance, schedule = job.instance, to_schedule(job.instance, timetable)
     waits = waits_of(instance, schedule) if instance.site else None
     verdict = verify_sheet(instance, schedule, waits)
     if not verdict.feasible:
         raise RunError(f"a bug: the search's plan breaks a rule: {verdict.violations[0]}")
-    return _Plan(
-        verdict.objective + hours_for_moves(instance, schedule) * instance.hour_price,
-        schedule,
-        verdict,
-    )
+    hours = hours_for_moves(instance, schedule) + job.margin_cost(timetable) / COST_PER_HOUR
+    return _Plan(verdict.objective + hours * instance.hour_price, schedule, verdict)
 
 
 def _on_better_chargers(instance: Instance, plan: _Plan) -> _Plan:
@@ -167,24 +182,23 @@ def _on_better_chargers(instance: Instance, plan: _Plan) -> _Plan:
     return plan._replace(schedule=schedule, verdict=verdict) if verdict.feasible else plan
 
 
-def _best_plan(instance: Instance, progress: Progress) -> _Plan:
+def _best_plan(job: Job, progress: Progress) -> _Plan:
     """The search's plan. At a site, one that is no worse and finishes earlier may replace it."""
+    instance = job.instance
     assert progress.timetable is not None
     if instance.rules.is_yard and (vehicle := without_turn(instance, progress.timetable)):
         raise RunError(
             f"no plan was found: {vehicle.id!r} gets no turn within the crew's hours and the "
             "limits. Give the crew more hours, or the site more chargers"
         )
-    plan = _verified(instance, progress.timetable)
+    plan = _verified(job, progress.timetable)
     best, bound, claimed = progress.best_objective, progress.bound_objective, plan.cost
     weights = sum(max(1, vehicle.weight) for vehicle in instance.vehicles)
     rounding = SLACK * (1 + weights) * instance.hour_price + SLACK * abs(plan.cost)
     if instance.site and instance.waiting and not instance.rules.is_yard:  # its islands do that
         from evsched_dist.search.chains.finishing import early_timetables  # it loads Numba
 
-        others = (
-            _verified(instance, one) for one in early_timetables(instance, progress.timetable)
-        )
+        others = (_verified(job, one) for one in early_timetables(instance, progress.timetable))
         plans = [*others, plan]
         plan = next(one for one in plans if one.cost <= min(one.cost for one in plans) + rounding)
         if suits_lanes(instance) and not instance.move_minutes:
@@ -197,7 +211,7 @@ def _best_plan(instance: Instance, progress: Progress) -> _Plan:
 
 
 def build_outcome(job: Job, progress: Progress, reason: str) -> Outcome:
-    instance, (_, schedule, verdict) = job.instance, _best_plan(job.instance, progress)
+    instance, (_, schedule, verdict) = job.instance, _best_plan(job, progress)
     bound = min(progress.bound_objective, verdict.objective)
     figures = (verdict.energy_cost, verdict.peak_kw, verdict.weighted_tardiness_hours)
     warn_of_unpriced(instance, verdict)
@@ -238,5 +252,7 @@ def outcome_of(
         costs=costs,
         trace=progress.island_log.trace(progress.objective),
         migrations=progress.island_log.migrations(progress.objective),
+        cpu_seconds=progress.cpu_seconds,
+        effort=progress.effort(),
         _job=replace(job, plugins=NO_PLUGINS),
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from evsched_dist.archipelago.epochs import Report
 from evsched_dist.archipelago.settings import Settings
-from evsched_dist.archipelago.trace import IslandLog
+from evsched_dist.archipelago.trace import Effort, IslandLog
 from evsched_dist.compiled import Ints
 from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER
 
@@ -50,6 +50,8 @@ class Progress:
     is_weighted: bool = False
     hour_price: float | None = None  # with prices, what an hour of the costs is worth
     island_log: IslandLog = field(default_factory=IslandLog)
+    cpu_seconds: float | None = 0.0  # None if an earlier release began the run
+    has_margin: bool = False  # whether the costs include its price
 
     @classmethod
     def start(cls, islands: int, bound_cost: float, settled: int = 0) -> "Progress":
@@ -71,6 +73,10 @@ class Progress:
     def gap(self) -> float:
         return gap_of(self.best_cost + self.settled, self.bound_cost + self.settled)
 
+    def effort(self) -> tuple[Effort, ...]:
+        earlier = [Effort(*one) for one in self.island_log.efforts if one[0] < self.generation]
+        return (*earlier, Effort(self.generation, self.evaluations, self.cpu_seconds))
+
     def copy(self) -> "Progress":
         records = [list(curve) for curve in self.records]
         return replace(
@@ -84,6 +90,7 @@ class Progress:
     def from_data(cls, data: dict[str, Any]) -> "Progress":
         """Earlier releases kept no log, so theirs begins where they are resumed."""
         values: dict[str, Any] = data | {"island_log": IslandLog(**data.get("island_log", {}))}
+        values.setdefault("cpu_seconds", None)
         return cls(**values)
 
     def absorb(self, report: Report, settings: Settings) -> None:
@@ -95,7 +102,9 @@ class Progress:
                 report.incumbent
             )
         reached = self.best_generation if self.best_cost == 0 else report.generation
-        self.island_log.absorb(report, self.generation, reached)
+        if self.cpu_seconds is not None:
+            self.cpu_seconds += report.cpu_seconds
+        self.island_log.absorb(report, self.generation, reached, self.cpu_seconds)
         self.generation, self.diversity = reached, report.samples[:, 2].tolist() or self.diversity
         self.evaluations, self.admitted = report.evaluations, report.admitted
         self.migrations = settings.has_ring * (self.generation // settings.migrate_every)

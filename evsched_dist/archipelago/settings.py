@@ -14,17 +14,48 @@ from evsched_dist.errors import (
     located,
     use_built_ins,
 )
-from evsched_dist.search.settings import OPERATORS, REPLACING, SENDING, IslandSettings, SeedMix
+from evsched_dist.search.settings import (
+    OPERATORS,
+    PLUGIN,
+    REPLACING,
+    SENDING,
+    IslandSettings,
+    SeedMix,
+    plugins_in,
+)
 
 MIGRATION_KEYS = ("migrate_every", "topology", "send", "replace")  # idle without migrants
-SEARCH_KEYS = ("islands", "migrants", *MIGRATION_KEYS, "decompose", "bound", "island")
+SEARCH_KEYS = (
+    "islands",
+    "migrants",
+    *MIGRATION_KEYS,
+    "decompose",
+    "bound",
+    "island",
+    "margin_price",
+)
 STOP_KEYS = ("time_limit", "generations", "evaluations", "stall", "target", "gap", "equal_effort")
 LATER_KEYS = {"topology", "send", "replace", "decompose", "evaluations", "options", *OPERATORS}
+FIFTH_FORMAT_KEYS = {
+    "short_anneals",
+    "bound_prices",
+    "lanes",
+    "move_operator",
+    "move_tries",
+    "margin_price",
+}
 DEFAULT_TIME_LIMIT = 30.0
 
-_FINE = IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8))
-_HOT = IslandSettings(heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3))
-_CHAINS = (IslandSettings(), _FINE, IslandSettings(), _HOT)
+# Half the islands keep to long anneals, which win on some days. One in four pays less of the
+# bound's prices, which mislead where it is loose. One keeps to chargers, in case those are scarce.
+_CHAINS = (
+    IslandSettings(short_anneals=0),
+    IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8), short_anneals=8),
+    IslandSettings(short_anneals=0, bound_prices=(0.6, 0.4)),
+    IslandSettings(
+        heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3), short_anneals=8, lanes=False
+    ),
+)
 DEFAULT_MIX = (*(_CHAINS * 4)[:15], IslandSettings(decoder="hold"))
 PAPER_ISLAND = IslandSettings(
     algorithm="ga",
@@ -42,6 +73,7 @@ _RANGES: dict[str, tuple[type, float, float]] = {
     "migrants": (int, 0, 2000),
     "checkpoint_every": (float, 0, 86_400),
     "worker_timeout": (float, 1, 86_400),
+    "margin_price": (float, 0, 1000),
     "wait": (float, 0, 10**9),
 }
 _OPTIONAL_RANGES: dict[str, tuple[type, float, float]] = {
@@ -93,6 +125,7 @@ class Settings:
     replace: str = "auto"
     decompose: bool | None = None  # None: only if islands migrate
     evaluations: int | None = None
+    margin_price: float = 0.0
 
     def __post_init__(self) -> None:
         use_built_ins(self)
@@ -105,8 +138,9 @@ class Settings:
         if not isinstance(self.decompose, bool | None):
             raise InputError(f"decompose must be true or false, not {self.decompose!r}")
         object.__setattr__(self, "topology", checked_topology(self.topology, self.islands))
-        check_choice("send", self.send, SENDING)
-        check_choice("replace", self.replace, REPLACING)
+        for key, ours in (("send", SENDING), ("replace", REPLACING)):
+            if key not in self.migration_plugins:
+                check_choice(key, getattr(self, key), (*ours, f"{PLUGIN}NAME"))
         check_choice("backend", self.backend, ("ray", "inline"))
         if not isinstance(self.address, str | None):
             raise InputError(f"address must be text such as 'head:6379', not {self.address!r}")
@@ -125,7 +159,12 @@ class Settings:
     def plugins(self) -> list[str]:
         """The names that the user's own code must define."""
         dealt = self.island[: self.islands]
-        return sorted({name for island in dealt for name in island.plugins.values()})
+        names = {name for island in dealt for name in island.plugins.values()}
+        return sorted(names.union(self.migration_plugins.values()))
+
+    @property
+    def migration_plugins(self) -> dict[str, str]:
+        return plugins_in(self, ("send", "replace"))
 
     @property
     def has_ring(self) -> bool:
@@ -161,14 +200,27 @@ def _without_unused(values: dict[str, Any], usual: Any) -> dict[str, Any]:
     return {
         key: value
         for key, value in values.items()
-        if key not in LATER_KEYS or value != getattr(usual, key)
+        if key not in LATER_KEYS | FIFTH_FORMAT_KEYS or value != getattr(usual, key)
     }
 
 
-def fits_first_format(settings: Settings) -> bool:
+def _stored_keys(settings: Settings) -> set[str]:
     data = settings.to_data()
-    keys = {key for table in (data, *data["island"]) for key in table}
-    return not keys & LATER_KEYS and not any(island.plugins for island in settings.island)
+    return {key for table in (data, *data["island"]) for key in table}
+
+
+def fits_first_format(settings: Settings) -> bool:
+    has_plugins = any(island.plugins for island in settings.island)
+    return not _stored_keys(settings) & LATER_KEYS and not has_plugins
+
+
+def fits_fourth_format(settings: Settings) -> bool:
+    on_chains = any(
+        one.decoder == "chain" and "algorithm" in one.plugins for one in settings.island
+    )
+    return not (
+        _stored_keys(settings) & FIFTH_FORMAT_KEYS or settings.migration_plugins or on_chains
+    )
 
 
 def _island(table: Any, number: int) -> IslandSettings:

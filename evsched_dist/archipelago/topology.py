@@ -16,7 +16,7 @@ from evsched_dist.search.decomposition import groups_of, round_length
 from evsched_dist.search.messages import GUIDES, MIGRANTS, PARTS, RESULTS, SHARES, TASKS
 
 # Parts whose kernels are the same with and without a site.
-ALIKE = ("lagrangian", "dantzig_wolfe", "gapless")
+ALIKE = ("lagrangian", "dantzig_wolfe", "gapless", "time_indexed")
 FIRST_GUIDE = 16
 FIRST_RESULTS = 16  # the tree begins from a plan, which is a fair one by then
 # Generations between the trees' messages. The scheduler could not answer many node solvers so
@@ -138,7 +138,7 @@ def solvers(job: Job) -> list[int]:
     instance, settings = job.instance, job.settings
     if not settings.bound or instance.under_way or len(instance.vehicles) > MOST_VEHICLES:
         return []
-    if not instance.is_plain:
+    if not instance.is_plain or job.has_margin:
         return []
     able = [index for index in range(settings.islands) if job.kind(index) != "genetic"]
     count = min(len(able), MOST_SOLVERS)
@@ -149,7 +149,7 @@ def groups(job: Job) -> dict[int, tuple[int, ...]]:
     """The group of each island that has one. A member breeds nothing, so it has no plug-in."""
     settings = job.settings
     is_wanted = settings.has_ring if settings.decompose is None else settings.decompose
-    if not is_wanted or job.anneals_whole_plans:
+    if not is_wanted or job.anneals_whole_plans or job.has_margin:
         return {}
     if job.machines:  # the gapless annealer does better on whole plans
         return {}
@@ -171,10 +171,12 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
         names = ("island", "bound") if job.settings.bound else ("island",)
         return [f"evsched_dist.{package}.warm_up.{name}" for name in names]
     kinds, has_trees = {job.kind(index) for index in range(job.agents)}, bool(solvers(job))
+    has_buckets = "bound" in kinds and not job.is_time_indexed
     first = {
         "seeding": kinds != {"genetic"},
         "genetic": "genetic" in kinds,
         "plugins": bool(job.settings.plugins),
+        "plugin_chains": any(one.plugins and one.decoder == "chain" for one in job.settings.island),
         "lanes": bool(job.lane_islands),
         "decomposition": bool(groups(job)),
     }
@@ -182,8 +184,9 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
         "chain": "chain" in kinds and not job.machines,
         "gapless": "chain" in kinds and bool(job.machines),
         "column_generation": has_trees,
-        "dantzig_wolfe": "bound" in kinds and len(job.instance.waiting) <= DANTZIG_WOLFE_VEHICLES,
-        "lagrangian": "bound" in kinds,
+        "time_indexed": "bound" in kinds and job.is_time_indexed,
+        "dantzig_wolfe": has_buckets and len(job.instance.waiting) <= DANTZIG_WOLFE_VEHICLES,
+        "lagrangian": has_buckets,
         "order": "order" in kinds,
         "windows": has_trees,
         "finishing": job.instance.site is not None,

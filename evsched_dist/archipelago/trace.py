@@ -14,6 +14,7 @@ from evsched_dist.compiled import Floats
 from evsched_dist.search.messages import FATES
 
 MOST_SAMPLES, LEAST_SAMPLES = 256, 8  # of one island; it gets fewer if there are many islands
+MEASURES = {"generations": "generation", "evaluations": "evaluations", "cpu_seconds": "CPU seconds"}
 MOST_TRACE_ROWS = 20_000
 MOST_MIGRANTS = 4000  # of each fate, so that the rare ones outlast the common ones
 
@@ -26,6 +27,14 @@ class IslandSample(NamedTuple):
     best: float
     mean: float  # of the population
     diversity: float  # the share of starts in which a member differs from the best, on average
+
+
+class Effort(NamedTuple):
+    """A row of `Result.effort`: what all islands and the bound had spent by then."""
+
+    generation: int
+    evaluations: int
+    cpu_seconds: float | None  # None if an earlier release began the run
 
 
 class Migrant(NamedTuple):
@@ -45,15 +54,21 @@ class IslandLog:
     spacing: int = REPORT_EVERY  # of the others, in generations
     arrivals: dict[str, list[Arrival]] = field(default_factory=lambda: {f: [] for f in FATES})
     strides: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FATES, 1))
+    efforts: list[Effort] = field(default_factory=list)  # at the samples' generations
 
     def copy(self) -> "IslandLog":
         arrivals = {fate: list(some) for fate, some in self.arrivals.items()}
-        return IslandLog(list(self.samples), self.spacing, arrivals, dict(self.strides))
+        return IslandLog(
+            list(self.samples), self.spacing, arrivals, dict(self.strides), [*self.efforts]
+        )
 
-    def absorb(self, report: Report, after: int, until: int) -> None:
+    def absorb(self, report: Report, after: int, until: int, cpu_seconds: float | None) -> None:
         """Take in what happened after the one generation, up to and including the other."""
         if report.generation == until and len(report.samples):
             self._add_sample(report.generation, report.samples)
+            kept = {generation for generation, _ in self.samples}
+            self.efforts = [effort for effort in self.efforts if effort[0] in kept]
+            self.efforts.append(Effort(report.generation, report.evaluations, cpu_seconds))
         for arrival in report.arrivals:
             if after < arrival[0] <= until:
                 self._add_arrival(arrival)

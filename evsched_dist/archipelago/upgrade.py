@@ -27,7 +27,10 @@ def upgraded(state: dict[str, Any], version: int) -> dict[str, Any]:
         if "piece" in agent and index not in groups:
             # Groups once had smaller days too, and a group's plan is not in order.
             agent["walker"][ORDER] = np.argsort(agent["walker"][START], kind="stable")
-    if job.settings.bound:
+    if job.settings.bound and job.is_time_indexed:
+        _to_time_indexed(snapshots[job.settings.islands][1])
+        del snapshots[job.agents :]
+    elif job.settings.bound and not job.anneals_whole_plans:
         lagrangian = snapshots[job.settings.islands][1]["ascents"][0]
         has_corners = lagrangian["splits"].any() or lagrangian["prices"][:CORNERS_ROWS].any()
         if version < FIRST_WITH_TREES and has_corners:
@@ -67,6 +70,12 @@ def _drop_trees(agent: dict[str, Any], messages: dict[str, Any]) -> None:
         agent.pop(name, None)
     for name in (TASKS, RESULTS):
         messages.pop(name, None)
+
+
+def _to_time_indexed(solver: dict[str, Any]) -> None:
+    """It begins anew, with the bound that the others had reached."""
+    solver |= {"cost": max(solver.pop("costs")), "credit": 0, "is_resting": False}
+    del solver["ascents"]
 
 
 def _parallel_ascent(lagrangian: dict[str, Any], generation: int) -> dict[str, Any]:

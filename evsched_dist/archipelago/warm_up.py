@@ -13,6 +13,7 @@ from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
 from evsched_dist.bounds.buckets import TimeSpan, time_span_of
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
+from evsched_dist.bounds.time_indexed.ascent import TimeIndexedAscent
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.model.fuzzy import TFN
 from evsched_dist.model.instance import Instance
@@ -30,6 +31,8 @@ from evsched_dist.search.messages import PARTS
 from evsched_dist.search.serial.operators import mutate
 
 TINY = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
+_ONE = np.ones(1, np.int64)
+ONE_MACHINE = Machines(_ONE, _ONE, _ONE, 0 * _ONE, _ONE, 1)
 SPAN = TimeSpan(0, 7.0 * TICKS)
 
 
@@ -73,15 +76,18 @@ class Toy:
         new_agent(job.using(Plugins.named([reverse])), self.problem, 0).run(1)
         mutate(new_stream(0), np.zeros((GENOME_ROWS, 2), np.int64))
 
+    def plugin_chains(self) -> None:
+        island = self._island()
+        island.annealer.energy(island.best, island.conditions(0.0, 1, (0.0, 0.0)))
+
     def decomposition(self) -> None:
         member = self._island(group=(0,))
         member.run(0)
         member.read(PARTS, [member.write(PARTS)])
 
     def gapless(self) -> None:
-        one = np.ones(1, np.int64)
-        machines = Machines(one, one, one, one, one, 1)
-        genome, walk = np.zeros((GENOME_ROWS, 1), np.int64), Walk(1.0, np.ones((2, 1)), (1.0, 1.0))
+        machines, genome = ONE_MACHINE, np.zeros((GENOME_ROWS, 1), np.int64)
+        walk = Walk(1.0, np.ones((2, 1)), (1.0, 1.0), 1)
         anneal_gapless(
             machines, new_sequences(machines), new_stream(0), genome, genome.copy(), 0, walk
         )
@@ -94,6 +100,11 @@ class Toy:
 
     def lagrangian(self) -> None:
         LagrangianAscent(self.problem, SPAN).ascend()
+
+    def time_indexed(self) -> None:
+        ascent = TimeIndexedAscent(ONE_MACHINE)
+        ascent.ascend()
+        ascent.guide()
 
     def dantzig_wolfe(self) -> None:
         ascent = DantzigWolfeAscent(self.problem, SPAN)

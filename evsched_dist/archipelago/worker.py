@@ -1,5 +1,6 @@
 """The agents of one process. The inline backend has one worker; each Ray actor has its own."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -22,7 +23,7 @@ from evsched_dist.bounds.branch_and_price.node_solver import NodeSolver
 from evsched_dist.bounds.solver import BoundSolver
 from evsched_dist.compiled.precompile import load
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import to_genome, to_problem
+from evsched_dist.search.core.problem import to_genome
 from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.messages import MIGRANTS, Message
 
@@ -68,7 +69,7 @@ class Worker:
             load(part)
         if job.anneals_whole_plans:
             return new_annealing_agents(job, indices)
-        problem = to_problem(job.instance)
+        problem = job.problem()
         return {i: new_agent(job, problem, i, groups.get(i, ()), solvers) for i in indices}
 
     def run_epoch(self, epoch: Epoch) -> EpochLog:
@@ -81,9 +82,10 @@ class Worker:
         reports = []
         while self.generation < epoch.until:
             stop = min(epoch.until, next_report(self.generation, self.report_every))
+            cpu_before = time.process_time()
             while self.generation < stop:
                 self._step(min([stop, *(c.next_after(self.generation) for c in self.channels)]))
-            reports.append(self._report(epoch.to_beat))
+            reports.append(self._report(epoch.to_beat, time.process_time() - cpu_before))
         return EpochLog(reports, self.snapshot() if epoch.snapshot else [])
 
     def _step(self, generation: int) -> None:
@@ -142,7 +144,7 @@ class Worker:
             self.arrivals.append((self.generation, target, place, sources[number], cost, fate))
         island.arrivals = []
 
-    def _report(self, to_beat: int) -> Report:
+    def _report(self, to_beat: int, cpu_seconds: float) -> Report:
         records, incumbent = [], None
         for index, island in self.islands.items():
             records += [(index, at, cost) for at, cost in island.records]
@@ -167,6 +169,7 @@ class Worker:
             bound.scheduler.status() if has_tree else None,
             np.array([island.sample() for island in sampled], float).reshape(-1, 3),
             arrivals,
+            cpu_seconds,
         )
 
     def snapshot(self) -> list[bytes]:

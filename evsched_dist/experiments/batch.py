@@ -1,12 +1,15 @@
 """Carries out a plan, storing each run as it ends and skipping those already stored."""
 
+import io
 import logging
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from evsched_dist.archipelago.cautions import warn_of
 from evsched_dist.archipelago.checkpoint import Checkpoint
@@ -17,16 +20,17 @@ from evsched_dist.archipelago.settings import PAPER, SEARCH_KEYS, STOP_KEYS, Set
 from evsched_dist.archipelago.stored.runs import RESULT, read_job, read_result, write_run
 from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.atomic import write_files
-from evsched_dist.errors import InputError
+from evsched_dist.errors import InputError, RunError
 from evsched_dist.executors.calls import Call
 from evsched_dist.executors.tasks import run_tasks
-from evsched_dist.experiments.plan import BatchPlan, Run
+from evsched_dist.experiments.plan import BatchPlan, Run, name_of
 from evsched_dist.files.stored.records import NEWEST_FORMAT, stored_json, to_json
 from evsched_dist.plugins.loading import Plugins
 from evsched_dist.solver import carry_on, with_effort_of
 
 log = logging.getLogger(__name__)
-MANIFEST = "batch.json"
+MANIFEST, CODE_FOLDER = "batch.json", "code"
+MOST_PRINTED = 1_000_000  # characters that are sure to be kept of a run's output
 _DECIDING = (*SEARCH_KEYS, *STOP_KEYS)
 
 # Rough costs on one core, for the estimate only.
@@ -81,17 +85,25 @@ def missing_runs(plan: BatchPlan, folder: Path) -> list[Run]:
     """The runs still to do. Refuses a folder whose stored runs mean something else."""
     if not (folder / MANIFEST).exists() and any(folder.glob("[!.]*")):
         raise InputError(f"{folder}: not empty, and not a batch's folder; choose another --out")
-    missing, checked = [], set()
+    missing, checked, unsure = [], set(), set[str]()
     for run in plan.runs:
         if not is_done(folder, run):
             missing.append(run)
         elif (run.case, run.config) not in checked:
             checked.add((run.case, run.config))
-            if difference := plan.job(run).difference(read_job(folder / run.path), _DECIDING):
+            job, stored = plan.job(run), read_job(folder / run.path)
+            if difference := job.difference(stored, _DECIDING):
                 raise InputError(
                     f"{folder / run.path} is from another plan: {difference}. "
                     "Give the changed day or config a new name, or choose another --out"
                 )
+            unsure |= {name for name, one in job.digests.items() if stored.digests[name] != one}
+    for name in sorted(unsure):
+        log.warning(
+            "An earlier release began %s, and noted only the source of %s. A change to a constant "
+            "or helper that it uses cannot be seen.",
+            *(folder, name),
+        )
     return missing
 
 
@@ -108,8 +120,31 @@ def estimate_seconds(job: Job) -> float:
     return min((limit for limit in limits if limit is not None), default=60.0) + 0.01
 
 
-def solve_job(job: Job) -> Outcome:
-    return carry_on(Checkpoint(job), Watcher())
+class Finished(NamedTuple):
+    result: Outcome | None
+    cause: str | None  # why there is none
+    printed: str  # by plug-ins
+
+
+class _LastPrinted(io.StringIO):
+    def write(self, text: str) -> int:
+        if self.tell() > 2 * MOST_PRINTED:
+            kept = self.getvalue()[-MOST_PRINTED:]
+            self.truncate(self.seek(0))
+            super().write(f"[What came before is left out.]\n{kept}")
+        return super().write(text)
+
+
+def solve_job(job: Job) -> Finished:
+    printed = _LastPrinted()
+    with ExitStack() as stack:
+        for redirect in (redirect_stdout, redirect_stderr) if job.settings.plugins else ():
+            stack.enter_context(redirect(printed))
+        try:
+            result = carry_on(Checkpoint(job), Watcher())
+        except RunError as error:
+            return Finished(None, str(error), printed.getvalue())
+    return Finished(result, None, printed.getvalue())
 
 
 def carry_out(
@@ -120,7 +155,9 @@ def carry_out(
     is_interrupted: Callable[[], bool],
 ) -> Iterator[tuple[Run, str | None]]:
     """Do `runs` on the Ray of `place`. Yields each once stored, with its cause if it failed."""
-    write_files({folder / MANIFEST: to_json(plan.to_data(), indent=None)})
+    write_files(
+        {folder / MANIFEST: to_json(plan.to_data(), indent=None)} | _code_records(plan, folder)
+    )
     # Controls go last, when the runs whose effort they match are stored; otherwise longest first.
     runs = sorted(
         runs, key=lambda r: (plan.configs[r.config].equal_effort, -estimate_seconds(plan.job(r)))
@@ -132,13 +169,25 @@ def carry_out(
 
     samples = {(run.case, run.config): run for run in runs}.values()
     kernels = list(dict.fromkeys(part for run in samples for part in kernel_parts(plan.job(run))))
-    for run, result, cause in run_tasks(runs, prepare, kernels, place, is_interrupted):
-        if cause:
+    for run, finished, cause in run_tasks(runs, prepare, kernels, place, is_interrupted):
+        result, cause, printed = finished or Finished(None, cause, "")
+        if printed:
+            write_files({(folder / run.path).with_suffix(".txt"): printed.encode(errors="replace")})
+        if not result:
             record = {"cause": cause, "time": time.strftime("%FT%T%z")}
             write_files({failure_path(folder, run): to_json(record)})
         else:
             _store(folder, run, plan.job(run), result)
         yield run, cause
+
+
+def _code_records(plan: BatchPlan, folder: Path) -> dict[Path, str]:
+    """The text of each plug-in, for a reader. Nothing ever loads it."""
+    paths = {
+        folder / CODE_FOLDER / f"{name_of(name + '.py')}-{digest}.txt": name
+        for name, digest in plan.digests.items()
+    }
+    return {path: plan.plugins.text(name) for path, name in paths.items() if not path.exists()}
 
 
 def _with_known_effort(plan: BatchPlan, run: Run, folder: Path) -> Job:

@@ -3,9 +3,10 @@ from a made-up workplace."""
 
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
-from evsched_dist.errors import InputError, built_in
+from evsched_dist.errors import InputError, built_in, check_seed
 from evsched_dist.model.fuzzy import TFN, crisp, triangular
 from evsched_dist.model.instance import MAX_VEHICLES
 from evsched_dist.model.units import DAY, LINES, kwh_a_minute
@@ -134,9 +135,29 @@ def _logged(bays: tuple[int, ...], count: int, seed: int) -> tuple[Vehicle, ...]
 def _vehicle(rng: random.Random, name: str, line: int) -> Vehicle:
     arrival = round(1440 * rng.random() if rng.random() < ANY_TIME else _draw(rng, PEAKS))
     likely = FULL_CHARGE * (1 - min(max(_draw(rng, LEVEL), 0), 99) / 100)
-    low, high = likely * (0.85 + 0.15 * rng.random()), likely * (1 + 0.3 * rng.random())
-    charge = TFN(round(low), round(likely), round(high))
+    charge = TFN(*map(round, _around(likely, rng)))
     return Vehicle(name, line, arrival, arrival + max(round(_draw(rng, STAY)), charge.high), charge)
+
+
+def _around(likely: float, rng: random.Random) -> TFN:
+    return TFN(likely * (0.85 + 0.15 * rng.random()), likely, likely * (1 + 0.3 * rng.random()))
+
+
+def fuzzify(vehicles: Iterable[Vehicle], seed: int = 1) -> tuple[Vehicle, ...]:
+    """Make crisp charging times fuzzy. The same vehicles and seed always give the same.
+
+    Each time becomes the likely corner. The low one is drawn from 85% to 100% of it, and the high
+    one from 100% to 130%. A whole time gets whole corners.
+    """
+    check_seed(seed := built_in(seed))
+    rng, fuzzy = random.Random(f"fuzzy {seed}"), []
+    for vehicle in vehicles:
+        low, likely, high = vehicle.charge
+        if low != high:
+            raise InputError(f"the charging time of {vehicle.id!r} is fuzzy already")
+        low, _, high = (round(one, 6 if likely % 1 else 0) for one in _around(likely, rng))
+        fuzzy.append(replace(vehicle, charge=TFN(min(low, likely), likely, max(high, likely))))
+    return tuple(fuzzy)
 
 
 def _draw(rng: random.Random, mixture: Mixture) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.errors import check_number, check_seed
+from evsched_dist.experiments.sampling import Samples, Sampling, SimulatedDays, means_of
 from evsched_dist.model.connection import PowerPlan
 from evsched_dist.model.fuzzy import crisp, triangular
 from evsched_dist.model.instance import Instance
@@ -29,12 +29,11 @@ from evsched_dist.power.rules import on_arrival
 from evsched_dist.power.steps import Draws, metered
 
 SAMPLED = 1  # the corner whose needs each sample replaces
+FIGURES = ("objective", "peak_kw", "missing_kwh", "short_vehicles")
 
 
-def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int) -> dict[str, Any]:
+def simulate_power(instance: Instance, plan: PowerPlan, sampling: Sampling) -> SimulatedDays:
     """Every rule meets the same samples."""
-    check_number("samples", samples, int, 1, 1_000_000)
-    check_seed(seed)
     depot, plugs, for_high = depot_of(instance), plugs_in(plan), draws_in(plan, HIGH)
     unplanned, efficiency = on_arrival(depot), instance.terms.efficiency
     programme = PowerProgramme(depot, Availability.at(depot, plugs), finest_steps(depot))
@@ -52,14 +51,13 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
             count_moves(depot, unplanned.plugs),
         ),
     }
-    figures = {name: np.zeros((3, samples)) for name in rules}
+    figures = {name: np.zeros((len(FIGURES), sampling.samples)) for name in rules}
     times_short = {name: np.zeros(depot.size) for name in rules}
     low, likely, high = np.array([need.kwh for need in instance.needs]).reshape(-1, 3).T
-    rng = np.random.default_rng(seed)
     too_far = batteries_of(instance.needs, efficiency).beyond * depot.stays.missing_price
     in_settled = expected(too_far.sum(axis=1))  # for trips that no battery can hold
-    for sample in range(samples):
-        kwh = triangular(low, likely, high, rng.random(depot.size)).tolist()
+    for sample, quantiles in enumerate(sampling.quantiles(depot.size)):
+        kwh = triangular(low, likely, high, quantiles).tolist()
         needs = [
             need._replace(kwh=crisp(one)) for need, one in zip(instance.needs, kwh, strict=True)
         ]
@@ -73,25 +71,22 @@ def simulate_power(instance: Instance, plan: PowerPlan, samples: int, seed: int)
             missing = (missing_kwh(depot, SAMPLED, drawn) + beyond) * efficiency
             peak = depot.base_kw[SAMPLED] + metered(depot.steps, draws, depot.base_kw.shape[1])[1]
             cost = cost_of(depot, SAMPLED, draws) + unavoidable + moves * depot.outlets.move_price
-            figures[name][:, sample] = cost, peak.max(initial=0), missing.sum()
-            times_short[name] += missing > NOTICED_KWH
+            is_short = missing > NOTICED_KWH
+            figures[name][:, sample] = cost, peak.max(initial=0), missing.sum(), is_short.sum()
+            times_short[name] += is_short
+    samples = {name: dict(zip(FIGURES, figures[name], strict=True)) for name in rules}
     results = {
-        name: _summary(instance, figures[name], times_short[name] / samples) for name in rules
+        name: _summary(instance, samples[name], times_short[name] / sampling.samples)
+        for name in rules
     }
-    return {"samples": samples, "seed": seed, "rules": results, "is_variable": True}
+    return SimulatedDays(vars(sampling) | {"rules": results, "is_variable": True}, samples)
 
 
-def _summary(instance: Instance, figures: Floats, chances: Floats) -> dict[str, Any]:
-    costs, peaks, missing = figures
-    return {
-        "mean_objective": costs.mean(),
-        "p95_objective": np.percentile(costs, 95),
-        "mean_peak_kw": peaks.mean(),
-        "mean_missing_kwh": missing.mean(),
-        "mean_short_vehicles": chances.sum(),
-        "short_probability": dict(
-            zip((n.id for n in instance.needs), chances.tolist(), strict=True)
-        ),
+def _summary(instance: Instance, samples: Samples, chances: Floats) -> dict[str, Any]:
+    names = (need.id for need in instance.needs)
+    return means_of(samples) | {
+        "p95_objective": float(np.percentile(samples["objective"], 95)),
+        "short_probability": dict(zip(names, chances.tolist(), strict=True)),
     }
 
 

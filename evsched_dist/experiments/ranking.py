@@ -1,13 +1,13 @@
 """Compares configs across instances. Each has one mean on each."""
 
+import math
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from evsched_dist.compiled import Floats
-
-DECIMALS = 9  # a share that rounds to 0 at so many is a tie
+from evsched_dist.experiments.exact_tests import DECIMALS, friedman, rounded, signed_rank
 
 
 class Pair(NamedTuple):
@@ -29,37 +29,45 @@ class Ranking(NamedTuple):
     pairs: list[Pair]  # every pair
     against_first: list[Pair]
 
+    @property
+    def critical_difference(self) -> float:
+        """Of two mean ranks, by Nemenyi's test at 5%."""
+        from scipy.stats import studentized_range
+
+        configs = len(self.mean_ranks)
+        spread = math.sqrt(configs * (configs + 1) / (12 * self.instances))
+        return float(studentized_range.ppf(0.95, configs, np.inf)) * spread
+
 
 def ranking_of(configs: list[str], rows: list[list[float]]) -> Ranking:
     """`rows` has a row for each instance, and a column for each config."""
-    from scipy.stats import friedmanchisquare, rankdata
+    from scipy.stats import rankdata
 
     if not rows or len(configs) < 2:
         return Ranking(len(rows), {}, None, [], [])
     means = np.array(rows)
-    largest = np.abs(means).max(axis=1, keepdims=True)
-    ranks = rankdata((means / np.where(largest, largest, 1)).round(DECIMALS), axis=1)
-    friedman = None
+    ranks, friedman_p_value = rankdata(rounded(means), axis=1), None
     if len(configs) > 2 and len(rows) > 1 and np.ptp(ranks, axis=1).any():
-        friedman = float(friedmanchisquare(*ranks.T).pvalue)
+        friedman_p_value = friedman(ranks)
     pairs = [
         _pair(configs[later], configs[earlier], means[:, later], means[:, earlier])
         for earlier, later in combinations(range(len(configs)), 2)
     ]
     mean_ranks = dict(zip(configs, ranks.mean(axis=0).tolist(), strict=True))
-    return Ranking(len(rows), mean_ranks, friedman, holm(pairs), holm(pairs[: len(configs) - 1]))
+    against_first = holm(pairs[: len(configs) - 1])
+    return Ranking(len(rows), mean_ranks, friedman_p_value, holm(pairs), against_first)
 
 
 def _pair(config: str, against: str, own: Floats, other: Floats) -> Pair:
     """Changes are shares, so that instances with large values do not outweigh the rest."""
-    from scipy.stats import rankdata, wilcoxon
+    from scipy.stats import rankdata
 
     larger = np.maximum(np.abs(own), np.abs(other))
     changes = ((own - other) / np.where(larger, larger, 1)).round(DECIMALS)
     differing = changes[changes != 0]
     ranks = rankdata(np.abs(differing))
     effect = float((np.sign(differing) * ranks).sum() / ranks.sum()) if len(differing) else None
-    p_value = float(wilcoxon(differing).pvalue) if len(differing) > 1 else None
+    p_value = signed_rank(differing) if len(differing) > 1 else None
     wins, ties, losses = (int((np.sign(changes) == sign).sum()) for sign in (-1, 0, 1))
     return Pair(config, against, wins, ties, losses, float(changes.mean()), effect, p_value)
 

@@ -1,13 +1,11 @@
 """Carries a plan out with sampled charging times, beside rules that use no plan."""
 
-from typing import Any
-
 import numpy as np
 
 from evsched_dist.compiled import Floats
-from evsched_dist.errors import check_number, check_seed
 from evsched_dist.experiments.dispatch import Allowance, Queues, dispatch, new_day_state
-from evsched_dist.model.following import Crew, corners_of, sample_charges
+from evsched_dist.experiments.sampling import Samples, Sampling, SimulatedDays, means_of
+from evsched_dist.model.following import Crew, charges_at, corners_of
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.plug_rules import moves_of_sheet
 from evsched_dist.model.schedule import Schedule
@@ -49,50 +47,49 @@ def allowance_of(instance: Instance, timeline: Timeline) -> Allowance:
     return Allowance(*steps, limit_kw, sublines, site.grid.difference, changeover)
 
 
-def simulate(instance: Instance, schedule: Schedule, samples: int, seed: int) -> dict[str, Any]:
+def simulate_plan(instance: Instance, schedule: Schedule, sampling: Sampling) -> SimulatedDays:
     """Every rule meets the same samples. `schedule` is in the order of the vehicles.
 
     At a site, the plan is carried out just as its sheet says.
     """
-    check_number("samples", samples, int, 1, 1_000_000)
-    check_seed(seed)
-    vehicles, site, rules = instance.vehicles, instance.rules, {}
+    rules, samples = {}, {}
+    for name, queues in queues_of(instance, schedule).items():
+        crew = Crew(instance, schedule) if instance.site and name == "plan" else None
+        samples[name], chances = play_rule(instance, schedule, queues, crew, sampling)
+        rules[name] = means_of(samples[name]) | {
+            "p95_hours": float(np.percentile(samples[name]["hours"], 95)),
+            "late_probability": dict(zip((v.id for v in instance.vehicles), chances, strict=True)),
+        }
+    follows_sheet = {"follows_sheet": True} if instance.site else {}
+    return SimulatedDays(vars(sampling) | {"rules": rules} | follows_sheet, samples)
+
+
+def play_rule(
+    instance: Instance, schedule: Schedule, queues: Queues, crew: Crew | None, sampling: Sampling
+) -> tuple[Samples, list[float]]:
+    """Each day's figures, and each vehicle's chance of being late."""
+    vehicles, site, timeline = instance.vehicles, instance.rules, instance.horizon.timeline
     due, weights = np.array([(v.due, v.weight) for v in vehicles]).reshape(-1, 2).T
     corners, state = corners_of(instance, schedule), new_day_state(len(vehicles))
-    timeline = instance.horizon.timeline
-    for_moves = site.staffing.move_price * len(moves_of_sheet(instance, schedule))
-    allowance, crew = allowance_of(instance, timeline), instance.site and Crew(instance, schedule)
-    for name, queues in queues_of(instance, schedule).items():
-        rng, times_late = np.random.default_rng(seed), np.zeros(len(due))
-        hours, unbalanced, overloaded, weighted, energy = np.zeros((5, samples))
-        for index in range(samples):
-            charges = sample_charges(corners, rng)
-            if crew and name == "plan":
-                starts = crew.starts(charges)
-                unbalanced[index], overloaded[index], _ = crew.strain(starts, charges)
-            else:
-                unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, state)
-                starts = state.starts
-            late = np.maximum(0, starts + charges - due)
-            hours[index], times_late = late.sum() / 60, times_late + (late > SLACK)
-            weighted[index] = (late * weights).sum() / 60
-            if site.tariff.has_prices:
-                each_kw = np.diff(
-                    timeline.price_hours(np.array([starts, starts + charges])), axis=0
-                )
-                energy[index] = (each_kw * queues.power).sum()
-        chances = (times_late / samples).tolist()
-        rules[name] = {
-            "mean_hours": hours.mean(),
-            "p95_hours": np.percentile(hours, 95),
-            "mean_late_vehicles": sum(chances),
-            "mean_imbalance_minutes": unbalanced.mean(),
-            "late_probability": {v.id: p for v, p in zip(vehicles, chances, strict=True)},
-        }
-        if not instance.fits_first_format:
-            rules[name]["mean_overload_minutes"] = overloaded.mean()
-            objectives = energy + instance.hour_price * weighted + for_moves
-            rules[name]["mean_objective"] = objectives.mean()
-    return {"samples": samples, "seed": seed, "rules": rules} | (
-        {"follows_sheet": True} if crew else {}
-    )
+    allowance, times_late = allowance_of(instance, timeline), np.zeros(len(due))
+    hours, count, unbalanced, overloaded, objective = np.zeros((5, sampling.samples))
+    for index, quantiles in enumerate(sampling.quantiles(len(due))):
+        charges = charges_at(corners, quantiles)
+        if crew:
+            starts = crew.starts(charges)
+            unbalanced[index], overloaded[index], _ = crew.strain(starts, charges)
+        else:
+            unbalanced[index], overloaded[index] = dispatch(queues, allowance, charges, state)
+            starts = state.starts
+        late = np.maximum(0, starts + charges - due)
+        hours[index], count[index] = late.sum() / 60, (late > SLACK).sum()
+        objective[index] = instance.hour_price * (late * weights).sum() / 60
+        times_late += late > SLACK
+        if site.tariff.has_prices:
+            each_kw = np.diff(timeline.price_hours(np.array([starts, starts + charges])), axis=0)
+            objective[index] += (each_kw * queues.power).sum()
+    samples = {"hours": hours, "late_vehicles": count, "imbalance_minutes": unbalanced}
+    if not instance.fits_first_format:
+        objective += site.staffing.move_price * len(moves_of_sheet(instance, schedule))
+        samples |= {"overload_minutes": overloaded, "objective": objective}
+    return samples, (times_late / sampling.samples).tolist()

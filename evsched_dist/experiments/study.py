@@ -9,13 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evsched_dist.archipelago.outcome import Costs, Outcome
+from evsched_dist.archipelago.outcome import Costs, Outcome, knows_effort, spent_by
 from evsched_dist.archipelago.progress import gap_of
 from evsched_dist.archipelago.stored.runs import read_result
+from evsched_dist.compiled import Floats
 from evsched_dist.experiments.batch import failure_path, is_done
+from evsched_dist.experiments.exact_tests import mann_whitney
 from evsched_dist.experiments.plan import BatchPlan, Case, Run
 from evsched_dist.experiments.ranking import Ranking, ranking_of
 from evsched_dist.files.stored.records import stored_json
+
+CURVE_POINTS = 400
 
 
 class Summary(NamedTuple):
@@ -31,9 +35,15 @@ class Summary(NamedTuple):
     mean_hours: float
     sd_hours: float | None  # None for one run
     lower_bound_hours: float  # the best that any run proved for the instance
-    gap: float  # of the mean
+    gap: float | None  # of the mean; None if no run on the instance computed a bound
     mean_seconds: float
     p_value: float | None  # Mann-Whitney, two-sided, against the first config, if there is a test
+    mean_evaluations: float
+    mean_cpu_seconds: float | None  # None if an earlier release made some of the runs
+
+    @property
+    def best_corners(self) -> str:
+        return f"({self.best_low:.1f}, {self.best_likely:.1f}, {self.best_high:.1f})"
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,7 @@ class Study:
     def hours(self, case: Case, config: str) -> list[float]:
         return [result.objective for result in self.groups.get((case, config), [])]
 
+    @cached_property
     def summaries(self) -> list[Summary]:
         return [
             self._summary(case, config)
@@ -73,15 +84,16 @@ class Study:
         ]
 
     def _summary(self, case: Case, config: str) -> Summary:
-        from scipy.stats import mannwhitneyu
-
         results, hours = self.groups[case, config], self.hours(case, config)
         everyone = (r for name in self.plan.configs for r in self.groups.get((case, name), []))
         bound, mean = max(result.objective_bound for result in everyone), fmean(hours)
         first, p_value = next(iter(self.plan.configs)), None
         control = self.hours(case, first)
-        if config != first and min(len(hours), len(control)) > 1 and len({*hours, *control}) > 1:
-            p_value = float(mannwhitneyu(hours, control).pvalue)
+        if config != first and min(len(hours), len(control)) > 1:
+            p_value = mann_whitney(hours, control)
+        configs = self.plan.configs.items()
+        has_bound = any(settings.bound and self.hours(case, name) for name, settings in configs)
+        cpu = [result.cpu_seconds for result in results if result.cpu_seconds is not None]
         return Summary(
             *case,
             config,
@@ -91,9 +103,11 @@ class Study:
             mean,
             stdev(hours) if len(hours) > 1 else None,
             bound,
-            gap_of(mean, bound),
+            gap_of(mean, bound) if has_bound else None,
             fmean(result.search_seconds for result in results),
             p_value,
+            fmean(result.evaluations for result in results),
+            fmean(cpu) if len(cpu) == len(results) else None,
         )
 
     @cached_property
@@ -105,7 +119,7 @@ class Study:
 
     def runs_table(self) -> tuple[list[str], list[Any]]:
         figures = ["expected_tardiness_hours", "lower_bound_hours", "gap", "stop_reason"]
-        figures += ["generations", "evaluations", "search_seconds"]
+        figures += ["generations", "evaluations", "search_seconds", "cpu_seconds"]
         figures += Costs._fields * self.plan.has_sites
         corners = ("tardiness_low", "tardiness_likely", "tardiness_high")
         rows = []
@@ -113,6 +127,8 @@ class Study:
             values: list[object] = [None] * (len(figures) + len(corners))
             if result := self.results.get(run):
                 values = [*(getattr(result, name) for name in figures), *result.tardiness_hours]
+                if not self.plan.configs[run.config].bound:
+                    values[figures.index("gap")] = None
             status = "ok" if result else "failed" if run in self.failures else "missing"
             cause = self.failures.get(run)
             folder = run.path.as_posix()
@@ -130,17 +146,32 @@ class Study:
 
     def summary_table(self) -> tuple[list[str], list[Any]]:
         unit = "_objective" if self.plan.has_sites else "_hours"
-        return [name.replace("_hours", unit) for name in Summary._fields], self.summaries()
+        return [name.replace("_hours", unit) for name in Summary._fields], self.summaries
 
-    def convergence(self, case: Case, config: str) -> tuple[np.ndarray, np.ndarray]:
-        """The mean over runs of the best E[T] by generation. A finished run keeps its value."""
-        results = self.groups[case, config]
-        generations = np.unique(np.linspace(0, max(r.generations for r in results), 400).round())
-        curves = []
-        for result in results:
-            steps = np.array(
-                sorted(point for c in result.island_history for point in c) or [(0, 0)]
-            )
-            reached = np.searchsorted(steps[:, 0], generations, "right") - 1
-            curves.append(np.minimum.accumulate(steps[:, 1])[reached])
-        return generations, np.mean(curves, axis=0)
+    def has_runs(self, case: Case) -> bool:
+        return any(self.hours(case, config) for config in self.plan.configs)
+
+    def knows(self, case: Case, measure: str) -> bool:
+        results = (result for run, result in self.results.items() if run.case == case)
+        return all(knows_effort(result, measure) for result in results)
+
+    def convergence(self, case: Case, config: str, measure: str) -> tuple[Floats, Floats]:
+        """Amounts of that measure, and each run's best objective by then.
+
+        They begin once every run has a plan. A finished run keeps its value.
+        """
+        if not (curves := [_records(one, measure) for one in self.groups.get((case, config), [])]):
+            return np.zeros(0), np.zeros((0, 0))
+        first, last = (max(efforts[end] for efforts, _ in curves) for end in (0, -1))
+        amounts = np.linspace(first, last, CURVE_POINTS)
+        if first:  # as the axis may be logarithmic
+            amounts = np.union1d(amounts, np.geomspace(first, last, CURVE_POINTS).clip(first))
+        found = [best[np.searchsorted(efforts, amounts, "right") - 1] for efforts, best in curves]
+        return amounts, np.array(found)
+
+
+def _records(result: Outcome, measure: str) -> tuple[Floats, Floats]:
+    points = [point for curve in result.island_history for point in curve]
+    steps = np.array(sorted(points or [(0, result.objective)]), float)
+    generations, best = np.append(steps[:, 0], result.generations), steps[:, 1]
+    return spent_by(result, generations, measure), np.minimum.accumulate([*best, result.objective])

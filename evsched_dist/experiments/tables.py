@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from evsched_dist.experiments.paper_table import paper_table
 from evsched_dist.experiments.study import Study, Summary
 from evsched_dist.files.tables.table import Rows
 
@@ -24,7 +25,10 @@ class Captioned(NamedTuple):
 
 
 def batch_tables(study: Study) -> list[Captioned]:
-    return [*([ranks_table(study)] if study.ranking.pairs else []), results_table(study)]
+    tables = [*([ranks_table(study)] if study.ranking.pairs else []), results_table(study)]
+    if found := paper_table(study):
+        tables.append(Captioned("The paper's Table 1", *found))
+    return tables
 
 
 def _p(value: float | None) -> str:
@@ -59,27 +63,28 @@ def ranks_table(study: Study) -> Captioned:
 
 
 def results_table(study: Study) -> Captioned:
-    """As the paper's Table 1, but with a row for each instance and config."""
+    """A row for each instance and config."""
     has_bounds = any(settings.bound for settings in study.plan.configs.values())
 
     def row(one: Summary) -> list[str]:
-        corners = f"({one.best_low:.1f}, {one.best_likely:.1f}, {one.best_high:.1f})"
         spread = "" if one.sd_hours is None else f" ± {one.sd_hours:.2f}"
-        proof = [f"{one.lower_bound_hours:.2f}", f"{one.gap:.1%}" if one.gap < 1 else ""]
+        has_gap = one.gap is not None and one.gap < 1
+        proof = [f"{one.lower_bound_hours:.2f}", f"{one.gap:.1%}" if has_gap else ""]
+        cpu = "" if one.mean_cpu_seconds is None else f"{one.mean_cpu_seconds:.1f}"
         return [
             *map(str, one[:4]),
-            *(corners, f"{one.best_hours:.2f}", f"{one.mean_hours:.2f}{spread}"),
+            *(one.best_corners, f"{one.best_hours:.2f}", f"{one.mean_hours:.2f}{spread}"),
             *(proof if has_bounds else ()),
-            *(f"{one.mean_seconds:.1f}", _p(one.p_value)),
+            *(f"{one.mean_evaluations:,.0f}", cpu, _p(one.p_value)),
         ]
 
     header = ["day", "N", "Δ", "config", "best T", "best", "mean ± sd"]
-    header += [*(("bound", "gap") if has_bounds else ()), "seconds", "p"]
+    header += [*(("bound", "gap") if has_bounds else ()), "evaluations", "CPU s", "p"]
     note = f"{study.unit} p is from a Mann-Whitney test against the first config, uncorrected."
     note += " The gap is a share of the mean." if has_bounds else ""
     if unfinished := len(study.plan.runs) - len(study.results):
         note += f" {unfinished} runs failed or are missing; runs.csv lists them."
-    return Captioned("Results", note, (header, [row(one) for one in study.summaries()]))
+    return Captioned("Results", note, (header, [row(one) for one in study.summaries]))
 
 
 def markdown(tables: list[Captioned]) -> str:

@@ -20,8 +20,12 @@ def corners_of(instance: Instance, schedule: Schedule = ()) -> Numbers:
 
 def sample_charges(corners: Numbers, rng: np.random.Generator) -> Numbers:
     """Independent draws from the triangular distributions that the corners span."""
+    return charges_at(corners, rng.random(len(corners[0])))
+
+
+def charges_at(corners: Numbers, quantiles: Numbers) -> Numbers:
     low, likely, high = corners
-    return np.maximum(triangular(low, likely, high, rng.random(len(low))), SLACK)
+    return np.maximum(triangular(low, likely, high, quantiles), SLACK)
 
 
 class Strain(NamedTuple):

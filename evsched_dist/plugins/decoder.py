@@ -18,13 +18,14 @@ from evsched_dist.search.core.problem import (
     GENOME_ROWS,
     HOLD,
     ORDER,
+    START,
     SUBLINE,
     to_genome,
     to_problem,
 )
 from evsched_dist.search.core.site_rules import search_cost, settled_cost
 from evsched_dist.search.core.sublines import Sublines
-from evsched_dist.search.core.ticks import COST_PER_HOUR
+from evsched_dist.search.core.ticks import COST_PER_HOUR, TICKS
 from evsched_dist.search.serial.decoder import decode, new_occupancy
 from evsched_dist.search.serial.orders import decode_orders, first_invalid
 from evsched_dist.search.settings import DECODERS
@@ -39,10 +40,6 @@ class Decoder:
     """
 
     def __init__(self, instance: Instance, rule: str | Callable[..., Any] = "paper") -> None:
-        if instance.is_variable:
-            raise InputError("an order gives no plan with variable power; use `solve`")
-        if instance.rules.is_yard:
-            raise InputError("an order gives no plan for unlike chargers or a crew; use `solve`")
         if not callable(rule):
             check_choice("the decoder of an order", rule, ("paper", "idle"))
         self.instance, self.evaluations = instance, 0
@@ -59,29 +56,45 @@ class Decoder:
     def schedule(self, order: ArrayLike) -> Schedule:
         """A Placement for each vehicle. It has passed the verifier."""
         coding = self._coding
-        genome = coding.genome_of(order)
-        schedule = coding.sublines.schedule(coding.decode(genome)[1])
-        if violations := verify(self.instance, schedule).violations:
-            raise RunError(f"a bug: the decoder's plan breaks a rule: {violations[0]}")
+        schedule = coding.verified(coding.decode(coding.genome_of(order))[1])
         self.evaluations += 1
         return schedule
 
     def _objectives(self, orders: Ints) -> Floats:
         self.evaluations += len(orders)
-        costs = self._coding.costs(orders) + float(self._coding.settled)
-        return costs / COST_PER_HOUR * self.instance.hour_price
+        return self._coding.objective(self._coding.costs(orders))
 
 
 class OrderCoding:
     """Between the user's orders and the search's genomes, which leave out charges under way."""
 
     def __init__(self, instance: Instance, rule: str | Callable[..., Any]) -> None:
+        if instance.is_variable:
+            raise InputError("a decoder gives no plan with variable power; use `solve`")
+        if instance.rules.is_yard:
+            raise InputError("a decoder gives no plan for unlike chargers or a crew; use `solve`")
         self.instance, self.rule = instance, rule
         self.problem, self.sublines = to_problem(instance), Sublines(instance)
         self.occupancy, self.settled = new_occupancy(self.problem), settled_cost(instance)
         is_waiting = np.array([v.charging_since is None for v in instance.vehicles], bool)
         self.waiting, self.under_way = np.flatnonzero(is_waiting), np.flatnonzero(~is_waiting)
         self.places = np.where(is_waiting, is_waiting.cumsum() - 1, -1)  # in a genome
+
+    def objective(self, cost: Any) -> Any:
+        return (cost + float(self.settled)) / COST_PER_HOUR * self.instance.hour_price
+
+    def verified(self, timetable: Ints) -> Schedule:
+        schedule = self.sublines.schedule(timetable)
+        if violations := verify(self.instance, schedule).violations:
+            raise RunError(f"a bug: the decoder's plan breaks a rule: {violations[0]}")
+        return schedule
+
+    def starts_of(self, genome: Ints) -> Floats:
+        """In minutes, for all of the instance's vehicles."""
+        starts = np.zeros(len(self.places))
+        starts[self.under_way] = [self.instance.vehicles[i].charging_since for i in self.under_way]
+        starts[self.waiting] = genome[START] / TICKS
+        return starts
 
     def checked(self, orders: Any, dimensions: int) -> Ints:
         count = len(self.places)
@@ -132,7 +145,7 @@ class OrderCoding:
         if not callable(self.rule):
             cost = decode(self.problem, self.occupancy, genome, DECODERS[self.rule])
             return cost, np.column_stack([genome[SUBLINE], self.occupancy.starts])
-        schedule = _as_schedule(self.rule(self.instance, self.order_of(genome)))
+        schedule = as_schedule(self.rule(self.instance, self.order_of(genome)))
         if not (verdict := verify(self.instance, schedule)).feasible:
             raise InputError(f"the decoder's schedule fails the verifier: {verdict.violations[0]}")
         rows = self.sublines.start_rows(schedule)
@@ -142,7 +155,7 @@ class OrderCoding:
         return cost, np.array(rows, np.int64).reshape(-1, 4)
 
 
-def _as_schedule(found: Any) -> Schedule:
+def as_schedule(found: Any) -> Schedule:
     try:
         schedule = tuple(
             Placement(name, operator.index(line), operator.index(subline), TFN(*map(float, start)))

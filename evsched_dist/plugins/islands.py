@@ -1,11 +1,13 @@
 """Islands that run the user's code. They decode every plan themselves, and trust no cost."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.errors import InputError
+from evsched_dist.plugins import ChainPlan
 from evsched_dist.plugins.user_code import UserCode
 from evsched_dist.search.core.problem import ORDER, START, Problem
 from evsched_dist.search.islands.island import Island
@@ -28,8 +30,13 @@ class PluginIsland(Island):
     def run(self, until: int) -> None:
         while self.generation < until and self.best_cost > 0:
             self.generation += 1
-            self.advance()
+            if self.generation == 0 or not self.is_spent:
+                self.advance()
         self.generation = until
+
+    @property
+    def is_spent(self) -> bool:
+        return self.all_evaluations() >= self.allowance
 
     def evaluate(self, genome: Ints) -> int:
         if not self.code.has("decoder"):
@@ -52,23 +59,46 @@ class SearchIsland(PluginIsland):
     """The user's own algorithm. The population holds the best plans that it has offered."""
 
     def advance(self) -> None:
-        code = self.code
-        with code.blaming("algorithm"):
-            offered = code.parts["algorithm"].step()
-            is_many = hasattr(offered, "__len__") and len(offered) and np.ndim(offered[0])
-            genomes = [code.coding.genome_of(one) for one in (offered if is_many else [offered])]
+        with self.code.blaming("algorithm"):
+            genomes = self.genomes_of(self.code.parts["algorithm"].step())
         for genome in genomes:
             self.admit(genome, self.evaluate(genome))
 
+    def genomes_of(self, offered: Any) -> list[Ints]:
+        is_many = hasattr(offered, "__len__") and len(offered) and np.ndim(offered[0])
+        return [self.code.coding.genome_of(one) for one in (offered if is_many else [offered])]
+
     def receive(self, genome: Ints, claimed: int) -> str:
+        genome, shown = self.as_shown(genome)
+        with self.code.blaming("algorithm"):
+            self.code.parts["algorithm"].receive(shown)
+        return super().receive(genome, claimed)
+
+    def as_shown(self, genome: Ints) -> tuple[Ints, Any]:
         """A plan of a chain island means most as the order of its starts."""
         by_start = genome.copy()
         by_start[ORDER] = np.argsort(genome[START], kind="stable")
         genome = min(genome, by_start, key=lambda one: self.evaluate(one.copy()))
-        code = self.code
-        with code.blaming("algorithm"):
-            code.parts["algorithm"].receive(code.coding.order_of(genome))
-        return super().receive(genome, claimed)
+        return genome, self.code.coding.order_of(genome)
+
+
+class ChainSearchIsland(SearchIsland):
+    """The same, for an algorithm that works on chains."""
+
+    def genomes_of(self, offered: Any) -> list[Ints]:
+        is_many = isinstance(offered, list | tuple) and not isinstance(offered, ChainPlan)
+        plans = offered if is_many and offered else [offered]
+        return [self.code.chain_coding.genome_of(plan) for plan in plans]
+
+    def as_shown(self, genome: Ints) -> tuple[Ints, Any]:
+        return genome, self.code.chain_coding.plan_of(genome)
+
+    def evaluate(self, genome: Ints) -> int:
+        self.evaluations += 1
+        return self.code.chain_coding.annealer.evaluate(genome)
+
+    def timetable(self) -> Ints:
+        return self.code.chain_coding.annealer.timetable(self.best)
 
 
 class OperatorIsland(PluginIsland):
@@ -77,9 +107,11 @@ class OperatorIsland(PluginIsland):
     def advance(self) -> None:
         if self.generation == 0 or self.settings.algorithm == "sample":
             return self._draw_population()
-        population = Population(self.genomes, self.costs, self.best, np.zeros(0, np.int64))
+        population = Population(self.genomes, self.costs, self.best, np.zeros(0, np.int64), 0)
         pairing = self.code.rng.permutation(len(self.costs)).tolist()
         for first, second in zip(pairing[::2], pairing[1::2], strict=False):
+            if self.is_spent:
+                break
             is_crossed = self.code.rng.random() < self.settings.crossover
             cut = (
                 self.genomes[first, START, self.pick(len(self.problem.line))]
@@ -93,6 +125,8 @@ class OperatorIsland(PluginIsland):
 
     def _draw_population(self) -> None:
         for member, rule in enumerate(self.seeding_rules().tolist()):
+            if self.generation and self.is_spent:
+                break
             genome = self.genomes[member]
             if self.code.has("seeding_rule"):
                 genome[:] = self.code.seed()

@@ -7,7 +7,6 @@ import difflib
 import functools
 import hashlib
 import importlib.util
-import inspect
 import sys
 import traceback
 from collections.abc import Iterable
@@ -21,6 +20,7 @@ from evsched_dist.atomic import write_files
 from evsched_dist.compiled.cache import cache_folder
 from evsched_dist.errors import InputError
 from evsched_dist.files.tables.text import decode_text, read_bytes
+from evsched_dist.plugins.fingerprint import full_text, source_of
 
 MAX_BYTES = 1_000_000
 OUR_FOLDER = str(Path(__file__).parents[1])
@@ -81,13 +81,18 @@ class Plugins:
     def find(self, name: str) -> Any:
         return self._definition(name)[0]
 
+    def text(self, name: str) -> str:
+        """The file that defines it, or an object's source with all that it uses."""
+        found, file = self._definition(name)
+        return file or full_text(name, found)
+
     def digest(self, name: str) -> str:
-        """Of the file that defines it, or of an object's own source if that can be found."""
-        found, text = self._definition(name)
-        try:
-            return _digest(text or inspect.getsource(getattr(found, "py_func", found)))
-        except (OSError, TypeError):
-            return "unknown"
+        """For an object, its first part is all that earlier releases stored."""
+        found, file = self._definition(name)
+        if file:
+            return _digest(file)
+        source = source_of(found)
+        return f"{_digest(source) if source else 'unknown'}-{_digest(self.text(name))}"
 
     def _definitions(self) -> list[tuple[str, Any, str]]:
         in_files = [

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from evsched_dist.model.fuzzy import TFN
+from evsched_dist.plugins import ChainPlan
 
 PLAIN = (type(None), bool, float, str, bytes)
-FROZEN = {"tuple": tuple, "frozenset": frozenset, "TFN": TFN._make}
+FROZEN = {"tuple": tuple, "frozenset": frozenset, "TFN": TFN._make, "ChainPlan": ChainPlan._make}
 FACTORIES = {kind.__name__: kind for kind in (int, float, list, set, dict)}  # of a defaultdict
 NUMERIC = "biuf"  # NumPy's kinds
 
@@ -47,7 +48,7 @@ def _encoded(value: Any, seen: dict[int, int]) -> Any:
         return ["int", hex(value)]  # a hash may not fit in 64 bits
     if isinstance(value, np.generic) and value.dtype.kind in NUMERIC:
         return ["scalar", value.dtype.str, value.tobytes()]
-    if kind in (tuple, frozenset, TFN):
+    if kind in (tuple, frozenset, TFN, ChainPlan):
         return [kind.__name__, [_encoded(item, seen) for item in value]]
     seen[id(value)] = len(seen)
     if kind is np.ndarray and value.dtype.kind in NUMERIC:

@@ -61,12 +61,14 @@ class PowerIsland(AnnealingIsland):
 
     def anneal(self, temperature: float, progress: float) -> int:
         changes, cost = CHANGES * max(self.depot.size, FEWEST_STAYS), self.scale.cost
-        parts = (self.depot, self.market, self.queues, self.turns)
-        for _ in range(ROUNDS):
+        parts, rounds = (self.depot, self.market, self.queues, self.turns), ROUNDS
+        if rounds * changes > self.most_moves:
+            rounds, changes = 1, self.most_moves
+        for _ in range(rounds):
             self._reprice(progress)
             refill_all(*parts)
             anneal(*parts, self.rng, temperature * cost, DOUBT * cost, changes)
-        return ROUNDS * changes
+        return rounds * changes
 
     def _reprice(self, progress: float) -> None:
         stiffness = FIRST_STIFFNESS * (LAST_STIFFNESS / FIRST_STIFFNESS) ** progress

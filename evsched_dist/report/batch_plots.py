@@ -5,15 +5,21 @@ from statistics import fmean
 
 from matplotlib.figure import Figure
 
+from evsched_dist.experiments.plan import Case
 from evsched_dist.experiments.ranking import Ranking
 from evsched_dist.experiments.study import Study
+from evsched_dist.report import convergence
 from evsched_dist.report.drawing import PALETTE, new_figure, tidy
 
 MOST_DAYS, MOST_CONFIGS = 12, 4  # in the panels of `limits`
-DASHES = ("-", "--", ":")
 CAPTIONS = {
-    "ranks": ("Mean ranks", "The best config on an instance has rank 1."),
-    "figure2": ("Convergence", "As in the paper's Figure 2."),
+    "ranks": (
+        "Mean ranks",
+        "The best config on an instance has rank 1. Two configs differ at the 5% level, by "
+        "Nemenyi's test, if their bars do not overlap.",
+    ),
+    "figure2": ("Convergence", "As in the paper's Figure 2. A band holds half of the runs."),
+    "convergence": ("Convergence by effort", "The same, against evaluations and CPU time."),
     "limits": ("Power", "Expected tardiness against N and Δ."),
 }
 
@@ -22,7 +28,10 @@ def figures(study: Study) -> dict[str, Figure]:
     """Those that this study has something to show in, by name."""
     found = {"ranks": ranks(study.ranking)} if study.ranking.pairs else {}
     if study.results:
-        found["figure2"] = figure_two(study)
+        first = next(case for case in study.plan.instances if study.has_runs(case))
+        found["figure2"] = curves(study, first, ("generations",))
+        if study.knows(first, "cpu_seconds"):
+            found["convergence"] = curves(study, first, ("evaluations", "cpu_seconds"))
         cases = study.plan.instances
         has_grid = len({case.day for case in cases}) < len(cases)
         if has_grid and len(study.plan.configs) <= MOST_CONFIGS:
@@ -31,36 +40,15 @@ def figures(study: Study) -> dict[str, Figure]:
 
 
 def ranks(ranking: Ranking) -> Figure:
-    names = sorted(ranking.mean_ranks, key=ranking.mean_ranks.__getitem__, reverse=True)
-    figure = new_figure(1 + 0.3 * len(names))
-    axes = figure.subplots()
-    axes.plot([ranking.mean_ranks[name] for name in names], names, "o", clip_on=False)
-    axes.set(xlim=(1, len(names)), ylim=(-0.5, len(names) - 0.5))
-    tidy(axes, f"mean rank over {ranking.instances} instances")
+    figure = new_figure(1 + 0.3 * len(ranking.mean_ranks))
+    convergence.ranks(figure.subplots(), ranking, {})
     return figure
 
 
-def figure_two(study: Study) -> Figure:
-    """The paper's Figure 2: mean convergence of each config, on the plan's first instance."""
-    case = next(
-        c for c in study.plan.instances if any(study.hours(c, n) for n in study.plan.configs)
-    )
-    figure = new_figure(4)
-    axes = figure.subplots()
-    for index, config in enumerate(study.plan.configs):
-        if runs := len(study.hours(case, config)):
-            colour, label = PALETTE[index % len(PALETTE)], f"{config} (mean of {runs})"
-            axes.plot(
-                *study.convergence(case, config),
-                DASHES[index // len(PALETTE) % 3],
-                color=colour,
-                label=label,
-            )
-    axes.set_title(f"{case.day}, N = {case.max_active}, Δ = {case.imbalance}")
-    axes.set_xscale("symlog" if axes.get_xlim()[1] > 2000 else "linear")
-    axes.set_xlim(left=0)
-    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    tidy(axes, "generation", "best objective" if study.plan.has_sites else "best E[T] (h)")
+def curves(study: Study, case: Case, measures: tuple[str, ...]) -> Figure:
+    figure = new_figure(4 * len(measures))
+    for row, measure in enumerate(measures, 1):
+        convergence.curves(figure.add_subplot(len(measures), 1, row), study, case, measure, {})
     return figure
 
 

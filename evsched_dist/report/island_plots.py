@@ -8,7 +8,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from evsched_dist.archipelago.outcome import Outcome
+from evsched_dist.archipelago.outcome import Outcome, spent_by
+from evsched_dist.archipelago.trace import MEASURES
 from evsched_dist.files.tables.table import Rows
 from evsched_dist.report.drawing import GREY, PALETTE, RED, tidy
 from evsched_dist.search.messages import ADMITTED, RECORD
@@ -37,10 +38,11 @@ def _finish(axes: Axes, result: Outcome, name: str, *more: Line2D) -> None:
     tidy(axes, "generation", name)
 
 
-def convergence(axes: Axes, result: Outcome) -> None:
+def convergence(axes: Axes, result: Outcome, against: str = "generations") -> None:
     def draw(curve: list[tuple[int, float]], colour: str, width: float, dashes: str = "-") -> None:
         if curve:
-            points = np.array([*curve, (max(result.generations, 1), curve[-1][1])])
+            points = np.array([*curve, (max(result.generations, 1), curve[-1][1])], float)
+            points[:, 0] = spent_by(result, points[:, 0], against)
             axes.step(*points.T, where="post", color=colour, linewidth=width, linestyle=dashes)
 
     for island, curve in enumerate(result.island_history):
@@ -54,6 +56,8 @@ def convergence(axes: Axes, result: Outcome) -> None:
         axes.set_ylim(max(min(0, bound), bound - (best - bound)), top)
     name = "best E[T] (h)" if result.instance.fits_first_format else "best objective"
     _finish(axes, result, name, Line2D([], [], color="black", linestyle="--", label="lower bound"))
+    if against != "generations":
+        axes.xaxis.set(label_text=MEASURES[against], major_locator=MaxNLocator())
 
 
 def diversity(axes: Axes, result: Outcome) -> None:

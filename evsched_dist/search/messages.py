@@ -38,7 +38,8 @@ class Guide(NamedTuple):
 
     starts: Ints
     balance_prices: BalancePrices
+    closing_prices: Floats | None = None  # on parallel machines: of a unit of time at each closing
 
     @classmethod
     def from_data(cls, data: Any) -> "Guide":
-        return cls(data[0], BalancePrices(*data[1]))
+        return cls(data[0], BalancePrices(*data[1]), *data[2:])

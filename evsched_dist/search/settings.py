@@ -18,14 +18,19 @@ DECODERS = {
 }
 ALGORITHMS = ("memetic", "ga", "sample")
 PLUGIN = "plugin:"  # begins a name that the user's own code defines
-OPERATORS = ("crossover_operator", "mutation_operator", "seeding_rule")
+OPERATORS = ("crossover_operator", "mutation_operator", "seeding_rule", "move_operator")
 USABLE_PLUGINS = {
-    "memetic": ("crossover_operator", "seeding_rule"),
-    "ga": (*OPERATORS, "decoder"),
+    "memetic": ("crossover_operator", "seeding_rule", "move_operator"),
+    "ga": ("crossover_operator", "mutation_operator", "seeding_rule", "decoder"),
     "sample": ("seeding_rule", "decoder"),
 }
 SENDING = ("best", "random")
 REPLACING = ("auto", "worst", "nearest", "random")
+
+
+def plugins_in(settings: Any, keys: tuple[str, ...]) -> dict[str, str]:
+    values = {key: str(getattr(settings, key)) for key in keys}
+    return {key: one.removeprefix(PLUGIN) for key, one in values.items() if one.startswith(PLUGIN)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,6 +67,12 @@ class IslandSettings:
     mutation_operator: str | None = None
     seeding_rule: str | None = None
     options: dict[str, Any] = field(default_factory=dict, hash=False)  # for a plug-in's classes
+    short_anneals: float = 1.0
+    # At all of the bound's prices, a walk would leave room unused.
+    bound_prices: tuple[float, float] = (0.89, 0.78)
+    lanes: bool = True
+    move_operator: str | None = None
+    move_tries: int = 10
 
     def __post_init__(self) -> None:
         use_built_ins(self)
@@ -74,7 +85,16 @@ class IslandSettings:
         check_number("mutation", self.mutation, float, 0, 1)
         check_number("heat", self.heat, float, 0.001, 10)
         check_number("anneal_length", self.anneal_length, int, 2, 100_000)
-        if self.decoder == "chain" and self.algorithm != "memetic":
+        check_number("short_anneals", self.short_anneals, float, 0, 1000)
+        check_number("move_tries", self.move_tries, int, 1, 1_000_000)
+        if not isinstance(self.bound_prices, list | tuple) or len(self.bound_prices) != 2:
+            raise InputError(f"bound_prices must be two numbers, not {self.bound_prices!r}")
+        for share in self.bound_prices:
+            check_number("bound_prices", share, float, 0, 1)
+        object.__setattr__(self, "bound_prices", tuple(map(float, self.bound_prices)))
+        if not isinstance(self.lanes, bool):
+            raise InputError(f"lanes must be true or false, not {self.lanes!r}")
+        if self.decoder == "chain" and self.algorithm in ("ga", "sample"):
             raise InputError(f"the {self.algorithm} algorithm needs decoder paper, idle or hold")
         self._check_plugins()
 
@@ -86,7 +106,9 @@ class IslandSettings:
         for key in (key for key in self.plugins if key not in usable):
             raise InputError(f"the {self.algorithm} algorithm cannot use a plug-in as its {key}")
         if "algorithm" in self.plugins and self.decoder == "hold":
-            raise InputError("an order has no holds, so a plug-in's decoder is paper or idle")
+            raise InputError("a plug-in's algorithm needs decoder paper, idle or chain")
+        if self.move_operator and self.decoder != "chain":
+            raise InputError("a move_operator works on chains, so it needs decoder chain")
         if self.options and not self.plugins:
             raise InputError("options are for a plug-in's class, and this island has none")
         try:
@@ -98,12 +120,7 @@ class IslandSettings:
     @property
     def plugins(self) -> dict[str, str]:
         """For each key that names a plug-in, the name."""
-        values = {key: str(getattr(self, key)) for key in ("algorithm", "decoder", *OPERATORS)}
-        return {
-            key: value.removeprefix(PLUGIN)
-            for key, value in values.items()
-            if value.startswith(PLUGIN)
-        }
+        return plugins_in(self, ("algorithm", "decoder", *OPERATORS))
 
     @property
     def kind(self) -> str:

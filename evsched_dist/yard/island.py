@@ -44,7 +44,7 @@ class YardIsland(AnnealingIsland):
         self.usual_cost = max(problem.usual_weight * 4 * problem.mean_length, yard.move_cost)
 
     def anneal(self, temperature: float, progress: float) -> int:
-        changes = CHANGES * max(self.yard.size, FEWEST_VEHICLES)
+        changes = min(CHANGES * max(self.yard.size, FEWEST_VEHICLES), self.most_moves)
         parts = (self.yard, self.bookings, self.change)
         anneal_yard(*parts, self.rng, temperature * self.usual_cost, changes)
         is_record = self.bookings.of[:, COST].sum() < self.best_cost

@@ -62,7 +62,7 @@ def test_an_immigrant_competes_with_the_member_that_the_setting_names():
         island = new_agent(Job(DAY, quick(replace=rule), 1), to_problem(DAY), 0)
         island.run(0)
         immigrant = island.genomes[island.costs.argmin()]
-        rivals[rule] = {island._rival_of_immigrant(immigrant) for _ in range(99)}
+        rivals[rule] = {island.migration.let_in(island, immigrant, 0) for _ in range(99)}
     costs = island.costs
     assert rivals == {"worst": {costs.argmax()}, "nearest": {costs.argmin()}, "random": {*range(8)}}
 
@@ -94,6 +94,6 @@ def test_a_long_run_keeps_a_bounded_and_fair_part(monkeypatch):
 
 def test_a_run_stops_in_the_generation_that_reaches_its_evaluations():
     result = solve(DAY, quick(generations=None, evaluations=1000))
-    earlier = solve(DAY, quick(generations=result.generations - 1))
+    earlier = solve(DAY, quick(generations=result.generations - 1, evaluations=1000))
     assert result.stop_reason == "evaluations"
     assert earlier.evaluations < 1000 <= result.evaluations

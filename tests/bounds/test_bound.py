@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from support import DAY, exhaustive_hours, inline, instances
 
 from evsched_dist import Instance, Vehicle, solve
+from evsched_dist.bounds.bucketed import BucketedRelaxations
 from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.lagrangian import ascent
 from evsched_dist.bounds.lagrangian.dual import Multipliers, dual
@@ -18,9 +19,10 @@ TINY = instances(most=3, scales=(1,), span=1, longest=2)
 
 
 def solver_after(instance, generations):
-    solver = BoundSolver(to_problem(instance), islands=16)
+    problem = to_problem(instance)
+    solver = BoundSolver(problem, BucketedRelaxations(problem), islands=16)
     solver.run(generations)
-    return solver
+    return solver.relaxation
 
 
 def bound_hours(instance, generations=60):

@@ -10,6 +10,7 @@ from evsched_dist.archipelago.epochs import Epoch
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.upgrade import upgraded
 from evsched_dist.archipelago.worker import Worker
+from evsched_dist.bounds.bucketed import BucketedRelaxations
 from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.effort import AVERAGING_INTERVAL
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent, Share
@@ -27,7 +28,7 @@ def meet(solver, ascents):
 
 def ascents_of(problem, size):
     members = [ParallelAscent(problem, Share(number, size)) for number in range(size)]
-    return BoundSolver(problem, 16 * size, is_parallel=True), members
+    return BoundSolver(problem, BucketedRelaxations(problem, is_parallel=True), 16 * size), members
 
 
 @pytest.mark.parametrize(
@@ -55,25 +56,33 @@ def test_the_shares_sum_to_the_bound_of_the_whole_day_at_the_same_multipliers(in
             own = member.share.of(problem)
             alone.splits[:, own] = member.splits[:, own]
             member.run(generation)
-        whole, solver.costs[0] = alone.ascend()[0], 0.0
+        whole, solver.relaxation.costs[0] = alone.ascend()[0], 0.0
         meet(solver, ascents)
-        assert solver.costs[0] <= max(0, whole)
-        assert solver.costs[0] == pytest.approx(max(0, whole), abs=1e-6 * problem.mean_length)
+        assert solver.relaxation.costs[0] <= max(0, whole)
+        assert solver.relaxation.costs[0] == pytest.approx(
+            max(0, whole), abs=1e-6 * problem.mean_length
+        )
 
 
 @pytest.mark.slow
 def test_parallel_ascents_raise_the_bound_in_fewer_generations_than_one_agent():
     problem = to_problem(CROWDED)
-    alone, (solver, ascents) = BoundSolver(problem, 16), ascents_of(problem, 3)
+    alone, (solver, ascents) = (
+        BoundSolver(problem, BucketedRelaxations(problem), 16),
+        ascents_of(problem, 3),
+    )
     for generation in range(AVERAGING_INTERVAL, 100, AVERAGING_INTERVAL):
         for member in ascents:
             member.run(generation)
         meet(solver, ascents)
     alone.run(generation)
-    assert solver.lagrangian.stage > alone.lagrangian.stage and solver.cost > alone.cost
+    assert (
+        solver.relaxation.lagrangian.stage > alone.relaxation.lagrangian.stage
+        and solver.cost > alone.cost
+    )
     for member in ascents:  # so the guide has every member's starts
         own = member.share.of(problem)
-        assert (solver.lagrangian.starts[own] == member.starts[own]).all()
+        assert (solver.relaxation.lagrangian.starts[own] == member.starts[own]).all()
 
 
 def test_a_run_that_was_stored_without_a_parallel_ascent_goes_on_with_one(monkeypatch):
@@ -83,5 +92,5 @@ def test_a_run_that_was_stored_without_a_parallel_ascent_goes_on_with_one(monkey
     stored = upgraded({"job": job.to_data(), "snapshot": (9, before.snapshots)}, 4)
     worker = Worker(job, range(job.agents), stored["snapshot"][1])
     solver, *ascents = list(worker.agents.values())[2:]
-    assert [member.step for member in ascents] == [solver.lagrangian.step] * 2 != [0, 0]
+    assert [member.step for member in ascents] == [solver.relaxation.lagrangian.step] * 2 != [0, 0]
     assert worker.run_epoch(Epoch(20, 0)).reports[-1].bound > before.reports[-1].bound

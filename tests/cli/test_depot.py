@@ -50,7 +50,7 @@ def test_a_plan_its_sheet_and_its_report(cli, tonight):
     )
     assert (result["peak_kw"], result["format_version"], result["weighted_tardiness_hours"]) == (
         300,
-        3,
+        5,
         0,
     )
     sheet = Path("tonight/sheet.html").read_text("utf-8")

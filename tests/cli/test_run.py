@@ -31,7 +31,7 @@ def read(path):
 def test_results_go_to_stdout_and_the_folder_verifies(cli, run):
     code, out, err = run("--out", "a", "--json")
     result = json.loads(out)
-    assert (code, result["format_version"], result["stop_reason"]) == (0, 1, "generations")
+    assert (code, result["format_version"], result["stop_reason"]) == (0, 5, "generations")
     assert result["gap"] == pytest.approx(
         1 - result["lower_bound_hours"] / result["expected_tardiness_hours"]
     )

@@ -264,9 +264,11 @@ def test_a_detached_batch_is_fetched_whole(inputs, cluster, tmp_path):
 def with_plugins(inputs):
     """The words of a run, and its inline schedule."""
     config = inputs / "plugins.toml"
-    config.write_text("checkpoint_every = 0.1\n" + (ROOT / "examples/plugins.toml").read_text())
+    migration = 'send = "plugin:best_and_farthest"\nreplace = "plugin:crowding"\n'
+    islands = (ROOT / "examples/plugins.toml").read_text() + 'move_operator = "plugin:RotateThree"'
+    config.write_text(f"checkpoint_every = 0.1\n{migration}{islands}")
     words = ["run", inputs / "day.csv", *LIMITS, "--config", config, "--generations", 80]
-    for name in ("own_crossover.py", "own_island.py"):
+    for name in ("own_move.py", "own_migration.py", "own_crossover.py", "own_island.py"):
         words += ["--plugin", shutil.copy(ROOT / "examples" / name, inputs)]
     assert command(*words, "--backend", "inline", "--out", inputs / "plugins")[0] == 0
     return words, searched(inputs / "plugins")
@@ -313,6 +315,7 @@ def test_a_submitted_batch_takes_a_site_and_reports_a_plugins_error(cluster, tmp
     )
     assert (code, "plugin:broken failed on island 0: an order is 12" in err) == (1, True), err
     assert (tmp_path / "out" / "runs.csv").read_text().count(",ok,") == 1
+    assert "def broken" in next((tmp_path / "out" / "code").iterdir()).read_text()
 
 
 def test_a_plugins_error_on_a_worker_ends_the_run_at_once_with_a_plan(

@@ -56,7 +56,7 @@ def finished(folder):
 
 def equals_inline(folder):
     job, result = read_run(folder)
-    return solve_job(job).schedule == result.schedule
+    return solve_job(job).result.schedule == result.schedule
 
 
 @pytest.fixture

@@ -1,9 +1,15 @@
+from itertools import combinations, product
 from pathlib import Path
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import rankdata
 from support import ROOT
 
 from evsched_dist import InputError, Result, run_batch
+from evsched_dist.experiments.exact_tests import mann_whitney, signed_rank
 from evsched_dist.experiments.plan_file import plan_of
 from evsched_dist.experiments.ranking import Pair, holm, ranking_of
 
@@ -53,7 +59,32 @@ def test_ranks_effects_and_tests_by_hand():
     assert better.p_value == better.holm_p_value == pytest.approx(2 / 2**6)
     assert same[2:] == (0, 7, 0, 0, None, None, None)
     assert ranking.pairs[0].holm_p_value == pytest.approx(2 * 2 / 2**6)
-    assert ranking.friedman_p_value == pytest.approx(0.002479, abs=1e-6)  # chi-squared of 12
+    assert ranking.friedman_p_value == pytest.approx(3 / 3**6, rel=0.25)  # one config wins all six
+
+
+def test_ties_and_rounding_do_not_make_p_too_small():
+    assert mann_whitney([1, 1, 1], [2, 2, 2]) == pytest.approx(0.1)
+    assert mann_whitney([0.3] * 5, [0.1 + 0.2] * 5) is None
+
+
+FEW = st.lists(st.integers(1, 4), min_size=2, max_size=5)
+
+
+@given(FEW, FEW)
+def test_the_exact_tests_agree_with_counting_every_case(one, other):
+    ranks = rankdata(one + other)
+    sums = np.array([sum(some) for some in combinations(ranks, len(one))])
+    extreme = abs(sums - sums.mean()) >= abs(sums[0] - sums.mean()) - 1e-9
+    assert (mann_whitney(one, other) or 1) == pytest.approx(extreme.mean())
+    sums = abs(np.array(list(product((1, -1), repeat=len(ranks)))) @ ranks)
+    found = abs(ranks[: len(one)].sum() - ranks[len(one) :].sum())
+    assert signed_rank(np.array(one + [-n for n in other])) == pytest.approx((sums >= found).mean())
+
+
+def test_the_critical_difference_is_nemenyis():
+    """Demšar (2006) has 2.569 for four configs."""
+    ranking = ranking_of(list("abcd"), [[1, 2, 3, 4]] * 14)
+    assert ranking.critical_difference == pytest.approx(2.569 * (4 * 5 / 6 / 14) ** 0.5, rel=1e-3)
 
 
 def test_holms_correction_steps_down_and_never_falls():
@@ -72,7 +103,7 @@ def test_ten_configs_give_a_narrow_table_latex_and_vector_figures(cli):
     rows = [
         line for line in Path("out/table.md").read_text("utf-8").splitlines() if line[:1] == "|"
     ]
-    assert len(rows) == 2 + 10 + 2 + 30 and max(map(len, rows)) < 130
+    assert len(rows) == 2 + 10 + 2 + 30 and max(map(len, rows)) < 140
     latex = Path("out/table.tex").read_text("ascii")
     assert r"my\_ga.generations-9 &" in latex and r"\%" in latex
     assert Path("out/ranks.pdf").read_bytes().startswith(b"%PDF")

@@ -32,7 +32,14 @@ def holds_all_of(name, text):
 def test_a_run(cli):
     assert cli("verify", "run")[0] == cli("report", "run")[0] == 0
     assert "Earliest due first" in Path("run/report.html").read_text("utf-8")
-    assert cli("simulate", "run", "--samples", 20)[0] == 0 and is_unchanged("run/simulation.json")
+    assert cli("simulate", "run", "--samples", 20)[0] == 0
+    before, after = (
+        json.loads(Path(root, "run/simulation.json").read_text()) for root in (SAMPLES, ".")
+    )
+    for name, rule in before.pop("rules").items():
+        assert after["rules"][name]["late_probability"] == rule.pop("late_probability")
+        assert {key: after["rules"][name][key] for key in rule} == pytest.approx(rule, rel=1e-12)
+    assert before.items() <= after.items()
     assert cli("run", "--resume", "--out", "run", "--config", "config.toml")[0] == 0
     assert is_unchanged("run/schedule.csv")
 
@@ -42,7 +49,9 @@ def test_a_batch_and_a_ticket(cli):
     assert (code, "0 of 1 runs" in err, cli("report", "batch")[0]) == (0, True, 0)
     assert only_row("batch/runs.csv").items() >= only_row(SAMPLES / "batch/runs.csv").items()
     unknown = {"sd_hours": ""}  # one run has no deviation
-    assert only_row("batch/summary.csv") == only_row(SAMPLES / "batch/summary.csv") | unknown
+    added = {"mean_evaluations": only_row("batch/runs.csv")["evaluations"], "mean_cpu_seconds": ""}
+    before = only_row(SAMPLES / "batch/summary.csv")
+    assert only_row("batch/summary.csv") == before | unknown | added
     assert "| (0.0, 0.0, 1.2) | 0.29 |" in Path("batch/table.md").read_text("utf-8")
     assert "has ended" in cli("submit", "status", "job")[1]
 

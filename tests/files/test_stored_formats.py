@@ -88,7 +88,7 @@ def test_a_config_and_a_job_ticket_open(cli):
 
 def test_a_later_format_is_refused_not_misread(cli):
     path = Path("run/result.json")
-    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 5'))
+    path.write_text(path.read_text().replace('"format_version": 1', '"format_version": 6'))
     code, _, err = cli("verify", "run")
     assert (code, "needs a newer" in err) == (2, True)
 

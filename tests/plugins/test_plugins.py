@@ -127,7 +127,7 @@ def test_what_a_plugin_decodes_counts_towards_the_evaluations():
 
     island = {"algorithm": "sample", "population": 5, "seeding_rule": "plugin:Spender"}
     result = solve(DAY, inline(islands=1, island=[island], evaluations=101), plugins=Spender)
-    assert (result.generations, result.evaluations) == (2, 150)
+    assert (result.generations, result.evaluations) == (2, 110)
 
 
 def test_a_decoder_of_ones_own_gives_the_plan():
@@ -141,6 +141,10 @@ def test_a_decoder_of_ones_own_gives_the_plan():
 
 def raises(first, second, rng):
     return 1 / 0
+
+
+def runs_dry(first, second, rng):
+    return next(iter(()))
 
 
 def repeats(first, second, rng):
@@ -170,6 +174,7 @@ class Hoarder:
     ("key", "plugin", "message"),
     [
         ("crossover_operator", raises, r"ZeroDivisionError at test_plugins.py, line \d+"),
+        ("crossover_operator", runs_dry, "StopIteration at test_plugins.py"),
         ("crossover_operator", repeats, "lacks vehicle 20"),
         ("crossover_operator", forgets, "40 whole numbers, not None"),
         ("mutation_operator", forgets, "missing 1 required"),
@@ -205,6 +210,8 @@ def test_a_file_that_cannot_be_used_is_bad_input(cli, day, text, message):
         ({"mutation_operator": "plugin:swap"}, "memetic algorithm cannot use"),
         ({"algorithm": "ga", "crossover_operator": "swap"}, "must be plugin:NAME"),
         ({"algorithm": "TabuSearch"}, "plugin:NAME, not 'TabuSearch'"),
+        ({"algorithm": "plugin:Own", "decoder": "hold"}, "needs decoder paper, idle or chain"),
+        ({"move_operator": "plugin:own", "decoder": "hold"}, "needs decoder chain"),
         ({"options": {"tenure": 5}}, "this island has none"),
     ],
 )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import CROWDED, DAY, inline
+from support import CROWDED, DAY, inline, island_of
 
 from evsched_dist import Instance, Settings, solve
 from evsched_dist.archipelago import topology
@@ -15,19 +15,17 @@ from evsched_dist.experiments.generator import generate_day
 from evsched_dist.packing import pack
 from evsched_dist.search.chains import parts
 from evsched_dist.search.chains.nodes import load_chains, new_chains
-from evsched_dist.search.core.problem import ORDER, START, SUBLINE, to_problem
+from evsched_dist.search.core.problem import ORDER, START, SUBLINE
 from evsched_dist.search.core.profile import LEVEL
-from evsched_dist.search.islands.chain import ChainIsland
-from evsched_dist.search.settings import IslandSettings
 
 
 @given(st.integers(0, 999), st.integers(2, 4), st.integers(8, 12), st.booleans())
 @pytest.mark.slow
 def test_the_parts_add_up_to_the_plan(seed, count, limit, is_balanced):
-    problem = to_problem(Instance(generate_day(2, 90, seed), 12, f"{limit}/12"))
-    island = ChainIsland(problem, IslandSettings(population=2), seed, 0)
+    island = island_of(Instance(generate_day(2, 90, seed), 12, f"{limit}/12"), seed, population=2)
+    problem = island.problem
     island.run(2)
-    genome = (island.best if is_balanced else island.current).copy()
+    genome = (island.best if is_balanced else island.annealer.current).copy()
     genome[ORDER] = np.argsort(genome[START], kind="stable")
     cost, imbalance = load_chains(problem, new_chains(problem), genome)
     load = parts.load_of(problem, genome)
@@ -92,7 +90,7 @@ def test_a_group_that_was_stored_goes_on_as_islands_alone(monkeypatch):
     stored = upgraded({"job": job.to_data(), "snapshot": (9, before.snapshots)}, 3)
     worker = Worker(job, range(5), stored["snapshot"][1])
     for island in worker.islands.values():
-        assert sorted(island.current[ORDER]) == list(range(len(CROWDED.vehicles)))
+        assert sorted(island.annealer.current[ORDER]) == list(range(len(CROWDED.vehicles)))
     after = worker.run_epoch(Epoch(24, 10**18))
     costs = [[r.incumbent.cost for r in log.reports if r.incumbent] for log in (before, after)]
     assert min(costs[1]) < min(costs[0])

@@ -5,13 +5,14 @@ from hypothesis import strategies as st
 from sites import random_site
 from support import DAY, EVERY_KIND, inline
 
-from evsched_dist import read_settings, solve
+from evsched_dist import Settings, read_settings, solve
 from evsched_dist.archipelago.agents import new_agent
 from evsched_dist.archipelago.job import Job
 from evsched_dist.compiled.rng import new_stream
 from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, to_problem
-from evsched_dist.search.islands.iterated import kicked
+from evsched_dist.search.islands.migration import Migration
+from evsched_dist.search.islands.short_anneals import kicked
 from evsched_dist.search.messages import MIGRANTS
 from evsched_dist.search.serial.operators import DDR, EST, RANDOM, crossover, seed_genome
 
@@ -20,7 +21,7 @@ JOB = Job(DAY, inline(), 1)
 
 def agent(index, generation=0, migrants=1):
     found = new_agent(JOB, to_problem(DAY), index)
-    found.migrants = migrants
+    found.migration = Migration(migrants)
     found.run(generation)
     return found
 
@@ -110,7 +111,31 @@ def test_short_anneals_go_on_alike_after_a_snapshot(instance):
     was_short = False
     for generation in range(0, 41, 5):
         pieces.run(generation)
-        was_short |= pieces.is_short
+        was_short |= pieces.short_anneals.is_short
         state, pieces = pack(pieces.state()), new_agent(job, to_problem(instance), 1)
         pieces.restore(unpack(state))
     assert was_short and pack(pieces.state()) == pack(whole.state())
+
+
+def test_islands_with_the_same_settings_differ_only_in_their_random_numbers():
+    job = Job(random_site(0), inline(island=({"anneal_length": 2},)), 1)
+    islands = [new_agent(job, job.problem(), index) for index in range(4)]
+    for island in islands:
+        island.rng = new_stream(5)
+        island.run(12)
+    assert len({pack(island.state()) for island in islands}) == 1
+
+
+@pytest.mark.parametrize("limit", [1000, 4000])
+@pytest.mark.parametrize(
+    "mix", [*([kind] for kind in EVERY_KIND), EVERY_KIND, Settings().island[:4]]
+)
+def test_a_limit_on_evaluations_is_kept_to_within_a_tenth(mix, limit):
+    result = solve(DAY, inline(island=mix, evaluations=limit, bound=False))
+    assert limit <= result.evaluations <= 1.1 * limit
+    assert result.effort[-1][:2] == (result.generations, result.evaluations)
+
+
+def test_a_first_population_beyond_the_limit_is_made_with_a_warning(caplog):
+    assert solve(DAY, inline(island=EVERY_KIND[2:3], evaluations=50)).evaluations == 80
+    assert "made 80 evaluations" in caplog.text

@@ -9,13 +9,12 @@ from crew import check_sheet, faults, follow, nights, sheet_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sites import limit, random_site, site
-from support import EVERY_KIND, inline
+from support import EVERY_KIND, inline, simulated
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
-from evsched_dist.experiments.simulation import simulate
 from evsched_dist.model.following import Crew, risk_in_words
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
@@ -68,7 +67,7 @@ def test_sheets_that_hand_power_from_charger_to_charger_are_safe(seed, is_crisp)
         )
     result = solve(instance, inline(islands=1, island=EVERY_KIND[:1], generations=4, bound=False))
     check_sheet(instance, result.schedule)
-    assert simulate(instance, result.schedule, 5, 1)["rules"]["plan"]["mean_overload_minutes"] == 0
+    assert simulated(instance, result.schedule, 5)["plan"]["mean_overload_minutes"] == 0
 
 
 def pair(**rules):
@@ -92,7 +91,7 @@ def test_limits_kept_on_average_are_passed_and_that_is_said():
     assert "of 200 sampled nights" in risk_in_words(
         instance, schedule
     ) and "up to 100 kW" in risk_in_words(instance, schedule)
-    assert simulate(instance, schedule, 50, 1)["rules"]["plan"]["mean_overload_minutes"] > 0.5
+    assert simulated(instance, schedule, 50)["plan"]["mean_overload_minutes"] > 0.5
 
 
 @pytest.mark.parametrize(
@@ -149,7 +148,8 @@ def test_a_start_gets_the_charger_for_which_it_will_wait_least():
 
 def test_a_run_with_lanes_resumes_to_the_same_plan():
     instance, saved = scarce_power(5, 16), []
-    settings = inline(islands=4, island=EVERY_KIND[:1], migrate_every=4, generations=14)
+    mix = [{"anneal_length": 3, "lanes": lanes} for lanes in (True, True, True, False)]
+    settings = inline(islands=4, island=mix, migrate_every=4, generations=14)
     assert Job(instance, settings, 1).lane_islands == {0, 1, 2}
     carry_on(
         Checkpoint(Job(instance, replace(settings, generations=7), 1)), Watcher(), saved.append

@@ -6,24 +6,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from sites import least_objective, limit, random_site, site
-from support import CROWDED, EVERY_KIND, HARD, inline
+from support import CROWDED, EVERY_KIND, HARD, inline, island_of, simulated
 
 from evsched_dist import TFN, Instance, Placement, Settings, Vehicle, solve, verify
 from evsched_dist.archipelago.checkpoint import Checkpoint
 from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.topology import groups
-from evsched_dist.experiments.simulation import simulate
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.periods import Price
 from evsched_dist.packing import pack, unpack
-from evsched_dist.search.core.problem import START, SUBLINE, to_problem
+from evsched_dist.search.annealers.chain import ChainAnnealer
+from evsched_dist.search.core.problem import START, SUBLINE
 from evsched_dist.search.core.sublines import to_schedule
 from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER
 from evsched_dist.search.gapless.annealing import Walk, anneal_gapless
 from evsched_dist.search.gapless.machines import closing_ranks
-from evsched_dist.search.islands.chain import ChainIsland
-from evsched_dist.search.islands.gapless import GaplessIsland
+from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.solver import carry_on
 
 NIGHT = (Price(960, 1260, 0.5), Price(1260, 960, 0.1))
@@ -151,7 +150,7 @@ def test_with_certain_times_a_sites_plan_comes_true_and_every_rule_keeps_the_lim
         ):  # there, a plan may need two starts at one instant
             continue
         result = solve(instance, inline(generations=3, bound=False))
-        rules = simulate(instance, result.schedule, 1, 1)["rules"]
+        rules = simulated(instance, result.schedule, 1)
         assert rules["plan"]["mean_objective"] == pytest.approx(result.objective), seed
         assert [rule["mean_overload_minutes"] for rule in rules.values()] == [0] * 4
 
@@ -160,7 +159,7 @@ def test_a_slow_charge_runs_into_a_lower_limit():
     slow = Vehicle("a", 1, 0, 500, TFN(50, 60, 110), power_kw=50)
     instance = Instance([slow], site=site(1, [limit(70, 200, kw=10)], keep_limits="on_average"))
     schedule = solve(instance, inline(generations=3)).schedule
-    assert simulate(instance, schedule, 200, 1)["rules"]["plan"]["mean_overload_minutes"] > 2
+    assert simulated(instance, schedule, 200)["plan"]["mean_overload_minutes"] > 2
 
 
 def test_a_starting_plan_may_use_any_charger_first():
@@ -181,8 +180,8 @@ def machine_jobs(count=30):
 
 
 def test_the_gapless_island_goes_on_from_a_chain_islands_state():
-    common = (to_problem(Instance(machine_jobs(), site=site(3))), inline().of_island(0), 1, 0)
-    earlier, later = ChainIsland(*common), GaplessIsland(*common)
+    later = island_of(Instance(machine_jobs(), site=site(3)), anneal_length=3)
+    earlier = MemeticIsland(ChainAnnealer(later.problem, later.settings), later.settings, 1, 0)
     earlier.run(1)
     later.restore(unpack(pack(earlier.state())))
     assert (later.generation, later.best_cost) == (1, earlier.best_cost)
@@ -202,12 +201,13 @@ def test_the_gapless_annealers_running_cost_is_its_plans_cost(temperature, limit
     instance = Instance(
         machine_jobs(70), site=site(3, [limit(*one, is_once=True) for one in limits])
     )
-    island = GaplessIsland(to_problem(instance), inline().of_island(0), 1, 0)
+    island = island_of(instance)
     island.run(0)
-    island.sequences.closing[:] = closing_ranks(island.machines, island.current)
-    walk, record = Walk(float(temperature), island.prices, (1.2, 1.0)), island.best.copy()
+    annealer, record = island.annealer, island.best.copy()
+    annealer.sequences.closing[:] = closing_ranks(annealer.machines, annealer.current)
+    walk = Walk(float(temperature), annealer.prices, (1.2, 1.0), 40_000)
     cost = anneal_gapless(
-        island.machines, island.sequences, island.rng, island.current, record, NEVER, walk
+        annealer.machines, annealer.sequences, island.rng, annealer.current, record, NEVER, walk
     )
     rows = np.column_stack([record[SUBLINE], *[record[START]] * 3])
     verdict = verify(instance, to_schedule(instance, rows))

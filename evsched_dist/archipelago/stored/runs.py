@@ -2,7 +2,7 @@
 
 import csv
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,17 +10,19 @@ from typing import Any, TypeVar
 from evsched_dist.archipelago.checkpoint import NEWEST, PREVIOUS
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.outcome import Costs, Outcome
-from evsched_dist.archipelago.settings import Settings, fits_first_format
-from evsched_dist.archipelago.trace import IslandSample, Migrant
+from evsched_dist.archipelago.settings import Settings, fits_first_format, fits_fourth_format
+from evsched_dist.archipelago.trace import Effort, IslandSample, Migrant
 from evsched_dist.atomic import replace_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.fleet import read_stored_fleet
 from evsched_dist.files.stored.power_plans import POWER, plugs_csv, power_csv, read_power_plan
 from evsched_dist.files.stored.records import (
+    FIFTH_FORMAT,
     FORMAT_VERSION,
     FOURTH_FORMAT,
     NEWEST_FORMAT,
     REPORT,
+    SAMPLES,
     SECOND_FORMAT,
     SHEET,
     SIMULATION,
@@ -48,14 +50,16 @@ VEHICLES, SCHEDULE, HISTORY, RESULT = "vehicles.csv", "schedule.csv", "history.j
 TRACE, MIGRATIONS, NIGHT = "trace.csv", "migrations.csv", "night.json"
 OWN_FILES = (
     *(RESULT, SCHEDULE, POWER, VEHICLES, HISTORY, TRACE, MIGRATIONS),
-    *(NIGHT, SIMULATION, REPORT, SHEET, NEWEST, PREVIOUS),
+    *(NIGHT, SIMULATION, SAMPLES, REPORT, SHEET, NEWEST, PREVIOUS),
 )
 Record = TypeVar("Record", IslandSample, Migrant)
 _COUNTS = ("lower_bound_hours", "stop_reason", "generations", "evaluations", "search_seconds")
 
 
-def format_for(instances: Collection[Instance], settings: Iterable[Settings]) -> int:
+def format_for(instances: Collection[Instance], settings: Collection[Settings]) -> int:
     """The earliest that can hold them, so that earlier releases open all that they can."""
+    if not all(map(fits_fourth_format, settings)):
+        return FIFTH_FORMAT
     if any(later_parts(instance.rules) for instance in instances):
         return FOURTH_FORMAT
     if any(instance.site for instance in instances):
@@ -72,6 +76,7 @@ def result_data(job: Job, result: Outcome) -> dict[str, Any]:
         "expected_tardiness_hours": result.expected_tardiness_hours,
         "tardiness_hours": list(result.tardiness_hours),
         "gap": result.gap,
+        "cpu_seconds": result.cpu_seconds,
         **{name: getattr(result, name) for name in _COUNTS},
         **(_power_data if instance.is_variable else _lateness_data)(instance, result),
         "seed": job.seed,
@@ -133,7 +138,8 @@ def write_run(
 ) -> None:
     """The folder changes as a whole. The result goes last, so a folder that has one is complete."""
     instance = job.instance
-    history = {"islands": result.island_history, "bound": result.bound_history}
+    history: dict[str, Any] = {"islands": result.island_history, "bound": result.bound_history}
+    history["effort"] = result.effort
     files = {
         VEHICLES: versioned_csv(*vehicles_table(instance.vehicles)),
         SCHEDULE: (plugs_csv if instance.is_variable else schedule_csv)(instance, result.schedule),
@@ -148,7 +154,7 @@ def write_run(
     }
     outdated = [name for name, content in files.items() if content is None]
     if not is_resumed:  # which may have kept its schedule; a simulation knows which one it is of
-        outdated.append(SIMULATION)
+        outdated += [SIMULATION, SAMPLES]
     replace_files(
         {folder / name: content for name, content in files.items() if content},
         (folder / name for name in outdated),
@@ -186,6 +192,7 @@ def read_result(folder: Path, with_schedule: bool = True) -> Outcome:
     """The result as it was stored, unchecked."""
     with stored_json(folder / HISTORY) as history:
         curves = [[(g, h) for g, h in curve] for curve in (*history["islands"], history["bound"])]
+        effort = tuple(Effort(*one) for one in history.get("effort", ()))
     with stored_json(folder / RESULT, NEWEST_FORMAT) as data:
         has_costs, is_variable = "objective" in data, "missing_kwh" in data
         read = read_power_plan if is_variable else read_schedule
@@ -197,6 +204,8 @@ def read_result(folder: Path, with_schedule: bool = True) -> Outcome:
             tardiness_hours=TFN(*map(float, data["tardiness_hours"])),
             island_history=curves[:-1],
             bound_history=curves[-1],
+            cpu_seconds=data.get("cpu_seconds"),
+            effort=effort,
             **{name: data[name] for name in _COUNTS},
         )
 

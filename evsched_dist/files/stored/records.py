@@ -14,8 +14,10 @@ FORMAT_VERSION = 1
 SECOND_FORMAT = 2  # of results and batches with weights, or a setting that the first format lacks
 THIRD_FORMAT = 3  # of those with a site
 FOURTH_FORMAT = 4  # of those with variable power
-NEWEST_FORMAT = FOURTH_FORMAT
+FIFTH_FORMAT = 5  # of those whose settings name an island's parts, as the default ones do
+NEWEST_FORMAT = FIFTH_FORMAT
 SIMULATION, REPORT, SHEET = "simulation.json", "report.html", "sheet.html"
+SAMPLES = "samples.csv"  # of the simulation
 
 
 def to_json(data: dict[str, Any], indent: int | None = 2) -> str:
@@ -26,6 +28,12 @@ def versioned_csv(
     header: Sequence[str], rows: Iterable[Sequence[object]], version: int = FORMAT_VERSION
 ) -> str:
     return to_csv((*header, "format_version"), ((*row, version) for row in rows))
+
+
+def records_csv(records: Sequence[dict[str, Any]]) -> str:
+    """A column that a record lacks is left empty."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return versioned_csv(header, (list(map(record.get, header)) for record in records))
 
 
 @contextmanager

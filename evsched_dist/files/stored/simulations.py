@@ -72,4 +72,10 @@ def simulation_table(simulation: dict[str, Any]) -> Rows:
         [labels[name], *(format(rule[key], style) for key, (_, style) in columns.items())]
         for name, rule in rules.items()
     ]
-    return ["Dispatch", *(title for title, _ in columns.values())], rows
+    header = ["Dispatch", *(title for title, _ in columns.values())]
+    error = next(iter(columns)).replace("mean_", "se_")
+    if rules["plan"].get(error) is not None:  # earlier releases kept none
+        header.insert(2, "Std. error")
+        for row, rule in zip(rows, rules.values(), strict=True):
+            row.insert(2, f"± {rule[error]:,.2f}")
+    return header, rows

@@ -22,6 +22,7 @@ from evsched_dist.search.chains.loads import (
     apply_changes,
     collect_changes,
     collect_reserves,
+    excess_of,
     mark_broken,
     new_changes,
     penalty_of,
@@ -44,6 +45,7 @@ from evsched_dist.search.messages import BalancePrices
 
 MOVES = 10_000  # in a generation
 REPRICE_EVERY = 512  # moves
+MARGIN_SAVING = 0.5  # mean charges of time at the limit; few moves save more
 CHEAPEST, FIRST_PRICE, DEAREST = 0.5, 8.0, 1e5  # a price of 4 is a minute of E[T] for a minute
 
 
@@ -64,13 +66,13 @@ class ChainSpace(NamedTuple):
     paid: Floats  # the running integral of the prices, at each zone's beginning
     broken: Ints  # for each zone, whether it is out of balance
     zone_bits: int
+    moves: int  # in one call
 
 
 def new_chain_space(problem: Problem, background: LoadProfile | None = None) -> ChainSpace:
     changes, zones = new_changes(problem), np.zeros(ZONES, np.int64)
-    return ChainSpace(
-        new_chains(problem, background), new_draft(problem), changes, np.zeros(ZONES), zones, 0
-    )
+    chains, draft = new_chains(problem, background), new_draft(problem)
+    return ChainSpace(chains, draft, changes, np.zeros(ZONES), zones, 0, MOVES)
 
 
 @inline
@@ -78,6 +80,13 @@ def _balance(problem: Problem, space: ChainSpace) -> Gauge:
     return Gauge(
         space.chains.profile, None, problem.max_difference, space.changes[0], space.changes[1]
     )
+
+
+@inline
+def _margin(problem: Problem, space: ChainSpace) -> Gauge:
+    """Its excess is the time that lines spend at their limit."""
+    limit = problem.max_difference - 1
+    return Gauge(space.chains.profile, None, limit, space.changes[0], space.changes[1])
 
 
 @inline
@@ -164,6 +173,21 @@ def _price_share(problem: Problem, space: ChainSpace, balance_prices: BalancePri
 
 
 @kernel
+def penalised_cost(
+    problem: Problem, space: ChainSpace, genome: Ints, penalties: Penalties
+) -> float:
+    """All that the walk pays at `genome`."""
+    nodes, (paid, origin, scale) = space.chains.nodes, penalties.balance_prices
+    cost = float(load_chains(problem, space.chains, genome)[0])
+    for vehicle in range(len(problem.line) if paid.shape[1] > 2 else 0):
+        begin = max(0, nodes[vehicle, BEGIN] - origin) * scale
+        end = begin + problem.length[vehicle] * scale
+        cost += _room_price(problem.site, paid, vehicle, nodes[vehicle, LINE], begin, end)
+    cost += problem.margin_rate * excess_of(_margin(problem, space))
+    return cost + _reprice(problem, problem.site, space, penalties)
+
+
+@kernel
 def anneal_chains(
     problem: Problem,
     space: ChainSpace,
@@ -177,7 +201,10 @@ def anneal_chains(
     chains = space.chains
     cost, imbalance = load_chains(problem, chains, genome)
     penalty, usual_saving = 0.0, 0.8 * problem.mean_length * penalties.weight
-    for step in range(MOVES):
+    rate, zones = problem.margin_rate, ZonePrices(penalties.prices, space.paid, space.zone_bits)
+    at_limit, longer = excess_of(_margin(problem, space)), 0
+    margin_saving = MARGIN_SAVING * problem.mean_length * rate
+    for step in range(space.moves):
         if step % REPRICE_EVERY == 0:
             penalty = _reprice(problem, problem.site, space, penalties)
         vehicle = pick(rng, len(problem.line))
@@ -186,15 +213,18 @@ def anneal_chains(
         allowed -= _price_share(problem, space, penalties.balance_prices)
         # No move saves more than the whole penalty, and few save more than a little of it.
         hope = penalty if step % 16 == 0 else min(penalty, usual_saving)
-        if change > allowed + hope:
+        if change > allowed + hope + margin_saving:
             continue
         extra, paid, counts = price_move(problem, problem.site, space, penalties.prices)
-        if change + paid > allowed:
+        if rate:
+            longer = price_changes(_margin(problem, space), zones, counts[0])[0]
+        if change + paid + rate * longer > allowed:
             continue
         make_move(problem, problem.site, space, counts)
         cost, imbalance, penalty = cost + change, imbalance + extra, max(0.0, penalty + paid)
-        if imbalance == 0 and cost < best_cost:
-            best_cost = cost
+        at_limit += longer
+        if imbalance == 0 and cost + int(rate * at_limit) < best_cost:
+            best_cost = cost + int(rate * at_limit)
             save_chains(problem, chains.nodes, best)
     save_chains(problem, chains.nodes, genome)
     return best_cost

@@ -176,3 +176,13 @@ def penalty_of(gauge: Gauge, zones: ZonePrices) -> float:
             begin, end = profile.times[step], profile.times[step + 1]
             paid += over * (_paid_by(zones, end) - _paid_by(zones, begin))
     return _in_vehicles(gauge.site, paid)
+
+
+@helper
+def excess_of(gauge: Gauge) -> int:
+    """By how much the limits are passed, summed over time."""
+    profile, total = gauge.profile, 0
+    for step in range(profile.size[0] - 1):
+        over = _over(gauge.site, profile.loads[step], gauge.max_difference)
+        total += over * (profile.times[step + 1] - profile.times[step])
+    return total

@@ -67,7 +67,9 @@ def _permitted(events: Events, event: int) -> int:
 
 
 @kernel
-def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints) -> int:
+def earliest_times(
+    problem: Problem, events: Events, order: Ints, sublines: Ints, holds: Ints
+) -> int:
     """Move the events, which stand in `order`, to their earliest times. The cost, or NEVER."""
     times, free, count = events.times, events.free, 2 * len(problem.line)
     for pair in range(6):
@@ -83,6 +85,7 @@ def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints
             if event < count and not event & 1:
                 vehicle, length = event >> 1, problem.length[event >> 1]
                 hold = max(_permitted(events, event), _permitted(events, event + 1) - length)
+                hold = max(hold, holds[vehicle])
                 chain = 3 * sublines[vehicle] + problem.line[vehicle]
                 where = (problem.line[vehicle], sublines[vehicle])
                 time_vehicle(problem, free, node, vehicle, corners_of(free, chain), hold, where)
@@ -98,12 +101,14 @@ def earliest_times(problem: Problem, events: Events, order: Ints, sublines: Ints
     return NEVER
 
 
-def tighten(problem: Problem, events: Events, genome: Ints) -> int:
+def tighten(problem: Problem, events: Events, genome: Ints, keeps_holds: bool = False) -> int:
     """Balance `genome` in place and return its cost, or leave it as it is and return NEVER."""
+    holds = genome[HOLD] * keeps_holds
     best, times = NEVER, events.times[: 2 * len(problem.line)]
     times[::2], times[1::2] = genome[START], genome[START] + problem.length
     for _ in range(ROUNDS):
-        cost = earliest_times(problem, events, events.times.argsort(kind="stable"), genome[SUBLINE])
+        order = events.times.argsort(kind="stable")
+        cost = earliest_times(problem, events, order, genome[SUBLINE], holds)
         if cost < best:
             best, genome[START], genome[HOLD] = cost, times[::2], times[::2]
             genome[ORDER] = genome[START].argsort(kind="stable")

@@ -50,6 +50,7 @@ class Problem(NamedTuple):
     has_balance: bool  # whether the lines could differ by too much
     has_holds: bool  # whether it can pay to leave a subline idle while a vehicle waits
     site: SiteRules | None  # kernels are compiled apart for None, which is the paper's problem
+    margin_rate: float = 0.0  # the cost of each tick that a pair of lines is at its limit
 
     @property
     def given(self) -> Ints:
@@ -83,7 +84,7 @@ class Problem(NamedTuple):
         return math.sqrt(max(1, len(self.line) / 180))
 
 
-def to_problem(instance: Instance, by_lanes: bool = False) -> Problem:
+def to_problem(instance: Instance, by_lanes: bool = False, margin_price: float = 0) -> Problem:
     """`chains/lanes.py` explains lanes."""
     vehicles, sublines = instance.waiting, Sublines(instance)
     given = np.zeros((3, sublines.most, 3), np.int64)
@@ -120,6 +121,7 @@ def to_problem(instance: Instance, by_lanes: bool = False) -> Problem:
         has_balance=has_balance,
         has_holds=has_balance or has_site_holds,
         site=site,
+        margin_rate=4.0 * margin_price * has_balance,
     )
 
 

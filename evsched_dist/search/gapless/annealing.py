@@ -34,12 +34,14 @@ class Sequences(NamedTuple):
     closing: Ints  # which of the machines' closings each has
     places: Ints  # (vehicles, 2): the subline and the position
     spare: Ints  # room for the vehicles of two sublines
+    focus: Ints  # the vehicles that moves begin with, some several times over
 
 
 class Walk(NamedTuple):
     temperature: float  # in units of time
     prices: Floats  # (2, closings), which the walk updates
     factors: tuple[float, float]  # on a price that has failed to hold its subline, and on another
+    moves: int
 
 
 class Segment(NamedTuple):
@@ -55,7 +57,7 @@ def new_sequences(machines: Machines) -> Sequences:
     tables = np.zeros((4, sublines, count + 1 + BLOCK), np.int32)
     sizes, closing = np.zeros((2, sublines), np.int64)
     places, spare = np.zeros((count, 2), np.int64), np.zeros((2, count), np.int64)
-    return Sequences(tables, sizes, closing, places, spare)
+    return Sequences(tables, sizes, closing, places, spare, np.arange(count))
 
 
 @inline
@@ -243,8 +245,8 @@ def _position_at(sequences: Sequences, subline: int, time: int) -> int:
 @inline
 def _step(machines: Machines, sequences: Sequences, rng: Ints, walk: Walk, mean_length: int) -> int:
     """Try one move. Returns the change in cost."""
-    count = len(machines.length)
-    vehicle, partner, kind = pick(rng, count), pick(rng, count), pick(rng, 16)
+    vehicle = sequences.focus[natural(pick(rng, len(sequences.focus)))]
+    partner, kind = sequences.focus[natural(pick(rng, len(sequences.focus)))], pick(rng, 16)
     a = sequences.places[vehicle, 0]
     i = sequences.places[vehicle, 1]
     b = sequences.places[partner, 0]
@@ -344,7 +346,7 @@ def anneal_gapless(
     for length in machines.length:
         mean_length += length
     mean_length //= len(machines.length)
-    for step in range(MOVES):
+    for step in range(walk.moves):
         if cost * worth < best_cost and _is_feasible(machines, sequences):
             best_cost = cost * worth
             _save(machines, sequences, best)

@@ -5,6 +5,7 @@ may rise and then fall. Each subline then opens and closes once, and its charges
 without a gap. Times are counted in the largest unit that keeps them whole.
 """
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,22 @@ class Machines(NamedTuple):
     openings: Ints  # of each subline
     closings: Ints  # in order; any subline may have any of them
     unit: int  # in ticks
+
+    def horizon(self) -> int:
+        """From the first opening until good plans have ended."""
+
+        def work_by(time: int) -> int:
+            return int((time - self.openings).clip(0).sum() - (time - self.closings).clip(0).sum())
+
+        times = range(self.openings.min(), self.closings[-1])
+        if_split = bisect_left(times, self.length.sum(), key=work_by)
+        return min(len(times), if_split + 2 * int(self.length.max()))
+
+    def room(self) -> Ints:
+        """The open sublines in each unit of time, up to the horizon."""
+        times = self.openings.min() + np.arange(self.horizon())
+        opened = np.searchsorted(np.sort(self.openings), times, side="right")
+        return opened - np.searchsorted(self.closings, times, side="right")
 
 
 def machines_of(problem: Problem) -> Machines | None:
@@ -59,8 +76,12 @@ def machines_of(problem: Problem) -> Machines | None:
     return Machines(*times_in_units, weights.astype(np.int64), *windows, unit)
 
 
+def ends_of(machines: Machines, genome: Ints) -> Ints:
+    """When each subline has done its work."""
+    work = np.bincount(genome[SUBLINE], machines.length, len(machines.openings))
+    return machines.openings + work.astype(np.int64)
+
+
 def closing_ranks(machines: Machines, genome: Ints) -> Ints:
     """For each subline, which closing it has. The later that it ends, the later it closes."""
-    sublines = len(machines.openings)
-    work = np.bincount(genome[SUBLINE], machines.length, sublines).astype(np.int64)
-    return (machines.openings + work).argsort(kind="stable").argsort()
+    return ends_of(machines, genome).argsort(kind="stable").argsort()

@@ -28,6 +28,7 @@ GROWTH, LONGEST = 1.3, 200  # of an anneal's length, and the most as a multiple 
 
 class AnnealingIsland(BaseIsland):
     STATE = (*BaseIsland.STATE, "guide", "step", "length", "heat")
+    LEAST_GENERATIONS = FIRST_LENGTH * BaseIsland.LEAST_GENERATIONS
 
     def __init__(
         self,
@@ -40,7 +41,7 @@ class AnnealingIsland(BaseIsland):
     ) -> None:
         """The genome's numbers are of the kind of those times."""
         super().__init__(settings, seed, index, len(due), due.dtype.type)
-        self.index, self.earliest, self.due, self.hottest = index, earliest, due, hottest
+        self.earliest, self.due, self.hottest = earliest, due, hottest
         self.guide: Floats | None = None  # the bound's times
         self.step, self.heat = 0, float(settings.heat)
         self.length = float(FIRST_LENGTH * settings.anneal_length)
@@ -64,7 +65,7 @@ class AnnealingIsland(BaseIsland):
     def run(self, until: int) -> None:
         if self.generation < 0:
             self.generation = 0
-            self._seed(int(np.roll(self.seeding_rules(), -self.index)[0]))
+            self._seed(int(self.seeding_rules()[self.pick(self.settings.population)]))
             self.admit(*self._evaluated())
         while self.generation < until:
             self.generation += 1

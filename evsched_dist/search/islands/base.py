@@ -14,6 +14,7 @@ from evsched_dist.compiled.rng import draw, new_stream
 from evsched_dist.packing import Stateful, pack, unpack
 from evsched_dist.search.core.problem import GENOME_ROWS, START
 from evsched_dist.search.core.ticks import NEVER
+from evsched_dist.search.islands.migration import Migration, beats
 from evsched_dist.search.messages import (
     ADMITTED,
     DUPLICATE,
@@ -43,6 +44,9 @@ class BaseIsland(Stateful, ABC):
         *("relayed", "relayed_cost", "admitted"),
     )
     STORED_AS = {"genomes": "plans", "relayed": "guest", "relayed_cost": "guest_cost"}
+    # Under a limit on evaluations, generations are made so small that this many fit in. The first
+    # anneal then cools to its end, and the last generation passes the limit by little.
+    LEAST_GENERATIONS = 50
 
     def __init__(
         self, settings: IslandSettings, seed: int, index: int, vehicles: int, kind: type = np.int64
@@ -50,7 +54,8 @@ class BaseIsland(Stateful, ABC):
         """A genome has a column for each vehicle, with numbers of this `kind`."""
         self.settings, self.rng = settings, new_stream(seed, index)
         self.generation, self.evaluations, self.admitted = -1, 0, 0
-        self.migrants, self.send, self.replace = 0, "best", "auto"  # as in the run's settings
+        self.migration = Migration()
+        self.allowance = NEVER  # its share of the run's evaluations
         self.is_alone = True  # whether the run has no other island
         self.genomes: np.ndarray = np.zeros((settings.population, GENOME_ROWS, vehicles), kind)
         self.costs = np.full(settings.population, NEVER)
@@ -79,6 +84,11 @@ class BaseIsland(Stateful, ABC):
     def all_evaluations(self) -> int:
         return self.evaluations
 
+    @property
+    def most_moves(self) -> int:
+        """In one generation of an anneal."""
+        return max(1, self.allowance // self.LEAST_GENERATIONS)
+
     def pick(self, count: int) -> int:
         return int(draw(self.rng) * count)
 
@@ -93,22 +103,9 @@ class BaseIsland(Stateful, ABC):
                     self.arrivals.append((number, cost, fate))
 
     def write(self, channel: str) -> Message:
-        emigrants = self._elites() if self.send == "best" else self._random_members()
+        emigrants = self.migration.emigrants(self)
         self.relayed, self.relayed_cost = None, NEVER
         return pack(emigrants)
-
-    def _elites(self) -> list[tuple[Ints, int]]:
-        elites = {self.best_cost: self.best}
-        for member in np.argsort(self.costs, kind="stable")[: self.migrants]:
-            elites.setdefault(int(self.costs[member]), self.genomes[member])
-        if self.relayed is not None:
-            elites.setdefault(self.relayed_cost, self.relayed)
-        return [(elites[cost], cost) for cost in sorted(elites)[: self.migrants] if cost < NEVER]
-
-    def _random_members(self) -> list[tuple[Ints, int]]:
-        left = np.flatnonzero(self.costs < NEVER).tolist()
-        chosen = [left.pop(self.pick(len(left))) for _ in range(min(self.migrants, len(left)))]
-        return [(self.genomes[member], int(self.costs[member])) for member in chosen]
 
     def start_from(self, genome: Ints) -> None:
         """Take in the user's plan, once the first population stands."""
@@ -132,22 +129,11 @@ class BaseIsland(Stateful, ABC):
         """The member that `genome` must beat to get in."""
         return int(self.costs.argmax())
 
-    def _rival_of_immigrant(self, genome: Ints) -> int:
-        if self.replace == "auto":
-            return self.rival(genome)
-        if self.replace == "random":
-            return self.pick(len(self.costs))
-        is_worst = self.replace == "worst"
-        return int(self.costs.argmax() if is_worst else self.distances(genome).argmin())
-
-    def admit(self, genome: Ints, cost: int, rival: int | None = None) -> bool:
-        """Let `genome` in if it beats its rival and no member has its cost, as a copy would."""
+    def admit(self, genome: Ints, cost: int) -> None:
+        """Let a child of this island compete for a place."""
         self.note(genome, cost)
-        rival = self.rival(genome) if rival is None else rival
-        if cost >= self.costs[rival] or cost in self.costs:
-            return False
-        self.genomes[rival], self.costs[rival] = genome, cost
-        return True
+        if beats(self, cost, rival := self.rival(genome)):
+            self.genomes[rival], self.costs[rival] = genome, cost
 
     def receive(self, genome: Ints, claimed: int) -> str:
         """Returns the immigrant's fate."""
@@ -155,8 +141,10 @@ class BaseIsland(Stateful, ABC):
         cost = self.cost_of_immigrant(own, claimed)
         if claimed < min(cost, self.relayed_cost):
             self.relayed, self.relayed_cost = genome, claimed
-            fate = RELAYED if self.send == "best" else REJECTED
-        if self.admit(own, cost, self._rival_of_immigrant(own)):
+            fate = RELAYED if self.migration.send == "best" else REJECTED
+        self.note(own, cost)
+        if (member := self.migration.let_in(self, own, cost)) is not None:
+            self.genomes[member], self.costs[member] = own, cost
             return RECORD if cost < best_before else ADMITTED
         return DUPLICATE if cost in self.costs else fate
 

@@ -15,7 +15,8 @@ class GeneticIsland(Island):
         if until == self.generation:
             return
         settings, trace = self.settings, np.full(until - self.generation + 1, self.best_cost)
-        population = Population(self.genomes, self.costs, self.best, trace)
+        left = self.allowance - self.evaluations if until else settings.population
+        population = Population(self.genomes, self.costs, self.best, trace, left)
         common = (self.problem, self.occupancy, self.rng, population, self.traits)
         if until == 0 or settings.algorithm == "sample":
             self.evaluations += sample(*common, self.seeding_rules(), settings.tournament)

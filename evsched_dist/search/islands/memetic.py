@@ -4,19 +4,20 @@ A generation is a fixed amount of annealing, so one child lasts many. Each child
 the one before, which keeps a short run quick and a long one paying, with no look at the clock.
 """
 
-from abc import abstractmethod
+import math
+from typing import Any
 
 import numpy as np
 
 from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import draw
-from evsched_dist.search.core.problem import HOLD, ORDER, START, Problem
+from evsched_dist.search.annealers.base import AnnealConditions, Annealer
+from evsched_dist.search.annealers.chain import ChainAnnealer
 from evsched_dist.search.core.ticks import NEVER
-from evsched_dist.search.islands.island import Island
+from evsched_dist.search.islands.island import Island, Operators
+from evsched_dist.search.islands.short_anneals import ShortAnneals, iteration_for
 from evsched_dist.search.messages import GUIDES, Message
-from evsched_dist.search.serial.decoder import decode
-from evsched_dist.search.serial.operators import crossover, seed_genome
-from evsched_dist.search.serial.order_search import anneal_order, new_order_space
+from evsched_dist.search.serial.operators import seed_genome
 from evsched_dist.search.settings import IslandSettings
 
 COLD = 0.0005  # where every anneal ends
@@ -32,32 +33,34 @@ LONGEST = 2000  # times the first child's length
 
 
 class MemeticIsland(Island):
-    STATE = (*Island.STATE, "current", "child", "child_cost", "step", "length", "heat", "guided")
-    STORED_AS = Island.STORED_AS | {"current": "walker"}
+    """Its parts are an annealer and perhaps short anneals. Their states are stored with its own."""
 
-    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
-        super().__init__(problem, settings, seed, index)
-        self.current = self.best.copy()  # where the annealing stands
-        self.child, self.child_cost = self.best.copy(), NEVER  # the best it has passed
+    STATE: tuple[str, ...] = (*Island.STATE, "step", "length", "heat", "guided")
+
+    def __init__(self, annealer: Annealer, settings: IslandSettings, seed: int, index: int) -> None:
+        super().__init__(annealer.problem, settings, seed, index)
+        self.annealer, self.short_anneals = annealer, None
+        if settings.kind == "chain" and settings.short_anneals:
+            iteration = iteration_for(annealer)
+            self.short_anneals = iteration and ShortAnneals(
+                annealer, iteration, settings.short_anneals
+            )
         self.step = 0
-        self.first_length = settings.anneal_length * problem.scale
+        self.first_length = settings.anneal_length * self.problem.scale
         self.length = float(self.first_length)
         self.heat = float(settings.heat)
         self.guided = False
 
-    @abstractmethod
-    def anneal(self, temperature: float, progress: float) -> None:
-        """Walk for one generation."""
+    def evaluate(self, genome: Ints) -> int:
+        self.evaluations += 1
+        return self.annealer.evaluate(genome)
 
-    def begin(self) -> None:
-        """Prepare a new current solution."""
+    def timetable(self) -> Ints:
+        return self.annealer.timetable(self.best)
 
-    def follow(self, starts: Ints) -> None:
-        """Make the current solution aim for these starts."""
-        self.current[ORDER], self.current[HOLD] = np.argsort(starts, kind="stable"), starts
-
-    def cross(self, first: Ints, second: Ints) -> None:
-        crossover(self.current, first, second, first[START, self.pick(first.shape[1])])
+    def note(self, genome: Ints, cost: int) -> None:
+        if cost < self.best_cost:
+            super().note(genome, self.annealer.true_cost(genome, cost))
 
     def run(self, until: int) -> None:
         if self.generation < 0:
@@ -70,30 +73,61 @@ class MemeticIsland(Island):
 
     def advance(self) -> None:
         """Run one generation."""
-        steps = self.steps()
+        annealer, short = self.annealer, self.short_anneals
+        steps, bound_prices = int(self.length), self.settings.bound_prices
+        if short and short.is_short:
+            steps, bound_prices = short.steps, short.iteration.bound_prices
         progress = min(1.0, self.step / (steps - 1))
-        self.anneal(self.temperature(progress, self.best_cost), progress)
-        self.note(self.child, self.child_cost)
+        conditions = self.conditions(progress, self.best_cost, bound_prices)
+        if self.operators and self.operators.has("move_operator"):
+            self._try_own_moves(self.operators, conditions)
+        self.evaluations += annealer.anneal(self.rng, conditions)
+        self.note(annealer.child, annealer.child_cost)
         self.step += 1
-        if self.step >= (steps if self.child_cost < NEVER else OVERTIME * steps):
-            self.admit(self.child, self.child_cost)
-            self.next_child()
-            self.step, self.child_cost = 0, NEVER
+        if self.step >= (steps if annealer.child_cost < NEVER else OVERTIME * steps):
+            self.admit(annealer.child, annealer.child_cost)
+            self._next_child()
+            self.step, annealer.child_cost = 0, NEVER
 
-    def steps(self) -> int:
-        """The generations of this child's anneal."""
-        return int(self.length)
+    def conditions(
+        self, progress: float, cost: int, shares: tuple[float, float]
+    ) -> AnnealConditions:
+        temperature = self.temperature(progress, cost)
+        return AnnealConditions(
+            self.heat, temperature, progress, self.guide, shares, self.most_moves
+        )
 
-    def next_child(self) -> None:
-        self.length = min(self.length * GROWTH, LONGEST * self.first_length)
-        self._breed()
+    def _try_own_moves(self, operators: Operators, conditions: AnnealConditions) -> None:
+        """The walk takes or refuses them by the same rule, and at the same prices, as its own."""
+        annealer = self.annealer
+        assert isinstance(annealer, ChainAnnealer)
+        energy = annealer.energy(annealer.current, conditions)
+        for _ in range(min(self.settings.move_tries, conditions.most_moves)):
+            if (moved := operators.move(annealer.current)) is not None:
+                self.evaluations += 1
+                after = annealer.energy(moved, conditions)
+                if after - energy <= -math.log(1 - draw(self.rng)):
+                    annealer.current, energy = moved, after
+
+    def _next_child(self) -> None:
+        if short := self.short_anneals:
+            # The first anneal is followed by a second, which has the bound's guide.
+            earning = self.length * (self.length > self.first_length)
+            short.end_anneal(self.rng, self.best, self.best_cost, earning)
+        if short and short.is_short:
+            self.heat = short.iteration.heat
+            short.kick(self.rng)
+        else:
+            self.length = min(self.length * GROWTH, LONGEST * self.first_length)
+            self._breed()
+        self.annealer.begin(self.guide)
 
     def start_from(self, genome: Ints) -> None:
         before = self.best_cost
         super().start_from(genome)
         if self.best_cost < before:  # a good plan is refined, not melted
-            self.current[:], self.heat = self.best, min(GENTLEST, self.heat)
-            self.begin()
+            self.annealer.current[:], self.heat = self.best, min(GENTLEST, self.heat)
+            self.annealer.begin(self.guide)
 
     def temperature(self, progress: float, cost: int) -> float:
         """As a cost. Plans with little tardiness differ by finer amounts, so they get less."""
@@ -114,15 +148,15 @@ class MemeticIsland(Island):
             genome[:] = self.operators.seed()
         else:
             seed_genome(self.problem, self.rng, genome, rule, self.settings.tournament)
-        decode(self.problem, self.occupancy, genome, self.traits)
+        self.annealer.place(genome)
         return self.evaluate(genome)
 
     def _populate(self) -> None:
         for member, rule in enumerate(self.seeding_rules().tolist()):
             self.costs[member] = self._seed(self.genomes[member], rule)
             self.note(self.genomes[member], int(self.costs[member]))
-        self.current[:] = self.best
-        self.begin()
+        self.annealer.current[:] = self.best
+        self.annealer.begin(self.guide)
 
     def read(self, channel: str, messages: list[Message]) -> None:
         super().read(channel, messages)
@@ -131,6 +165,8 @@ class MemeticIsland(Island):
 
     def take_hint(self, starts: Ints) -> None:
         """Perhaps start the next child from these starts, which a node of the proof has found."""
+        if self.short_anneals:
+            self.short_anneals.hint = starts
         if self.guide and draw(self.rng) < HINTS_TAKEN:
             self.guide, self.guided = self.guide._replace(starts=starts), False
 
@@ -140,56 +176,38 @@ class MemeticIsland(Island):
 
     def _mate(self, first: Ints, second: Ints) -> None:
         if self.operators and self.operators.has("crossover_operator"):
-            self.current[:] = self.operators.cross(first, second)
-            decode(self.problem, self.occupancy, self.current, self.traits)
+            self.annealer.current[:] = self.operators.cross(first, second)
+            self.annealer.place(self.annealer.current)
         else:
-            self.cross(first, second)
+            self.annealer.cross(self.rng, first, second)
 
     def _breed(self) -> None:
-        settings, mix = self.settings, self.settings.seeds
+        annealer, settings, mix = self.annealer, self.settings, self.settings.seeds
         self.heat = float(settings.heat)
         guide = self.guide.starts if self.guide and mix.relaxed else None
         if guide is not None and not self.guided:
             self.guided = True
-            self.follow(guide)
+            annealer.follow(guide)
         elif draw(self.rng) < settings.mutation:
             share = mix.relaxed / (mix.random + mix.ddr + mix.est + mix.relaxed)
             if guide is not None and draw(self.rng) < share:
-                self.follow(guide)
+                annealer.follow(guide)
             else:
-                self._seed(self.current, int(self.seeding_rules()[self.pick(settings.population)]))
+                rule = int(self.seeding_rules()[self.pick(settings.population)])
+                self._seed(annealer.current, rule)
         else:
             self.heat *= (min(GENTLEST, self.heat) / self.heat) ** draw(self.rng)
             if draw(self.rng) < settings.crossover:
                 self._mate(self._parent(), self.genomes[self.pick(settings.population)])
             else:
-                self.current[:] = self._parent()
-        self.begin()
+                annealer.current[:] = self._parent()
 
+    def state(self) -> dict[str, Any]:
+        short = self.short_anneals.state() if self.short_anneals else {}
+        return super().state() | self.annealer.state() | short
 
-class OrderIsland(MemeticIsland):
-    """Anneals the chromosome of a serial decoder."""
-
-    PLACEMENTS = 8_000  # in a generation; under half a chain island's time, as it gains less
-    RESERVES_DEARER = 4  # times; a placement with a reserve tries each subline
-
-    def __init__(self, problem: Problem, settings: IslandSettings, seed: int, index: int) -> None:
-        super().__init__(problem, settings, seed, index)
-        self.space = new_order_space(problem)
-        # On a large day a placement is dearer, and the ring would wait for this island.
-        dearer = self.RESERVES_DEARER if problem.site and problem.site.has_reserves else 1
-        self.placements = int(self.PLACEMENTS / problem.scale / dearer)
-
-    def anneal(self, temperature: float, progress: float) -> None:
-        self.child_cost, evaluations = anneal_order(
-            self.problem,
-            self.space,
-            self.rng,
-            self.current,
-            self.child,
-            self.child_cost,
-            self.traits,
-            temperature,
-            self.placements,
-        )
-        self.evaluations += evaluations
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.annealer.restore(state)
+        if self.short_anneals:
+            self.short_anneals.restore(state)

@@ -16,6 +16,7 @@ class Population(NamedTuple):
     costs: Ints
     best: Ints
     trace: Ints  # the best cost before the call, then after each of its generations
+    most_decodes: int  # in the call; the generations after them change nothing
 
 
 class Offspring(NamedTuple):
@@ -47,6 +48,8 @@ def sample(
     for generation in range(1, len(population.trace)):
         population.trace[generation] = population.trace[generation - 1]
         for member in range(len(rules) if population.trace[generation] else 0):
+            if decodes >= population.most_decodes:
+                break
             genome = population.genomes[member]
             seed_genome(problem, rng, genome, rules[member], tournament)
             population.costs[member] = decode(problem, occupancy, genome, traits)
@@ -102,6 +105,8 @@ def evolve(
             offspring.pairing[member] = member
         shuffle(rng, offspring.pairing, 0, size)
         for pair in range(0, size - 1 if population.trace[generation] else 0, 2):
+            if decodes >= population.most_decodes:
+                break
             parents = (offspring.pairing[pair], offspring.pairing[pair + 1])
             crossed = unit(rng) < offspring.crossover
             cut = genomes[parents[0], START, pick(rng, len(problem.line))]

@@ -31,6 +31,13 @@ HOLD_MOVES = 0.2  # the share of moves that change a hold
 HOPELESS = 0.5
 
 
+class WalkLimit(NamedTuple):
+    """A walk ends at whichever comes first."""
+
+    placements: int
+    moves: int
+
+
 class OrderSpace(NamedTuple):
     prefix: Occupancy  # as it stands at the cursor
     occupancy: Occupancy
@@ -150,14 +157,14 @@ def anneal_order(
     best_cost: int,
     traits: int,
     temperature: float,
-    work: int,
+    limit: WalkLimit,
 ) -> tuple[int, int]:
-    """Walk `genome` until about `work` vehicles are placed, copying any new record to `best`.
+    """Walk `genome` until it meets its limit, copying any new record to `best`.
 
     Returns the cost of `best` and the number of candidates evaluated.
     """
     count, cost, evaluations = len(problem.line), 0, 0
-    strides = (count + STRIDE - 1) // STRIDE
+    strides, work = (count + STRIDE - 1) // STRIDE, limit.placements
     cursor = pick(rng, strides)
     open_occupancy(problem, space.occupancy)
     for stride in range(strides):
@@ -179,7 +186,7 @@ def anneal_order(
             span = (cursor, there // STRIDE)
             change, reached = _try(problem, space, genome, traits, span, allowed)
             evaluations += 1
-            work -= (reached - cursor + 1) * STRIDE
+            work = work - (reached - cursor + 1) * STRIDE if evaluations < limit.moves else 0
             if change > allowed:
                 copy(space.candidate, genome)
                 continue

@@ -1,0 +1,1 @@
+"""The bound for parallel machines, with a price for each unit of time."""
