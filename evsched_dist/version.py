@@ -6,7 +6,7 @@ import platform
 from importlib import metadata
 from pathlib import Path
 
-VERSION = "0.6.0"
+VERSION = "0.7.0"
 WITH_KERNELS = ("compiled", "search", "bounds", "power", "yard", "plugins", "live", "experiments")
 
 

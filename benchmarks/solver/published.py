@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from benchmarks.common import check, generated_rows, parser, show, skip
@@ -20,6 +20,7 @@ from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.compiled.precompile import precompile
 from evsched_dist.files.stored.schedules import schedule_csv
+from evsched_dist.files.tables.table import to_csv
 from evsched_dist.model.fuzzy import crisp
 
 ROUNDING = 1e-6  # minutes
@@ -58,26 +59,34 @@ def oviedo_set(folder: Path, number: int) -> list[Known]:
 
 
 def oviedo(args) -> bool:
-    cases = oviedo_set(args.oviedo, args.number)
+    cases = [case for number in args.number for case in oviedo_set(args.oviedo, number)]
     tasks = [(case.instance, {"time_limit": 2 * args.seconds}, 1) for case in cases]
-    show("instance", "best known", "ours", "bound")
-    excesses, is_valid = [], True
+    show("instance", "best known", "ours", "bound", "gap")
+    excesses, gaps, rows, is_valid, out = [], [], [], True, Path(args.out)
+    out.mkdir(parents=True, exist_ok=True)
     for case, result in zip(cases, solve_all(tasks), strict=True):
-        show(
-            case.name,
-            round(case.minutes),
-            round(60 * result.objective),
-            60 * result.objective_bound,
-        )
+        minutes = (case.minutes, 60 * result.objective, 60 * result.objective_bound)
+        rows.append((case.name, *map(round, minutes)))
+        show(*rows[-1], f"{result.gap:.2%}")
         excesses.append(round(case.excess(result), 9))
+        gaps.append(result.gap)
         is_valid &= 60 * result.objective_bound <= case.minutes + ROUNDING
         if excesses[-1] < 0:
-            (out := Path(args.out)).mkdir(parents=True, exist_ok=True)
             (out / f"{case.name}.csv").write_text(schedule_csv(case.instance, result.schedule))
+    (out / "oviedo.csv").write_text(to_csv(("instance", "best_known", "ours", "bound"), rows))
     beaten = sum(excess < 0 for excess in excesses)
     print(f"{excesses.count(0)} matched, {beaten} beaten; those are in {args.out}")
-    met = check(f"{fmean(excesses):.3%} above the best known on average", fmean(excesses) <= 0.005)
-    return check("no bound is above a best known value", is_valid) and met
+    mean, worst = fmean(excesses), max(excesses)
+    return all(
+        [
+            check(f"{mean:+.3%} from the best known on average", mean <= 0.0005),
+            check(f"the worst is {worst:+.2%}", worst < 0.01),
+            check(
+                f"gaps: median {median(gaps):.2%}, largest {max(gaps):.2%}", median(gaps) <= 0.05
+            ),
+            check("no bound is above a best known value", is_valid),
+        ]
+    )
 
 
 def weighted(args) -> bool:
@@ -141,10 +150,10 @@ def _ring_and_apart(cases: list[Known], args, **more: Any) -> list[list[Result]]
 
 
 def ring(args) -> bool:
-    cases = [c for c in oviedo_set(args.oviedo, args.number) if len(c.instance.vehicles) >= 500]
+    cases = [c for c in oviedo_set(args.oviedo, args.number[0]) if len(c.instance.vehicles) >= 500]
     cases = cases[:: args.every]
     each = [case for case in cases for _ in range(args.seeds)]
-    results = _ring_and_apart(cases, args, bound=False)  # it hardly guides these islands
+    results = _ring_and_apart(cases, args, bound=False)  # so that only migration links them
     joined, apart = (fmean(map(Known.excess, each, some)) for some in results)
     claim = f"above the best known on {len(cases)}: {joined:.3%} on a ring, {apart:.3%} apart"
     return check(claim, joined <= 2 / 3 * apart)
@@ -169,9 +178,9 @@ def main() -> bool:
     arguments.add_argument("parts", nargs="+", choices=parts)
     for name in ("oviedo", "weighted", "tanaka"):
         arguments.add_argument(f"--{name}", type=Path, help="where that set is")
+    arguments.add_argument("--number", type=int, nargs="+", default=range(1, 11), help="in Oviedo")
     arguments.add_argument("--seconds", type=float, default=10)
     for name, default in {
-        "number": 1,
         "count": 200,
         "generations": 300,
         "seeds": 3,

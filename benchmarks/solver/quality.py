@@ -22,12 +22,14 @@ from benchmarks.common import (
 from benchmarks.releases import unpacked
 
 
-def result_of(row: Row, out: Path, seconds: float, release: Path | None = None) -> dict:
+def result_of(
+    row: Row, out: Path, seconds: float, release: Path | None = None, more: tuple = ()
+) -> dict:
     """A stored result is reused, so that a broken-off benchmark can go on."""
     stored = out / row.name / "result.json"
     if stored.exists():
         return json.loads(stored.read_text())
-    flags = ("--islands", 16, "--workers", 2, "--time-limit", seconds, "--overwrite")
+    flags = ("--islands", 16, "--workers", 2, "--time-limit", seconds, "--overwrite", *more)
     return run(*row.flags, *flags, "--out", stored.parent, cwd=release)
 
 

@@ -10,6 +10,7 @@ import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import fields, is_dataclass
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -78,8 +79,12 @@ def _contents(value: Any, found: Found) -> list[str]:
         return [_described(value.fget, found)]
     if hasattr(value, "__wrapped__"):
         return [_described(value.__wrapped__, found)]
-    is_data = hasattr(value, "__dataclass_fields__") or type(value).__name__.endswith("Namespace")
-    if is_data or not _is_library(sys.modules.get(type(value).__module__)):
+    if is_dataclass(value):  # but not what it has cached
+        return _contents({one.name: getattr(value, one.name) for one in fields(value)}, found)
+    if hasattr(value, "to_numpy"):  # a data frame
+        return [_described(value.to_numpy(), found)]
+    is_namespace = type(value).__name__.endswith("Namespace")
+    if is_namespace or not _is_library(sys.modules.get(type(value).__module__)):
         return _contents(getattr(value, "__dict__", {}), found)
     return [repr(value)] if type(value).__module__ in ("fractions", "decimal") else []
 

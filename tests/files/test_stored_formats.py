@@ -162,6 +162,16 @@ def test_a_replan_in_a_yard_opens_and_goes_on(cli):
     assert after.generations == 140 and after.objective_bound >= before.objective_bound
 
 
+@pytest.mark.parametrize("name", ["machines", "margin"])
+def test_islands_with_named_parts_open_and_go_on(cli, name):
+    shutil.copytree(ROOT / "tests" / "fixtures" / "v9" / name, "it")
+    before = Result.load("it")
+    assert cli("run", "--resume", "--out", "it", "--generations", 40)[0] == 0
+    after = Result.load("it")
+    assert after.settings.island == before.settings.island and after.effort[0] == before.effort[0]
+    assert after.objective_bound > before.objective_bound and after.cpu_seconds > before.cpu_seconds
+
+
 def test_a_stored_site_keeps_its_rule_unless_its_file_now_states_another(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v6", "v6")
     again = ("run", "v6/trucks.csv", "--site", "v6/site.toml", "--resume", "--out", "v6/run")

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from support import DAY, LIMITS, inline, write_day
 
-from evsched_dist import InputError, RunError, run_batch, solve
+from evsched_dist import InputError, Instance, RunError, run_batch, solve
 from evsched_dist.executors import inline as backend
 from evsched_dist.plugins.loading import Plugins
 
@@ -66,6 +66,17 @@ def test_the_digest_sees_all_that_a_function_uses_and_nothing_else(old, new, tmp
     texts = (PROGRAM, PROGRAM.replace("= 1, 7", "= 1, 8"), PROGRAM.replace(old, new))
     first, same, other = (Plugins.named(operator(one, tmp_path)).digest("mutate") for one in texts)
     assert first == same != other
+
+
+def test_solving_an_instance_does_not_change_the_digest_of_code_that_names_it():
+    day = Instance(DAY.vehicles, 4, 0.5)
+
+    def mutate(order, rng):
+        return order[: len(day.vehicles)]
+
+    before = Plugins.named(mutate).digest("mutate")
+    solve(day, inline(islands=1, island=[GA], generations=1), plugins=mutate)
+    assert Plugins.named(mutate).digest("mutate") == before
 
 
 def batch(text, seeds):
