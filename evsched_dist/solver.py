@@ -29,6 +29,7 @@ from evsched_dist.executors.ray_backend.launcher import connect
 from evsched_dist.files.instances import Time, as_file, read_replan
 from evsched_dist.files.tables.text import Hints
 from evsched_dist.model.connection import Connection
+from evsched_dist.model.following import as_followed
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.instance import MAX_TOTAL_CHARGE, Instance
 from evsched_dist.model.last_plan import LastPlan
@@ -179,6 +180,9 @@ def _first_progress(job: Job) -> Progress:
     elif job.start:  # it stands as it is until an island beats it, as a decoder may spoil it
         timetable = np.array(job.start)
         schedule = to_schedule(instance, timetable)
+        if instance.site and instance.previous and (followed := as_followed(instance, schedule)):
+            timetable = np.array(to_start(instance, followed))
+            schedule = to_schedule(instance, timetable)
         waits = waits_of(instance, schedule) if instance.site else None
         if (verdict := verify_sheet(instance, schedule, waits)).feasible:
             progress.best_cost = search_cost(instance, schedule, verdict.objective, settled)

@@ -1,9 +1,10 @@
-"""Rules for who emigrates, and for who makes way. See chains.toml."""
+"""Rules for who emigrates, and for who makes way. Run this file, or see chains.toml."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from evsched_dist import Instance, Settings, generate_day, solve
 from evsched_dist.plugins import Member
 
 
@@ -25,3 +26,11 @@ def crowding(members: Sequence[Member], immigrant: Member, rng: np.random.Genera
         return None
     worse = [index for index, one in enumerate(members) if one.objective > immigrant.objective]
     return min(worse, key=lambda index: distance(members[index], immigrant), default=None)
+
+
+if __name__ == "__main__":
+    instance = Instance(generate_day(2, 40, seed=5), max_active=4, imbalance=0.5)
+    rules = {"send": "plugin:best_and_farthest", "replace": "plugin:crowding"}
+    settings = Settings(islands=3, generations=40, backend="inline", **rules)
+    result = solve(instance, settings, plugins=[best_and_farthest, crowding])
+    print(f"E[T] is {result.expected_tardiness_hours:.2f} h")

@@ -1,8 +1,8 @@
-"""A move for the annealing of `chain` islands. See chains.toml."""
+"""A move for the annealing of `chain` islands. Run this file, or see chains.toml."""
 
 import numpy as np
 
-from evsched_dist import ChainDecoder
+from evsched_dist import ChainDecoder, Instance, Settings, generate_day, solve
 from evsched_dist.plugins import ChainPlan
 
 
@@ -25,3 +25,11 @@ class RotateThree:
             chain[place] = int(incoming)
         plan.holds[np.roll(moving, 1)] = plan.holds[moving]
         return plan
+
+
+if __name__ == "__main__":
+    instance = Instance(generate_day(2, 40, seed=5), max_active=4, imbalance=0.5)
+    own = {"move_operator": "plugin:RotateThree"}
+    settings = Settings(islands=2, island=[own], generations=40, backend="inline")
+    result = solve(instance, settings, plugins=[RotateThree])
+    print(f"E[T] is {result.expected_tardiness_hours:.2f} h")

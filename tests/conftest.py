@@ -40,6 +40,7 @@ def pytest_sessionstart(session):
             "PLAIN.gapless",
             "PLAIN.time_indexed",
             "AT_SITE.lanes",
+            "AT_SITE.flow",
         )
         others = [f"evsched_dist.archipelago.warm_up.{name}" for name in names]
         if session.config.option.markexpr != "not slow":  # only slow tests search with these

@@ -87,6 +87,26 @@ def _draw(rng, count, is_crisp, keep_limits):
     return Instance(fleet, site=rules)
 
 
+def scarce_power(seed, count=10):
+    """More chargers than the power is enough for, and times that are no whole minutes."""
+    rng, fleet = random.Random(seed), []
+    for index in range(count):
+        minutes, arrival = rng.uniform(15, 90), rng.uniform(0, 120)
+        charge = TFN(minutes * rng.uniform(0.8, 1), minutes, minutes * rng.uniform(1, 1.3))
+        due, power = arrival + rng.uniform(90, 300), rng.choice((50, 100, 150))
+        fleet.append(Vehicle(f"t{index}", 1, arrival, due, charge, power_kw=power))
+    prices = (Price(0, 100, 0.4), Price(100, 0, 0.1)) if seed % 2 else ()
+    rules = site(
+        rng.randint(4, 6),
+        [limit(60, 150, kw=200)],
+        prices,
+        300,
+        changeover_minutes=10,
+        late_hour_price=50,
+    )
+    return Instance(fleet, site=rules)
+
+
 def random_yard(seed, vehicles=3, keep_limits=None):
     """A pool of `random_site`, on which chargers differ and a crew may count."""
     rng = random.Random(seed)

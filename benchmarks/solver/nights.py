@@ -23,9 +23,10 @@ TARIFFS = (  # when each price begins
     {"06:00": 0.22, "17:00": 0.35, "20:00": 0.22, "23:00": 0.10},
 )
 USEFUL_MINUTES = 720  # that a charger works in a night, by which the chargers are counted
+OVERLOADED = 0.75  # of the usual chargers, and so of the usual limits in kW
 
 
-def write_night(folder: Path, seed: int) -> tuple[Path, Path]:
+def write_night(folder: Path, seed: int, is_overloaded: bool = False) -> tuple[Path, Path]:
     """The vehicles file and the site file."""
     rng = np.random.default_rng(seed)
     count = int(rng.integers(60, 111))
@@ -37,7 +38,8 @@ def write_night(folder: Path, seed: int) -> tuple[Path, Path]:
     columns = (arrival, due, (0.9 * likely).round(), likely, (1.2 * likely).round(), power, weight)
     rows = [(f"t{i + 1}", *map(int, row)) for i, row in enumerate(zip(*columns, strict=True))]
     changeover = int(rng.choice([5, 10]))
-    chargers = math.ceil((likely + changeover).sum() / USEFUL_MINUTES * rng.uniform(0.75, 1.05))
+    share = rng.uniform(0.75, 1.05) * (OVERLOADED if is_overloaded else 1)
+    chargers = math.ceil((likely + changeover).sum() / USEFUL_MINUTES * share)
     site = [f"chargers = {chargers}", f"changeover_minutes = {changeover}", "late_hour_price = 100"]
     if seed % 2:
         full = chargers * (power * likely).sum() / likely.sum()

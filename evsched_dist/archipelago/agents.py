@@ -18,6 +18,7 @@ from evsched_dist.power.depot import depot_of
 from evsched_dist.power.island import PowerIsland
 from evsched_dist.search.annealers.base import Annealer
 from evsched_dist.search.annealers.chain import ChainAnnealer
+from evsched_dist.search.annealers.flow import FlowAnnealer
 from evsched_dist.search.annealers.gapless import GaplessAnnealer
 from evsched_dist.search.annealers.lanes import LaneAnnealer
 from evsched_dist.search.annealers.order import OrderAnnealer
@@ -108,6 +109,8 @@ def _new_annealer(job: Job, problem: Problem, index: int) -> Annealer:
     own = job.settings.of_island(index)
     if own.decoder != "chain":
         return OrderAnnealer(problem, own)
+    if index in job.flow_islands and job.opening:
+        return FlowAnnealer(problem, own, job.opening)
     if index in job.lane_islands:
         return LaneAnnealer(problem, own, to_problem(job.instance, by_lanes=True))
     if job.machines:

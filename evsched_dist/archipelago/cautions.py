@@ -16,7 +16,7 @@ from evsched_dist.search.settings import IslandSettings
 
 log = logging.getLogger(__name__)
 NEARLY = 0.021  # of a vehicle; 0.66 for two thirds of 3 falls short by 0.02
-CHAIN_KEYS = ("short_anneals", "bound_prices", "lanes")
+CHAIN_KEYS = ("short_anneals", "bound_prices", "lanes", "flow")
 IDLE_KEYS = {
     "memetic": (),
     "ga": ("heat", "anneal_length", *CHAIN_KEYS),

@@ -14,6 +14,7 @@ from evsched_dist.search.core.margin import margin_cost
 from evsched_dist.search.core.problem import Problem, to_problem
 from evsched_dist.search.core.site_rules import suits_lanes
 from evsched_dist.search.core.sublines import Start
+from evsched_dist.search.flow.releases import OpeningSupply, opening_of
 from evsched_dist.search.gapless.machines import Machines, machines_of
 
 A_YARD = "a site with unlike chargers or a crew"
@@ -80,10 +81,25 @@ class Job:
         return bool(self.machines and suits_time_index(self.machines))
 
     @cached_property
+    def opening(self) -> OpeningSupply | None:
+        """What a resource flow begins from, if the site suits one."""
+        is_possible = self.instance.rules.grid.has_limit_kw and not self.anneals_whole_plans
+        return opening_of(self.instance, to_problem(self.instance)) if is_possible else None
+
+    @cached_property
+    def flow_islands(self) -> set[int]:
+        """The chain islands that anneal a resource flow instead."""
+        return {i for i in self._chain_islands if self.settings.of_island(i).flow and self.opening}
+
+    @cached_property
     def lane_islands(self) -> set[int]:
         """The chain islands that hand power from charger to charger."""
-        islands = range(self.settings.islands) if suits_lanes(self.instance) else ()
-        return {i for i in islands if self.kind(i) == "chain" and self.settings.of_island(i).lanes}
+        islands = self._chain_islands - self.flow_islands if suits_lanes(self.instance) else ()
+        return {i for i in islands if self.settings.of_island(i).lanes}
+
+    @property
+    def _chain_islands(self) -> set[int]:
+        return {i for i in range(self.settings.islands) if self.kind(i) == "chain"}
 
     @property
     def agents(self) -> int:

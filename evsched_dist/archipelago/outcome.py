@@ -201,7 +201,7 @@ def _best_plan(job: Job, progress: Progress) -> _Plan:
         others = (_verified(job, one) for one in early_timetables(instance, progress.timetable))
         plans = [*others, plan]
         plan = next(one for one in plans if one.cost <= min(one.cost for one in plans) + rounding)
-        if suits_lanes(instance) and not instance.move_minutes:
+        if (suits_lanes(instance) or job.flow_islands) and not instance.move_minutes:
             plan = _on_better_chargers(instance, plan)
     if abs(claimed - best) > rounding or plan.verdict.objective < bound - rounding:
         raise RunError(

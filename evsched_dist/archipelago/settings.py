@@ -40,6 +40,7 @@ FIFTH_FORMAT_KEYS = {
     "short_anneals",
     "bound_prices",
     "lanes",
+    "flow",
     "move_operator",
     "move_tries",
     "margin_price",
@@ -48,10 +49,11 @@ DEFAULT_TIME_LIMIT = 30.0
 
 # Half the islands keep to long anneals, which win on some days. One in four pays less of the
 # bound's prices, which mislead where it is loose. One keeps to chargers, in case those are scarce.
+# Flows win by far on some nights with a limit in kW and lose on others, so half plan those.
 _CHAINS = (
     IslandSettings(short_anneals=0),
-    IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8), short_anneals=8),
-    IslandSettings(short_anneals=0, bound_prices=(0.6, 0.4)),
+    IslandSettings(heat=0.012, seeds=SeedMix(ddr=1, relaxed=8), short_anneals=8, flow=True),
+    IslandSettings(short_anneals=0, bound_prices=(0.6, 0.4), flow=True),
     IslandSettings(
         heat=0.06, seeds=SeedMix(random=1, ddr=1, est=1, relaxed=3), short_anneals=8, lanes=False
     ),

@@ -178,6 +178,7 @@ def kernel_parts(job: Job, only_first: bool = False) -> list[str]:
         "plugins": bool(job.settings.plugins),
         "plugin_chains": any(one.plugins and one.decoder == "chain" for one in job.settings.island),
         "lanes": bool(job.lane_islands),
+        "flow": bool(job.flow_islands),
         "decomposition": bool(groups(job)),
     }
     later = {

@@ -12,6 +12,7 @@ from evsched_dist.bounds.branch_and_price.node import Region, WarmStart
 from evsched_dist.bounds.branch_and_price.windows import WindowRelaxation
 from evsched_dist.bounds.buckets import TimeSpan, time_span_of
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
+from evsched_dist.bounds.dantzig_wolfe.masters import SublineMaster
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
 from evsched_dist.bounds.time_indexed.ascent import TimeIndexedAscent
 from evsched_dist.compiled.rng import new_stream
@@ -20,17 +21,22 @@ from evsched_dist.model.instance import Instance
 from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.plugins.decoder import Decoder
 from evsched_dist.plugins.loading import Plugins
+from evsched_dist.search.annealers.flow import FlowAnnealer
 from evsched_dist.search.chains.finishing import finished_early
 from evsched_dist.search.chains.lanes import on_chargers
 from evsched_dist.search.chains.tightening import new_events, tighten
 from evsched_dist.search.core.problem import GENOME_ROWS, to_genome, to_problem
 from evsched_dist.search.core.ticks import COST_PER_HOUR, NEVER, TICKS
+from evsched_dist.search.flow.releases import OpeningSupply
 from evsched_dist.search.gapless.annealing import Walk, anneal_gapless, new_sequences
 from evsched_dist.search.gapless.machines import Machines
+from evsched_dist.search.islands.memetic import MemeticIsland
 from evsched_dist.search.messages import PARTS
 from evsched_dist.search.serial.operators import mutate
+from evsched_dist.search.settings import IslandSettings
 
 TINY = {"population": 2, "anneal_length": 2, "crossover": 1, "mutation": 0}
+USUAL = IslandSettings()
 _ONE = np.ones(1, np.int64)
 ONE_MACHINE = Machines(_ONE, _ONE, _ONE, 0 * _ONE, _ONE, 1)
 SPAN = TimeSpan(0, 7.0 * TICKS)
@@ -53,9 +59,8 @@ class Toy:
 
     def seeding(self) -> None:
         self._island().run(0)
-        DantzigWolfeAscent(
-            self.problem, time_span_of(self.problem)
-        )  # the solver builds one at once
+        # The bound's solver builds one at once.
+        DantzigWolfeAscent(SublineMaster(self.problem, time_span_of(self.problem)))
 
     def chain(self) -> None:
         self._island().run(3)
@@ -98,6 +103,12 @@ class Toy:
     def lanes(self) -> None:
         on_chargers(self.problem, np.zeros((2, 4), np.int64))
 
+    def flow(self) -> None:
+        always = np.array([[0, 0, 0, 0, 0, NEVER]])
+        opening = OpeningSupply(always, always, np.zeros(len(self.problem.line), np.int64))
+        island = MemeticIsland(FlowAnnealer(self.problem, USUAL, opening), USUAL, 0, 0)
+        island.run(1)
+
     def lagrangian(self) -> None:
         LagrangianAscent(self.problem, SPAN).ascend()
 
@@ -107,7 +118,7 @@ class Toy:
         ascent.guide()
 
     def dantzig_wolfe(self) -> None:
-        ascent = DantzigWolfeAscent(self.problem, SPAN)
+        ascent = DantzigWolfeAscent(SublineMaster(self.problem, SPAN))
         ascent.take_over(LagrangianAscent(self.problem, SPAN))
         ascent.ascend()
 

@@ -1,7 +1,7 @@
-"""The two relaxations whose prices are laid on buckets, which suit any day or site.
+"""The relaxations whose prices are laid on buckets, which suit any day or site.
 
-The Lagrangian bound comes first, and starts the Dantzig-Wolfe one off. Where parallel ascents raise
-the first, this only follows them.
+The Lagrangian bound comes first, and starts the Dantzig-Wolfe ones off. Where parallel ascents
+raise the first, this only follows them.
 """
 
 from typing import Any
@@ -11,6 +11,11 @@ import numpy as np
 from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.dantzig_wolfe import ascent as by_subline
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
+from evsched_dist.bounds.dantzig_wolfe.masters import (
+    PowerMaster,
+    SublineMaster,
+    suits_chains_of_power,
+)
 from evsched_dist.bounds.effort import DANTZIG_WOLFE_VEHICLES
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
 from evsched_dist.bounds.lagrangian.parallel import catch_up, rounds_in
@@ -19,14 +24,19 @@ from evsched_dist.packing import Stateful
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.messages import BalancePrices, Guide, Message
 
-LAGRANGIAN, DANTZIG_WOLFE = range(2)
+LAGRANGIAN, DANTZIG_WOLFE, BY_POWER = range(3)
 TURNS = (
     (LAGRANGIAN, 4),
+    (DANTZIG_WOLFE, 2),
+    (BY_POWER, 1),
     (DANTZIG_WOLFE, 4),
+    (BY_POWER, 3),
     (LAGRANGIAN, 5),
     (DANTZIG_WOLFE, 5),
     (LAGRANGIAN, 8),
 )  # who works, until which stage
+# After their first stage, chains of power gain a few percent more. Further behind, they stop.
+LEAST_SHARE_BY_POWER = 0.96
 
 
 class BucketedRelaxations(Stateful):
@@ -41,14 +51,16 @@ class BucketedRelaxations(Stateful):
         has_corners = not has_dantzig_wolfe or len(problem.line) > by_subline.SMALL_DAY
         has_corners &= bool(np.ptp(problem.charge, axis=1).any()) or problem.changeover > 0
         self.lagrangian = LagrangianAscent(problem, self.day, has_corners)
-        self.dantzig_wolfe = DantzigWolfeAscent(problem, self.day)
+        self.dantzig_wolfe = DantzigWolfeAscent(SublineMaster(problem, self.day))
         self.ascents: list[LagrangianAscent | DantzigWolfeAscent] = [
             self.lagrangian,
             self.dantzig_wolfe,
         ]
         if not has_dantzig_wolfe:  # it needs sublines that are alike
-            self.dantzig_wolfe.stage = len(by_subline.STAGES)
-        self.costs = [0.0, 0.0]  # the best of each ascent
+            self.dantzig_wolfe.give_up()
+        if suits_chains_of_power(problem) and len(problem.line) <= by_subline.SMALL_DAY:
+            self.ascents.append(DantzigWolfeAscent(PowerMaster(problem, self.day)))
+        self.costs = [0.0] * len(self.ascents)  # the best of each
 
     @property
     def cost(self) -> float:
@@ -56,16 +68,20 @@ class BucketedRelaxations(Stateful):
 
     def spend(self, credit: int) -> int:
         """Work until the credit is used up. Returns what is left of it."""
-        for who, stage in TURNS:
+        for who, stage in (turn for turn in TURNS if turn[0] < len(self.ascents)):
             ascent = self.ascents[who]
             if who == LAGRANGIAN and self.is_parallel and ascent.stage < stage:
                 credit = min(credit, 0)  # it waits for the parallel ascents
-            while credit > 0 and ascent.stage < stage:
-                if who == DANTZIG_WOLFE and not len(self.dantzig_wolfe.starts):
-                    self.dantzig_wolfe.take_over(self.lagrangian)
+            while credit > 0 and ascent.stage < stage and not self._has_fallen_behind(who):
+                if isinstance(ascent, DantzigWolfeAscent) and not len(ascent.starts):
+                    ascent.take_over(self.lagrangian)
                 cost, work = ascent.ascend()
                 self.costs[who], credit = max(self.costs[who], cost), credit - work
         return credit
+
+    def _has_fallen_behind(self, who: int) -> bool:
+        is_tried = who == BY_POWER and self.ascents[who].stage > 0
+        return is_tried and self.costs[who] < LEAST_SHARE_BY_POWER * self.cost
 
     def guide(self) -> Guide:
         """The starts and the prices of room of the relaxation that has proved more."""
@@ -99,5 +115,7 @@ class BucketedRelaxations(Stateful):
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
-        for ascent, values in zip(self.ascents, state["ascents"], strict=True):
+        # Earlier formats have no chains of power.
+        self.costs = [*self.costs, 0.0][: len(self.ascents)]
+        for ascent, values in zip(self.ascents, state["ascents"], strict=False):
             ascent.restore(values)

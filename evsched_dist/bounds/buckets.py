@@ -72,7 +72,7 @@ def line_bits_of(problem: Problem) -> Ints:
 
 
 def power_rows(problem: Problem) -> int:
-    return int(bool(problem.site and problem.site.facts[:, POWER_UNITS].any()))
+    return int(bool(problem.site and problem.site.has_limit_kw))
 
 
 def _means(times: Ints, values: Floats | Ints, edges: Floats) -> Floats:
@@ -104,19 +104,19 @@ def bucket_terms(problem: Problem, day: TimeSpan, buckets: int) -> BucketTerms:
         for line in range(3):
             room = room_on(site, line)
             limits[9 + line] = np.minimum(limits[9 + line], _means(times, room, edges))
-        power_limits[:] = _power_room(problem, edges) if len(power_limits) else 0
+        power_limits[:] = _means(*power_limit_steps(problem), edges) if len(power_limits) else 0
         tariff = _lowest_rates(site.tariff, edges) / 4
     return BucketTerms(limits, power_limits, tariff)
 
 
-def _power_room(problem: Problem, edges: Floats) -> Floats:
-    """The headroom rounds limits down, and a bound must not."""
+def power_limit_steps(problem: Problem) -> tuple[Ints, Floats]:
+    """When each limit begins, and its mean powers. Unlike the headroom, this is rounded up."""
     assert problem.site is not None
     (times, words), units = problem.site.supply, problem.site.facts[:, POWER_UNITS]
     room, powers = (words >> POWER_SHIFT) - POWER_ZERO, powers_of(problem)
     most = np.sort(powers)[::-1][: sum(problem.line_sublines)].sum()
     unit = (powers.max() / (units.max() - 1)) if units.max() > 1 else np.inf  # it is no larger
-    return _means(times, np.minimum(most, (room + 1) * unit), edges)
+    return times, np.minimum(most, (room + 1) * unit)
 
 
 def _lowest_rates(tariff: Floats, edges: Floats) -> Floats:

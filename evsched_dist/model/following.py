@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evsched_dist.model.fuzzy import triangular
+from evsched_dist.model.fuzzy import TFN, triangular
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule, Waits
 from evsched_dist.model.timeline import Numbers
@@ -12,6 +12,7 @@ from evsched_dist.model.units import SLACK
 from evsched_dist.model.waits import waits_of
 
 RISK_NIGHTS = 200  # enough to tell a rare risk from a usual one, in a fraction of a second
+SAME_CORNER = 1e-4  # minutes; a plan's corners are rounded far more finely
 
 
 def corners_of(instance: Instance, schedule: Schedule = ()) -> Numbers:
@@ -84,6 +85,19 @@ class Crew:
             float(lengths @ is_over),
             float(excess_kw.max(initial=0)),
         )
+
+
+def as_followed(instance: Instance, schedule: Schedule) -> Schedule | None:
+    """With the starts that its sheet gives a crew, or None if it has those already.
+
+    An earlier plan allows for delays that can no longer happen.
+    """
+    crew = Crew(instance, schedule)
+    starts = np.array([crew.starts(charges) for charges in corners_of(instance, schedule)]).T
+    if np.allclose(starts, [one.start for one in schedule], rtol=0, atol=SAME_CORNER):
+        return None
+    rows = zip(schedule, starts.tolist(), strict=True)
+    return tuple(one._replace(start=TFN(*start)) for one, start in rows)
 
 
 def risk_in_words(instance: Instance, schedule: Schedule) -> str | None:

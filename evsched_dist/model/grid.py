@@ -66,6 +66,11 @@ class Grid:
         return any(capacity.limit_kw is not None for capacity in capacities)
 
     @property
+    def counts_only_chargers(self) -> bool:
+        """Whether neither a balance nor a limit by the hour holds the number of vehicles down."""
+        return not (self.stated_difference or any(one.capacity.max_active for one in self.limits))
+
+    @property
     def has_limits(self) -> bool:
         """Whether anything but the number of chargers and the balance limits the load."""
         return bool(self.limits) or self.has_limit_kw

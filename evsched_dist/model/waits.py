@@ -5,12 +5,14 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import NDArray
 
+from evsched_dist.model.handovers import Mask, handovers_by_flow
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.schedule import Schedule, Wait, Waits
 from evsched_dist.model.timeline import Numbers
 from evsched_dist.model.units import SLACK
 
-Mask = NDArray[np.bool_]
+# To wait for a charge that sets no corner of the start only adds a risk, so it counts for more.
+LOOSE_PRICE = 2.0
 
 
 def waits_of(instance: Instance, schedule: Schedule) -> Waits:
@@ -33,6 +35,7 @@ def waits_of(instance: Instance, schedule: Schedule) -> Waits:
 class _Reserves:
     def __init__(self, instance: Instance, schedule: Schedule) -> None:
         self.timeline = instance.horizon.timeline
+        self.changeover = instance.rules.chargers.changeover_minutes
         self.starts = np.array([placement.start for placement in schedule])
         vehicles = instance.as_placed(schedule)
         self.ends = self.starts + [vehicle.charge for vehicle in vehicles]
@@ -73,7 +76,19 @@ class _Reserves:
             for row, column in zip(*linear_sum_assignment(saved, maximize=True), strict=True):
                 if saved[row, column]:
                     chosen[rows[row]], lanes[rows[row]] = [columns[column]], lanes[columns[column]]
-        return lanes, givers if self._is_over(lanes) else chosen
+        return (self.charger, self._flow()) if self._is_over(lanes) else (lanes, chosen)
+
+    def _flow(self) -> dict[int, list[int]]:
+        """Those whose power each vehicle takes over, where that may be several."""
+        ends, starts = self.ends[:, None], self.starts[None]
+        may_give = (ends <= starts + SLACK).all(axis=2) & (ends[..., 2] > starts[..., 0] + SLACK)
+        may_give &= self.is_waiting & ~np.eye(len(self.ends), dtype=bool)
+        is_tight = (ends >= starts - SLACK)[..., 1:].any(axis=2)
+        price = np.where(is_tight, 1, LOOSE_PRICE) * (self.charger[:, None] != self.charger)
+        spans = (self.starts[:, 0], self.ends[:, 2])
+        chosen = handovers_by_flow(self.timeline, spans, self.power, may_give, price)
+        rows = may_give.T if chosen is None else chosen.T
+        return {index: np.flatnonzero(row).tolist() for index, row in enumerate(rows)}
 
     def _saved(self, taker: int, giver: int) -> float:
         """The reserve that a handover saves. Of equal ones, the giver that ends last is best."""
@@ -111,7 +126,19 @@ class _Reserves:
         # The sheet has whole minutes, so the clock does not keep apart what meets within one.
         is_recent = (latest_ends <= time) & (latest_ends >= np.floor(time) - SLACK)
         recent = np.flatnonzero(is_elsewhere & is_recent)
-        return givers + (self._in_the_way(recent.tolist(), time) if len(recent) else [])
+        givers += self._in_the_way(recent.tolist(), time) if len(recent) else []
+        return list(dict.fromkeys(self._with_causes(index, givers)))
+
+    def _with_causes(self, index: int, awaited: list[int]) -> list[int]:
+        """These, and any other whose end the plan has the start wait for in some corner."""
+        start, is_own = self.starts[index], self.charger == self.charger[index]
+        free = self.ends + self.changeover * is_own[:, None]
+        is_before = (free <= start + SLACK).all(axis=1)
+        for corner in (corner for corner in (1, 2) if start[corner] > start[0] + SLACK):
+            is_cause = is_before & (free[:, corner] >= start[corner] - SLACK)
+            if not (is_cause[awaited].any() or is_cause[is_own].any()):
+                awaited = [*awaited, *np.flatnonzero(is_cause)[:1].tolist()]
+        return awaited
 
     def _in_the_way(self, ended: list[int], time: float) -> list[int]:
         """Those of them for which there would be no room at that time, had they not ended."""

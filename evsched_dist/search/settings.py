@@ -71,6 +71,7 @@ class IslandSettings:
     # At all of the bound's prices, a walk would leave room unused.
     bound_prices: tuple[float, float] = (0.89, 0.78)
     lanes: bool = True
+    flow: bool = False
     move_operator: str | None = None
     move_tries: int = 10
 
@@ -92,8 +93,9 @@ class IslandSettings:
         for share in self.bound_prices:
             check_number("bound_prices", share, float, 0, 1)
         object.__setattr__(self, "bound_prices", tuple(map(float, self.bound_prices)))
-        if not isinstance(self.lanes, bool):
-            raise InputError(f"lanes must be true or false, not {self.lanes!r}")
+        for key in ("lanes", "flow"):
+            if not isinstance(value := getattr(self, key), bool):
+                raise InputError(f"{key} must be true or false, not {value!r}")
         if self.decoder == "chain" and self.algorithm in ("ga", "sample"):
             raise InputError(f"the {self.algorithm} algorithm needs decoder paper, idle or hold")
         self._check_plugins()
@@ -109,6 +111,8 @@ class IslandSettings:
             raise InputError("a plug-in's algorithm needs decoder paper, idle or chain")
         if self.move_operator and self.decoder != "chain":
             raise InputError("a move_operator works on chains, so it needs decoder chain")
+        if self.move_operator and self.flow:
+            raise InputError("a move_operator works on chains, so it needs flow = false")
         if self.options and not self.plugins:
             raise InputError("options are for a plug-in's class, and this island has none")
         try:

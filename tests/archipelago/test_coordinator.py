@@ -131,7 +131,7 @@ def test_workers_that_run_ahead_and_fail_give_the_inline_result(day, changes, mo
     expected = solve(day, inline(**changes))
     monkeypatch.setattr(
         "evsched_dist.executors.inline.InlineBackend",
-        lambda job, _: Scattered(job, 3, failing={3, 9}),
+        lambda job, *_: Scattered(job, 3, failing={3, 9}),
     )
     assert outcome(solve(day, inline(checkpoint_every=0.02, **changes))) == outcome(expected)
 
@@ -149,7 +149,7 @@ def test_a_run_that_stopped_behind_its_workers_resumes_exactly(monkeypatch):
     longer, saved = solve(DAY, inline(generations=95)), []
     monkeypatch.setattr(Scattered, "epoch_seconds", 1e6)  # epochs double, and so end past the stop
     monkeypatch.setattr(
-        "evsched_dist.executors.inline.InlineBackend", lambda job, _: Scattered(job, 2)
+        "evsched_dist.executors.inline.InlineBackend", lambda job, *_: Scattered(job, 2)
     )
     start = Checkpoint(Job(DAY, inline(gap=0.15, checkpoint_every=0), 1))
     assert solver.carry_on(start, Watcher(), saved.append).generations < 95

@@ -169,7 +169,7 @@ def test_a_runs_folder_changes_as_a_whole(cli, monkeypatch):
             assert cli(*RUN, "--out", "out", "--overwrite")[0] == 1
         assert files() == before
     assert cli(*RUN, "--out", "out", "--overwrite")[0] == 0
-    assert before.keys() - files().keys() == {"report.html", "simulation.json"}
+    assert before.keys() - files().keys() == {"report.html", "simulation.json", "samples.csv"}
 
 
 def test_a_bound_below_zero_is_no_share(cli):

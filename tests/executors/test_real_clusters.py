@@ -169,7 +169,8 @@ def test_a_detached_batch_survives_the_loss_of_its_cluster(kind, request, tmp_pa
     with private_environment() as private, Cluster(private) as cluster:
         cluster.add_node()
         submit = ("submit", "--address", cluster.url, "--detach", *words)
-        assert command(*submit, env=cluster.env)[0] == 0
+        code, _, err = command(*submit, env=cluster.env)
+        assert code == 0, err
         wait_for(lambda: len(stored()) >= 2)
     early = {run: (tmp_path / "store" / run / "result.json").read_bytes() for run in stored()}
     assert len(early) < 12

@@ -67,7 +67,10 @@ def test_members_with_different_settings_agree_at_every_exchange():
     worker = Worker(job, range(job.agents), None)
     for generation in range(0, 100, 2):
         worker.run_epoch(Epoch(generation, 0))
-        shared = [(m.current, m.prices, m.child, m.step, m.heat) for m in worker.islands.values()]
+        shared = [
+            (one.annealer.current, one.annealer.prices, one.annealer.child, one.step, one.heat)
+            for one in worker.islands.values()
+        ]
         assert len(set(map(pack, shared))) == 1
 
 

@@ -1,6 +1,5 @@
 """A crew that follows a sheet keeps the limits, whatever the charging times turn out to be."""
 
-import random
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import pytest
 from crew import check_sheet, faults, follow, nights, sheet_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sites import limit, random_site, site
+from sites import random_site, scarce_power, site
 from support import EVERY_KIND, inline, simulated
 
 from evsched_dist import TFN, Instance, Placement, Vehicle, solve, verify
@@ -17,33 +16,12 @@ from evsched_dist.archipelago.coordinator import Watcher
 from evsched_dist.archipelago.job import Job
 from evsched_dist.model.following import Crew, risk_in_words
 from evsched_dist.model.fuzzy import crisp
-from evsched_dist.model.periods import Price
 from evsched_dist.model.schedule import Wait
 from evsched_dist.model.verifier import verify_sheet
 from evsched_dist.search.chains.reassignment import with_least_waiting
 from evsched_dist.solver import carry_on
 
 SLOW = TFN(54, 60, 72)
-
-
-def scarce_power(seed, count=10):
-    """More chargers than the power is enough for, and times that are no whole minutes."""
-    rng, fleet = random.Random(seed), []
-    for index in range(count):
-        minutes, arrival = rng.uniform(15, 90), rng.uniform(0, 120)
-        charge = TFN(minutes * rng.uniform(0.8, 1), minutes, minutes * rng.uniform(1, 1.3))
-        due, power = arrival + rng.uniform(90, 300), rng.choice((50, 100, 150))
-        fleet.append(Vehicle(f"t{index}", 1, arrival, due, charge, power_kw=power))
-    prices = (Price(0, 100, 0.4), Price(100, 0, 0.1)) if seed % 2 else ()
-    rules = site(
-        rng.randint(4, 6),
-        [limit(60, 150, kw=200)],
-        prices,
-        300,
-        changeover_minutes=10,
-        late_hour_price=50,
-    )
-    return Instance(fleet, site=rules)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([*EVERY_KIND, {"decoder": "paper"}]))
@@ -146,11 +124,12 @@ def test_a_start_gets_the_charger_for_which_it_will_wait_least():
     assert [one.start for one in better] == [one.start for one in schedule]
 
 
-def test_a_run_with_lanes_resumes_to_the_same_plan():
+def test_a_run_with_lanes_and_flows_resumes_to_the_same_plan():
     instance, saved = scarce_power(5, 16), []
-    mix = [{"anneal_length": 3, "lanes": lanes} for lanes in (True, True, True, False)]
+    mix = [{"anneal_length": 2} | own for own in ({}, {"flow": True}, {}, {"lanes": False})]
     settings = inline(islands=4, island=mix, migrate_every=4, generations=14)
-    assert Job(instance, settings, 1).lane_islands == {0, 1, 2}
+    job = Job(instance, settings, 1)
+    assert (job.lane_islands, job.flow_islands) == ({0, 2}, {1})
     carry_on(
         Checkpoint(Job(instance, replace(settings, generations=7), 1)), Watcher(), saved.append
     )

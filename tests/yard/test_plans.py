@@ -143,7 +143,7 @@ def test_the_example_goes_through_every_command(cli):
     data = json.loads(cli("run", "trucks.csv", *site, *QUICK, "--out", "it", "--json")[1])
     lateness = 100 * data["weighted_tardiness_hours"]
     assert data["objective"] == pytest.approx(data["energy_cost"] + lateness + 3 * data["moves"])
-    assert data["moves"] >= 6 and data["format_version"] == 4
+    assert data["moves"] >= 6 and data["format_version"] == 5
     assert cli("verify", "it")[0] == cli("verify", "trucks.csv", "it/schedule.csv", *site)[0] == 0
     simulated = json.loads(cli("simulate", "it", "--json")[1])["rules"]
     assert [*simulated] == ["plan"] and simulated["plan"]["mean_overload_minutes"] == 0

@@ -1,21 +1,13 @@
 """The Dantzig-Wolfe bound: each subline chooses a whole chain of vehicles, with its three corners.
 
-This is the dual of the Dantzig-Wolfe master whose columns are sublines. A round labels each line,
-which gives the bound, and then takes Adam's steps on the networks that the labelling leaves.
+This is the dual of a master whose columns are such chains. A round labels each line, which gives
+the bound, and then takes Adam's steps on the networks that the labelling leaves.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from evsched_dist.bounds.buckets import (
-    TimeSpan,
-    bucket_terms,
-    largest_rate,
-    line_bits_of,
-    power_rows,
-    powers_of,
-)
 from evsched_dist.bounds.dantzig_wolfe.labelling import (
     COMPARISONS,
     LABELS,
@@ -25,15 +17,14 @@ from evsched_dist.bounds.dantzig_wolfe.labelling import (
     label_line,
     new_labels,
 )
+from evsched_dist.bounds.dantzig_wolfe.masters import LIMITS, BucketMaster, PowerMaster
 from evsched_dist.bounds.dantzig_wolfe.network import Network, Use, flow, network_of
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
-from evsched_dist.bounds.lagrangian.dual import EXPECTED, LAYERS
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.adam import FREE, PRICE, Stage, adam_step
 from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
 from evsched_dist.search.core.cost import expected_costs
-from evsched_dist.search.core.problem import Problem
 
 
 def _stage(buckets: int, steps: int, first: float, last: float) -> Stage:
@@ -55,6 +46,12 @@ SITE_STAGES = (
     _stage(2048, 480, 0.001, 0.0001),
     _stage(4096, 3000, 0.0005, 0.00001),
 )
+# Chains of power have no changeover, and so tie still more often. Finer buckets gained nothing.
+POWER_STAGES = (
+    _stage(256, 750, 0.02, 0.004),
+    _stage(512, 480, 0.005, 0.001),
+    _stage(1024, 240, 0.001, 0.0003),
+)
 ROUND = 30  # steps on one network
 # In steps of a dual price. A narrower band would let those leave the network, and diverge.
 BAND, TIE = 15, 1.5
@@ -64,6 +61,8 @@ ALIKE, OFFERED = (0.01, 2.0), 20
 # Under a flat price nearly all chains tie. So at a site, labels are blurred within this range of
 # buckets while a line makes more than BLURRED_FROM offers a bucket.
 BLUR, BLURRED_FROM = (0.25, 4.0), 100
+# Chains of power are blurred only as their room runs out, as blurring hides what they are to show.
+POWER_BLURRED_FROM = 1500
 ROOM, BUDGET = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
 # On days of more vehicles, the first stages are too coarse to add to the Lagrangian bound.
 SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
@@ -85,16 +84,21 @@ class DantzigWolfeAscent(Stateful):
     )
     STORED_AS = {"duals": "rewards", "dual_moments": "reward_moments"}
 
-    def __init__(self, problem: Problem, day: TimeSpan) -> None:
-        self.problem, self.day, count = problem, day, len(problem.line)
-        self.size = max(1.0, count / SMALL_DAY)
+    def __init__(self, master: BucketMaster) -> None:
+        self.master, self.problem, self.day = master, master.problem, master.day
+        count = len(master.demand)
+        self.stages: tuple[Stage, ...] = SITE_STAGES if self.problem.site else STAGES
+        self.blurred_from = BLURRED_FROM
+        if isinstance(master, PowerMaster):
+            self.stages, self.blurred_from = POWER_STAGES, POWER_BLURRED_FROM
+        self.size = max(1.0, len(self.problem.line) / SMALL_DAY)
         self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0
-        # The rows are each line's capacity, then each pair's balance, on expected intervals.
-        self.prices = np.zeros((3 + len(PAIRS), STAGES[self.stage].buckets))
-        self.power_prices = np.zeros((power_rows(problem), self.prices.shape[1]))
+        self.prices = np.zeros((LIMITS, STAGES[self.stage].buckets))
+        # Of the master's other resource, which is power unless the chains are.
+        self.power_prices = np.zeros_like(master.terms(self.prices.shape[1]).shared_limits)
         self.power_moments = np.zeros((*self.power_prices.shape, 2))
-        self.weight, self.sublines = problem.usual_weight, np.array(problem.line_sublines)
-        self.may_take = line_bits_of(problem) >> np.arange(3)[:, None] & 1 > 0  # by line, vehicle
+        self.weight, self.sublines = self.problem.usual_weight, master.chains
+        self.may_take = master.may_take
         self.duals = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.dual_moments = np.zeros((count, 2))
@@ -105,30 +109,33 @@ class DantzigWolfeAscent(Stateful):
 
     @property
     def is_done(self) -> bool:
-        return self.stage == len(STAGES)
+        return self.stage == len(self.stages)
+
+    def give_up(self) -> None:
+        self.stage = len(self.stages)
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state)
         self.lay_grid()
 
     def lay_grid(self) -> None:
-        problem, origin = self.problem, self.day.origin
+        vehicles, origin = self.master.vehicles, self.day.origin
         self.width = width = self.day.span / self.prices.shape[1]
         self.all = BucketLine(
-            (problem.arrival - origin) / width,
-            (problem.latest_starts - origin) / width,
-            problem.charge / width,
-            problem.length / width,
-            (problem.length + problem.changeover) / width,
-            problem.weights / self.weight,
-            powers_of(problem),
+            (vehicles.arrival - origin) / width,
+            (vehicles.slack - origin) / width,
+            vehicles.charge / width,
+            vehicles.length / width,
+            vehicles.occupied / width,
+            vehicles.weight / self.weight,
+            vehicles.power,
         )
-        limits, self.power_limits, tariff = bucket_terms(problem, self.day, self.prices.shape[1])
-        self.limits, self.tariff = limits[3 * EXPECTED :], tariff / self.weight
+        self.limits, self.power_limits, rates, overpaid = self.master.terms(self.prices.shape[1])
+        self.rates, self.overpaid = rates / self.weight, overpaid / self.weight
         if not len(self.power_prices):
             self.power_prices = np.zeros((0, self.prices.shape[1]))
         self.short = self.all.occupied < 1  # these would never leave their bucket, so they stay out
-        order = np.argsort(problem.arrival, kind="stable")
+        order = np.argsort(vehicles.arrival, kind="stable")
         groups = (order[may_take[order] & ~self.short[order]] for may_take in self.may_take)
         self.lines = [
             _LineVehicles(g, BucketLine(*(column[g] for column in self.all))) for g in groups
@@ -138,10 +145,11 @@ class DantzigWolfeAscent(Stateful):
     def take_over(self, lagrangian: LagrangianAscent) -> None:
         """Start from the Lagrangian bound's prices, whatever grid they are on."""
         edges, theirs = self.prices.shape[1], lagrangian.prices.shape[1]
-        prices = lagrangian.prices[:, np.arange(edges) * theirs // edges]
-        self.prices[:3] = prices[: 3 * LAYERS].reshape(LAYERS, 3, -1).sum(axis=0)
-        self.prices[3:], self.starts = prices[3 * LAYERS :], lagrangian.starts.copy()
-        self.power_prices[:] = lagrangian.power_prices[:, np.arange(edges) * theirs // edges]
+        columns = np.arange(edges) * theirs // edges
+        self.prices[:], self.power_prices[:] = self.master.prices_from(
+            lagrangian.prices[:, columns], lagrangian.power_prices[:, columns]
+        )
+        self.starts = np.resize(lagrangian.starts, len(self.duals))
         paid, begins = self._paid(), np.maximum(np.arange(edges)[:, None], self.all.arrival)
 
         def price(row: int) -> Floats:
@@ -167,22 +175,23 @@ class DantzigWolfeAscent(Stateful):
         """The integral of the price of each line, and then of the mean power."""
         paid = np.zeros((4, self.prices.shape[1] + 2))
         rates = paid[:, 1:-1]
+        rates += self.rates
         rates[:3] += self.prices[:3]
         for price, (more, less) in zip(self.prices[3:], PAIRS, strict=True):
             rates[more] += price
             rates[less] -= price
-        rates[3] = self.tariff + self.power_prices.sum(axis=0)
+        rates[3] += self.power_prices.sum(axis=0)
         return paid.cumsum(axis=1)
 
     def ascend(self) -> tuple[float, int]:
         """Do one round. Returns a cost that no schedule is below, and the work done."""
-        stage = (SITE_STAGES if self.problem.site else STAGES)[self.stage]
+        stage = self.stages[self.stage]
         is_coarsest = self.alike.min() == ALIKE[1] and (
             self.blur == BLUR[1] or not self.problem.site
         )
         cost, networks, work = self.label(stage.at(self.step)[0])
         if not networks:  # too many labels: try once more with the fewest, and then give up
-            self.stage = len(STAGES) if is_coarsest else self.stage
+            self.stage = len(self.stages) if is_coarsest else self.stage
             self.alike[:], self.blur = ALIKE[1], BLUR[1] * bool(self.problem.site)
             return 0.0, work
         for _ in range(ROUND):
@@ -200,8 +209,8 @@ class DantzigWolfeAscent(Stateful):
         lowest = (np.diff(paid[:3]).min(axis=1)[:, None] * self.may_take).min(axis=0).clip(max=0)
         alone = self._tardiness(self.all.arrival) + lowest * self.all.length
         self.duals = np.where(self.short, alone, np.minimum(self.duals, self.dearest))
-        value = self.duals.sum() - (self.prices * self.limits).sum()
-        value -= (self.power_prices * self.power_limits).sum()
+        value = (self.master.demand * self.duals).sum() - (self.prices * self.limits).sum()
+        value -= (self.power_prices * self.power_limits).sum() + self.overpaid
         unit = problem.mean_length / self.width
         room, budget = int(ROOM * self.size), int(BUDGET * self.size**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
@@ -224,10 +233,17 @@ class DantzigWolfeAscent(Stateful):
             value += self.sublines[number] * least
             networks.append(network_of(space))
         if problem.site:
-            self._adapt_blur(offers > BLURRED_FROM * buckets)
-        dearest = largest_rate(problem, self.weight * self.prices, self.weight * np.diff(paid[3]))
-        margin = ROUNDING * len(problem.line) * self.day.span * dearest
+            self._adapt_blur(offers > self.blurred_from * buckets)
+        dearest = max(1.0, self.master.vehicles.weight.max()) + self.weight * self._highest_rate(
+            paid
+        )
+        margin = ROUNDING * self.master.demand.sum() * self.day.span * dearest
         return float(4 * (value * self.width * self.weight - margin)), networks, work
+
+    def _highest_rate(self, paid: Floats) -> float:
+        """About the most that a vehicle pays for a unit of time. Rounding errors grow with it."""
+        by_line = self.prices.max() + self.rates[:3].max()
+        return float(by_line + self.all.power.max() * np.diff(paid[3]).max())
 
     def _adapt_blur(self, is_crowded: bool) -> None:
         if is_crowded:
@@ -238,7 +254,7 @@ class DantzigWolfeAscent(Stateful):
     def _step(self, networks: list[Network], rate: float, softness: float) -> None:
         problem, paid = self.problem, self._paid()
         unit, load = problem.mean_length / self.width, np.zeros_like(paid)
-        cover, begins = np.zeros((2, len(problem.line)))
+        cover, begins = np.zeros((2, len(self.duals)))
         for number, ((chosen, line), network) in enumerate(zip(self.lines, networks, strict=True)):
             use, sublines = (
                 Use(*np.zeros((2, len(paid[3]))), *np.zeros((2, len(chosen)))),
@@ -257,7 +273,7 @@ class DantzigWolfeAscent(Stateful):
         more, less = zip(*PAIRS, strict=True)
         overuse = np.concatenate([load, load[more, :] - load[less, :]]) - self.limits
         adam_step(self.prices, overuse, self.price_moments, rate, PRICE)
-        uncovered = 1 - cover
+        uncovered = self.master.demand - cover
         adam_step(self.duals, uncovered, self.dual_moments, rate * unit / 2, FREE)
         np.minimum(self.duals, self.dearest, out=self.duals)
         # A running mean of the starts, each weighted by the flow that took it.

@@ -30,6 +30,7 @@ class AnnealConditions(NamedTuple):
 class Annealer(Stateful, ABC):
     STATE: tuple[str, ...] = ("current", "child", "child_cost")
     STORED_AS = {"current": "walker"}
+    LENGTH = 1  # of its anneals, as a multiple of what the settings say
 
     def __init__(self, problem: Problem, settings: IslandSettings) -> None:
         self.problem, self.traits = problem, DECODERS[settings.decoder]

@@ -39,7 +39,7 @@ from evsched_dist.search.core.problem import (
     to_genome,
     to_problem,
 )
-from evsched_dist.search.core.site_rules import KEPT_START, TIME, suits_lanes
+from evsched_dist.search.core.site_rules import KEPT_START, TIME, price_changes_before, suits_lanes
 from evsched_dist.search.core.starts import at_least, corners_of, expected, sublines_on
 from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.serial.decoder import decode, new_occupancy
@@ -167,10 +167,7 @@ def _times_to_try(problem: Problem, genome: Ints) -> Ints:
 
 def _packed(problem: Problem, space: ChainSpace, genome: Ints) -> Ints:
     """The plan, or a serial one in which each vehicle waits only for the price that it had."""
-    holds, occupancy = np.zeros_like(problem.arrival), new_occupancy(problem)
-    if problem.site:
-        changes = problem.site.tariff[:-1, TIME].astype(np.int64)
-        holds = changes[np.searchsorted(changes, genome[START], side="right") - 1]
+    holds, occupancy = price_changes_before(problem.site, genome[START]), new_occupancy(problem)
     ready = np.maximum(holds, problem.arrival)
     cost, excess = load_chains(problem, space.chains, reloaded := genome.copy())
     plans = [] if excess else [(cost, reloaded)]  # a user's plan may number the openings otherwise

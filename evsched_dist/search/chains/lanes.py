@@ -11,24 +11,20 @@ from typing import Any
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.compiled.jit import helper, kernel
+from evsched_dist.compiled.jit import kernel
 from evsched_dist.search.core.cost import placed_cost
-from evsched_dist.search.core.problem import Corners, Problem
+from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.site_rules import KEPT_PLACE
 from evsched_dist.search.core.starts import (
     corners_of,
     end_of,
     expected,
     from_home,
+    later_of,
     store,
     to_place,
 )
 from evsched_dist.search.core.ticks import NEVER
-
-
-@helper
-def _later(one: Corners, other: Corners) -> Corners:
-    return max(one[0], other[0]), max(one[1], other[1]), max(one[2], other[2])
 
 
 @kernel
@@ -37,10 +33,14 @@ def _assign(problem: Any, order: Ints, timetable: Ints, free: Ints, lanes: Ints)
     for vehicle in order:
         line, lane = to_place(problem, problem.site, vehicle, timetable[vehicle, 0])
         planned = (timetable[vehicle, 1], timetable[vehicle, 2], timetable[vehicle, 3])
-        ready, best, charger = _later(planned, corners_of(lanes[line], lane)), (True, NEVER, 0), -1
+        ready, best, charger = (
+            later_of(planned, corners_of(lanes[line], lane)),
+            (True, NEVER, 0),
+            -1,
+        )
         for subline in range(problem.site.line_sublines[line]):
             if free[line, subline, 2] <= ready[2]:
-                start = _later(ready, corners_of(free[line], subline))
+                start = later_of(ready, corners_of(free[line], subline))
                 is_kept = (
                     line * problem.sublines + subline == problem.site.facts[vehicle, KEPT_PLACE]
                 )
@@ -50,7 +50,7 @@ def _assign(problem: Any, order: Ints, timetable: Ints, free: Ints, lanes: Ints)
                     best, charger = rank, subline
         if charger < 0:
             return NEVER
-        start = _later(ready, corners_of(free[line], charger))
+        start = later_of(ready, corners_of(free[line], charger))
         low, likely, high = end_of(problem, vehicle, start)
         store(free[line], charger, (low, likely, high))
         pause = problem.changeover

@@ -8,7 +8,6 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.model.instance import Instance
 from evsched_dist.search.core.site_rules import (
-    POWER_UNITS,
     RATE,
     WEIGHT,
     SiteRules,
@@ -137,7 +136,7 @@ def _openings(site: SiteRules, sublines: int, last_arrival: int, work: int) -> I
         room = room_while_needed(site, line, last_arrival, work)
         peak = int(room.argmax())
         rises, falls = np.diff(room[: peak + 1]), np.diff(room[peak:])
-        if site.facts[:, POWER_UNITS].any() or (rises < 0).any() or (falls > 0).any():
+        if site.has_limit_kw or (rises < 0).any() or (falls > 0).any():
             return None
         steps = np.searchsorted(room[: peak + 1], np.arange(1, count + 1)).clip(max=peak)
         openings[line, :count] = times[steps, None]

@@ -63,6 +63,17 @@ class SiteRules(NamedTuple):
     has_reserves: bool  # whether those limits must hold for any charging times, which may vary
     is_power_scarce: bool
 
+    @property
+    def has_limit_kw(self) -> bool:
+        """Whether one can bind."""
+        return bool(self.facts[:, POWER_UNITS].any())
+
+
+def price_changes_before(site: SiteRules | None, times: Ints) -> Ints:
+    """When the price began that holds at each of these times."""
+    changes = site.tariff[:-1, TIME].astype(np.int64) if site else np.zeros(1, np.int64)
+    return changes[np.searchsorted(changes, times, side="right") - 1]
+
 
 def room_on(site: SiteRules, line: int) -> Ints:
     """How many more vehicles the line may charge, in each step of the supply."""
@@ -125,13 +136,9 @@ def is_power_scarce(instance: Instance) -> bool:
 
 def suits_lanes(instance: Instance) -> bool:
     """Lanes save changeovers. They keep no balance, and count nothing but chargers."""
-    grid = instance.rules.grid
-    has_counts = grid.stated_difference or any(limit.capacity.max_active for limit in grid.limits)
-    return (
-        bool(instance.rules.chargers.changeover_minutes)
-        and not has_counts
-        and is_power_scarce(instance)
-    )
+    site = instance.rules
+    has_changeover = bool(site.chargers.changeover_minutes)
+    return has_changeover and site.grid.counts_only_chargers and is_power_scarce(instance)
 
 
 def _must_reserve(instance: Instance) -> bool:

@@ -26,6 +26,11 @@ def at_least(value: Corners, time: int) -> Corners:
 
 
 @inline
+def later_of(one: Corners, other: Corners) -> Corners:
+    return max(one[0], other[0]), max(one[1], other[1]), max(one[2], other[2])
+
+
+@inline
 def expected(value: Corners) -> int:
     """Rounded up to a tick."""
     return (value[0] + 2 * value[1] + value[2] + 3) >> 2

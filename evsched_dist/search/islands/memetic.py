@@ -46,7 +46,7 @@ class MemeticIsland(Island):
                 annealer, iteration, settings.short_anneals
             )
         self.step = 0
-        self.first_length = settings.anneal_length * self.problem.scale
+        self.first_length = annealer.LENGTH * settings.anneal_length * self.problem.scale
         self.length = float(self.first_length)
         self.heat = float(settings.heat)
         self.guided = False

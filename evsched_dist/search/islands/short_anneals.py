@@ -14,6 +14,7 @@ from evsched_dist.compiled import Ints
 from evsched_dist.compiled.rng import draw
 from evsched_dist.packing import Stateful
 from evsched_dist.search.annealers.base import Annealer
+from evsched_dist.search.annealers.flow import FlowAnnealer
 from evsched_dist.search.annealers.gapless import GaplessAnnealer
 from evsched_dist.search.chains.annealing import MOVES
 from evsched_dist.search.core.problem import START, Problem
@@ -66,7 +67,7 @@ def iteration_for(annealer: Annealer) -> Iteration | None:
     site = annealer.problem.site
     if isinstance(annealer, GaplessAnnealer):
         return REHEATING
-    if len(annealer.problem.line) > MOST_VEHICLES:
+    if len(annealer.problem.line) > MOST_VEHICLES or isinstance(annealer, FlowAnnealer):
         return None
     return POLISHING if site and (site.has_supply or site.has_tariff) else EXPLORING
 
