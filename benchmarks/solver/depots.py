@@ -16,6 +16,7 @@ from evsched_dist.experiments.baselines import baselines
 from evsched_dist.model.schedule import Schedule
 
 FIRST_UNSEEN = 1000  # nights with lower seeds were used for tuning
+WIDEST_GAP = 0.03  # the target, for any night
 SMALL_HORIZON = 60  # minutes, in which every small site's vehicles fit
 
 
@@ -63,7 +64,7 @@ def reference(args, _) -> bool:
             row["flexible_floor"],
         )
         is_safe &= followed <= 1.001 * padded
-        is_level &= found["objective"] <= 1.001 * known and found["gap"] <= 0.03
+        is_level &= found["objective"] <= 1.001 * known and found["gap"] <= WIDEST_GAP
     met = check("following each sheet costs at most 0.1% more than the padded one", is_safe)
     return (
         check("on average, each is within 0.1% of the best known, and its gap 3%", is_level) and met
@@ -99,6 +100,26 @@ def unseen(args, _) -> bool:
         night = (seed, len(instance.vehicles), instance.rules.grid.has_limit_kw)
         show(*night, timer, found["objective"], f"{savings[-1]:.1%}", f"{found['gap']:.2%}")
     return check(f"we save {min(savings):.0%} to {max(savings):.0%}", min(savings) > 0)
+
+
+def proofs(args, _) -> bool:
+    """Half of the nights are overloaded, and half of each half have a limit in kW."""
+    show("night", "overloaded", "limit in kW", "safe", "gap (%)", "on average", "gap (%)")
+    found = []
+    for seed in range(FIRST_UNSEEN, FIRST_UNSEEN + args.nights):
+        is_overloaded = seed % 4 >= 2
+        with scratch() as folder:
+            vehicles, site = write_night(folder, seed, is_overloaded)
+            has_limit = read_instance(vehicles, site=site).rules.grid.has_limit_kw
+            results = [
+                run(vehicles, "--site", rules, "--time-limit", args.seconds)
+                for rules in (site, _on_average(site, folder))
+            ]
+        found += [result["gap"] for result in results]
+        figures = (x for result in results for x in (result["objective"], 100 * result["gap"]))
+        show(seed, is_overloaded, has_limit, *figures)
+    above = sum(gap > WIDEST_GAP for gap in found)
+    return check(f"{above} of {len(found)} gaps are above {WIDEST_GAP:.0%}", not above)
 
 
 def cpsat(args, pool) -> bool:
@@ -151,7 +172,7 @@ def small(args, pool) -> bool:
 
 
 def main() -> bool:
-    parts = {"reference": reference, "unseen": unseen, "cpsat": cpsat, "small": small}
+    parts = {one.__name__: one for one in (reference, unseen, proofs, cpsat, small)}
     arguments = parser(__doc__, "reference")
     arguments.add_argument("parts", nargs="+", choices=parts)
     arguments.add_argument("--checker", help="a command that takes VEHICLES SCHEDULE SITE")

@@ -197,9 +197,8 @@ def _to_try(name: str, instance: Instance, has_one_broken: bool) -> dict[str, In
         return {f"{name}-on-time": plain}
     site, chargers = plain.rules, plain.rules.chargers
     places = [(line, count) for line, count in enumerate(site.grid.usual, 1) if count]
-    if chargers.listed:  # one of each kind
-        kinds = {(c.kw, c.vehicles, c.circuit): n for n, c in enumerate(chargers.listed, 1)}
-        places = [(1, subline) for subline in kinds.values()]
+    if chargers.listed:
+        places = [(1, kind[-1]) for kind in site.kinds_of_charger()]
     return {
         f"{name}-on-time-without-{line}-{subline}": replace(
             plain, site=replace(site, chargers=replace(chargers, out_of_service=((line, subline),)))

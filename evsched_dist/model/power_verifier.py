@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.connection import Connection, PowerPlan, PowerStep
 from evsched_dist.model.fuzzy import CORNERS, TFN, crisp, total
 from evsched_dist.model.instance import Instance
@@ -215,14 +214,8 @@ def _overloads(
 ) -> Iterator[Violation]:
     chargers, rooms = instance.rules.chargers, [room_in(instance, one) for one in stretches]
     yield from _above(instance, "the site", plan, stretches, powers, rooms)
-    chains = chains_of(chargers.circuits)
     for number, circuit in enumerate(chargers.circuits):
-        sublines = {
-            subline
-            for subline, charger in enumerate(chargers.listed, 1)
-            if number in chains.get(charger.circuit or "", ())
-        }
-        behind = tuple(one for one in plan if one.subline in sublines)
+        behind = tuple(one for one in plan if number in chargers.circuits_of(one.subline or 0))
         drawn = powers_in(stretches, [step for one in behind for step in one.steps])
         rooms = [circuit.limit_kw] * len(stretches)
         yield from _above(instance, circuit.name, behind, stretches, drawn, rooms)

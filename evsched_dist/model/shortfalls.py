@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from evsched_dist.model.circuit import chains_of
 from evsched_dist.model.connection import Connection, PowerPlan
 from evsched_dist.model.instance import Instance
 from evsched_dist.model.need import Need, by_battery
@@ -136,10 +135,7 @@ class _Trial:
         return found
 
     def _circuits(self, connection: Connection) -> tuple[int, ...]:
-        if not (connection.subline and self.chargers.circuits):
-            return ()
-        name = self.chargers.listed[connection.subline - 1].circuit
-        return chains_of(self.chargers.circuits).get(name or "", ())
+        return self.chargers.circuits_of(connection.subline or 0)
 
     def _drawn(self, circuit: int | None) -> list[list[float]]:
         if circuit not in self.drawn:

@@ -188,28 +188,24 @@ def _stays(instance: Instance, examples: list[int]) -> tuple[Stays, float]:
     for stay in np.argsort(-arrival, kind="stable"):
         if following[stay] != NONE:
             planning_price[stay] = max(planning_price[stay], planning_price[following[stay]])
+    move_kwh = instance.move_minutes / 60 * kw.max(axis=1, initial=0)
     stays = Stays(
-        *(
-            arrival,
-            opens,
-            ready,
-            due,
-            kw,
-            missing_price,
-            planning_price,
-            energy,
-            may_lack,
-            previous,
-            following,
-        ),
+        arrival=arrival,
+        opens=opens,
+        ready=ready,
+        due=due,
+        kw=kw,
+        missing_price=missing_price,
+        planning_price=planning_price,
+        energy=energy,
+        may_lack=may_lack,
+        previous=previous,
+        following=following,
         pinned=subline_now.astype(np.int64) - 1,
         since=since,
         last_charger=last_subline.astype(np.int64) - 1,
         last_plug_in=last_plug_in,
-        change_price=instance.move_minutes
-        / 60
-        * kw.max(axis=1, initial=0)
-        * terms.missing_kwh_price,
+        change_price=move_kwh * terms.missing_kwh_price,
         kw_when_full=kw_when_full,
         kw_per_kwh=kw_per_kwh,
     )

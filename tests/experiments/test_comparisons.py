@@ -82,7 +82,7 @@ def test_the_exact_tests_agree_with_counting_every_case(one, other):
 
 
 def test_the_critical_difference_is_nemenyis():
-    """Demšar (2006) has 2.569 for four configs."""
+    """For four configs the critical value is 2.569, by the table in Demšar (2006)."""
     ranking = ranking_of(list("abcd"), [[1, 2, 3, 4]] * 14)
     assert ranking.critical_difference == pytest.approx(2.569 * (4 * 5 / 6 / 14) ** 0.5, rel=1e-3)
 

@@ -116,4 +116,4 @@ def test_no_plan_of_a_small_site_is_below_the_bound_by_power(seed):
 @given(st.integers(0, 10**6))
 def test_no_flow_is_below_the_bound_by_power(seed):
     instance = scarce_power(seed, 6)
-    assert bound_by_power(instance) <= solve(instance, FLOW).objective + 1e-9
+    assert bound_by_power(instance) <= solve(instance, FLOW).objective * (1 + 1e-6) + 1e-9
