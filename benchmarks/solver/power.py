@@ -25,6 +25,7 @@ from tests.power_sites import SLOT, brief, random_depot
 
 FIRST_UNSEEN = 3000  # nights and small sites with lower seeds were used for tuning
 WORKERS = 2
+WIN = 0.005  # by which a peer must be cheaper. Within such a gap, no plan is
 TAPERED_NIGHTS = 4
 SLOWNESS = (0.8, 0.9, 1, 1.1, 1.25, 1.5)
 
@@ -97,9 +98,10 @@ def unseen(args) -> bool:
             vehicles, site = write_night(folder, seed)
             ours = run(vehicles, "--site", site, "--time-limit", args.seconds, "--workers", WORKERS)
             instance = read_instance(vehicles, site=site)
-        theirs = by_highs(instance, WORKERS * args.seconds) if args.highs else None
+        can_lose = args.highs and ours["gap"] > WIN
+        theirs = by_highs(instance, WORKERS * args.seconds) if can_lose else None
         gaps.append(ours["gap"])
-        losses += theirs is not None and theirs < 0.995 * ours["objective"]
+        losses += theirs is not None and theirs < (1 - WIN) * ours["objective"]
         costs = (floor_cost(depot_of(instance)), ours["objective_bound"], ours["objective"])
         show(seed, ours["vehicles"], instance.max_active, *costs, 100 * ours["gap"], theirs or "")
     is_met = check(f"the median gap, {median(gaps):.2%}, is at most 2%", median(gaps) <= 0.02)
@@ -177,7 +179,7 @@ def main() -> bool:
     arguments.add_argument("--seconds", type=float, default=60)
     arguments.add_argument("--nights", type=int, default=20)
     arguments.add_argument("--sites", type=int, default=300)
-    arguments.add_argument("--highs", action="store_true", help="also run it on the unseen nights")
+    arguments.add_argument("--highs", action="store_true", help="also run it where it could win")
     args = arguments.parse_args()
     return all([parts[name](args) for name in args.parts])
 

@@ -8,9 +8,12 @@ import numpy as np
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.errors import RunError
 
-LARGE = 40_000  # columns, from which an interior point method finds the first solution sooner
+LARGE = 40_000  # columns, from which it pays to begin with only some of them
+# Many vehicles pay one price in each step, and the dual simplex method stalls on such ties. HiGHS
+# perturbs the costs while it works. So many times its usual amount was quickest on made-up weeks.
+PERTURBATION = 30.0
 FREE_OF_COST = 1e-7  # a reduced cost or a dual below this is rounding
-LONG_CHAINS = 5_000  # rows, from which that method is also sooner than a basis, if they are chained
+LONG_CHAINS = 5_000  # rows, from which an interior point method is sooner, if they are chained
 MOST_SIFTING = 6  # rounds, after which all columns take part; two were the most that a week needed
 DEPENDENT_EQUATIONS = 1 << 10  # a rule of HiGHS's presolve, which can take longer than the solve
 
@@ -82,13 +85,14 @@ class LinearProgramme:
         return self._solve(cost, columns, (least, self.most)).values
 
     def _solve(self, cost: Floats, columns: Any, rows: Any) -> Solution:
-        method = "ipm" if self.suits_sifting or self.has_long_chains else "simplex"
+        perturbation = PERTURBATION if self.suits_sifting else 1.0
         highs = self._highs = self._highs or self._built()
         every_column, every_row = (np.arange(len(one), dtype=np.int32) for one in (cost, rows[0]))
         highs.changeColsCost(len(cost), every_column, cost)
         highs.changeColsBounds(len(cost), every_column, *columns)
         highs.changeRowsBounds(len(every_row), every_row, *rows)
-        highs.setOptionValue("solver", method)
+        highs.setOptionValue("solver", "ipm" if self.has_long_chains else "simplex")
+        highs.setOptionValue("dual_simplex_cost_perturbation_multiplier", perturbation)
         if self.has_long_chains:
             highs.clearSolver()
         highs.run()
