@@ -37,6 +37,9 @@ TURNS = (
 )  # who works, until which stage
 # After their first stage, chains of power gain a few percent more. Further behind, they stop.
 LEAST_SHARE_BY_POWER = 0.96
+# Of all that the Lagrangian bound charges for room. Where power earns less, the chargers are the
+# scarcer, and chains of power would only delay those of sublines.
+LEAST_RENT_OF_POWER = 0.5
 
 
 class BucketedRelaxations(Stateful):
@@ -72,16 +75,22 @@ class BucketedRelaxations(Stateful):
             ascent = self.ascents[who]
             if who == LAGRANGIAN and self.is_parallel and ascent.stage < stage:
                 credit = min(credit, 0)  # it waits for the parallel ascents
-            while credit > 0 and ascent.stage < stage and not self._has_fallen_behind(who):
+            while credit > 0 and ascent.stage < stage and self._is_worth_work(who):
                 if isinstance(ascent, DantzigWolfeAscent) and not len(ascent.starts):
                     ascent.take_over(self.lagrangian)
                 cost, work = ascent.ascend()
                 self.costs[who], credit = max(self.costs[who], cost), credit - work
         return credit
 
-    def _has_fallen_behind(self, who: int) -> bool:
-        is_tried = who == BY_POWER and self.ascents[who].stage > 0
-        return is_tried and self.costs[who] < LEAST_SHARE_BY_POWER * self.cost
+    def _is_worth_work(self, who: int) -> bool:
+        if who != BY_POWER:
+            return True
+        if self.ascents[who].stage > 0:
+            return self.costs[who] >= LEAST_SHARE_BY_POWER * self.cost
+        lagrangian = self.lagrangian
+        for_power = float((lagrangian.power_prices * lagrangian.power_limits).sum())
+        for_lines = float((lagrangian.prices * lagrangian.limits).sum())
+        return for_power >= LEAST_RENT_OF_POWER * (for_power + for_lines)
 
     def guide(self) -> Guide:
         """The starts and the prices of room of the relaxation that has proved more."""

@@ -77,7 +77,7 @@ def read_file(
 def open_vehicles(path: Path, hints: Hints, names: Names) -> tuple[Table, dict[str, int]]:
     table, columns = read_columns(path, hints, names, MAX_VEHICLES, may_stop=True)
     if (
-        len(columns.keys() & {*HEADER, "energy_kwh", "soc"}) < 4
+        len(columns.keys() & {*HEADER, "energy_kwh", "soc", "battery_kwh"}) < 4
         and "charge" not in columns
         and looks_like_log(table)
     ):

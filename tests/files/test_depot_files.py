@@ -281,6 +281,7 @@ def test_two_prices_for_one_hour_are_refused(read):
         ("arrive_soc_pct,required_soc_pct,battery_kwh", "20,90,400", 280),
         ("SoC,Battery (kWh)", "0.25,400", 300),
         ("SoC (%),battery_kwh", "1,400", 396),
+        ("SoC on arrival (%),SoC at departure,Battery (kWh)", "20,90,400", 280),
         ("soc,target_soc,battery_kwh", "95%,80%,400", 0),
         ("soc,battery_kwh,kwh", "20,400,50", 50),
     ],
@@ -288,6 +289,14 @@ def test_two_prices_for_one_hour_are_refused(read):
 def test_a_need_from_a_state_of_charge(read, columns, cells, kwh):
     instance = read(f"id,arrival,due,{columns}\na,20:00,06:00,{cells}\n", POOL + "charger_kw = 60")
     assert [v.charge.likely for v in instance.vehicles] == [kwh] * bool(kwh)
+
+
+def test_a_timetable_with_batteries_is_not_taken_for_a_log(read):
+    text = (
+        "Bus,Arrival,Departure,Level,Battery (kWh)\nB1,2026-11-17 19:00,2026-11-18 05:47,18,420\n"
+    )
+    with pytest.raises(InputError, match="missing column soc"):
+        read(text)
 
 
 def test_a_vehicle_may_stay_twice_but_not_at_once(read):

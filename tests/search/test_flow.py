@@ -11,6 +11,7 @@ from support import inline
 
 from evsched_dist import TFN, InputError, Instance, Settings, Vehicle, solve
 from evsched_dist.archipelago.job import Job
+from evsched_dist.bounds.bucketed import BY_POWER, DANTZIG_WOLFE, BucketedRelaxations
 from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
 from evsched_dist.bounds.dantzig_wolfe.masters import PowerMaster, suits_chains_of_power
@@ -100,6 +101,16 @@ def test_the_bound_knows_that_a_slow_charge_must_end_before_the_limit_falls():
     rules = replace(instance.rules, grid=replace(instance.rules.grid, keep_limits="on_average"))
     assert solve(replace(instance, site=rules), FLOW).objective == 0
     assert 0.2 < bound_by_power(instance) <= solve(instance, FLOW).objective
+
+
+@pytest.mark.parametrize(("chargers", "limit_kw", "is_tried"), [(2, 250, False), (6, 200, True)])
+def test_chains_of_power_are_tried_only_where_power_is_the_scarcer(chargers, limit_kw, is_tried):
+    fleet = [Vehicle(name, 1, 0, 90, SLOW, power_kw=100) for name in "abcdef"]
+    rules = site(chargers, [limit(900, 960, kw=100)], limit_kw=limit_kw)
+    bounds = BucketedRelaxations(to_problem(Instance(fleet, site=rules)))
+    while bounds.ascents[DANTZIG_WOLFE].stage < 3:
+        bounds.spend(1)
+    assert (bounds.costs[BY_POWER] > 0) == is_tried
 
 
 @pytest.mark.slow
