@@ -112,6 +112,32 @@ async def test_a_car_that_takes_nothing_at_6_a_is_tried_higher_and_remembered(pa
     assert any(a.limits()) and all(limit >= 8 for limit in a.limits() if limit)
 
 
+async def test_a_rise_that_is_taken_back_before_it_is_sent_frees_its_current(park, monkeypatch):
+    a, b = await park.with_posts(supply_with(limit_a=14), car_a=16)
+    await park.http("/api/limit", "PUT", {"limit_a": 6, "minutes": 60})
+    await a.start("a")
+    handler, is_written = park.service.manager.handlers["A"], asyncio.Event()
+    with monkeypatch.context() as slow_disk:
+        slow_disk.setattr(handler, "_is_on_record", lambda *_: is_written.wait())
+        await park.http("/api/limit", "PUT", {"limit_a": 12, "minutes": 60})
+        await park.settle()
+        assert await park.taken() == [12, 0, 0]
+        await b.start("b")
+    is_written.set()
+    await park.wait(60, 15)
+    assert 12 not in a.limits() and (a.drawn, b.drawn) == (6, 6)
+
+
+async def test_a_car_that_is_tried_higher_goes_before_one_that_has_had_its_short_charge(park):
+    a, b = await park.with_posts(supply_with(limit_a=12), car_a=16)
+    await park.http("/api/limit", "PUT", {"limit_a": 6, "minutes": 1})
+    a.least_a = 8
+    await a.start("fussy")
+    await b.start("b")
+    await park.wait(400, 20)
+    assert max(a.limits()) >= 8
+
+
 async def test_a_car_that_must_wait_first_gets_a_short_charge(park):
     a, b = await park.with_posts(supply_with(limit_a=10), car_a=16)
     await a.start("a")

@@ -79,7 +79,8 @@ class AmperesDecider(Decider):
         state, drawn = occupant.state, self._drawn(occupant, now)
         leaves_some = round(drawn) if drawn < state.wanted - UNUSED_A else None
         session = occupant.session
-        shown = (session.is_woken, session.rests, round(session.most_drawn_a), leaves_some)
+        most_drawn = round(session.most_drawn_a)
+        shown = (session.awaits_short_charge, session.rests, most_drawn, leaves_some)
         return state.least, state.awaits_phase, shown, occupant.tested_at(now)
 
     async def targets(
@@ -90,7 +91,7 @@ class AmperesDecider(Decider):
         leasts = {g.id: g.tested_at(now) or g.state.least for g in occupants}
         self.conditions = conditions = conditions._replace(
             least=tuple((name, least) for name, least in leasts.items() if least > LEAST_A),
-            waking=tuple(occupant.id for occupant in occupants if not occupant.session.is_woken),
+            waking=tuple(g.id for g in occupants if g.session.awaits_short_charge),
         )
         cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
         pairs = list(zip(occupants, cars, strict=True))

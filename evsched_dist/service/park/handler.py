@@ -136,7 +136,11 @@ class ChargePointHandler:
         if not session:
             state.is_refusing &= not state.is_default_sent
             return
-        if state.accepted == profile or not self._may_try(state.bay.name, profile.units):
+        if state.accepted == profile:
+            if state.accepted_at is None:  # a change was taken back before it was sent
+                self._accepted(state, profile, park.clock.now())
+            return
+        if not self._may_try(state.bay.name, profile.units):
             return
         if not await self._is_on_record(state, profile):
             return

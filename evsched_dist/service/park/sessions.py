@@ -43,6 +43,11 @@ class Session:
     wish_owner: str = ""  # a keyed hash of the secret of the page that stated the wish
 
     @property
+    def awaits_short_charge(self) -> bool:
+        """An offer that was too low for it does not count, unless it has refused them all."""
+        return not self.is_woken or bool(self.trying_a and not (self.works_at_a or self.rests))
+
+    @property
     def used_three_phases(self) -> bool:
         """The meter overrules `is_three_phase`, which earlier releases handed on."""
         return self.is_three_phase and not (self.phases == 1 and not self.phase)
