@@ -1,5 +1,6 @@
 """Reads the building's meter by Modbus TCP, or RTU over TCP. If it cannot, the meter is silent."""
 
+import asyncio
 import logging
 from typing import Any
 
@@ -27,7 +28,14 @@ async def poll(park: CarPark) -> None:
             except (ModbusException, OSError) as error:
                 if str(error) != complaint:
                     log.warning("The meter cannot be read: %s", complaint := str(error))
-        await park.clock.sleep(EVERY + park.clock.slack / 10)
+        await _pause(park, EVERY + park.clock.slack / 10)
+
+
+async def _pause(park: CarPark, seconds: float) -> None:
+    """On Python 3.11, pymodbus loses a cancellation that comes just as its own wait ends."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+    await park.clock.sleep(seconds)
 
 
 async def _read_while_it_answers(park: CarPark, meter: Meter, host: str) -> None:
@@ -45,7 +53,7 @@ async def _read_while_it_answers(park: CarPark, meter: Meter, host: str) -> None
         while park.site.meter == meter:
             amperes = [await _current(client, meter, address) for address in meter.registers]
             park.building_metered(amperes)
-            await park.clock.sleep(EVERY)
+            await _pause(park, EVERY)
     finally:
         client.close()
 

@@ -2,12 +2,14 @@
 
 import asyncio
 import socket
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import pytest
 from car_park import MORNING, site_with, supply_with
 from posts import Post, Post201, amperes
 from pymodbus import FramerType
+from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -32,6 +34,7 @@ def total_at(posts, moment):
     return sum(post.offer_at(moment) for post in posts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "periods"), [(Post, "0"), (Post, "1"), (Post, "2"), (Post201, "3"), (Post201, "")]
 )
@@ -171,3 +174,23 @@ async def test_the_meter_is_read_by_modbus(park, framing, framer):
     await asyncio.sleep(0.2)
     await park.wait(61)
     assert "meter is silent" in await park.alarms()
+
+
+async def test_the_service_stops_although_the_meters_client_loses_the_cancellation(
+    park, monkeypatch
+):
+    attempts, is_stopping = asyncio.Queue(), False
+
+    async def connect(client):
+        attempts.put_nowait(client)
+        assert not is_stopping, "it polls on"
+        with suppress(asyncio.CancelledError):
+            await asyncio.sleep(30)
+
+    monkeypatch.setattr(AsyncModbusTcpClient, "connect", connect)
+    modbus = {"safe_a": 8, "host": "127.0.0.1", "registers": [6, 8, 10]}
+    await park.open(supply_with(limit_a=40, meter=Meter.from_table(modbus, (40,) * 3)))
+    await attempts.get()
+    is_stopping = True
+    await park.close()
+    assert attempts.empty()
