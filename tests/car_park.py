@@ -51,7 +51,7 @@ class StillClock(Clock):
         return self.moment
 
     async def sleep(self, seconds):
-        await asyncio.sleep(0)
+        await asyncio.sleep(0.003)  # with none, a loop that polls would fill a core
 
     async def wait(self, event, seconds):
         await super().wait(event, 0.01)

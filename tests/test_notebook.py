@@ -72,6 +72,7 @@ def test_a_bad_table_is_refused(table, message):
         read_instance(table, 3, 1)
 
 
+@pytest.mark.slow
 def test_a_result_is_saved_whole_and_not_over_another(result, cli):
     result.save("out")
     loaded = Result.load("out")

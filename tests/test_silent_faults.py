@@ -90,6 +90,7 @@ def test_a_setting_that_does_nothing_gets_a_warning(island, warning, caplog):
     assert [warning in message for message in caplog.messages].count(True) == 1
 
 
+@pytest.mark.slow
 def test_the_gap_says_what_it_is_a_share_of_and_nothing_without_a_bound(command):
     for bound in ("no-bound", "bound"):
         flags = f"--islands 1 --generations 10 --backend inline --{bound} --out {bound}"

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -21,6 +21,7 @@ from evsched_dist.model.units import LEAST_A, LINES, MAX_ACTIVE, MOST_A, VOLTS, 
 from evsched_dist.model.variable_power import VariablePower
 
 PAUSES = ("never", "balance", "freely")
+_known_zones = cache(available_timezones)  # which reads hundreds of files
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class SiteModel:
             raise InputError("[[crew]] needs changeover_minutes, the time that a move takes")
         if self.staffing.counts and not self.chargers.is_pool:
             raise InputError("[[crew]] and move_price need a pool; give chargers, not max_active")
-        if self.timezone is not None and str(self.timezone) not in available_timezones():
+        if self.timezone is not None and str(self.timezone) not in _known_zones():
             raise InputError(f"timezone {self.timezone!r} is unknown; write it like Europe/Oslo")
         for charger in self.chargers.out_of_service:
             self.check_charger(charger)

@@ -75,6 +75,7 @@ def test_a_mistyped_year_changes_no_result_and_is_named(cli, year):
     assert f"row66 on {year}-03-05" in again["assumptions"].pop(0) and again == advice
 
 
+@pytest.mark.slow
 def test_guesses_are_stated_also_after_a_visits_file_and_not_when_they_are_facts(cli):
     write_log(2)
     cli("import", "log.csv", "--visits", "--out", "visits.csv")
@@ -89,6 +90,7 @@ def test_guesses_are_stated_also_after_a_visits_file_and_not_when_they_are_facts
     assert cli("report", "r")[0] == 0 and Path("r/report.html").read_text("utf-8") == page
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("site", "car_a", "binding"),
     [

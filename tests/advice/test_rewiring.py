@@ -33,6 +33,7 @@ def cost_of(clashes, limits, today, lines):
     return sum(squares) + PRICE * clashes.mean() * np.not_equal(lines, today).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limits", [(32, 32, 32), (63, 32, 20)])
 @pytest.mark.parametrize("seed", range(6))
 def test_the_moves_reach_the_best_of_all_wirings(seed, limits):

@@ -171,6 +171,7 @@ def test_a_callback_follows_the_run_and_can_stop_it():
     assert seen[-1].expected_tardiness_hours == pytest.approx(found.expected_tardiness_hours)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("island", [{}, FROZEN], ids=["chain", "spoiling"])
 def test_a_run_is_never_worse_than_its_starting_schedule(island):
     good, brief = solve(DAY, inline(generations=60)), inline(generations=1, island=[island])

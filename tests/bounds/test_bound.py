@@ -70,6 +70,7 @@ def test_sublines_prove_what_single_vehicles_cannot():
     assert solver.costs[1] > 1.03 * solver.costs[0]
 
 
+@pytest.mark.slow
 def test_a_large_day_gets_the_bound_by_subline_too(monkeypatch):
     monkeypatch.setattr("evsched_dist.bounds.dantzig_wolfe.ascent.SMALL_DAY", 30)
     solver = solver_after(Instance(generate_day(1, 60), 5, 1), 250)
@@ -86,6 +87,7 @@ def test_steps_on_a_sample_of_the_day_claim_no_bound(monkeypatch):
     assert max(costs) / COST_PER_HOUR < solve(DAY, inline(generations=30)).expected_tardiness_hours
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "delta"), [(1, 1), (3, "1/3")], ids=["capacity", "balance"])
 def test_the_bound_sees_each_kind_of_limit(n, delta):
     instance = Instance([Vehicle(name, 1, 0, 60, crisp(60)) for name in "abc"], n, delta)

@@ -85,6 +85,7 @@ def test_parallel_ascents_raise_the_bound_in_fewer_generations_than_one_agent():
         assert (solver.relaxation.lagrangian.starts[own] == member.starts[own]).all()
 
 
+@pytest.mark.slow
 def test_a_run_that_was_stored_without_a_parallel_ascent_goes_on_with_one(monkeypatch):
     job = Job(CROWDED, inline(islands=2, island=[{}]), 1)
     before = Worker(job, range(job.agents), None).run_epoch(Epoch(9, 0, snapshot=True))

@@ -1,5 +1,6 @@
 """With node solvers to spare, a node is split in several ways, and the best split is kept."""
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -59,6 +60,7 @@ def test_a_strong_branching_that_is_shed_keeps_its_parents_bound(monkeypatch):
     assert one.is_full and one.bound == ROOT
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_no_order_of_answers_and_no_snapshot_loses_the_best_schedule(data):
     """That schedule costs `best`, and is on side 0 of every split. All others cost more."""

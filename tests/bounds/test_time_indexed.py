@@ -20,6 +20,7 @@ from evsched_dist.packing import pack, unpack
 from evsched_dist.search.core.ticks import COST_PER_HOUR
 from evsched_dist.solver import carry_on
 
+pytestmark = pytest.mark.slow
 END = 10_000
 
 

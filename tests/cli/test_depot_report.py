@@ -83,6 +83,7 @@ def test_the_sheet_names_its_night_and_limits_and_has_no_time_of_its_own(cli):
         assert {cell[4:] for cell in cells if re.fullmatch(r"... \d\d:\d\d", cell)} <= stored
 
 
+@pytest.mark.slow
 def test_limits_kept_on_average_come_with_their_risk(cli):
     write(site='keep_limits = "on_average"\nchangeover_minutes = 30\n' + SITE)
     err = cli(*RUN, "--out", "out")[2]
@@ -120,6 +121,7 @@ def size(cli, chargers, out, *more):
     return cli("size", "v.csv", "--site", "site.toml", *words, *more)
 
 
+@pytest.mark.slow
 def test_a_size_that_fails_with_one_broken_has_the_figures_of_all_working(cli):
     Path("v.csv").write_text("id,arrival,due,charge\na,0,60,60\nb,0,60,60\n")
     Path("site.toml").write_text("chargers = 2\n")

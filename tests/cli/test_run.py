@@ -137,6 +137,7 @@ def test_results_are_not_overwritten_unasked(run):
     assert read("a/schedule.csv") != first
 
 
+@pytest.mark.slow
 def test_a_run_starts_from_another_and_resumes_with_that_start(cli, run):
     good = json.loads(run("--out", "a", "--generations", 60, "--json")[1])
     again = json.loads(run("--out", "b", "--start-from", "a", "--generations", 0, "--json")[1])
@@ -163,6 +164,7 @@ def test_extending_a_finished_run_equals_the_longer_run(cli, run):
     assert read("short/schedule.csv") == read("long/schedule.csv")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage", [lambda b: b[:100], lambda b: b[:900] + b"????" + b[904:], lambda b: b""]
 )

@@ -62,6 +62,7 @@ def test_the_summary_follows_from_the_runs(cli, stored):
     assert Path("out/figure2.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_tables_show_the_effort_and_no_gap_without_a_bound(cli, stored):
     cli("batch", "plan.toml", "--out", "out")
     runs, summary = rows("out/runs.csv"), rows("out/summary.csv")
@@ -95,6 +96,7 @@ def test_convergence_is_drawn_against_any_measure_with_bands_and_labels(stored):
         plot("out", "ranks", labels={"papre": "GA"})
 
 
+@pytest.mark.slow
 def test_a_batch_is_simulated_run_by_run(cli, stored):
     assert cli("simulate", "out", "--samples", 5)[0] == 0
     table = rows("out/simulations.csv")

@@ -59,6 +59,7 @@ def test_dates_as_software_and_people_write_them(load, form, shift):
     assert essentials(load(text, *DAY, *POWER, *OSLO)) == [RIGHT]
 
 
+@pytest.mark.slow
 @given(
     st.dates(datetime(2000, 1, 1).date(), datetime(2040, 1, 1).date()),
     st.sampled_from(shipped()["dates"]["languages"]),

@@ -56,6 +56,7 @@ def test_a_batch_and_a_ticket(cli):
     assert "has ended" in cli("submit", "status", "job")[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "mode"), [("days", "on_off"), ("visits.csv", "amperes")])
 def test_a_replay(cli, source, mode):
     assert cli("report", mode)[0] == 0

@@ -57,6 +57,7 @@ def test_a_run_resumes_under_a_config_whose_defaults_have_changed(cli, monkeypat
     assert (code, "decoder was hold" in err) == (2, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_rewritten", [False, True])
 def test_a_batch_outlives_a_change_of_its_preset(cli, monkeypatch, is_rewritten):
     if is_rewritten:
@@ -115,6 +116,7 @@ def test_a_sites_run_its_new_plan_and_its_batch_open_and_go_on(cli):
     assert "0 of 1 runs" in err and "kept only on average" in err
 
 
+@pytest.mark.slow
 def test_a_safe_sheet_and_the_record_of_its_night_open_and_go_on(cli):
     shutil.copytree(ROOT / "tests" / "fixtures" / "v7", "v7")
     for folder in ("v7/run", "v7/again"):

@@ -85,6 +85,7 @@ def batch(text, seeds):
     return run_batch(plan, "out", plugins=[operator(text)], backend="inline")
 
 
+@pytest.mark.slow
 def test_a_batch_keeps_the_codes_text_and_its_prints_and_refuses_another_constant(cli, caplog):
     folder = Path("out", batch(PROGRAM, 1).runs[0]["folder"])
     assert folder.with_suffix(".txt").read_text() == "mutated 12\n" * 4

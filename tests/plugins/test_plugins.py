@@ -49,6 +49,7 @@ def test_a_resumed_run_is_the_whole_run_and_needs_the_same_code_named_again(cli,
     assert (code, "the digest of the plug-in TabuSearch" in err) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_stored_run_opens_without_its_code_and_holds_none(cli, day):
     cli(*RUN, *NAMED, "--generations", 3, "--out", "out")
     assert cli("verify", "out")[0] == cli("report", "out")[0] == 0
@@ -108,6 +109,7 @@ def test_a_seeding_rule_makes_the_first_population(island):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("island", [SMALL_GA, {"anneal_length": 2, "crossover": 1}])
 def test_a_class_gets_its_options_and_crosses_at_a_site_too(island):
     Counting.calls = 0

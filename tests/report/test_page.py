@@ -4,6 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import pytest
 from support import LIMITS, QUICK, write_day
 
 from evsched_dist import TFN, Instance, Vehicle
@@ -26,6 +27,7 @@ def test_users_text_stays_text_everywhere(cli, tmp_path):
     assert "&lt;script&gt;" in page and "<script" not in page and "<td>=1+1</td>" in page
 
 
+@pytest.mark.slow
 def test_the_page_loads_nothing_and_drops_a_stale_simulation(cli, tmp_path):
     cli("run", write_day(tmp_path), *LIMITS, *QUICK, "--generations", 0, "--out", "a")
     cli("simulate", "a", "--samples", 5)

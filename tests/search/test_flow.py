@@ -65,6 +65,7 @@ def test_sheets_of_flows_are_safe(seed, under_way):
     check_sheet(instance, solve(instance, FLOW).schedule)
 
 
+@pytest.mark.slow
 @settings(max_examples=25, suppress_health_check=["filter_too_much", "too_slow"])
 @given(st.integers(0, 10**6))
 def test_flows_keep_to_each_vehicles_lines_and_to_limits_that_close_the_site(seed):
@@ -103,6 +104,7 @@ def test_the_bound_knows_that_a_slow_charge_must_end_before_the_limit_falls():
     assert 0.2 < bound_by_power(instance) <= solve(instance, FLOW).objective
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chargers", "limit_kw", "is_tried"), [(2, 250, False), (6, 200, True)])
 def test_chains_of_power_are_tried_only_where_power_is_the_scarcer(chargers, limit_kw, is_tried):
     fleet = [Vehicle(name, 1, 0, 90, SLOW, power_kw=100) for name in "abcdef"]
@@ -123,6 +125,7 @@ def test_no_plan_of_a_small_site_is_below_the_bound_by_power(seed):
     assert bound_by_power(instance) <= least_objective(instance, known) + 1e-9
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 10**6))
 def test_no_flow_is_below_the_bound_by_power(seed):

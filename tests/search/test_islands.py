@@ -26,6 +26,7 @@ def agent(index, generation=0, migrants=1):
     return found
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", range(len(EVERY_KIND) + 1))
 def test_neither_pauses_nor_snapshots_change_the_search(index):
     whole, pieces = agent(index, 200), agent(index)

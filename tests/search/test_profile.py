@@ -13,6 +13,7 @@ def charge(profile, line, limit, start, length):
     return start
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", [1, 3, 50])
 def test_a_long_profile_agrees_with_counting_every_tick(limit):
     rng, profile, active = (

@@ -24,6 +24,7 @@ from evsched_dist.solver import carry_on
 SLOW = TFN(54, 60, 72)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6), st.sampled_from([*EVERY_KIND, {"decoder": "paper"}]))
 def test_sheets_of_sites_with_lines_and_timed_limits_are_safe(seed, island):
     instance = random_site(seed, vehicles=8, keep_limits="always")
@@ -124,6 +125,7 @@ def test_a_start_gets_the_charger_for_which_it_will_wait_least():
     assert [one.start for one in better] == [one.start for one in schedule]
 
 
+@pytest.mark.slow
 def test_a_run_with_lanes_and_flows_resumes_to_the_same_plan():
     instance, saved = scarce_power(5, 16), []
     mix = [{"anneal_length": 2} | own for own in ({}, {"flow": True}, {}, {"lanes": False})]

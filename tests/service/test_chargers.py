@@ -62,6 +62,7 @@ async def test_a_limit_comes_in_the_unit_that_the_charger_takes(park, units, uni
     assert a.limits()[-1] == limit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", ["Rejected", "NotSupported", None])
 async def test_an_order_that_is_not_accepted_frees_no_place(park, answer, monkeypatch):
     monkeypatch.setattr(rpc, "ANSWER_WITHIN", 1.5)
