@@ -1,4 +1,4 @@
-"""The three published sets, and what the ring adds. Runs are inline, two at a time.
+"""The three published sets. Runs are inline, two at a time.
 
 `--seconds` is the time on 2 workers that a run stands for, so each gets twice that on its one core.
 """
@@ -9,17 +9,16 @@ import re
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from itertools import product
 from pathlib import Path
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from benchmarks.common import check, generated_rows, parser, show, skip
+from benchmarks.common import check, parser, show, skip
+from benchmarks.solver.records import write_plan
 from evsched_dist import Instance, Result, Settings, Vehicle, read_instance, solve
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.topology import kernel_parts
 from evsched_dist.compiled.precompile import precompile
-from evsched_dist.files.stored.schedules import schedule_csv
 from evsched_dist.files.tables.table import to_csv
 from evsched_dist.model.fuzzy import crisp
 
@@ -72,7 +71,7 @@ def oviedo(args) -> bool:
         gaps.append(result.gap)
         is_valid &= 60 * result.objective_bound <= case.minutes + ROUNDING
         if excesses[-1] < 0:
-            (out / f"{case.name}.csv").write_text(schedule_csv(case.instance, result.schedule))
+            write_plan(out / f"{case.name}.csv", result.schedule)
     (out / "oviedo.csv").write_text(to_csv(("instance", "best_known", "ours", "bound"), rows))
     beaten = sum(excess < 0 for excess in excesses)
     print(f"{excesses.count(0)} matched, {beaten} beaten; those are in {args.out}")
@@ -138,61 +137,21 @@ def tanaka(args) -> bool:
     return check("no bound is above an optimum", is_valid) and met
 
 
-def _ring_and_apart(cases: list[Known], args, **more: Any) -> list[list[Result]]:
-    grid = list(product((2, 0), cases, range(1, args.seeds + 1)))
-    settings = [
-        {"generations": args.generations, "migrants": migrants, **more} for migrants, _, _ in grid
-    ]
-    results = list(
-        solve_all([(c.instance, s, seed) for (_, c, seed), s in zip(grid, settings, strict=True)])
-    )
-    return [results[: len(grid) // 2], results[len(grid) // 2 :]]
-
-
-def ring(args) -> bool:
-    cases = [c for c in oviedo_set(args.oviedo, args.number[0]) if len(c.instance.vehicles) >= 500]
-    cases = cases[:: args.every]
-    each = [case for case in cases for _ in range(args.seeds)]
-    results = _ring_and_apart(cases, args, bound=False)  # so that only migration links them
-    joined, apart = (fmean(map(Known.excess, each, some)) for some in results)
-    claim = f"above the best known on {len(cases)}: {joined:.3%} on a ring, {apart:.3%} apart"
-    return check(claim, joined <= 2 / 3 * apart)
-
-
-def paper_ring(args) -> bool:
-    cases = [Known(row.name, row.instance(), 0) for row in generated_rows()[:: args.every]]
-    joined, apart = (sum(r.objective for r in some) for some in _ring_and_apart(cases, args))
-    print(f"on {len(cases)} generated days, the ring's E[T] is {joined / apart:.4f} of that apart")
-    return True
-
-
 def main() -> bool:
-    needs = {
-        oviedo: "oviedo",
-        weighted: "weighted",
-        tanaka: "tanaka",
-        ring: "oviedo",
-        paper_ring: "out",
-    }
-    parts, arguments = {part.__name__: part for part in needs}, parser(__doc__, "out")
+    parts = {part.__name__: part for part in (oviedo, weighted, tanaka)}
+    arguments = parser(__doc__, "out")
     arguments.add_argument("parts", nargs="+", choices=parts)
-    for name in ("oviedo", "weighted", "tanaka"):
+    for name in parts:
         arguments.add_argument(f"--{name}", type=Path, help="where that set is")
     arguments.add_argument("--number", type=int, nargs="+", default=range(1, 11), help="in Oviedo")
     arguments.add_argument("--seconds", type=float, default=10)
-    for name, default in {
-        "count": 200,
-        "generations": 300,
-        "seeds": 3,
-        "every": 1,
-    }.items():
-        arguments.add_argument(f"--{name}", type=int, default=default)
+    arguments.add_argument("--count", type=int, default=200, help="of Tanaka's instances")
     args, met = arguments.parse_args(), True
-    for part in (parts[name] for name in args.parts):
-        if getattr(args, needs[part]):
-            met &= part(args)
+    for name in args.parts:
+        if getattr(args, name):
+            met &= parts[name](args)
         else:
-            skip(part.__name__, f"--{needs[part]}")
+            skip(name, f"--{name}")
             met = False
     return met
 

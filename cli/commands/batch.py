@@ -47,7 +47,8 @@ class BatchRequest:
 
 def batch(
     plan: Annotated[
-        str, typer.Argument(help="paper, overnight, ablation, balance, smoke, or a TOML file.")
+        str,
+        typer.Argument(help="paper, overnight, fuzzy24, ablation, balance, smoke, or a TOML file."),
     ],
     out: Annotated[
         Path | None, option("The batch's folder. What it has is not done again.")

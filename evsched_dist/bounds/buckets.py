@@ -129,7 +129,6 @@ def _lowest_rates(tariff: Floats, edges: Floats) -> Floats:
     return rates
 
 
-def largest_rate(problem: Problem, prices: Floats, power_rates: Floats) -> float:
+def largest_rate(weights: Floats, powers: Floats, prices: Floats, power_rates: Floats) -> float:
     """About the most that any vehicle pays for a unit of time, by which rounding errors grow."""
-    power = powers_of(problem).max() * power_rates.max()
-    return float(max(1.0, problem.weights.max()) + prices.max() + power)
+    return float(max(1.0, weights.max()) + prices.max() + powers.max() * power_rates.max())

@@ -17,6 +17,11 @@ Numbers = NDArray[np.float64]
 ROUNDING = 1e-9  # minutes or kW
 
 
+def stretches_of(holds: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For each run of steps in which it holds: the first step, and the one after the last."""
+    return np.flatnonzero(np.diff(holds, prepend=False, append=False)).reshape(-1, 2)
+
+
 class Timeline(NamedTuple):
     """Steps. Each lasts until the next begins, and the last for ever."""
 

@@ -16,6 +16,7 @@ from evsched_dist.bounds.buckets import time_span_of
 from evsched_dist.bounds.dantzig_wolfe.ascent import DantzigWolfeAscent
 from evsched_dist.bounds.dantzig_wolfe.masters import PowerMaster, suits_chains_of_power
 from evsched_dist.bounds.lagrangian.ascent import LagrangianAscent
+from evsched_dist.model.units import SLACK
 from evsched_dist.search.core.problem import to_problem
 from evsched_dist.search.core.site_rules import settled_cost
 from evsched_dist.search.core.ticks import COST_PER_HOUR
@@ -130,4 +131,5 @@ def test_no_plan_of_a_small_site_is_below_the_bound_by_power(seed):
 @given(st.integers(0, 10**6))
 def test_no_flow_is_below_the_bound_by_power(seed):
     instance = scarce_power(seed, 6)
-    assert bound_by_power(instance) <= solve(instance, FLOW).objective * (1 + 1e-6) + 1e-9
+    rounding = SLACK * len(instance.vehicles) * instance.hour_price  # the search's times are ticks
+    assert bound_by_power(instance) <= solve(instance, FLOW).objective + rounding

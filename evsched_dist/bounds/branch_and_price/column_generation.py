@@ -40,6 +40,12 @@ PENALTY_STEP, PENALTY_RAISES = 8.0, 4
 # The best prices so far are proved after this many microseconds, or so many times what the last
 # proof took, if they promise this share of the way to the cutoff.
 PROOF_EVERY, PROOF_PAUSE, WORTH_PROVING = 4e5, 4, 0.15
+# Such a proof can be done without, and poor prices make it very slow. So it gets this share of an
+# exact search's budget.
+PROOF_EFFORT = 0.05
+# Of the way to the cutoff: what a bound gives up so that nearly equal labels count as equal. Where
+# many vehicles are alike, that makes a search some ten times quicker.
+GIVEN_UP = 0.01
 ROUNDING = 1e-11  # of the sizes of a bound's terms: far more than floating point can lose
 STEP_WORK = 350.0  # microseconds that a step takes besides its kernels and HiGHS
 
@@ -126,10 +132,10 @@ class ColumnGeneration:
             return missed
         if centre.value - self.bound > WORTH_PROVING * (self.cutoff - self.bound):
             before, duals = self.work, _padded(centre.duals, len(self.master.cuts))
-            self.centre = None  # its value was a guess, and the search sets it anew
             self._lay(duals)
-            missed = self._search(duals, EXACT)
-            self.centre = self.centre or centre
+            missed = self._search(duals, EXACT, PROOF_EFFORT)
+            if np.isfinite(self.last.value):  # the centre's value was a guess
+                self.centre = self.last
             self.proof_due = self.work + max(PROOF_EVERY, PROOF_PAUSE * (self.work - before))
         return missed
 
@@ -186,12 +192,15 @@ class ColumnGeneration:
         for line, pricer in self.pricers.items():
             pricer.lay(duals.covering, *balance_prices[line])
 
-    def _search(self, duals: Duals, dominance: int) -> Columns:
+    def _search(self, duals: Duals, dominance: int, effort: float = 1.0) -> Columns:
         """The chains that would lower the master, among the cheapest at `duals`."""
         master, cheapest, found = self.master, np.zeros(3), Columns.none(self.problem)
-        before = self.work
+        before, reached = self.work, max(self.bound, self.centre.value if self.centre else 0.0)
+        loss = GIVEN_UP * max(0.0, self.cutoff - reached)
+        slack = loss / len(self.problem.line)  # for each vehicle
         for line, pricer in self.pricers.items():
-            cheapest[line], chains = pricer.search(min(0.0, duals.sublines[line]) - GAIN, dominance)
+            ceiling = min(0.0, duals.sublines[line]) - GAIN
+            cheapest[line], chains = pricer.search(ceiling, dominance, slack, effort)
             found = found.plus(chains)
         if dominance == BY_CORNERS:
             self.first_dominance = BY_MEAN if self.work - before > SLOW_SEARCH else BY_CORNERS
@@ -200,7 +209,8 @@ class ColumnGeneration:
         self.last = _DualPoint(float(terms.sum()), duals._replace(sublines=cheapest))
         if np.isfinite(self.last.value):
             if dominance == EXACT:
-                self.bound = max(self.bound, self.last.value - ROUNDING * np.abs(terms).sum())
+                loss += ROUNDING * np.abs(terms).sum()
+                self.bound = max(self.bound, self.last.value - loss)
             if not self.centre or self.last.value > self.centre.value:
                 self.centre = self.last
         return found.chosen(master.reduced_costs(found) < -GAIN / 2)

@@ -7,6 +7,7 @@ import numpy as np
 from evsched_dist.bounds.branch_and_price.node import ABSENT, NO_CUTS, Columns
 from evsched_dist.compiled import Floats, Ints
 from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.model.timeline import stretches_of
 from evsched_dist.search.core.problem import Problem
 
 NOISE = 1e-6  # of a share, as the linear programme gives it
@@ -57,10 +58,9 @@ def imbalances(problem: Problem, mix: FractionalSchedule) -> list[Stretch]:
         excess = mix.loads[more] - mix.loads[less] - problem.max_difference
         if (is_over := excess > 100 * NOISE).any():
             areas = [0.0, *(excess * spans).cumsum().tolist()]
-            edges = np.flatnonzero(np.diff(is_over, prepend=False, append=False))
             found += [
                 Stretch(areas[stop] - areas[first], times[first], times[stop], more, less)
-                for first, stop in edges.reshape(-1, 2).tolist()
+                for first, stop in stretches_of(is_over).tolist()
             ]
     return found
 

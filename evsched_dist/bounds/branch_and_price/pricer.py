@@ -26,7 +26,7 @@ from evsched_dist.compiled import Floats, Ints
 from evsched_dist.search.core.problem import Problem
 
 ROOM = 2_000_000  # labels, for one search
-# Comparisons, by care. Only an exact search has to finish, and it gets some four seconds.
+# Comparisons, by care. Only an exact search has to finish, and it gets some six seconds.
 BUDGETS = (12_000_000, 25_000_000, 2_000_000_000)
 # A line of fewer vehicles gets less, down to this share. What it cannot do in that, it never does.
 FULL_BUDGET_FROM, LEAST_BUDGET = 25, 0.02
@@ -35,7 +35,7 @@ SHORT = 0.1  # mean charging times; such a vehicle would repeat until the room r
 TINY = 0.01  # and two of these would take turns until then
 # Microseconds, as fitted on generated days: for a vehicle's reduced costs, a step of them, and a
 # search's call and comparisons.
-VEHICLE_WORK, COST_STEP_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.002
+VEHICLE_WORK, COST_STEP_WORK, SEARCH_WORK, COMPARISON_WORK = 4.0, 0.02, 50.0, 0.003
 RETRIES = 2  # budgets that one search may use in all, as it forbids repeats and tries again
 REPEATS_CURED = 3  # after a search that found only chains with repeats
 
@@ -88,14 +88,19 @@ class Pricer:
             self.reduced.steps.sum()
         )
 
-    def search(self, ceiling: float, dominance: int) -> tuple[float, Columns]:
-        """The least cost found, as `label_chains` gives it, and some chains below `ceiling`."""
+    def search(
+        self, ceiling: float, dominance: int, slack: float = 0.0, effort: float = 1.0
+    ) -> tuple[float, Columns]:
+        """The least cost found, as `label_chains` gives it, and some chains below `ceiling`.
+
+        `effort` is the share of its usual budget that an exact search gets.
+        """
         labels, budget = self.labels, BUDGETS[dominance]
         if dominance == EXACT:
-            budget = int(budget * self.share_of_budget)
+            budget = int(budget * self.share_of_budget * effort)
         left = RETRIES * budget
         while True:
-            least = label_chains(self.line, self.reduced, labels, ceiling, dominance, budget)
+            least = label_chains(self.line, self.reduced, labels, ceiling, dominance, budget, slack)
             left -= int(labels.counts[STEPS])
             self.work += SEARCH_WORK + COMPARISON_WORK * int(labels.counts[STEPS])
             chosen = np.unique(labels.best_with[labels.best_with != NONE])

@@ -108,26 +108,27 @@ def _beats(labels: Labels, other: int, cost: float, marks: tuple[int, int, int])
 
 
 @helper
-def _settle(line: PricingLine, labels: Labels, label: int, dominance: int) -> bool:
-    """Keep the label, unless a settled one is no dearer, ends no later and is as free."""
+def _settle(line: PricingLine, labels: Labels, label: int, dominance: int, slack: float) -> bool:
+    """Keep the label, unless a settled one ends no later, is as free, and is no dearer but for
+    `slack`."""
     table, settled, count = labels.table, labels.settled, labels.counts[SETTLED]
     high = table[label, 2] * (dominance != BY_MEAN)
     upper = high + 2 * table[label, 1] * (dominance != BY_MEAN)
     ng_set, last = table[label, NG_SET] * (dominance == EXACT), table[label, VEHICLE]
-    cost = labels.costs[label]
+    cost, tied = labels.costs[label], labels.costs[label] + slack
     for block in range((count - 1) // BLOCK, -1, -1):
         labels.counts[STEPS] += 1
-        if labels.least_costs[block] > cost:
+        if labels.least_costs[block] > tied:
             continue
         labels.counts[STEPS] += BLOCK_STEPS
         first, is_beaten = block * BLOCK, False
         others = range(natural(first), natural(min(count, first + BLOCK)))
         for other in others:
-            is_beaten |= _beats(labels, other, cost, (high, upper, ng_set))
+            is_beaten |= _beats(labels, other, tied, (high, upper, ng_set))
         if is_beaten:
             for other in others:
                 is_freer = line.is_freer[settled[3, other], last]
-                if is_freer and _beats(labels, other, cost, (high, upper, ng_set)):
+                if is_freer and _beats(labels, other, tied, (high, upper, ng_set)):
                     return False
     settled[0, count], settled[1, count] = high, upper
     settled[2, count], settled[3, count] = ng_set, last
@@ -224,11 +225,12 @@ def label_chains(
     ceiling: float,
     dominance: int,
     budget: int,
+    slack: float,
 ) -> float:
     """Look for chains that cost less than `ceiling`, and note the best in `labels`.
 
-    If `dominance` is EXACT, no chain costs less than the value returned. That is -inf if the room
-    or the `budget`, in comparisons, ran out.
+    If `dominance` is EXACT, no chain costs less than the value returned, less `slack` for each of
+    its vehicles. That value is -inf if the room or the `budget`, in comparisons, ran out.
     """
     count, table, counts = len(line.due), labels.table, labels.counts
     for vehicle in range(count):
@@ -243,7 +245,7 @@ def label_chains(
     least = ceiling
     while counts[WAITING]:
         label = _pop(labels)
-        if not _settle(line, labels, label, dominance):
+        if not _settle(line, labels, label, dominance, slack):
             table[label, PARENT], counts[SPARE] = counts[SPARE], label
             continue
         _note_chain(labels, label, ceiling)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evsched_dist.bounds.buckets import largest_rate
 from evsched_dist.bounds.dantzig_wolfe.labelling import (
     COMPARISONS,
     LABELS,
@@ -234,16 +235,12 @@ class DantzigWolfeAscent(Stateful):
             networks.append(network_of(space))
         if problem.site:
             self._adapt_blur(offers > self.blurred_from * buckets)
-        dearest = max(1.0, self.master.vehicles.weight.max()) + self.weight * self._highest_rate(
-            paid
+        vehicles, prices = self.master.vehicles, self.prices + self.rates[:3].max()
+        dearest = largest_rate(
+            vehicles.weight, vehicles.power, self.weight * prices, self.weight * np.diff(paid[3])
         )
         margin = ROUNDING * self.master.demand.sum() * self.day.span * dearest
         return float(4 * (value * self.width * self.weight - margin)), networks, work
-
-    def _highest_rate(self, paid: Floats) -> float:
-        """About the most that a vehicle pays for a unit of time. Rounding errors grow with it."""
-        by_line = self.prices.max() + self.rates[:3].max()
-        return float(by_line + self.all.power.max() * np.diff(paid[3]).max())
 
     def _adapt_blur(self, is_crowded: bool) -> None:
         if is_crowded:

@@ -13,13 +13,13 @@ from evsched_dist.bounds.buckets import (
     bucket_terms,
     line_bits_of,
     power_limit_steps,
-    power_rows,
     powers_of,
 )
 from evsched_dist.bounds.dantzig_wolfe.labelling import BucketLine
 from evsched_dist.bounds.lagrangian.dual import EXPECTED, LAYERS
 from evsched_dist.compiled import Floats
 from evsched_dist.compiled.prices import PAIRS
+from evsched_dist.model.timeline import stretches_of
 from evsched_dist.search.core.problem import Problem
 
 LIMITS = 3 + len(PAIRS)  # each line's capacity, then each pair's balance
@@ -135,8 +135,8 @@ class PowerMaster(BucketMaster):
 
 def suits_chains_of_power(problem: Problem) -> bool:
     """A charge under way frees its power at an uncertain time, which no blocker can stand for."""
-    has_reserves = bool(problem.site and problem.site.has_reserves)
-    return has_reserves and bool(power_rows(problem)) and not problem.given.any()
+    site = problem.site
+    return bool(site and site.has_reserves and site.has_limit_kw) and not problem.given.any()
 
 
 def _blockers(problem: Problem, day: TimeSpan) -> tuple[float, Floats]:
@@ -147,7 +147,6 @@ def _blockers(problem: Problem, day: TimeSpan) -> tuple[float, Floats]:
     begins, ends, limits = (column[begins < ends] for column in (begins, ends, limits))
     levels, found = np.unique(limits), []
     for lower, higher in zip(levels[:-1], levels[1:], strict=True):
-        changes = np.flatnonzero(np.diff(limits <= lower, prepend=False, append=False))
-        for first, stop in changes.reshape(-1, 2):
+        for first, stop in stretches_of(limits <= lower):
             found.append((begins[first], ends[stop - 1], higher - lower))
     return float(levels[-1]), np.array(found, float).reshape(-1, 3)

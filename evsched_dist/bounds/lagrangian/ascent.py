@@ -129,9 +129,10 @@ class LagrangianAscent(Stateful):
     @property
     def margin(self) -> float:
         """More than rounding can add to the dual's value, as a cost."""
-        vehicles = len(self.problem.line)
-        rate = largest_rate(self.problem, self.weight * self.prices, self.weight * self.power_rates)
-        return 4 * ROUNDING * vehicles * self.day.span * rate
+        problem = self.problem
+        prices, power_rates = self.weight * self.prices, self.weight * self.power_rates
+        rate = largest_rate(problem.weights, powers_of(problem), prices, power_rates)
+        return 4 * ROUNDING * len(problem.line) * self.day.span * rate
 
     def _sample(self, chosen: Ints, among: int) -> tuple[Ints, Subproblems]:
         problem, origin = self.problem, self.day.origin

@@ -13,6 +13,7 @@ from evsched_dist.search.core.problem import GENOME_ROWS, HOLD, ORDER, START, SU
 from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.messages import Guide
 from evsched_dist.search.serial.decoder import decode, new_occupancy
+from evsched_dist.search.serial.operators import crossover
 from evsched_dist.search.settings import DECODERS, IslandSettings
 
 
@@ -42,9 +43,9 @@ class Annealer(Stateful, ABC):
     def anneal(self, rng: Ints, conditions: AnnealConditions) -> int:
         """Walk for one generation. Returns the evaluations."""
 
-    @abstractmethod
     def cross(self, rng: Ints, first: Ints, second: Ints) -> None:
         """Put the walk at a child of these two."""
+        crossover(self.current, first, second, a_start_of(rng, first))
 
     def begin(self, guide: Guide | None) -> None:
         """The walk has been put somewhere else."""

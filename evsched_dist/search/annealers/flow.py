@@ -3,7 +3,7 @@
 import numpy as np
 
 from evsched_dist.compiled import Ints
-from evsched_dist.search.annealers.base import AnnealConditions, Annealer, a_start_of
+from evsched_dist.search.annealers.base import AnnealConditions, Annealer
 from evsched_dist.search.core.cost import RUINOUS
 from evsched_dist.search.core.problem import HOLD, ORDER, START, SUBLINE, Problem
 from evsched_dist.search.core.site_rules import price_changes_before
@@ -11,7 +11,6 @@ from evsched_dist.search.core.ticks import NEVER
 from evsched_dist.search.flow.annealing import anneal_flow, new_flow_space
 from evsched_dist.search.flow.decoder import decode_flow
 from evsched_dist.search.flow.releases import OpeningSupply
-from evsched_dist.search.serial.operators import crossover
 from evsched_dist.search.serial.order_search import WalkLimit
 from evsched_dist.search.settings import IslandSettings
 
@@ -62,9 +61,6 @@ class FlowAnnealer(Annealer):
 
     def follow(self, starts: Ints) -> None:
         self._aim(self.current, starts)
-
-    def cross(self, rng: Ints, first: Ints, second: Ints) -> None:
-        crossover(self.current, first, second, a_start_of(rng, first))
 
     def anneal(self, rng: Ints, conditions: AnnealConditions) -> int:
         first, last = WARMER

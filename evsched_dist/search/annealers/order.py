@@ -1,9 +1,8 @@
 """The annealer of a serial decoder's order and holds."""
 
 from evsched_dist.compiled import Ints
-from evsched_dist.search.annealers.base import AnnealConditions, Annealer, a_start_of
+from evsched_dist.search.annealers.base import AnnealConditions, Annealer
 from evsched_dist.search.core.problem import Problem
-from evsched_dist.search.serial.operators import crossover
 from evsched_dist.search.serial.order_search import WalkLimit, anneal_order, new_order_space
 from evsched_dist.search.settings import IslandSettings
 
@@ -18,9 +17,6 @@ class OrderAnnealer(Annealer):
         # On a large day a placement is dearer, and the ring would wait for this island.
         dearer = RESERVES_DEARER if problem.site and problem.site.has_reserves else 1
         self.placements = int(PLACEMENTS / problem.scale / dearer)
-
-    def cross(self, rng: Ints, first: Ints, second: Ints) -> None:
-        crossover(self.current, first, second, a_start_of(rng, first))
 
     def true_cost(self, genome: Ints, cost: int) -> int:
         """Its walk pays nothing for the margin."""

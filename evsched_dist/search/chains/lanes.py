@@ -33,11 +33,8 @@ def _assign(problem: Any, order: Ints, timetable: Ints, free: Ints, lanes: Ints)
     for vehicle in order:
         line, lane = to_place(problem, problem.site, vehicle, timetable[vehicle, 0])
         planned = (timetable[vehicle, 1], timetable[vehicle, 2], timetable[vehicle, 3])
-        ready, best, charger = (
-            later_of(planned, corners_of(lanes[line], lane)),
-            (True, NEVER, 0),
-            -1,
-        )
+        ready = later_of(planned, corners_of(lanes[line], lane))
+        best, charger = (True, NEVER, 0), -1
         for subline in range(problem.site.line_sublines[line]):
             if free[line, subline, 2] <= ready[2]:
                 start = later_of(ready, corners_of(free[line], subline))

@@ -11,7 +11,7 @@ import numpy as np
 from evsched_dist.compiled import Ints
 from evsched_dist.model.horizon import repeats_every
 from evsched_dist.model.instance import Instance
-from evsched_dist.model.timeline import ROUNDING
+from evsched_dist.model.timeline import ROUNDING, stretches_of
 from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.core.sublines import given_end
 from evsched_dist.search.core.ticks import NEVER, QUARTERS, in_ticks
@@ -72,8 +72,7 @@ def _layers(instance: Instance) -> list[list[int]]:
         edges = np.minimum(edges, in_ticks(instance.horizon.latest_end))
     last = in_ticks(max(vehicle.due for vehicle in instance.vehicles) + LONGEST_DELAY)
     for level in np.unique(limits[limits > 0]).tolist():
-        changes = np.flatnonzero(np.diff(limits >= level, prepend=False, append=False))
-        for begin, end in edges[changes].reshape(-1, 2).tolist():
+        for begin, end in edges[stretches_of(limits >= level)].tolist():
             if begin <= last:
                 found.append(_row(np.full(3, begin), level - below, end))
         below = level
