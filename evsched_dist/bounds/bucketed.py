@@ -29,14 +29,17 @@ TURNS = (
     (LAGRANGIAN, 4),
     (DANTZIG_WOLFE, 2),
     (BY_POWER, 1),
-    (DANTZIG_WOLFE, 4),
+    (DANTZIG_WOLFE, 3),
     (BY_POWER, 3),
+    (DANTZIG_WOLFE, 4),
     (LAGRANGIAN, 5),
     (DANTZIG_WOLFE, 5),
     (LAGRANGIAN, 8),
 )  # who works, until which stage
-# After their first stage, chains of power gain a few percent more. Further behind, they stop.
-LEAST_SHARE_BY_POWER = 0.96
+# At a site, a relaxation stops after its first turn once it is below this share of the best bound.
+# That is about as much as it can still gain.
+LEAST_SHARES = {LAGRANGIAN: 0.96, DANTZIG_WOLFE: 0.85, BY_POWER: 0.96}
+FIRST_TURNS = dict(reversed(TURNS))
 # Of all that the Lagrangian bound charges for room. Where power earns less, the chargers are the
 # scarcer, and chains of power would only delay those of sublines.
 LEAST_RENT_OF_POWER = 0.5
@@ -83,10 +86,10 @@ class BucketedRelaxations(Stateful):
         return credit
 
     def _is_worth_work(self, who: int) -> bool:
+        if self.problem.site and self.ascents[who].stage >= FIRST_TURNS[who]:
+            return self.costs[who] >= LEAST_SHARES[who] * self.cost
         if who != BY_POWER:
             return True
-        if self.ascents[who].stage > 0:
-            return self.costs[who] >= LEAST_SHARE_BY_POWER * self.cost
         lagrangian = self.lagrangian
         for_power = float((lagrangian.power_prices * lagrangian.power_limits).sum())
         for_lines = float((lagrangian.prices * lagrangian.limits).sum())

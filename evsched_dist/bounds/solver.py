@@ -21,7 +21,7 @@ from evsched_dist.search.core.problem import Problem
 from evsched_dist.search.messages import SHARES, TASKS, Message
 
 Relaxation = BucketedRelaxations | TimeIndexedAscent
-SITE_EFFORT = 2  # times the usual work, for fuzzy charges at a site, where no tree follows
+SITE_EFFORT = 3  # times the usual work, for fuzzy charges at a site, where no tree follows
 TIME_INDEXED_EFFORT = 2  # likewise, as its prices gain the search more than one more island would
 
 

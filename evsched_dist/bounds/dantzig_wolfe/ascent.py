@@ -4,6 +4,7 @@ This is the dual of a master whose columns are such chains. A round labels each 
 the bound, and then takes Adam's steps on the networks that the labelling leaves.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,39 +33,56 @@ def _stage(buckets: int, steps: int, first: float, last: float) -> Stage:
     return Stage(buckets, steps, (first, last), (0.6 * first, 0.6 * last))
 
 
-STAGES = (
-    _stage(256, 300, 0.004, 0.002),
-    _stage(512, 450, 0.003, 0.0007),
-    _stage(1024, 600, 0.001, 0.0002),
-    _stage(2048, 720, 0.0004, 0.00004),
-    _stage(4096, 3000, 0.0005, 0.00001),
+class _Tuning(NamedTuple):
+    stages: tuple[Stage, ...]
+    blurred_from: float = math.inf  # offers a bucket, above which labels are blurred
+    fastest: float = 1.0  # the most by which high dual prices lengthen the steps
+    most_room: float = 1.0  # the most by which fine buckets enlarge the room
+
+
+PLAIN = _Tuning(
+    stages=(
+        _stage(256, 300, 0.004, 0.002),
+        _stage(512, 450, 0.003, 0.0007),
+        _stage(1024, 600, 0.001, 0.0002),
+        _stage(2048, 720, 0.0004, 0.00004),
+        _stage(4096, 3000, 0.0005, 0.00001),
+    )
 )
-# At a site, the dual prices have much further to go from the Lagrangian bound's.
-SITE_STAGES = (
-    _stage(256, 450, 0.016, 0.008),
-    _stage(512, 300, 0.008, 0.002),
-    _stage(1024, 240, 0.003, 0.0008),
-    _stage(2048, 480, 0.001, 0.0001),
-    _stage(4096, 3000, 0.0005, 0.00001),
+# At a site, the dual prices have much further to go from the Lagrangian bound's, above all on an
+# overloaded night. Under a flat price nearly all chains tie, so labels are many: some 300 MB.
+AT_SITE = _Tuning(
+    stages=(
+        _stage(256, 450, 0.016, 0.008),
+        _stage(512, 300, 0.008, 0.002),
+        _stage(1024, 240, 0.003, 0.0008),
+        _stage(2048, 480, 0.001, 0.0001),
+        _stage(4096, 3000, 0.0005, 0.00001),
+    ),
+    blurred_from=100,
+    fastest=12,
+    most_room=3,
 )
 # Chains of power have no changeover, and so tie still more often. Finer buckets gained nothing.
-POWER_STAGES = (
-    _stage(256, 750, 0.02, 0.004),
-    _stage(512, 480, 0.005, 0.001),
-    _stage(1024, 240, 0.001, 0.0003),
+# They are blurred only as their room runs out, as blurring hides what they are to show.
+OF_POWER = _Tuning(
+    stages=(
+        _stage(256, 750, 0.02, 0.004),
+        _stage(512, 480, 0.005, 0.001),
+        _stage(1024, 240, 0.001, 0.0003),
+    ),
+    blurred_from=1500,
 )
+USUAL_DUAL = 0.35  # for each unit of charging time; the stages suit dual prices up to this
 ROUND = 30  # steps on one network
 # In steps of a dual price. A narrower band would let those leave the network, and diverge.
 BAND, TIE = 15, 1.5
 # Labels count as alike within this range of mean charging times. Telling more of them apart steers
 # better, so a line does so while it makes fewer than OFFERED offers a bucket.
 ALIKE, OFFERED = (0.01, 2.0), 20
-# Under a flat price nearly all chains tie. So at a site, labels are blurred within this range of
-# buckets while a line makes more than BLURRED_FROM offers a bucket.
-BLUR, BLURRED_FROM = (0.25, 4.0), 100
-# Chains of power are blurred only as their room runs out, as blurring hides what they are to show.
-POWER_BLURRED_FROM = 1500
+BLUR = (0.25, 4.0)  # the range of a blur, in buckets
 ROOM, BUDGET = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
+MORE_ROOM_FROM = 512  # buckets
 # On days of more vehicles, the first stages are too coarse to add to the Lagrangian bound.
 SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
 SAME_LIMIT = 1e-9  # vehicles; a bucket's mean limit that is this near the sublines is no lower
@@ -74,6 +92,12 @@ ROUNDING = 1e-9  # of the horizon, for each vehicle: far more than ties and floa
 class _LineVehicles(NamedTuple):
     chosen: Ints
     line: BucketLine
+
+
+def _tuning_for(master: BucketMaster) -> _Tuning:
+    if isinstance(master, PowerMaster):
+        return OF_POWER
+    return AT_SITE if master.problem.site else PLAIN
 
 
 class DantzigWolfeAscent(Stateful):
@@ -88,13 +112,11 @@ class DantzigWolfeAscent(Stateful):
     def __init__(self, master: BucketMaster) -> None:
         self.master, self.problem, self.day = master, master.problem, master.day
         count = len(master.demand)
-        self.stages: tuple[Stage, ...] = SITE_STAGES if self.problem.site else STAGES
-        self.blurred_from = BLURRED_FROM
-        if isinstance(master, PowerMaster):
-            self.stages, self.blurred_from = POWER_STAGES, POWER_BLURRED_FROM
+        self.tuning = _tuning_for(master)
+        self.stages = self.tuning.stages
         self.size = max(1.0, len(self.problem.line) / SMALL_DAY)
         self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0
-        self.prices = np.zeros((LIMITS, STAGES[self.stage].buckets))
+        self.prices = np.zeros((LIMITS, self.stages[self.stage].buckets))
         # Of the master's other resource, which is power unless the chains are.
         self.power_prices = np.zeros_like(master.terms(self.prices.shape[1]).shared_limits)
         self.power_moments = np.zeros((*self.power_prices.shape, 2))
@@ -190,18 +212,26 @@ class DantzigWolfeAscent(Stateful):
         is_coarsest = self.alike.min() == ALIKE[1] and (
             self.blur == BLUR[1] or not self.problem.site
         )
-        cost, networks, work = self.label(stage.at(self.step)[0])
+        pace = self._pace()
+        cost, networks, work = self.label(pace * stage.at(self.step)[0])
         if not networks:  # too many labels: try once more with the fewest, and then give up
             self.stage = len(self.stages) if is_coarsest else self.stage
             self.alike[:], self.blur = ALIKE[1], BLUR[1] * bool(self.problem.site)
             return 0.0, work
         for _ in range(ROUND):
-            self._step(networks, *stage.at(self.step))
+            rate, softness = stage.at(self.step)
+            self._step(networks, pace * rate, pace * softness)
             self.step += 1
         if self.step >= stage.steps:
             self._next_stage()
         arcs = sum(len(network.links) for network in networks)
         return cost, work + ROUND * (5000 + 5 * stage.buckets + arcs)
+
+    def _pace(self) -> float:
+        """What the stage's steps are multiplied by."""
+        demand = self.master.demand
+        level = (demand * self.duals).sum() / max(1.0, (demand * self.all.length).sum())
+        return float(np.clip(level / USUAL_DUAL, 1, self.tuning.fastest))
 
     def label(self, rate: float) -> tuple[float, list[Network], int]:
         """The bound at these multipliers, each line's network, and the work done."""
@@ -213,7 +243,8 @@ class DantzigWolfeAscent(Stateful):
         value = (self.master.demand * self.duals).sum() - (self.prices * self.limits).sum()
         value -= (self.power_prices * self.power_limits).sum() + self.overpaid
         unit = problem.mean_length / self.width
-        room, budget = int(ROOM * self.size), int(BUDGET * self.size**2)
+        size = max(self.size, min(self.tuning.most_room, buckets / MORE_ROOM_FROM))
+        room, budget = int(ROOM * size), int(BUDGET * size**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
         networks, work, offers = [], len(problem.line) * buckets // 2, 0
         band, tie = BAND * rate * unit, TIE * rate * unit
@@ -233,8 +264,7 @@ class DantzigWolfeAscent(Stateful):
                 return 0.0, [], work
             value += self.sublines[number] * least
             networks.append(network_of(space))
-        if problem.site:
-            self._adapt_blur(offers > self.blurred_from * buckets)
+        self._adapt_blur(offers > self.tuning.blurred_from * buckets)
         vehicles, prices = self.master.vehicles, self.prices + self.rates[:3].max()
         dearest = largest_rate(
             vehicles.weight, vehicles.power, self.weight * prices, self.weight * np.diff(paid[3])
