@@ -39,7 +39,7 @@ TURNS = (
 # At a site, a relaxation stops after its first turn once it is below this share of the best bound.
 # That is about as much as it can still gain.
 LEAST_SHARES = {LAGRANGIAN: 0.96, DANTZIG_WOLFE: 0.85, BY_POWER: 0.96}
-FIRST_TURNS = dict(reversed(TURNS))
+FIRST_TURNS = {who: min(stage for one, stage in TURNS if one == who) for who in LEAST_SHARES}
 # Of all that the Lagrangian bound charges for room. Where power earns less, the chargers are the
 # scarcer, and chains of power would only delay those of sublines.
 LEAST_RENT_OF_POWER = 0.5

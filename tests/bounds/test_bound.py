@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sites import site
 from support import DAY, exhaustive_hours, inline, instances
 
-from evsched_dist import Instance, Vehicle, solve
+from evsched_dist import TFN, Instance, Vehicle, solve
 from evsched_dist.bounds.bucketed import BucketedRelaxations
 from evsched_dist.bounds.buckets import time_span_of
+from evsched_dist.bounds.dantzig_wolfe import ascent as by_subline
 from evsched_dist.bounds.lagrangian import ascent
 from evsched_dist.bounds.lagrangian.dual import Multipliers, dual
 from evsched_dist.bounds.solver import BoundSolver
@@ -96,3 +98,22 @@ def test_the_bound_sees_each_kind_of_limit(n, delta):
 
 def test_more_work_tightens_the_bound():
     assert 0 < bound_hours(DAY, 2) < bound_hours(DAY, 10) < bound_hours(DAY, 100)
+
+
+@pytest.mark.slow
+def test_longer_steps_raise_the_bound_of_an_overloaded_night(monkeypatch):
+    def bound():
+        bounds = BucketedRelaxations(to_problem(instance))
+        while bounds.dantzig_wolfe.stage < 2:
+            bounds.spend(1)
+        return bounds.cost
+
+    rng, fleet = np.random.default_rng(1), []
+    for number in range(60):  # a little more than six chargers can do by the morning
+        arrival, due, minutes = rng.normal(300, 100), rng.normal(1150, 80), rng.uniform(20, 170)
+        charge = TFN(0.9 * minutes, minutes, 1.2 * minutes)
+        fleet.append(Vehicle(f"t{number}", 1, arrival, due, charge))
+    instance = Instance(fleet, site=site(6, changeover_minutes=10))
+    with_longer_steps = bound()
+    monkeypatch.setattr(by_subline, "AT_SITE", by_subline.AT_SITE._replace(fastest=1))
+    assert with_longer_steps > 1.005 * bound()
