@@ -42,7 +42,8 @@ def main() -> bool:
         show(ring["day"], ring["max_active"], ring["imbalance"], *hours, f"{closed[-1]:.1%}")
     (pair,) = tables.pairs
     print(f"the ring wins {pair['wins']} days, and changes E[T] by {pair['mean_change']:+.3%}")
-    p_value = pair["holm_p_value"] or 1
+    if (p_value := pair["holm_p_value"]) is None:
+        return check("there are too few days for a p-value", False)
     claim = f"it closes {fmean(closed):.1%} of the distance, with Holm's p = {p_value:.3f}"
     return check(claim, fmean(closed) >= 0.25 and p_value < 0.05)
 

@@ -89,7 +89,7 @@ class Pricer:
         )
 
     def search(
-        self, ceiling: float, dominance: int, slack: float = 0.0, effort: float = 1.0
+        self, ceiling: float, dominance: int, slack: float, effort: float
     ) -> tuple[float, Columns]:
         """The least cost found, as `label_chains` gives it, and some chains below `ceiling`.
 
