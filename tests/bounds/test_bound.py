@@ -100,20 +100,35 @@ def test_more_work_tightens_the_bound():
     assert 0 < bound_hours(DAY, 2) < bound_hours(DAY, 10) < bound_hours(DAY, 100)
 
 
-@pytest.mark.slow
-def test_longer_steps_raise_the_bound_of_an_overloaded_night(monkeypatch):
-    def bound():
-        bounds = BucketedRelaxations(to_problem(instance))
-        while bounds.dantzig_wolfe.stage < 2:
-            bounds.spend(1)
-        return bounds.cost
-
+def overloaded_night():
     rng, fleet = np.random.default_rng(1), []
     for number in range(60):  # a little more than six chargers can do by the morning
         arrival, due, minutes = rng.normal(300, 100), rng.normal(1150, 80), rng.uniform(20, 170)
         charge = TFN(0.9 * minutes, minutes, 1.2 * minutes)
         fleet.append(Vehicle(f"t{number}", 1, arrival, due, charge))
-    instance = Instance(fleet, site=site(6, changeover_minutes=10))
-    with_longer_steps = bound()
-    monkeypatch.setattr(by_subline, "AT_SITE", by_subline.AT_SITE._replace(fastest=1))
-    assert with_longer_steps > 1.005 * bound()
+    return to_problem(Instance(fleet, site=site(6, changeover_minutes=10)))
+
+
+def first_stage(monkeypatch, **tuning):
+    with monkeypatch.context() as changed:
+        changed.setattr(by_subline, "AT_SITE", by_subline.AT_SITE._replace(**tuning))
+        bounds = BucketedRelaxations(overloaded_night())
+    while bounds.dantzig_wolfe.stage < 1:
+        bounds.spend(1)
+    return bounds
+
+
+@pytest.mark.slow
+def test_longer_and_joint_steps_each_raise_the_bound_of_an_overloaded_night(monkeypatch):
+    neither = first_stage(monkeypatch, fastest=1, joint_rate=0).cost
+    assert first_stage(monkeypatch, joint_rate=0).cost > 1.005 * neither
+    assert first_stage(monkeypatch, fastest=1).cost > 1.005 * neither
+
+
+@pytest.mark.slow
+def test_crowded_labels_are_blurred_and_keep_their_buckets(monkeypatch):
+    roomy, crowded = first_stage(monkeypatch), first_stage(monkeypatch, crowded=(0.001,) * 5)
+    assert [one.dantzig_wolfe.prices.shape[1] for one in (roomy, crowded)] == [512, 256]
+    assert crowded.dantzig_wolfe.blur == by_subline.BLUR[1] and 0 < crowded.cost < roomy.cost
+    crowded.spend(1)
+    assert crowded.dantzig_wolfe.step > 0

@@ -4,7 +4,6 @@ This is the dual of a master whose columns are such chains. A round labels each 
 the bound, and then takes Adam's steps on the networks that the labelling leaves.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,15 +28,18 @@ from evsched_dist.packing import Stateful
 from evsched_dist.search.core.cost import expected_costs
 
 
-def _stage(buckets: int, steps: int, first: float, last: float) -> Stage:
-    return Stage(buckets, steps, (first, last), (0.6 * first, 0.6 * last))
+def _stage(buckets: int, steps: int, first: float, last: float, softness: float = 0.6) -> Stage:
+    """`softness` is in steps."""
+    return Stage(buckets, steps, (first, last), (softness * first, softness * last))
 
 
 class _Tuning(NamedTuple):
-    stages: tuple[Stage, ...]
-    blurred_from: float = math.inf  # offers a bucket, above which labels are blurred
+    stages: tuple[Stage, ...]  # a crowded line keeps fewer buckets than these say
+    # For each stage, the share of the room above which labels are blurred. Empty means never.
+    crowded: tuple[float, ...] = ()
     fastest: float = 1.0  # the most by which high dual prices lengthen the steps
-    most_room: float = 1.0  # the most by which fine buckets enlarge the room
+    room: float = 1.0  # times the usual
+    joint_rate: float = 0.0  # of a step that all dual prices take together, as a multiple of theirs
 
 
 PLAIN = _Tuning(
@@ -50,28 +52,30 @@ PLAIN = _Tuning(
     )
 )
 # At a site, the dual prices have much further to go from the Lagrangian bound's, above all on an
-# overloaded night. Under a flat price nearly all chains tie, so labels are many: some 300 MB.
+# overloaded night. Under a flat price nearly all chains tie, so labels are many.
 AT_SITE = _Tuning(
     stages=(
-        _stage(256, 450, 0.016, 0.008),
-        _stage(512, 300, 0.008, 0.002),
-        _stage(1024, 240, 0.003, 0.0008),
-        _stage(2048, 480, 0.001, 0.0001),
-        _stage(4096, 3000, 0.0005, 0.00001),
+        _stage(256, 450, 0.016, 0.004, softness=1.2),
+        _stage(512, 450, 0.004, 0.0002, softness=1.2),
+        _stage(1024, 450, 0.002, 0.0001, softness=1.2),
+        _stage(2048, 480, 0.001, 0.00005, softness=1.2),
+        _stage(4096, 3000, 0.0005, 0.00001, softness=1.2),
     ),
-    blurred_from=100,
+    crowded=(0.07, 0.5, 0.7, 0.7, 0.7),
     fastest=12,
-    most_room=3,
+    room=3,
+    joint_rate=2,
 )
 # Chains of power have no changeover, and so tie still more often. Finer buckets gained nothing.
-# They are blurred only as their room runs out, as blurring hides what they are to show.
 OF_POWER = _Tuning(
     stages=(
         _stage(256, 750, 0.02, 0.004),
         _stage(512, 480, 0.005, 0.001),
-        _stage(1024, 240, 0.001, 0.0003),
+        _stage(1024, 600, 0.002, 0.0001),
     ),
-    blurred_from=1500,
+    crowded=(0.2, 0.4, 0.5),
+    room=2,
+    joint_rate=2,
 )
 USUAL_DUAL = 0.35  # for each unit of charging time; the stages suit dual prices up to this
 ROUND = 30  # steps on one network
@@ -80,9 +84,10 @@ BAND, TIE = 15, 1.5
 # Labels count as alike within this range of mean charging times. Telling more of them apart steers
 # better, so a line does so while it makes fewer than OFFERED offers a bucket.
 ALIKE, OFFERED = (0.01, 2.0), 20
-BLUR = (0.25, 4.0)  # the range of a blur, in buckets
+BLUR, FIRST_BLUR = (0.25, 4.0), 1.0  # the range of a blur, in buckets
+# Half the blur, or twice the buckets, about doubles the offers. No blur at all may give far more.
+ROOM_TO_REFINE, ROOM_FOR_NO_BLUR = 0.45, 0.1  # shares of the offers that count as crowded
 ROOM, BUDGET = 1_000_000, 60_000_000  # offers and comparisons, for one line of a small day
-MORE_ROOM_FROM = 512  # buckets
 # On days of more vehicles, the first stages are too coarse to add to the Lagrangian bound.
 SMALL_DAY, LARGE_DAYS_STAGE = 400, 2
 SAME_LIMIT = 1e-9  # vehicles; a bucket's mean limit that is this near the sublines is no lower
@@ -115,6 +120,7 @@ class DantzigWolfeAscent(Stateful):
         self.tuning = _tuning_for(master)
         self.stages = self.tuning.stages
         self.size = max(1.0, len(self.problem.line) / SMALL_DAY)
+        self.room = max(self.size, self.tuning.room)
         self.stage, self.step = LARGE_DAYS_STAGE * (self.size > 1), 0
         self.prices = np.zeros((LIMITS, self.stages[self.stage].buckets))
         # Of the master's other resource, which is power unless the chains are.
@@ -125,8 +131,10 @@ class DantzigWolfeAscent(Stateful):
         self.duals = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.dual_moments = np.zeros((count, 2))
+        self.joint_moments = np.zeros((1, 2))  # they last for one round
         self.cheapest = np.zeros(3)  # a subline of each line, as last seen
-        self.alike, self.blur = np.full(3, 0.3), 0.0
+        self.alike, self.blur = np.full(3, 0.3), FIRST_BLUR if self.tuning.crowded else 0.0
+        self.offers = 0  # the most that a line made in this round
         self.starts = np.zeros(0)  # the relaxed ones in ticks, once it has taken over
         self.lay_grid()
 
@@ -209,23 +217,26 @@ class DantzigWolfeAscent(Stateful):
     def ascend(self) -> tuple[float, int]:
         """Do one round. Returns a cost that no schedule is below, and the work done."""
         stage = self.stages[self.stage]
-        is_coarsest = self.alike.min() == ALIKE[1] and (
-            self.blur == BLUR[1] or not self.problem.site
-        )
+        most_blur = BLUR[1] if self.tuning.crowded else 0.0
+        is_coarsest = self.alike.min() == ALIKE[1] and self.blur == most_blur
         pace = self._pace()
         cost, networks, work = self.label(pace * stage.at(self.step)[0])
         if not networks:  # too many labels: try once more with the fewest, and then give up
             self.stage = len(self.stages) if is_coarsest else self.stage
-            self.alike[:], self.blur = ALIKE[1], BLUR[1] * bool(self.problem.site)
+            self.alike[:], self.blur = ALIKE[1], most_blur
             return 0.0, work
+        self.joint_moments[:] = 0
         for _ in range(ROUND):
             rate, softness = stage.at(self.step)
             self._step(networks, pace * rate, pace * softness)
             self.step += 1
+        arcs = sum(len(network.links) for network in networks)
+        work += ROUND * (5000 + 5 * self.prices.shape[1] + arcs)
         if self.step >= stage.steps:
             self._next_stage()
-        arcs = sum(len(network.links) for network in networks)
-        return cost, work + ROUND * (5000 + 5 * stage.buckets + arcs)
+        else:
+            self._adapt_blur()
+        return cost, work
 
     def _pace(self) -> float:
         """What the stage's steps are multiplied by."""
@@ -243,10 +254,9 @@ class DantzigWolfeAscent(Stateful):
         value = (self.master.demand * self.duals).sum() - (self.prices * self.limits).sum()
         value -= (self.power_prices * self.power_limits).sum() + self.overpaid
         unit = problem.mean_length / self.width
-        size = max(self.size, min(self.tuning.most_room, buckets / MORE_ROOM_FROM))
-        room, budget = int(ROOM * size), int(BUDGET * size**2)
+        room, budget = int(ROOM * self.room), int(BUDGET * self.room**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
-        networks, work, offers = [], len(problem.line) * buckets // 2, 0
+        networks, work, self.offers = [], len(problem.line) * buckets // 2, 0
         band, tie = BAND * rate * unit, TIE * rate * unit
         for number, (chosen, line) in enumerate(self.lines):
             at = Margins(
@@ -254,7 +264,7 @@ class DantzigWolfeAscent(Stateful):
             )
             least = label_line(line, self.duals[chosen], paid[[number, 3]], space, at, budget)
             counts = space.counts.tolist()
-            offers = max(offers, counts[OFFERS])
+            self.offers = max(self.offers, counts[OFFERS])
             crowding = counts[OFFERS] / (OFFERED * buckets)
             factor = max(1.4, crowding) if crowding > 1 else 1 / 1.3
             self.alike[number] = np.clip(factor * self.alike[number], *ALIKE)
@@ -264,7 +274,6 @@ class DantzigWolfeAscent(Stateful):
                 return 0.0, [], work
             value += self.sublines[number] * least
             networks.append(network_of(space))
-        self._adapt_blur(offers > self.tuning.blurred_from * buckets)
         vehicles, prices = self.master.vehicles, self.prices + self.rates[:3].max()
         dearest = largest_rate(
             vehicles.weight, vehicles.power, self.weight * prices, self.weight * np.diff(paid[3])
@@ -272,11 +281,19 @@ class DantzigWolfeAscent(Stateful):
         margin = ROUNDING * self.master.demand.sum() * self.day.span * dearest
         return float(4 * (value * self.width * self.weight - margin)), networks, work
 
-    def _adapt_blur(self, is_crowded: bool) -> None:
-        if is_crowded:
+    def _crowding(self) -> float:
+        """The last round's offers, as a share of those at which this stage blurs more."""
+        shares = self.tuning.crowded
+        return self.offers / (shares[self.stage] * self.room * ROOM) if shares else 0.0
+
+    def _adapt_blur(self) -> None:
+        crowding = self._crowding()
+        if crowding > 1:
             self.blur = min(max(2 * self.blur, BLUR[0]), BLUR[1])
-        else:
-            self.blur = self.blur / 2 if self.blur > BLUR[0] else 0.0
+        elif self.blur > BLUR[0] and crowding < ROOM_TO_REFINE:
+            self.blur /= 2
+        elif crowding < ROOM_FOR_NO_BLUR:
+            self.blur = 0.0
 
     def _step(self, networks: list[Network], rate: float, softness: float) -> None:
         problem, paid = self.problem, self._paid()
@@ -302,15 +319,25 @@ class DantzigWolfeAscent(Stateful):
         adam_step(self.prices, overuse, self.price_moments, rate, PRICE)
         uncovered = self.master.demand - cover
         adam_step(self.duals, uncovered, self.dual_moments, rate * unit / 2, FREE)
+        if self.tuning.joint_rate:
+            self._step_jointly(uncovered, self.tuning.joint_rate * rate * unit / 2)
         np.minimum(self.duals, self.dearest, out=self.duals)
         # A running mean of the starts, each weighted by the flow that took it.
         pull = 0.02 * cover
         seen = begins / np.maximum(cover, 1e-12) * self.width + self.day.origin
         self.starts += pull / (1 + pull) * (seen - self.starts)
 
+    def _step_jointly(self, uncovered: Floats, rate: float) -> None:
+        """Change what a minute is worth to all vehicles. Their own steps find that only slowly."""
+        shares, step = self.all.occupied / self.all.occupied.mean() * ~self.short, np.zeros(1)
+        adam_step(step, (shares * uncovered).sum(keepdims=True), self.joint_moments, rate, FREE)
+        self.duals += step * shares
+
     def _next_stage(self) -> None:
+        """Crowded buckets stay as they are, as finer ones would gain less than the blur lost."""
         self.stage, self.step = self.stage + 1, 0
-        if not self.is_done:
+        if not self.is_done and self._crowding() < ROOM_TO_REFINE:
+            self.blur = min(2 * self.blur, BLUR[1])
             self.prices = self.prices.repeat(2, axis=1)
             self.price_moments = self.price_moments.repeat(2, axis=1)
             self.power_prices = self.power_prices.repeat(2, axis=1)
