@@ -84,12 +84,13 @@ def main() -> bool:
         ga = peer_hours(args.peer, row) if args.peer else row.reference.get("paper_ga")
         now = (hours, new["lower_bound_hours"], f"{new['gap']:.2%}")
         show(row.name, ga, *(("", "") if args.alone else (before, f"{old['gap']:.2%}")), *now)
-        worse += [row.name] * (hours > before + max(0.005 * before, 0.1))
+        loss = max(hours - before, old["lower_bound_hours"] - new["lower_bound_hours"])
+        worse += [row.name] * (loss > max(0.005 * before, 0.1))
         if "type" in row.name and row.reference.get("best_known", hours) >= 10:
             gaps.append(new["gap"])
     gap = fmean(gaps)
     met = check(f"mean gap of {len(gaps)} rows: {gap:.2%}", gap <= 0.007)
-    met &= args.alone or check(f"rows more than 0.5% and 0.1 h worse: {worse}", not worse)
+    met &= args.alone or check(f"plans or bounds worse by 0.5% and 0.1 h: {worse}", not worse)
     found = [results[row.name] for row in reference]
     return (not reference or against_reference(reference, found, args.checker, out / "now")) and met
 

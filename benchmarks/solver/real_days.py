@@ -29,6 +29,8 @@ WIRINGS = {"even": (1, 2, 3), "uneven": (1, 1, 1, 1, 2, 2, 3)}
 # A site would have the fewest places that keep tardiness below so many hours. A third of the rows
 # have no rule of balance.
 KINDS = list(product(((30, False), (8, False), (15, True)), WIRINGS))
+# The targets, as a share and in hours: so many of the days are near, and all of them are fair.
+NEAR, SHARE_NEAR, FAIR = (0.01, 0.03), 0.93, (0.04, 0.03)
 POWER_KW = 6.6  # the logs state none, and this is usual for one phase
 QUICK = Settings(backend="inline", islands=1, generations=10, bound=False)
 
@@ -113,13 +115,12 @@ def main() -> bool:
         if args.checker:  # it ends the benchmark if it refuses the schedule
             words = (row.file, out / row.name / "schedule.csv", row.max_active, row.imbalance)
             output_of([*shlex.split(args.checker), *map(str, words)])
-    near, fair = (sum(is_within(r, *at) for r in results) for at in ((0.01, 0.03), (0.05, 0.1)))
+    near, fair = (sum(is_within(r, *at) for r in results) for at in (NEAR, FAIR))
     print(f"{sum(r['stop_reason'] == 'optimal' for r in results)} ended as optimal")
-    least = 0.8 * len(rows)
     return all(
         [
-            check(f"{near} of {len(rows)} within 1% or 0.03 h", near >= least),
-            check(f"{fair} within 5% or 0.1 h", fair >= (least if args.folders else len(rows))),
+            check(f"{near} of {len(rows)} within 1% or 0.03 h", near >= SHARE_NEAR * len(rows)),
+            check(f"{fair} within 4% or 0.03 h", fair == len(rows)),
             check(f"above the best known: {worse}", not worse),
         ]
     )
