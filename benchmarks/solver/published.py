@@ -18,8 +18,9 @@ from benchmarks.solver.records import write_plan
 from evsched_dist import Instance, Result, Settings, Vehicle, read_instance, solve
 from evsched_dist.archipelago.job import Job
 from evsched_dist.archipelago.topology import kernel_parts
+from evsched_dist.atomic import write_files
 from evsched_dist.compiled.precompile import precompile
-from evsched_dist.files.tables.table import to_csv
+from evsched_dist.files.stored.records import versioned_csv
 from evsched_dist.model.fuzzy import crisp
 
 ROUNDING = 1e-6  # minutes
@@ -72,7 +73,9 @@ def oviedo(args) -> bool:
         is_valid &= 60 * result.objective_bound <= case.minutes + ROUNDING
         if excesses[-1] < 0:
             write_plan(out / f"{case.name}.csv", result.schedule)
-    (out / "oviedo.csv").write_text(to_csv(("instance", "best_known", "ours", "bound"), rows))
+    write_files(
+        {out / "oviedo.csv": versioned_csv(("instance", "best_known", "ours", "bound"), rows)}
+    )
     beaten = sum(excess < 0 for excess in excesses)
     print(f"{excesses.count(0)} matched, {beaten} beaten; those are in {args.out}")
     mean, worst = fmean(excesses), max(excesses)
