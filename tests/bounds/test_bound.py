@@ -61,7 +61,7 @@ def test_any_vehicle_duals_and_any_guess_give_a_valid_subline_bound(instance, se
     for values in (dantzig_wolfe.prices, dantzig_wolfe.duals, dantzig_wolfe.cheapest):
         values *= rng.uniform(1 - noise, 1 + noise, values.shape)
     found = solve(instance, inline(islands=1, generations=12, bound=False))
-    assert dantzig_wolfe.label(0.001)[0] / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
+    assert dantzig_wolfe.label(0.001).cost / COST_PER_HOUR <= found.expected_tardiness_hours + 1e-6
 
 
 @pytest.mark.slow

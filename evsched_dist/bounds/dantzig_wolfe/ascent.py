@@ -27,9 +27,11 @@ from evsched_dist.compiled.prices import PAIRS
 from evsched_dist.packing import Stateful
 from evsched_dist.search.core.cost import expected_costs
 
+# Softness, in steps. A site's chains tie far more often, so its flow must spread over more of them.
+SOFT, SOFT_AT_SITE = 0.6, 1.2
 
-def _stage(buckets: int, steps: int, first: float, last: float, softness: float = 0.6) -> Stage:
-    """`softness` is in steps."""
+
+def _stage(buckets: int, steps: int, first: float, last: float, softness: float = SOFT) -> Stage:
     return Stage(buckets, steps, (first, last), (softness * first, softness * last))
 
 
@@ -55,18 +57,18 @@ PLAIN = _Tuning(
 # overloaded night. Under a flat price nearly all chains tie, so labels are many.
 AT_SITE = _Tuning(
     stages=(
-        _stage(256, 450, 0.016, 0.004, softness=1.2),
-        _stage(512, 450, 0.004, 0.0002, softness=1.2),
-        _stage(1024, 450, 0.002, 0.0001, softness=1.2),
-        _stage(2048, 480, 0.001, 0.00005, softness=1.2),
-        _stage(4096, 3000, 0.0005, 0.00001, softness=1.2),
+        _stage(256, 450, 0.016, 0.004, SOFT_AT_SITE),
+        _stage(512, 450, 0.004, 0.0002, SOFT_AT_SITE),
+        _stage(1024, 450, 0.002, 0.0001, SOFT_AT_SITE),
+        _stage(2048, 480, 0.001, 0.00005, SOFT_AT_SITE),
+        _stage(4096, 3000, 0.0005, 0.00001, SOFT_AT_SITE),
     ),
     crowded=(0.07, 0.5, 0.7, 0.7, 0.7),
     fastest=12,
     room=3,
     joint_rate=2,
 )
-# Chains of power have no changeover, and so tie still more often. Finer buckets gained nothing.
+# Chains of power have no changeover, and so tie still more often. Further stages gained nothing.
 OF_POWER = _Tuning(
     stages=(
         _stage(256, 750, 0.02, 0.004),
@@ -97,6 +99,13 @@ ROUNDING = 1e-9  # of the horizon, for each vehicle: far more than ties and floa
 class _LineVehicles(NamedTuple):
     chosen: Ints
     line: BucketLine
+
+
+class _Labelled(NamedTuple):
+    cost: float  # that no schedule is below
+    networks: list[Network]  # of each line; none if the labels were too many
+    work: int
+    offers: int  # the most that a line made
 
 
 def _tuning_for(master: BucketMaster) -> _Tuning:
@@ -131,10 +140,8 @@ class DantzigWolfeAscent(Stateful):
         self.duals = np.zeros(count)
         self.price_moments = np.zeros((*self.prices.shape, 2))
         self.dual_moments = np.zeros((count, 2))
-        self.joint_moments = np.zeros((1, 2))  # they last for one round
         self.cheapest = np.zeros(3)  # a subline of each line, as last seen
         self.alike, self.blur = np.full(3, 0.3), FIRST_BLUR if self.tuning.crowded else 0.0
-        self.offers = 0  # the most that a line made in this round
         self.starts = np.zeros(0)  # the relaxed ones in ticks, once it has taken over
         self.lay_grid()
 
@@ -220,22 +227,22 @@ class DantzigWolfeAscent(Stateful):
         most_blur = BLUR[1] if self.tuning.crowded else 0.0
         is_coarsest = self.alike.min() == ALIKE[1] and self.blur == most_blur
         pace = self._pace()
-        cost, networks, work = self.label(pace * stage.at(self.step)[0])
+        cost, networks, work, offers = self.label(pace * stage.at(self.step)[0])
         if not networks:  # too many labels: try once more with the fewest, and then give up
             self.stage = len(self.stages) if is_coarsest else self.stage
             self.alike[:], self.blur = ALIKE[1], most_blur
             return 0.0, work
-        self.joint_moments[:] = 0
+        joint_moments = np.zeros((1, 2))
         for _ in range(ROUND):
             rate, softness = stage.at(self.step)
-            self._step(networks, pace * rate, pace * softness)
+            self._step(networks, pace * rate, pace * softness, joint_moments)
             self.step += 1
         arcs = sum(len(network.links) for network in networks)
         work += ROUND * (5000 + 5 * self.prices.shape[1] + arcs)
         if self.step >= stage.steps:
-            self._next_stage()
+            self._next_stage(offers)
         else:
-            self._adapt_blur()
+            self._adapt_blur(offers)
         return cost, work
 
     def _pace(self) -> float:
@@ -244,8 +251,8 @@ class DantzigWolfeAscent(Stateful):
         level = (demand * self.duals).sum() / max(1.0, (demand * self.all.length).sum())
         return float(np.clip(level / USUAL_DUAL, 1, self.tuning.fastest))
 
-    def label(self, rate: float) -> tuple[float, list[Network], int]:
-        """The bound at these multipliers, each line's network, and the work done."""
+    def label(self, rate: float) -> _Labelled:
+        """The bound at these multipliers."""
         problem, paid, buckets = self.problem, self._paid(), self.prices.shape[1]
         # No dual price may pass what its vehicle would cost outside the chains.
         lowest = (np.diff(paid[:3]).min(axis=1)[:, None] * self.may_take).min(axis=0).clip(max=0)
@@ -256,7 +263,7 @@ class DantzigWolfeAscent(Stateful):
         unit = problem.mean_length / self.width
         room, budget = int(ROOM * self.room), int(BUDGET * self.room**2)
         space = new_labels(room, buckets, max(len(chosen) for chosen, _ in self.lines))
-        networks, work, self.offers = [], len(problem.line) * buckets // 2, 0
+        networks, work, offers = [], len(problem.line) * buckets // 2, 0
         band, tie = BAND * rate * unit, TIE * rate * unit
         for number, (chosen, line) in enumerate(self.lines):
             at = Margins(
@@ -264,14 +271,14 @@ class DantzigWolfeAscent(Stateful):
             )
             least = label_line(line, self.duals[chosen], paid[[number, 3]], space, at, budget)
             counts = space.counts.tolist()
-            self.offers = max(self.offers, counts[OFFERS])
-            crowding = counts[OFFERS] / (OFFERED * buckets)
-            factor = max(1.4, crowding) if crowding > 1 else 1 / 1.3
+            offers = max(offers, counts[OFFERS])
+            times_aim = counts[OFFERS] / (OFFERED * buckets)
+            factor = max(1.4, times_aim) if times_aim > 1 else 1 / 1.3
             self.alike[number] = np.clip(factor * self.alike[number], *ALIKE)
             work += 4 * counts[OFFERS] + counts[LABELS] * len(chosen) // 16
             work += counts[COMPARISONS] // 10
             if least == -np.inf:
-                return 0.0, [], work
+                return _Labelled(0.0, [], work, offers)
             value += self.sublines[number] * least
             networks.append(network_of(space))
         vehicles, prices = self.master.vehicles, self.prices + self.rates[:3].max()
@@ -279,15 +286,16 @@ class DantzigWolfeAscent(Stateful):
             vehicles.weight, vehicles.power, self.weight * prices, self.weight * np.diff(paid[3])
         )
         margin = ROUNDING * self.master.demand.sum() * self.day.span * dearest
-        return float(4 * (value * self.width * self.weight - margin)), networks, work
+        cost = float(4 * (value * self.width * self.weight - margin))
+        return _Labelled(cost, networks, work, offers)
 
-    def _crowding(self) -> float:
-        """The last round's offers, as a share of those at which this stage blurs more."""
+    def _crowding(self, offers: int) -> float:
+        """A round's offers, as a share of those at which this stage blurs more."""
         shares = self.tuning.crowded
-        return self.offers / (shares[self.stage] * self.room * ROOM) if shares else 0.0
+        return offers / (shares[self.stage] * self.room * ROOM) if shares else 0.0
 
-    def _adapt_blur(self) -> None:
-        crowding = self._crowding()
+    def _adapt_blur(self, offers: int) -> None:
+        crowding = self._crowding(offers)
         if crowding > 1:
             self.blur = min(max(2 * self.blur, BLUR[0]), BLUR[1])
         elif self.blur > BLUR[0] and crowding < ROOM_TO_REFINE:
@@ -295,7 +303,9 @@ class DantzigWolfeAscent(Stateful):
         elif crowding < ROOM_FOR_NO_BLUR:
             self.blur = 0.0
 
-    def _step(self, networks: list[Network], rate: float, softness: float) -> None:
+    def _step(
+        self, networks: list[Network], rate: float, softness: float, joint_moments: Floats
+    ) -> None:
         problem, paid = self.problem, self._paid()
         unit, load = problem.mean_length / self.width, np.zeros_like(paid)
         cover, begins = np.zeros((2, len(self.duals)))
@@ -320,23 +330,23 @@ class DantzigWolfeAscent(Stateful):
         uncovered = self.master.demand - cover
         adam_step(self.duals, uncovered, self.dual_moments, rate * unit / 2, FREE)
         if self.tuning.joint_rate:
-            self._step_jointly(uncovered, self.tuning.joint_rate * rate * unit / 2)
+            self._step_jointly(uncovered, self.tuning.joint_rate * rate * unit / 2, joint_moments)
         np.minimum(self.duals, self.dearest, out=self.duals)
         # A running mean of the starts, each weighted by the flow that took it.
         pull = 0.02 * cover
         seen = begins / np.maximum(cover, 1e-12) * self.width + self.day.origin
         self.starts += pull / (1 + pull) * (seen - self.starts)
 
-    def _step_jointly(self, uncovered: Floats, rate: float) -> None:
+    def _step_jointly(self, uncovered: Floats, rate: float, moments: Floats) -> None:
         """Change what a minute is worth to all vehicles. Their own steps find that only slowly."""
         shares, step = self.all.occupied / self.all.occupied.mean() * ~self.short, np.zeros(1)
-        adam_step(step, (shares * uncovered).sum(keepdims=True), self.joint_moments, rate, FREE)
+        adam_step(step, (shares * uncovered).sum(keepdims=True), moments, rate, FREE)
         self.duals += step * shares
 
-    def _next_stage(self) -> None:
+    def _next_stage(self, offers: int) -> None:
         """Crowded buckets stay as they are, as finer ones would gain less than the blur lost."""
         self.stage, self.step = self.stage + 1, 0
-        if not self.is_done and self._crowding() < ROOM_TO_REFINE:
+        if not self.is_done and self._crowding(offers) < ROOM_TO_REFINE:
             self.blur = min(2 * self.blur, BLUR[1])
             self.prices = self.prices.repeat(2, axis=1)
             self.price_moments = self.price_moments.repeat(2, axis=1)
