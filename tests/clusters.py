@@ -12,12 +12,8 @@ import time
 from pathlib import Path
 
 import psutil
+from ports import free_port
 from support import COMMAND
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def wait_for(condition, seconds=150):
@@ -135,4 +131,7 @@ class Cluster:
         return sum(map(int, re.findall(r"'CPU': 1(?:\.0)?\}: (\d+)\+? pending", status)))
 
     def _answer(self):
-        return next(line.split()[1] for line in self.process.stdout if line.startswith("ready "))
+        for line in self.process.stdout:
+            if line.startswith("ready "):
+                return line.split()[1]
+        raise RuntimeError("the test cluster ended; its error is in the captured stderr")

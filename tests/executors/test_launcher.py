@@ -9,7 +9,8 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
-from clusters import free_port, wait_for
+from clusters import wait_for
+from ports import free_port
 from support import ROOT
 
 from evsched_dist import InputError, RunError

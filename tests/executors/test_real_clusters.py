@@ -9,7 +9,8 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from clusters import Cluster, actors, command, finish, free_port, kill_tree, start, wait_for
+from clusters import Cluster, actors, command, finish, kill_tree, start, wait_for
+from ports import free_port
 from support import DAY, LIMITS, write_day
 
 from evsched_dist import RunError, Settings, solve

@@ -1,12 +1,12 @@
 """Each order carries its own future, and the building's meter sets the room."""
 
 import asyncio
-import socket
 from contextlib import suppress
 from datetime import UTC, datetime
 
 import pytest
 from car_park import MORNING, site_with, supply_with
+from ports import free_port
 from posts import Post, Post201, amperes
 from pymodbus import FramerType
 from pymodbus.client import AsyncModbusTcpClient
@@ -152,8 +152,7 @@ async def test_with_a_meter_orders_fall_to_the_safe_limit_unless_they_are_renewe
 
 @pytest.mark.parametrize(("framing", "framer"), [("tcp", "socket"), ("rtu", "rtu")])
 async def test_the_meter_is_read_by_modbus(park, framing, framer):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     currents = SimData(6, values=[14.5, 0.0, 30.0], datatype=DataType.FLOAT32)
     server = ModbusTcpServer(
         SimDevice(1, [currents]), address=("127.0.0.1", port), framer=FramerType(framer)
