@@ -8,7 +8,6 @@ import json
 import logging
 import random
 import re
-import socket
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Sequence
@@ -261,13 +260,14 @@ async def _until(condition: Callable[[], bool]) -> None:
         await asyncio.sleep(0.02)
 
 
-async def trial(seed: int, folder: Path, speed: float, is_killed: bool = False) -> TrialResult:
+async def trial(
+    seed: int, folder: Path, port: int, speed: float, is_killed: bool = False
+) -> TrialResult:
     """The service ends twice or thrice, in this process or by SIGKILL. In half of the runs it stays
     dead from before the [[limit]] until after it."""
     rng, site = random.Random(f"trial {seed}"), site_of(seed)
     Controller(Site(1, 1)), Allocator(Supply(16, 16))  # so that compiling is over
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        url = f"http://127.0.0.1:{(port := probe.getsockname()[1])}"
+    url = f"http://127.0.0.1:{port}"
     chargers = _chargers(site, Clock(speed, EIGHT - 86400 / 2, time.time()), seed)
     silent_from = EIGHT + 60 * rng.uniform(0, MINUTES)
     silence, stays_dead = (silent_from, silent_from + 900), rng.random() < 0.5

@@ -74,7 +74,7 @@ def ours(row: Row, has_history: bool = True, chooses: bool = False) -> dict[str,
     referee, supply, past, visits = row.open()
     allocator, began = Allocator(supply, past if has_history else ()), time.process_time()
     hooks = (allocator.decide, allocator.left, allocator.choose_line if chooses else None)
-    score = referee.play(visits, supply.usual[0], supply.difference, *hooks)
+    score = referee.play(visits, supply.grid.usual[0], supply.grid.difference, *hooks)
     assert not allocator.failures
     return score | {"seconds": time.process_time() - began}
 
@@ -117,7 +117,7 @@ def rewiring(row: Row) -> list[float]:
     wiring = wiring_of(past)
     moves, limits = (
         advise(supply, past, wiring, None).moves,
-        (supply.usual[0], supply.difference),
+        (supply.grid.usual[0], supply.grid.difference),
     )
     unmet = []
     for count in (0, 3, 5, len(moves)):

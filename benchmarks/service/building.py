@@ -6,7 +6,6 @@ On the real clock, until the chargers' own records show the lines within their l
 import asyncio
 import logging
 import random
-import socket
 import statistics
 import sys
 from dataclasses import replace
@@ -26,13 +25,13 @@ from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drawn_now
 from evsched_dist.service.simulated.outlet import SimulatedCar
 from evsched_dist.service.simulated.quirks import Quirks
+from tests.ports import free_port
 
 LIMIT_A, STEP_A, CARS = 400, 20, 36
 
 
 async def steps(count: int) -> list[float]:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     currents = SimData(0, values=[0.0] * 3, datatype=DataType.FLOAT32)
     server = ModbusTcpServer(SimDevice(1, [currents]), address=("127.0.0.1", port))
     await server.serve_forever(background=True)

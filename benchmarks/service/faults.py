@@ -6,6 +6,7 @@ import sys
 
 from benchmarks.common import check, parser, scratch, show
 from tests.fault_trial import TrialResult, trial
+from tests.ports import free_port
 
 AT_ONCE, SPEED, KILLED_EVERY = 5, 200, 7
 LONGEST_EXCESS, LONGEST_IMBALANCE = 120, 180  # seconds
@@ -17,7 +18,7 @@ async def run_all(seeds: range) -> list[TrialResult]:
     async def one(seed: int) -> TrialResult:
         async with available:
             with scratch() as folder:
-                outcome = await trial(seed, folder, SPEED, seed % KILLED_EVERY == 0)
+                outcome = await trial(seed, folder, free_port(), SPEED, seed % KILLED_EVERY == 0)
         is_long = outcome.longest_excess > LONGEST_EXCESS or outcome.unalarmed_excesses
         is_long = is_long or outcome.longest_quiet_imbalance > LONGEST_IMBALANCE
         if is_long or outcome.seconds_over or outcome.left_open or not outcome.are_stored_once:

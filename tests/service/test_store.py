@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 from car_park import MORNING, Park, one_charges_and_one_waits, site_with
 from fault_trial import trial
+from ports import free_port
 from posts import amperes
 from support import ROOT
 
@@ -129,7 +130,10 @@ def test_finished_sessions_are_exported_for_replay(cli, tmp_path):
 
 @pytest.mark.slow
 async def test_faults_restarts_and_a_kill_pass_no_limit_and_lose_no_session(tmp_path):
-    runs = (trial(seed, tmp_path / str(seed), 250, is_killed=seed == 2) for seed in (1, 2, 4, 6))
+    runs = (
+        trial(seed, tmp_path / str(seed), free_port(), 250, is_killed=seed == 2)
+        for seed in (1, 2, 4, 6)
+    )
     for outcome in await asyncio.gather(*runs):
         assert outcome.kwh > 0 and outcome.seconds_over == 0
         assert outcome.are_stored_once and not outcome.left_open
