@@ -16,11 +16,11 @@ from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LEAST_A, LINES, WEEK
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import Outlook
 from evsched_dist.service.park.cars import LADDER_A
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.loads import totals
+from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
@@ -66,10 +66,10 @@ class AmperesDecider(Decider):
         self, resting: list[Occupant], hungry: list[Occupant], now: float
     ) -> list[Occupant]:
         """Only with current that nobody else wants."""
-        if not resting or not all(occupant.state.wanted for occupant in hungry):
+        if not resting or not all(occupant.state.offer.wanted for occupant in hungry):
             return []
         wanted, available = (
-            totals((g.state.lines, g.state.wanted) for g in hungry),
+            totals((g.state.lines, g.state.offer.wanted) for g in hungry),
             self.park.available.at(now),
         )
         spare = [limit - load for limit, load in zip(available, wanted, strict=True)]
@@ -77,7 +77,7 @@ class AmperesDecider(Decider):
 
     def news_of(self, occupant: Occupant, now: float) -> object:
         state, drawn = occupant.state, self._drawn(occupant, now)
-        leaves_some = round(drawn) if drawn < state.wanted - UNUSED_A else None
+        leaves_some = round(drawn) if drawn < state.offer.wanted - UNUSED_A else None
         session = occupant.session
         most_drawn = round(session.most_drawn_a)
         shown = (session.awaits_short_charge, session.rests, most_drawn, leaves_some)
@@ -116,8 +116,7 @@ class AmperesDecider(Decider):
     async def _choose_phase(self, occupant: Occupant, car: Car, minute: float) -> None:
         line = await self._line_for(car, LINES, minute)
         if occupant.state.session is occupant.session and occupant.state.awaits_phase:
-            occupant.session.phase = occupant.state.bay.phase_lines.index(line) + 1
-            occupant.session.line, occupant.session.phases = line, 0
+            occupant.session.choose_phase(occupant.state.bay.phase_lines.index(line) + 1, line)
             self.expected.append(car._replace(lines=(line,)))
             self.park.save(occupant.state)
 
@@ -144,8 +143,8 @@ class AmperesDecider(Decider):
     def _drawn(self, occupant: Occupant, now: float) -> float:
         """A car that takes nothing is asleep or full, which says nothing of what it can take."""
         state = occupant.state
-        is_telling = state.profile.units == state.wanted and state.drawing_since is not None
-        return (state.settled_a(now) if is_telling else None) or math.nan
+        is_telling = state.offer.units == state.offer.wanted and state.draw.is_flowing
+        return (state.offer.settled_a(now) if is_telling else None) or math.nan
 
     def _as_car(self, occupant: Occupant, now: float, minute: float) -> Car:
         state, session = occupant
@@ -164,7 +163,7 @@ class AmperesDecider(Decider):
             due=due,
             asked_kwh=asked,
             charged_kwh=history.kwh_taken(self.park.site, session),
-            offered_a=state.wanted,
+            offered_a=state.offer.wanted,
             drawn_a=self._drawn(occupant, now),
         )
 

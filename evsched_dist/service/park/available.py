@@ -5,9 +5,9 @@ from bisect import bisect_right
 from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import Loads
-from evsched_dist.service.park.bays import NEVER, SETTLE, ChargingProfile
 from evsched_dist.service.park.building import Building
 from evsched_dist.service.park.history import local
+from evsched_dist.service.park.offer import NEVER, SETTLE, ChargingProfile
 from evsched_dist.service.park.store import Store
 
 AHEAD = 90  # seconds by which a timed limit is met early, as chargers are slow

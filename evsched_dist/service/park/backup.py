@@ -10,7 +10,7 @@ from pathlib import Path
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.units import MOST_A
-from evsched_dist.service.park.bays import NEVER
+from evsched_dist.service.park.offer import NEVER
 from evsched_dist.service.park.store import FORMAT_VERSION, KEY, LOST_IDS, STORE, Archive
 
 SKIPPED_IDS = 1_000_000  # more than a site gives out between a backup and its use

@@ -83,12 +83,12 @@ class Building:
 def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
     """What a bay surely draws at this moment, and the most that it may."""
     lines, most = state.may_draw(now)
-    if not state.is_online or not state.session:
-        return [], (lines, most * (not state.is_online))
+    if not state.link.is_online or not state.session:
+        return [], (lines, most * (not state.link.is_online))
     drawn = drawn_by(state)
-    is_steady = state.settled_a(now) is not None and not state.is_lowering
+    is_steady = state.offer.settled_a(now) is not None and not state.offer.is_lowering
     # A meter behind a phase switch names the wrong line.
     is_placed = drawn.is_measured and not (state.session.phase and state.phases > 1)
-    top = math.inf if is_steady else state.profile.units
+    top = math.inf if is_steady else state.offer.units
     surely = [((line,), min(top, amperes) * is_placed) for line, amperes in drawn.amperes.items()]
     return [*surely], (lines, max(drawn.amperes.values(), default=0) if is_steady else most)

@@ -19,7 +19,7 @@ class Point(NamedTuple):
 
 
 def point_of(park: CarPark, now: float) -> Point:
-    busy = [state for state in park.bays.values() if state.session or state.drawing_since]
+    busy = [state for state in park.bays.values() if state.session or state.draw.is_flowing]
     offered = totals((state.lines, state.offered_a) for state in busy)
     drawn = drawn_totals(busy)
     limit = [units * park.site.unit_a for units in park.available.at(now, 0)]

@@ -11,9 +11,11 @@ from evsched_dist.live.inputs import Cap, Conditions, room_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, Loads
 from evsched_dist.service.park.available import AHEAD
-from evsched_dist.service.park.bays import VACANT, BayState, Outlook
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.loads import drawn_totals, possible_loads, taken
+from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.turns import in_turns
 
@@ -92,11 +94,16 @@ class Decider(ABC):
         park, now = self.park, self.park.clock.now()
         if len(self.room) != len(park.available.fuses.names):  # the site file is new
             return False
-        if state.status != VACANT or state.session or state.doubt(now) or state.fault:
+        if (
+            state.draw.status != BayStatus.VACANT
+            or state.session
+            or state.doubt(now)
+            or state.link.fault
+        ):
             return False
         uses = park.available.fuses.uses(state.bay.name, (state.bay.line,))
         has_room = all(self.room[row] >= state.least for row, _ in uses)
-        return state.is_online and bool(state.floor or (has_room and not park.store.failure))
+        return state.link.is_online and bool(state.floor or (has_room and not park.store.failure))
 
     async def run(self) -> None:
         while True:
@@ -112,8 +119,10 @@ class Decider(ABC):
         hungry, resting = list[Occupant](), list[Occupant]()
         async for state in in_turns(self.park.bays.values()):
             session = state.session
-            if session and not (session.is_refused or state.fault or self.park.is_held(state, now)):
-                seems_full = session.rests and session.seconds and not state.wanted
+            if session and not (
+                session.is_refused or state.link.fault or self.park.is_held(state, now)
+            ):
+                seems_full = session.rests and session.seconds and not state.offer.wanted
                 if session.rest_until <= now:
                     (resting if seems_full else hungry).append(Occupant(state, session))
         occupants = hungry + self.may_retry(resting, hungry, now)
@@ -149,7 +158,7 @@ class Decider(ABC):
         conditions = self._conditions(occupants, others, now)
         self.room = room_at(park.available.fuses, conditions, self.minute(now))
         for state in others:
-            state.outlook = Outlook()
+            state.parking.expect()
         cars = [
             (g.id, g.state.lines, g.session.due, g.session.kwh, self.news_of(g, now))
             async for g in in_turns(occupants)
@@ -163,17 +172,17 @@ class Decider(ABC):
         )
         if told == self.told and now < self.again:
             return 0
-        before, began = [occupant.state.wanted for occupant in occupants], time.monotonic()
+        before, began = [occupant.state.offer.wanted for occupant in occupants], time.monotonic()
         targets = await self.targets(occupants, conditions, now)
         self.told, self.again, self.decisions = told, targets.again, self.decisions + 1
         if targets.has_failed:
             self.failures, self.failed_at = self.failures + 1, now
         for occupant, wanted, (*_, due, kwh, _) in zip(occupants, before, cars, strict=True):
             state = occupant.state
-            if state.session is occupant.session and state.wanted == wanted:
-                state.wanted = min(state.most, targets.units.get(occupant.id, 0))
+            if state.session is occupant.session and state.offer.wanted == wanted:
+                state.offer.want(targets.units.get(occupant.id, 0))
                 if (due, kwh) == (occupant.session.due, occupant.session.kwh):
-                    state.outlook = targets.outlooks.get(occupant.id, Outlook())
+                    state.parking.expect(targets.outlooks.get(occupant.id))
             else:  # it changed meanwhile
                 self.told = object()
         park.changed.set()

@@ -6,7 +6,7 @@ from contextlib import suppress
 from evsched_dist.model.bay import DEFAULT, MAXIMUM, RELATIVE, TRANSACTION
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.forms import Form, forms_from
+from evsched_dist.service.park.forms import forms_from
 from evsched_dist.service.park.link import Link, ProfileRequest
 from evsched_dist.service.park.store import NotStored
 
@@ -28,43 +28,40 @@ class Delivery:
         store, fact = self.park.store, f"cleared {self.charger}"
         if self.has_tried_clearing or store.facts.get(fact):
             return
-        if any(state.session and state.is_guarded for state in bays):
+        if any(state.session and state.default.is_accepted for state in bays):
             return
         self.has_tried_clearing = True
         store.note(fact, True)
         for state in bays:
-            state.is_guarded = state.is_default_sent = False
+            state.default.resend(is_lost=True)
             self.park.save(state)
         with suppress(NotStored):
             await store.flush()
             store.note(fact, await self.link.clear())
 
-    async def guard(self, state: BayState, request: ProfileRequest) -> bool:
-        """The profile for the cars to come."""
+    async def send_default(self, state: BayState, units: int) -> bool:
+        periods = [(self.park.clock.now(), units * state.site.unit_a)]
         steering, bay = state.steering, state.bay
-        failures = self.failures[bay.name, "guard"]
-        first = steering.guard.pinned(bay)
+        failures = self.failures[bay.name, "default"]
+        first = steering.default.pinned(bay)
         if bay.profile_purpose:
             first = first._replace(purpose=MAXIMUM if bay.profile_purpose == MAXIMUM else DEFAULT)
-        may_cross = (
-            failures >= SLIPS
-            and self.is_alone
-            and not (bay.profile_purpose or state.is_guarded or steering.proven)
-        )
+        is_purpose_known = bay.profile_purpose or state.default.is_accepted or steering.proven
+        may_cross = failures >= SLIPS and self.is_alone and not is_purpose_known
         forms = forms_from(first, bay, [DEFAULT, MAXIMUM] * may_cross, False, self.link.unit)
-        if state.is_guarded and failures < SLIPS:
+        if state.default.is_accepted and failures < SLIPS:
             forms = forms[:1]
         for form in forms:
-            answer = await self.link.set_profile(request._replace(form=form))
-            if answer:
-                steering.guard = form
-            if answer is not False or not state.is_default_sent:
+            request = ProfileRequest(bay.connector, periods, state.most_phases, form)
+            if answer := await self.link.set_profile(request):
+                steering.default = form
+            if answer is not False or not state.default.is_sent:
                 break
-        return self._counted(state, "guard", answer)
+        return self._counted(state, "default", answer)
 
     async def steer(self, state: BayState, request: ProfileRequest) -> bool:
         """A session's profile. A refused one is tried in the other forms at once."""
-        steering, bay, profile = state.steering, state.bay, state.profile
+        steering, bay, profile = state.steering, state.bay, state.offer.profile
         first, failures = steering.form(bay), self.failures[bay.name, "steer"]
         # Under another purpose it would not replace a profile that the charger may hold.
         may_cross = failures and not steering.is_purpose_taken
@@ -78,22 +75,19 @@ class Delivery:
             if form.purpose != TRANSACTION and not await self._note_lingering(state):
                 break
             answer = await self.link.set_profile(request._replace(form=form))
-            if answer is not False and state.session is request.session:
+            is_same_car = state.session is request.session
+            if answer is not False and is_same_car:
                 steering.is_purpose_taken, steering.in_force = True, form.purpose
                 steering.trial = form if answer or form.purpose != first.purpose else steering.trial
-            if (
-                answer is not False
-                or state.profile != profile
-                or state.session is not request.session
-            ):
+            if answer is not False or state.offer.profile != profile or not is_same_car:
                 break
         return self._counted(state, "steer", answer)
 
     async def _note_lingering(self, state: BayState) -> bool:
         """A service that takes over must know what the next car may get."""
-        if state.profile.units <= state.steering.lingering:
+        if state.offer.units <= state.steering.lingering:
             return True
-        state.steering.lingering = state.profile.units
+        state.steering.linger(state.offer.units)
         self.park.save(state)
         try:
             await self.park.store.flush()
@@ -113,19 +107,19 @@ class Delivery:
         tries = self.failures[bay.name, "obey"] = self.failures[bay.name, "obey"] + 1
         if tries == 2:
             await self.link.clear(None if self.is_alone else bay.connector)
-            state.is_guarded = state.is_default_sent = False
+            state.default.resend(is_lost=True)
         elif tries > 2:
-            usual = (steering.proven or steering.guard._replace(purpose=TRANSACTION)).pinned(bay)
+            usual = (steering.proven or steering.default._replace(purpose=TRANSACTION)).pinned(bay)
             purposes = steering.purposes(bay, self.is_alone)
             forms = forms_from(
                 usual._replace(purpose=purposes[0]), bay, purposes, False, self.link.unit
             )
             steering.trial = forms[(tries - 2) % len(forms)]
-        state.forget_profile()
+        state.offer.resend(is_lost=True)
 
     def note_obedience(self, state: BayState) -> None:
         tries = self.failures.pop((state.bay.name, "obey"), 0)
-        state.steering.needs_repeat |= tries == 1 and bool(state.profile.units)
+        state.steering.needs_repeat |= tries == 1 and bool(state.offer.units)
 
     async def tidy(self, state: BayState) -> None:
         """After a change of purpose, take back the profile of the one before."""
@@ -134,13 +128,8 @@ class Delivery:
             return
         steering.in_force = form.purpose
         if before == DEFAULT:
-            state.is_default_sent = False
-        elif before == MAXIMUM and steering.guard.purpose != MAXIMUM:
+            state.default.resend()
+        elif before == MAXIMUM and steering.default.purpose != MAXIMUM:
             await self.link.clear(0, MAXIMUM)
         elif before == TRANSACTION and state.session and steering.is_purpose_taken:
             await self.link.clear(state.bay.connector, TRANSACTION)
-
-
-def guard_request(state: BayState, now: float) -> ProfileRequest:
-    periods = [(now, min(state.default, state.floor) * state.site.unit_a)]
-    return ProfileRequest(state.bay.connector, periods, state.most_phases, Form(DEFAULT))

@@ -12,20 +12,10 @@ from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.park import history
 from evsched_dist.service.park.available import AvailableCurrent
-from evsched_dist.service.park.bays import (
-    CHARGING,
-    FINISHED,
-    NEVER,
-    OTHER,
-    PLUGGED,
-    VACANT,
-    BayState,
-    ChargingProfile,
-    Outlook,
-    Shown,
-)
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.diagnostics import Diagnostics
-from evsched_dist.service.park.evidence import FLICKER, take_energy, take_reading, take_status
+from evsched_dist.service.park.draw import BayStatus
+from evsched_dist.service.park.evidence import FLICKER, take_reading, take_status
 from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Store
@@ -63,32 +53,23 @@ class CarPark:
 
     def adopt(self, site: SiteModel) -> None:
         """Go on with this site file. Bays keep their sessions, and all profiles are given anew."""
-        if (
-            site.grid.is_in_amperes != self.site.grid.is_in_amperes
-            or site.unit_a != self.site.unit_a
+        if (site.grid.is_in_amperes, site.unit_a) != (
+            self.site.grid.is_in_amperes,
+            self.site.unit_a,
         ):
-            raise InputError(
-                "a change of current_a, or between on/off and amperes, needs a restart"
-            )
+            raise InputError("a change of current_a, or of the mode of control, needs a restart")
         kept = {bay.name for bay in site.bays}
         for name, state in self.bays.items():
-            if name not in kept and state.is_online and state.reserved:
+            if name not in kept and state.link.is_online and state.offer.reserved:
                 raise InputError(f"{name} is charging; take it out once its car has left")
         self.site, self.available = site, AvailableCurrent(site, self.store, self.available)
-        self._tags = (
-            None
-            if site.access.tags is None
-            else {tag.strip().casefold() for tag in site.access.tags}
-        )
+        self._tags = {tag.strip().casefold() for tag in site.access.tags or ()}
         sessions = {session.bay: session for session in self.store.open_sessions()}
         old, self.bays, self.chargers = self.bays, {}, dict[str, list[BayState]]()
         for bay in site.bays:
-            state = old.get(bay.name) or BayState(bay, site, sessions.get(bay.name))
-            if bay.name in self.store.facts and bay.name not in old:
-                state.restore(self.store.facts[bay.name])
-            state.bay, state.site, state.accepted = bay, site, None
-            state.wanted = min(state.wanted, state.most)
-            state.is_default_sent &= state.default <= state.floor
+            stored = self.store.facts.get(bay.name, {})
+            state = old.get(bay.name) or BayState(bay, site, sessions.get(bay.name), stored)
+            state.adopt(bay, site)
             self.bays[bay.name] = state
             self.chargers.setdefault(bay.charger, []).append(state)
         for name in sessions.keys() - kept:
@@ -116,9 +97,9 @@ class CarPark:
 
     def is_held(self, state: BayState, now: float) -> bool:
         """Whether the bay is out of the decider's hands, and takes its share regardless."""
-        if state.bay.fallback or state.is_absent or (state.is_online and state.is_loose(now)):
+        if state.bay.fallback or state.is_absent or (state.link.is_online and state.is_loose(now)):
             return True
-        waited = now - (state.doubted_since or now)
+        waited = now - (state.link.doubted_since or now)
         return state.doubt(now) is not None and waited >= GRACE + self.clock.slack
 
     def is_late(self, at: float | None) -> bool:
@@ -130,18 +111,15 @@ class CarPark:
 
     def admits(self, charger: str, tag: str | None) -> bool:
         name = (tag or "").strip().casefold()
-        if self._tags is None or name in self._tags or name == self.own_tag(charger):
+        if self.site.access.tags is None or name in self._tags or name == self.own_tag(charger):
             return True
         if tag:
             self.diagnostics.note_refused_tag(charger, tag, self.clock.now())
         return False
 
     def booted(self, charger: str) -> None:
-        """It may have forgotten every profile."""
         for state in self.chargers.get(charger, ()):
-            state.is_guarded = state.is_default_sent = False
-            state.faults.clear()
-            state.forget_profile()
+            state.boot()
             self.save(state)
 
     def building_metered(self, amperes: Sequence[float]) -> None:
@@ -155,41 +133,40 @@ class CarPark:
     def write_off(self, charger: str) -> None:
         for state in self.chargers[charger]:
             state.observe(False, now := self.clock.now())
+            state.link.write_off(state.session.id if state.session else None)
             if state.session:
-                state.written_off_id, state.session.written_off_at = state.session.id, now
+                state.session.written_off_at = now
             self._end(state, now)
             state.release()
-            state.is_written_off, state.is_guarded = True, False
+            state.default.resend(is_lost=True)
             self.save(state)
 
     def connected(self, state: BayState) -> None:
-        """A session that a write-off has ended may be going on. Its charger will say if not."""
-        if session := state.written_off_id and self.store.find("id", state.written_off_id):
-            session.ended, state.session, state.reserved = None, session, state.most
-        state.is_online = state.has_connected = True
-        state.is_default_sent = state.is_written_off = False
-        state.status = state.written_off_id = None
-        state.forget_profile()
+        number = state.link.written_off_id
+        state.connect(self.store.find("id", number) if number else None)
         self.save(state)
 
     def told_fault(self, state: BayState, connector: int, fault: str | None) -> None:
         """`connector` is the bay's own, or 0 for its whole charger."""
-        state.faults.pop(connector, None)
-        if fault:
-            state.faults[connector] = fault
+        state.link.note_fault(connector, fault)
         self.changed.set()
 
-    def told_status(self, state: BayState, status: str, at: float | None = None) -> None:
+    def told_status(self, state: BayState, status: BayStatus, at: float | None = None) -> None:
         now, session = self.clock.now(), state.session
-        if status != CHARGING and session and at is not None and at < session.started - FLICKER:
+        if (
+            status != BayStatus.CHARGING
+            and session
+            and at is not None
+            and at < session.started - FLICKER
+        ):
             return  # it tells of the car before
         take_status(state, status, now)
-        if status in (FINISHED, VACANT):
+        if status in (BayStatus.FINISHED, BayStatus.VACANT):
             self._end(state, (session and session.written_off_at) or now)
-        elif session and status not in (OTHER, PLUGGED):
+        elif session and status not in (BayStatus.OTHER, BayStatus.PLUGGED):
             session.written_off_at = None
-        if status == VACANT:
-            state.was_cut_off, state.remote_starts = False, 0
+        if status == BayStatus.VACANT:
+            state.parking.unplug()
         self.save(state)
 
     def started(self, state: BayState, start: Start) -> Session:
@@ -210,10 +187,7 @@ class CarPark:
             store.note_session(session)
             return session
         self._end(state, began)
-        state.session, state.sent, state.was_cut_off = session, ChargingProfile(), False
-        state.reserved = max(state.reserved, min(state.most, state.steering.lingering))
-        state.forget_profile()
-        state.command(ChargingProfile(state.base, NEVER, state.base), self.clock.now())
+        state.begin_session(session, self.clock.now())
         self.save(state)
         return session
 
@@ -227,9 +201,7 @@ class CarPark:
 
     def session_of(self, charger: str, number: int | None) -> Session | None:
         for state in self.chargers.get(charger, ()):
-            if state.session and (state.session.transaction or str(state.session.id)) == str(
-                number
-            ):
+            if state.session and state.session.chargers_id == str(number):
                 return state.session
         session = self.store.find("id", number) if number and 0 < number < 2**62 else None
         return session if session and session.bay.rpartition("/")[0] == charger else None
@@ -242,11 +214,14 @@ class CarPark:
             count_energy(session, wh, ended)
             session.lacks_last_reading = False
         if state and state.session is session:
-            is_paused = not (state.accepted or state.sent).units and not session.is_refused
-            is_soon = ended < (state.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
-            state.was_cut_off = (
-                is_paused and is_soon and not (is_by_driver or session.rests or self.is_late(at))
+            is_paused = (
+                not (state.offer.accepted or state.offer.sent).units and not session.is_refused
             )
+            is_soon = (
+                ended < (state.offer.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
+            )
+            is_explained = is_by_driver or session.rests or self.is_late(at)
+            state.parking.note_cut_off(is_paused and is_soon and not is_explained)
             if not self.is_late(at):
                 state.observe(False, ended)
             self._end(state, ended)
@@ -259,12 +234,12 @@ class CarPark:
         now = self.clock.now()
         before = _salient(state)
         at = reading.at or now
-        is_news = at > state.evidence_at - ROUNDED - self.clock.slack / 10 and not self.is_late(at)
+        is_news = at > state.draw.told_at - ROUNDED - self.clock.slack / 10 and not self.is_late(at)
         if session:
             if reading.wh is not None:
                 count_energy(session, reading.wh, at)
             if reading.wh is not None and session is state.session and not self.is_late(at):
-                take_energy(state, session.metered, at, reading.watts is not None)
+                state.draw.take_energy(session.metered, at, reading.watts is not None)
             learn_phases(session, reading, self.site.grid.voltage)
             self.store.note_session(session)
         chosen = session.phase if session else 0
@@ -272,26 +247,19 @@ class CarPark:
         if is_news and is_drawing is not None and (is_drawing or session is state.session):
             take_reading(state, reading, is_drawing, min(now, at + ROUNDED), now)
         after = _salient(state)
-        self.save(state, before[0] != after[0] or (before != after and state.is_lowering))
+        self.save(state, before[0] != after[0] or (before != after and state.offer.is_lowering))
 
     def _end(self, state: BayState, at: float) -> None:
-        """A session's profile ends with it. A bay that still seems to draw keeps what it holds."""
         if session := state.session:
             state.count_time(at)
             session.ended = max(at, session.started)
             self.store.note_session(session)
             self.left.append(session)
-            state.command(ChargingProfile(), self.clock.now())
-            state.session, state.wanted, state.outlook = None, 0, Outlook()
-            state.reserved_lasting, state.shown, state.test = 0, Shown(), (0, 0)
-            state.claims_since, state.has_false_status = None, False
-            state.is_default_sent &= state.steering.lingering <= state.floor
-            state.steering.end_session()
-            if state.drawing_since is None or state.floor == state.most:
-                state.release()
+            state.end_session(self.clock.now())
 
 
 def _salient(state: BayState) -> tuple[object, object]:
     """What always calls for a review if it changes, and what does while an offer is lowered."""
-    is_drawing, is_claiming = state.drawing_since is not None, state.claims_since is not None
-    return (is_drawing, is_claiming, state.phases), (state.drawn_a, state.reserved)
+    draw = state.draw
+    always = (draw.is_flowing, draw.claims_since is not None, state.phases)
+    return always, (draw.amperes, state.offer.reserved)

@@ -33,7 +33,7 @@ def forms_from(
 
 @dataclass
 class Steering:
-    guard: Form = Form(DEFAULT)  # that of the profile for cars to come
+    default: Form = Form(DEFAULT)  # that of the default profile
     trial: Form | None = None  # that of this session's profiles, if it is not the usual one
     proven: Form | None = None  # a car was seen to keep to it
     is_purpose_taken: bool = False  # such a profile may be in force, and would outrank others
@@ -43,15 +43,18 @@ class Steering:
 
     def form(self, bay: Bay) -> Form:
         """For a session's profiles."""
-        form = self.trial or self.proven or self.guard._replace(purpose=TRANSACTION)
-        purpose = MAXIMUM if self.guard.purpose == MAXIMUM else form.purpose
+        form = self.trial or self.proven or self.default._replace(purpose=TRANSACTION)
+        purpose = MAXIMUM if self.default.purpose == MAXIMUM else form.purpose
         return form._replace(purpose=bay.profile_purpose or purpose).pinned(bay)
 
     def purposes(self, bay: Bay, is_alone: bool) -> list[str]:
         """That may steer its sessions. A limit on the whole charger would bind its other bays."""
-        if bay.profile_purpose or self.guard.purpose == MAXIMUM:
+        if bay.profile_purpose or self.default.purpose == MAXIMUM:
             return [self.form(bay).purpose]
         return [TRANSACTION, DEFAULT, *[MAXIMUM] * is_alone]
+
+    def linger(self, units: int) -> None:
+        self.lingering = units
 
     def end_session(self) -> None:
         if self.trial and self.trial.purpose != (self.proven or Form()).purpose:
@@ -60,6 +63,7 @@ class Steering:
 
     @classmethod
     def from_data(cls, data: dict[str, Any]) -> "Steering":
-        forms = {key: Form(*data[key]) for key in ("guard", "trial", "proven") if data.get(key)}
-        values: dict[str, Any] = data | forms
+        values = {"default" if key == "guard" else key: value for key, value in data.items()}
+        forms = [key for key in ("default", "trial", "proven") if values.get(key)]
+        values |= {key: Form(*values[key]) for key in forms}
         return cls(**values)

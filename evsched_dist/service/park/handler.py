@@ -3,15 +3,15 @@
 import asyncio
 import math
 
-from evsched_dist.service.park.bays import IDLE, PLUGGED, SETTLE, BayState, ChargingProfile
-from evsched_dist.service.park.delivery import Delivery, guard_request
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.delivery import Delivery
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.link import START, Link, ProfileRequest
+from evsched_dist.service.park.offer import SETTLE, ChargingProfile
 from evsched_dist.service.park.store import NotStored
 
 RETRY, LONGEST_RETRY = 30, 240  # seconds before a profile that failed is sent again; they double
 SHOWN_WITHIN = SETTLE + 10  # seconds in which a profile's effect has been asked for and read
-REMOTE_STARTS = 3  # for one car
 QUIET, SILENT = 90, 180  # seconds without a message before a charger is asked, and doubted
 # Seconds after a profile, at which its effect is asked for if that is unknown.
 LOOKS = (2, 10, 32, SETTLE + 1)
@@ -41,7 +41,7 @@ class ChargePointHandler:
 
     def let_go(self) -> None:
         for state in self.bays:
-            state.is_online = False
+            state.link.note_heard(False)
         self.park.changed.set()
 
     def is_heard(self, now: float) -> bool:
@@ -54,16 +54,18 @@ class ChargePointHandler:
             for state in self.bays:
                 await self._insist(state)
                 await self.delivery.tidy(state)
-                await self._guard(state)
+                await self._default_profile(state)
                 await self._profile(state)
                 await self._look(state)
                 await self._start(state)
             if self.must_set_meter:
                 self.must_set_meter = False
                 await self.link.set_meter()
-            now = clock.now()
+            now, offers = clock.now(), [state.offer for state in self.bays]
             is_quiet = now - self.link.heard_at > QUIET + clock.slack
-            is_slow = any(s.is_lowering and now - (s.accepted_at or 0) > RETRY for s in self.bays)
+            is_slow = any(
+                one.is_lowering and now - (one.accepted_at or 0) > RETRY for one in offers
+            )
             if self.must_ask or ((is_slow or is_quiet) and self._may_try("", "ask")):
                 self.must_ask, self.retry_at["", "ask"] = False, now + RETRY + clock.slack
                 for state in self.bays:
@@ -80,77 +82,68 @@ class ChargePointHandler:
         self.retry_at[state.bay.name, what] = self.park.clock.now() + seconds
 
     def _outcome(self, state: BayState, what: object, is_accepted: bool) -> None:
-        self._back_off(state, what, "guard" if what == "default" else "steer")
-        state.is_refusing = not (is_accepted and state.is_default_sent)
+        self._back_off(state, what, "default" if what == "default" else "steer")
+        state.link.note_answer(is_accepted and state.default.is_sent)
         self.park.save(state)
 
     async def _insist(self, state: BayState) -> None:
-        if not (state.session and state.is_disobeying(self.park.clock.now())):
+        if not (state.session and state.offer.is_disobeyed(self.park.clock.now())):
             self.delivery.note_obedience(state)
             self.retry_at.pop((state.bay.name, "obey"), None)
-        elif state.accepted_at is not None and self._may_try(state.bay.name, "obey"):
+        elif state.offer.accepted_at is not None and self._may_try(state.bay.name, "obey"):
             await self.delivery.insist(state)
             self._back_off(state, "obey", "obey")
             # The next step clears its profiles, which a charger that is only slow must be spared.
             key, shown_by = (state.bay.name, "obey"), self.park.clock.now() + SHOWN_WITHIN
             self.retry_at[key] = max(self.retry_at[key], shown_by)
 
-    async def _guard(self, state: BayState) -> None:
-        if state.is_default_sent or not self._may_try(state.bay.name, "default"):
+    async def _default_profile(self, state: BayState) -> None:
+        default = state.default
+        if default.is_sent or not self._may_try(state.bay.name, "default"):
             return
-        state.is_default_sent = True  # a boot meanwhile takes this back
-        state.is_single, state.can_switch = await self.link.introduce(state.bay.connector)
-        if not state.is_default_sent:
+        default.note_sent()  # a boot meanwhile takes this back
+        state.link.note_abilities(*await self.link.introduce(state.bay.connector))
+        if not default.is_sent:
             return self.wake.set()
-        units, request = (
-            min(state.default, state.floor),
-            guard_request(state, self.park.clock.now()),
-        )
-        is_accepted = await self.delivery.guard(state, request)
-        if state.is_default_sent:
-            state.is_default_sent = is_accepted
-            state.is_guarded |= is_accepted
-            state.was_ever_guarded |= is_accepted
+        units = min(default.units, state.floor)
+        is_accepted = await self.delivery.send_default(state, units)
+        if default.is_sent:
+            default.note_answer(units, is_accepted)
             if is_accepted:
-                state.default, state.steering.lingering = units, 0
+                state.steering.linger(0)
             if state.outlives_session:  # this has replaced the session's own
-                state.forget_profile()
+                state.offer.resend(is_lost=True)
             self._outcome(state, "default", is_accepted)
         self.must_set_meter |= is_accepted
-        self.must_ask |= is_accepted or state.status is None
+        self.must_ask |= is_accepted or state.draw.status is None
 
     async def _start(self, state: BayState) -> None:
-        session = state.session  # in OCPP 2.0.1, it may begin before it is authorised
-        is_unauthorised = session and state.status == IDLE and not (session.tag or session.seconds)
-        is_waiting = state.is_guarded and (
-            is_unauthorised or (state.status == PLUGGED and not session)
-        )
-        is_wanted = state.bay.remote_start and is_waiting and state.remote_starts < REMOTE_STARTS
-        if is_wanted and self._may_try(state.bay.name, "start"):
-            state.remote_starts += 1
+        is_wanted = state.bay.remote_start and state.awaits_tag and state.parking.starts_left
+        if is_wanted and state.default.is_accepted and self._may_try(state.bay.name, "start"):
+            state.parking.note_remote_start()
             self.retry_at[state.bay.name, "start"] = self.park.clock.now() + RETRY
             await self.link.command(START, state)
 
     async def _profile(self, state: BayState) -> None:
-        park, session, profile = self.park, state.session, state.profile
+        park, session, profile = self.park, state.session, state.offer.profile
         if not session:
-            state.is_refusing &= not state.is_default_sent
+            if state.default.is_sent:
+                state.link.note_answer(True)
             return
-        if state.accepted == profile:
-            if state.accepted_at is None:  # a change was taken back before it was sent
+        if state.offer.accepted == profile:
+            if state.offer.accepted_at is None:  # a change was taken back before it was sent
                 self._accepted(state, profile, park.clock.now())
             return
         if not self._may_try(state.bay.name, profile.units):
             return
         if not await self._is_on_record(state, profile):
             return
-        if state.session is not session or state.profile != profile:
+        if state.session is not session or state.offer.profile != profile:
             return self.wake.set()
-        periods = [
-            (t, n * park.site.unit_a) for t, n in park.available.periods(profile, park.clock.now())
-        ]
-        is_resuming = profile.units and not state.sent.units
-        state.sent, state.accepted = profile, None
+        foreseen = park.available.periods(profile, park.clock.now())
+        periods = [(begins, units * park.site.unit_a) for begins, units in foreseen]
+        is_resuming = profile.units and not state.offer.sent.units
+        state.offer.note_sent(profile)
         form = state.steering.form(state.bay)
         request = ProfileRequest(state.bay.connector, periods, state.most_phases, form, session)
         is_accepted = await self.delivery.steer(state, request)
@@ -165,27 +158,24 @@ class ChargePointHandler:
     async def _is_on_record(self, state: BayState, profile: ChargingProfile) -> bool:
         """A service that takes over must know of every rise."""
         try:
-            if profile.units > state.sent.units or profile.lasting > state.sent.lasting:
+            if profile.units > state.offer.sent.units or profile.lasting > state.offer.sent.lasting:
                 await self.park.store.flush()
         except NotStored:
-            return profile.units <= state.sent.units
+            return profile.units <= state.offer.sent.units
         return True
 
     def _accepted(self, state: BayState, profile: ChargingProfile, now: float) -> None:
-        state.accepted = profile
-        state.reserved_lasting = max(profile.lasting, state.profile.lasting)
-        if profile.units == state.profile.units and state.accepted_at is None:
-            state.accepted_at = now
-            if profile.units and self.park.site.grid.is_in_amperes:
-                self.looks[state.bay.name] = [now + after for after in reversed(LOOKS)]
+        is_in_force = state.offer.note_accepted(profile, now)
+        if is_in_force and profile.units and self.park.site.grid.is_in_amperes:
+            self.looks[state.bay.name] = [now + after for after in reversed(LOOKS)]
 
     async def _look(self, state: BayState) -> None:
         times, now = self.looks.get(state.bay.name, []), self.park.clock.now()
-        if state.wants_reading:
-            state.wants_reading = False
+        if state.draw.wants_reading:
+            state.draw.note_asked()
             await self.link.ask(state, with_status=False)
         if times and times[-1] <= now:
-            is_known = not state.profile.units or state.settled_a(now) is not None
+            is_known = not state.offer.units or state.offer.settled_a(now) is not None
             times[:] = [] if is_known else [time for time in times if time > now]
             if not is_known:
                 await self.link.ask(state, with_status=False)

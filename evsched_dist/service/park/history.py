@@ -11,7 +11,7 @@ from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, LINES, MAX_MINUTES, MOST_A, kwh_a_minute
 from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.model.visits import MOST_KWH, TimedDay, TimedVisit, Visit
-from evsched_dist.service.park.bays import TOLERANCE_A
+from evsched_dist.service.park.offer import TOLERANCE_A
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from evsched_dist.model.fuses import Uses
 from evsched_dist.service.park.available import AvailableCurrent
-from evsched_dist.service.park.bays import NEVER, BayState, ChargingProfile
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.offer import NEVER, ChargingProfile
 
 RENEW = 120  # seconds before a profile would fall back, in which it is given again
 
@@ -42,20 +43,20 @@ class Interlock:
         return self.fuses.uses(state.bay.name, lines), units
 
     def _may_last(self, state: BayState) -> tuple[Uses, int]:
-        lines, units = state.may_last(self.now, state.profile.lasting)
+        lines, units = state.may_last(self.now)
         return self.fuses.uses(state.bay.name, lines), units
 
     def count(self, state: BayState, sign: int = 1) -> None:
         uses, units = self._may_draw(state)
         self.present.add(uses, sign * units)
-        if state.is_lowering and not state.is_refusing and state.is_online:
+        if state.offer.is_lowering and not state.link.is_refusing and state.link.is_online:
             self.lowering.update(row for row, _ in uses)
         if self.horizon < NEVER:
             uses, units = self._may_last(state)
             self.promised.add(uses, sign * units)
-            self.lasting.add(uses, sign * max(units, state.reserved_lasting))
+            self.lasting.add(uses, sign * max(units, state.offer.reserved_lasting))
             for row, times in uses:
-                self.wanted[row] += sign * times * max(state.wanted, state.base)
+                self.wanted[row] += sign * times * max(state.offer.wanted, state.base)
 
     def give(self, state: BayState, profile: ChargingProfile) -> None:
         self.count(state, -1)
@@ -67,7 +68,7 @@ class Interlock:
         return self.can_store and bool(uses) and self.present.spare(uses) >= 0
 
     def profile_for(self, state: BayState) -> ChargingProfile:
-        profile, units = state.profile, self._units(state)
+        profile, units = state.offer.profile, self._units(state)
         if self.horizon == NEVER or units <= state.base:
             return ChargingProfile(units, NEVER, units)
         if units == profile.units and not self._is_outdated(state):
@@ -75,16 +76,20 @@ class Interlock:
         is_cleared = self.fits(state) and not state.doubt(self.now)
         if (lasting := self._lasting(state, units, is_cleared)) == units:
             return ChargingProfile(units, NEVER, units)
-        return ChargingProfile(
-            units, self.horizon if is_cleared else min(profile.until, self.horizon), lasting
-        )
+        until = self.horizon if is_cleared else min(profile.until, self.horizon)
+        return ChargingProfile(units, until, lasting)
 
     def _units(self, state: BayState) -> int:
         """A rise is taken in one step if more is about to come free, as each profile wears."""
-        wanted, units = max(state.wanted, state.base), state.profile.units
+        wanted, units = max(state.offer.wanted, state.base), state.offer.units
         if wanted <= max(units, state.base):
             return wanted
-        if not self.can_store or state.is_lowering or state.awaits_phase or state.doubt(self.now):
+        if (
+            not self.can_store
+            or state.offer.is_lowering
+            or state.awaits_phase
+            or state.doubt(self.now)
+        ):
             return units
         uses, held = self._may_draw(state)
         free = self.present.spare(uses) + held
@@ -94,7 +99,7 @@ class Interlock:
         return free if free >= max(state.least, units) and not is_more_coming else units
 
     def _is_outdated(self, state: BayState) -> bool:
-        profile = state.profile
+        profile = state.offer.profile
         if profile.lasting > state.base and self.promised.spare(self._may_last(state)[0]) < 0:
             return True
         is_ending = profile.until < min(self.now + RENEW, self.horizon)
@@ -104,11 +109,11 @@ class Interlock:
         """Its share of the lowest limit, as far as that is free."""
         uses, promised = self._may_last(state)
         share = min(self.lowest[row] / max(1, self.wanted[row]) for row, _ in uses)
-        held = max(promised, state.reserved_lasting)
+        held = max(promised, state.offer.reserved_lasting)
         lasting = min(
             units,
             max(state.least, int(share * units)),
             self.promised.spare(uses) + promised,
-            held + max(0, self.lasting.spare(uses)) if is_cleared else state.profile.lasting,
+            held + max(0, self.lasting.spare(uses)) if is_cleared else state.offer.profile.lasting,
         )
         return max(state.base, lasting if lasting >= state.least else 0)

@@ -37,19 +37,19 @@ def taken(states: Iterable[BayState], now: float) -> Loads:
 
 def drawn_by(state: BayState) -> Drawn:
     """As measured, or else the best estimate."""
-    if state.drawing_since is None:
-        is_sure = state.is_online or state.is_absent
+    if not state.draw.is_flowing:
+        is_sure = state.link.is_online or state.is_absent
         return Drawn({}, is_sure, is_sure)
-    lines, (by_phase, _, watts) = state.lines, state.shown
-    if state.drawn_a is not None and len(lines) == 1:
-        return Drawn({lines[0]: state.drawn_a}, state.is_online)
-    if state.drawn_a is not None and by_phase:
+    lines, by_phase, watts = state.lines, state.draw.by_phase, state.draw.watts
+    if state.draw.amperes is not None and len(lines) == 1:
+        return Drawn({lines[0]: state.draw.amperes}, state.link.is_online)
+    if state.draw.amperes is not None and by_phase:
         phases = enumerate(state.bay.phase_lines, 1)
-        amperes = {line: by_phase.get(phase, state.drawn_a) for phase, line in phases}
-        return Drawn(amperes, state.is_online and len(by_phase) == len(LINES))
+        amperes = {line: by_phase.get(phase, state.draw.amperes) for phase, line in phases}
+        return Drawn(amperes, state.link.is_online and len(by_phase) == len(LINES))
     if watts is not None:
         return Drawn(dict.fromkeys(lines, watts / state.site.grid.voltage / len(lines)), False)
-    offer = (state.reserved or state.most) * state.site.unit_a
+    offer = (state.offer.reserved or state.most) * state.site.unit_a
     return Drawn(dict.fromkeys(lines, offer), False, False)
 
 

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 
 from evsched_dist.service.park import cars
-from evsched_dist.service.park.bays import DISOBEYING, BayState
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.curve import Curve
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.evidence import review_claim
@@ -41,7 +41,7 @@ class ControlLoop:
             interlock = Interlock(park.available, park.clock.now(), not park.store.failure)
             async for state in in_turns(park.bays.values()):
                 if handler := self.handlers.get(state.bay.charger):
-                    state.is_online = handler.is_heard(park.clock.now())
+                    state.link.note_heard(handler.is_heard(park.clock.now()))
                 self._review(state, park.clock.now())
                 interlock.count(state)
             due = sorted(park.bays.values(), key=_urgency)
@@ -54,27 +54,30 @@ class ControlLoop:
         park = self.park
         if review_claim(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
-        state.doubted_since = (state.doubted_since or now) if state.doubt(now) else None
-        if state.session and state.profile.units and cars.watch(state, now, park.clock.slack):
+        state.link.note_doubt(bool(state.doubt(now)), now)
+        if state.session and state.offer.units and cars.watch(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
-        has_profile = state.accepted_at is not None or not state.session
-        if state.is_lowering and state.has_come_down(now):
+        has_profile = state.offer.accepted_at is not None or not state.session
+        if state.offer.is_lowering and state.has_come_down(now):
             state.release()
             park.save(state, is_urgent=False)
-        elif state.is_lowering and state.disobeys_from is None and has_profile:
-            state.disobeys_from = now + DISOBEYING + park.clock.slack
-        is_repeating = now < state.repeated_until + park.clock.slack
-        if state.fault or (state.is_online and park.is_held(state, now) and not is_repeating):
-            state.wanted = 0
-        if state.is_disobeying(now) and (handler := self.handlers.get(state.bay.charger)):
+        elif state.offer.is_lowering and has_profile:
+            state.offer.await_lowering(now, park.clock.slack)
+        is_repeating = now < state.offer.repeated_until + park.clock.slack
+        if state.link.fault or (
+            state.link.is_online and park.is_held(state, now) and not is_repeating
+        ):
+            state.offer.want(0)
+        if state.offer.is_disobeyed(now) and (handler := self.handlers.get(state.bay.charger)):
             handler.wake.set()
 
     def _profile(self, state: BayState, interlock: Interlock) -> None:
         if state.is_absent:
             return
-        if state.default < state.floor and (interlock.fits(state) or not state.is_guarded):
-            state.default, state.is_default_sent = state.floor, False
-        elif state.session and (profile := interlock.profile_for(state)) != state.profile:
+        default = state.default
+        if default.units < state.floor and (interlock.fits(state) or not default.is_accepted):
+            default.raise_to(state.floor)
+        elif state.session and (profile := interlock.profile_for(state)) != state.offer.profile:
             interlock.give(state, profile)
         else:
             return
@@ -85,4 +88,4 @@ class ControlLoop:
 
 def _urgency(state: BayState) -> tuple[bool, int]:
     """Those that give current up go first, and then those that have least."""
-    return state.wanted >= state.profile.units, state.profile.units
+    return state.offer.wanted >= state.offer.units, state.offer.units

@@ -12,9 +12,9 @@ from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import ALL_LINES, TimedDay
 from evsched_dist.service.park import history
-from evsched_dist.service.park.bays import Outlook
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
 
@@ -46,7 +46,7 @@ class OnOffDecider(Decider):
     def may_retry(
         self, resting: list[Occupant], hungry: list[Occupant], now: float
     ) -> list[Occupant]:
-        return resting if all(occupant.state.wanted for occupant in hungry) else []
+        return resting if all(occupant.state.offer.wanted for occupant in hungry) else []
 
     def news_of(self, occupant: Occupant, now: float) -> object:
         return None
@@ -82,5 +82,6 @@ class OnOffDecider(Decider):
         arrival, due = (minute + (moment - now) / 60 for moment in (session.started, session.due))
         charge = crisp(history.minutes_for(self.park.site, session.kwh, state.phases))
         line = state.lines[0] if state.phases == 1 else ALL_LINES
-        charged = state.seconds_drawn(now) / 60
-        return Parked(occupant.id, line, arrival, due, charge, charged, bool(state.wanted))
+        state.count_time(now)
+        charged = session.seconds / 60
+        return Parked(occupant.id, line, arrival, due, charge, charged, bool(state.offer.wanted))

@@ -43,6 +43,11 @@ class Session:
     wish_owner: str = ""  # a keyed hash of the secret of the page that stated the wish
 
     @property
+    def chargers_id(self) -> str:
+        """What its charger calls it."""
+        return self.transaction or str(self.id)
+
+    @property
     def awaits_short_charge(self) -> bool:
         """An offer that was too low for it does not count, unless it has refused them all."""
         return not self.is_woken or bool(self.trying_a and not (self.works_at_a or self.rests))
@@ -51,3 +56,14 @@ class Session:
     def used_three_phases(self) -> bool:
         """The meter overrules `is_three_phase`, which earlier releases handed on."""
         return self.is_three_phase and not (self.phases == 1 and not self.phase)
+
+    def count(self, seconds: float, amperes: float) -> None:
+        self.seconds += seconds
+        self.ampere_seconds += amperes * seconds
+
+    def wake(self) -> None:
+        """It no longer counts as full or asleep."""
+        self.rests, self.rest_until = 0, 0
+
+    def choose_phase(self, phase: int, line: int) -> None:
+        self.phase, self.line, self.phases = phase, line, 0

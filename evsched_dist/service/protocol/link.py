@@ -2,16 +2,17 @@
 
 import math
 import re
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from contextlib import suppress
 
 from evsched_dist.model.bay import ABSOLUTE, MAXIMUM, RELATIVE, TRANSACTION
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.park.bays import IDLE, PLUGGED, BayState
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.handler import ChargePointHandler
-from evsched_dist.service.park.link import Abilities, ProfileRequest
+from evsched_dist.service.park.link import Link, ProfileRequest
 from evsched_dist.service.park.readings import Reading
 from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.protocol.clocks import TheirClock
@@ -26,7 +27,7 @@ MAXIMUM_ID = 1000  # of the profile for the whole charger, above those of its co
 BEGUN = 600  # seconds ago that a schedule is said to begin, so that a slow clock does not delay it
 
 
-class OcppLink(Rpc, ABC):
+class OcppLink(Rpc, Link):
     def __init__(
         self, park: CarPark, charger: str, socket: Socket, handlers: Mapping[str, Handler]
     ) -> None:
@@ -39,30 +40,13 @@ class OcppLink(Rpc, ABC):
             "SecurityEventNotification": self.on_news,
         }
         super().__init__(park, charger, socket, {**shared, **handlers})
-        self.handler, self.their_clock = (
-            ChargePointHandler(park, charger, self),
-            TheirClock(park.clock.slack),
-        )
+        self.handler = ChargePointHandler(park, charger, self)
+        self.their_clock = TheirClock(park.clock.slack)
         self.is_known, self.unit = False, "A"
         self.most_periods = math.inf
 
     @abstractmethod
-    async def introduce(self, connector: int) -> Abilities: ...
-
-    @abstractmethod
-    async def set_profile(self, request: ProfileRequest) -> bool | None: ...
-
-    @abstractmethod
-    async def clear(self, connector: int | None = None, purpose: str | None = None) -> bool: ...
-
-    @abstractmethod
     def call_for(self, command: str, state: BayState) -> tuple[str, Payload]: ...
-
-    @abstractmethod
-    async def set_meter(self) -> None: ...
-
-    @abstractmethod
-    async def ask(self, state: BayState, with_status: bool) -> None: ...
 
     async def command(self, name: str, state: BayState) -> str | None:
         answer = await self.call(*self.call_for(name, state))
@@ -121,9 +105,9 @@ class OcppLink(Rpc, ABC):
         for one in self.handler.bays if connector == 0 else [state] if state else []:
             self.park.told_fault(one, connector or 0, fault)
 
-    def tell_status(self, state: BayState, status: str, at: float | None = None) -> None:
+    def tell_status(self, state: BayState, status: BayStatus, at: float | None = None) -> None:
         self.park.told_status(state, status, at)
-        if state.wants_reading or (status in (PLUGGED, IDLE) and state.bay.remote_start):
+        if state.draw.wants_reading or (state.awaits_tag and state.bay.remote_start):
             self.handler.wake.set()
 
     def time_of(self, message: Fields, is_live: bool = False) -> float | None:
@@ -132,8 +116,8 @@ class OcppLink(Rpc, ABC):
         if is_live and self.their_clock.learn(moment, self.heard_at):
             self.note("its clock is wrong")
             for state in self.handler.bays:
-                if state.profile.lasting < state.profile.units:
-                    state.accepted = None
+                if state.offer.profile.lasting < state.offer.units:
+                    state.offer.resend()
             self.handler.wake.set()
         return self.their_clock.ours(moment, self.heard_at)
 

@@ -1,16 +1,8 @@
 """OCPP 1.6J: a charger's messages as the car park's events, and the handler's profiles as calls."""
 
 from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
-from evsched_dist.service.park.bays import (
-    CAR_WAITS,
-    CHARGING,
-    FINISHED,
-    OTHER,
-    PLUGGED,
-    VACANT,
-    WITHHELD,
-    BayState,
-)
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
 from evsched_dist.service.park.forms import Form
 from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
@@ -21,12 +13,12 @@ from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLin
 from evsched_dist.service.protocol.rpc import NO_ANSWER, Payload, Socket
 
 STATUSES = {
-    "charging": CHARGING,
-    "suspendedev": CAR_WAITS,
-    "suspendedevse": WITHHELD,
-    "finishing": FINISHED,
-    "available": VACANT,
-    "preparing": PLUGGED,
+    "charging": BayStatus.CHARGING,
+    "suspendedev": BayStatus.CAR_WAITS,
+    "suspendedevse": BayStatus.WITHHELD,
+    "finishing": BayStatus.FINISHED,
+    "available": BayStatus.VACANT,
+    "preparing": BayStatus.PLUGGED,
 }
 BY_DRIVER = ("local", "remote", "evdisconnected", "deauthorized", "unlockcommand")
 UNITS, ROTATION = "ChargingScheduleAllowedChargingRateUnit", "ConnectorPhaseRotation"
@@ -56,7 +48,9 @@ class Ocpp16(OcppLink):
         connector, word = message.whole("connectorId"), message.word("status")
         self.tell_fault(connector, word, message.text("errorCode"))
         if state := self.bay(connector):
-            self.tell_status(state, STATUSES.get(word, OTHER), self.time_of(message, is_live=True))
+            self.tell_status(
+                state, STATUSES.get(word, BayStatus.OTHER), self.time_of(message, is_live=True)
+            )
         return {}
 
     async def on_start(self, message: Fields) -> Payload:

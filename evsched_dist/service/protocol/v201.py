@@ -1,16 +1,8 @@
 """OCPP 2.0.1. A bay's `connector` is the number of its EVSE, and the charger names transactions."""
 
 from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
-from evsched_dist.service.park.bays import (
-    CAR_WAITS,
-    CHARGING,
-    IDLE,
-    OTHER,
-    PLUGGED,
-    VACANT,
-    WITHHELD,
-    BayState,
-)
+from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
 from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
 from evsched_dist.service.park.sessions import Session
@@ -20,11 +12,11 @@ from evsched_dist.service.protocol.rpc import NO_ANSWER, Payload, Socket
 from evsched_dist.service.protocol.samples import ENERGY
 
 STATES = {
-    "charging": CHARGING,
-    "suspendedev": CAR_WAITS,
-    "suspendedevse": WITHHELD,
-    "evconnected": IDLE,
-    "idle": IDLE,
+    "charging": BayStatus.CHARGING,
+    "suspendedev": BayStatus.CAR_WAITS,
+    "suspendedevse": BayStatus.WITHHELD,
+    "evconnected": BayStatus.IDLE,
+    "idle": BayStatus.IDLE,
 }
 NEWS = (
     *("NotifyEvent", "NotifyReport", "NotifyMonitoringReport", "NotifyChargingLimit"),
@@ -59,10 +51,7 @@ class Ocpp201(OcppLink):
         super().__init__(park, charger, socket, dict.fromkeys(NEWS, self.on_news) | handlers)
         self.can_switch = self.has_bare_events = False
         self.plugs: dict[int, int] = {}  # for each EVSE, the connector that is in use
-        self.unplaced: tuple[str, str | None] = (
-            "",
-            None,
-        )  # a transaction with no EVSE, and its tag
+        self.unplaced: tuple[str, str | None] = ("", None)  # a transaction with no EVSE; its tag
 
     async def on_authorize(self, message: Fields) -> Payload:
         return {"idTokenInfo": self.verdict(self.park.admits(self.charger, _tag_in(message)))}
@@ -80,9 +69,9 @@ class Ocpp201(OcppLink):
         if is_ours or not plug or (word == "available" and not state.session):
             self.tell_fault(evse, word)
         if word == "available" and (is_ours or not state.session):
-            self.tell_status(state, VACANT, self.time_of(message))
+            self.tell_status(state, BayStatus.VACANT, self.time_of(message))
         elif not state.session:
-            self.tell_status(state, PLUGGED if word == "occupied" else OTHER)
+            self.tell_status(state, BayStatus.PLUGGED if word == "occupied" else BayStatus.OTHER)
         return {}
 
     async def on_needs(self, message: Fields) -> Payload:
@@ -218,7 +207,7 @@ class Ocpp201(OcppLink):
             asked["MeterValues"] = evse
         if with_status:
             asked["StatusNotification"] = evse | {"connectorId": self.plugs.get(evse["id"], 1)}
-        if with_status and state.drawing_since and not state.session:
+        if with_status and state.draw.is_flowing and not state.session:
             asked["TransactionEvent"] = evse
         for kind, where in asked.items():
             await self.call("TriggerMessage", {"requestedMessage": kind, "evse": where})

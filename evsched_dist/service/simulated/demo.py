@@ -72,7 +72,7 @@ async def run_demo(service: Service) -> None:
         group.create_task(_meter(service, chargers))
         for charger in chargers:
             group.create_task(charger.run(service.url))
-        while not all(state.is_guarded for state in park.bays.values()):
+        while not all(state.default.is_accepted for state in park.bays.values()):
             await asyncio.sleep(0.05)
         for number in itertools.count():
             midnight, begun = park.clock.start - OPENS + 86400 * number, park.clock.now()

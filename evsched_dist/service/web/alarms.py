@@ -46,7 +46,7 @@ def _of_service(decider: Decider, now: float) -> Iterator[str]:
 def _of_fuses(park: CarPark, now: float) -> list[Alarm]:
     """A bay that is coming down, or whose meter is being asked, is no cause for one yet."""
     fuses, states = park.available.fuses, park.bays.values()
-    steady = [s for s in states if s.doubt(now) or not (s.is_lowering or s.claims_since)]
+    steady = [s for s in states if s.doubt(now) or not (s.offer.is_lowering or s.draw.claims_since)]
     rows = zip(fuses.sums(possible_loads(steady, now)), park.available.rows(now, 0), strict=True)
     return [
         Alarm(f"{fuses.names[row]} may be drawing more than its limit.", fuses.circuit_of(row))
@@ -58,9 +58,9 @@ def _of_fuses(park: CarPark, now: float) -> list[Alarm]:
 def _of_bay(state: BayState, now: float) -> Iterator[str]:
     if doubt := state.doubt(now):
         yield f"{doubt}, and counts as drawing all it might"
-    elif state.disobeyed_at is not None and now - state.disobeyed_at < EXCESS_SHOWN:
+    elif state.offer.disobeyed_at is not None and now - state.offer.disobeyed_at < EXCESS_SHOWN:
         yield "drew more than it was offered within the last 5 minutes"
-    if state.fault:
-        yield state.fault
-    if state.was_cut_off:
+    if state.link.fault:
+        yield state.link.fault
+    if state.parking.was_cut_off:
         yield "ended its session when it was paused, so its car is not charging"

@@ -8,8 +8,9 @@ from fastapi import APIRouter, Header, HTTPException
 from fastapi.responses import FileResponse
 from pydantic import AwareDatetime, BaseModel, Field, NaiveDatetime
 
-from evsched_dist.service.park.bays import FINISHED, PLUGGED, BayState, Outlook
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.decider import Decider
+from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.web import views
 
@@ -67,7 +68,9 @@ def _departure(leaves: time | datetime, now: datetime) -> float:
 
 
 def _is_occupied(state: BayState) -> bool:
-    return state.is_online and bool(state.session or state.status in (PLUGGED, FINISHED))
+    return state.link.is_online and bool(
+        state.session or state.draw.status in (BayStatus.PLUGGED, BayStatus.FINISHED)
+    )
 
 
 def driver_routes(decider: Decider) -> APIRouter:
@@ -83,7 +86,10 @@ def driver_routes(decider: Decider) -> APIRouter:
         if is_private:
             facts |= dict.fromkeys(PRIVATE) | {"late": False, "need_is_met": False}
         return DriverView(
-            **facts, now=views.at_site(park, now), is_online=state.is_online, is_private=is_private
+            **facts,
+            now=views.at_site(park, now),
+            is_online=state.link.is_online,
+            is_private=is_private,
         )
 
     @router.get("/bay/{link}", include_in_schema=False)
@@ -101,13 +107,14 @@ def driver_routes(decider: Decider) -> APIRouter:
         is_owner = bool(key) and session.wish_owner == owner(key)
         if body.transaction_id not in (None, session.id):
             raise HTTPException(409, "Your visit has ended, and another car is here.")
-        if not (state.is_online or is_owner):
+        if not (state.link.is_online or is_owner):
             raise HTTPException(409, "The charger is offline, so we cannot tell whose car is here.")
         if session.wish_owner and not is_owner:
             raise HTTPException(409, "The wish for this car was given on another phone.")
         session.due = _departure(body.leaves, views.at_site(park, park.clock.now()))
         session.kwh, session.is_stated, session.wish_owner = body.kwh, True, owner(key)
-        session.rests, session.rest_until, state.outlook = 0, 0, Outlook()
+        session.wake()
+        state.parking.expect()
         decider.told = object()  # so that even the same wish gets its times again
         park.save(state)
         await park.store.flush()

@@ -71,7 +71,7 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
         bays, notes = park.chargers.get(charger) or [found(None)], park.diagnostics
         return ChargerView(
             make=notes.make_of(charger),
-            is_online=any(state.is_online for state in bays),
+            is_online=any(state.link.is_online for state in bays),
             forms={state.bay.name: str(state.steering.form(state.bay)) for state in bays},
             refused_tags={
                 tag: at_site(park, at) for tag, at in notes.refused_tags[charger].items()
@@ -92,12 +92,12 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
         session, units = session_of(state), body.amperes if park.site.grid.is_in_amperes else 1
         if units is None or not state.least <= units <= state.most:
             raise InputError(f"A test current there is from {state.least} to {state.most} A.")
-        if session.is_refused or state.fault or state.doubt(park.clock.now()):
+        if session.is_refused or state.link.fault or state.doubt(park.clock.now()):
             raise HTTPException(
                 409, "That bay has an alarm or a refused tag, so it gets no current."
             )
         state.test = units, park.clock.now() + TEST_SECONDS
-        session.rests, session.rest_until = 0, 0
+        session.wake()
         park.changed.set()
 
     @router.post("/api/bays/{charger}/{connector}/{command}")
@@ -108,7 +108,7 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
         state = found(park.bays.get(f"{charger}/{connector}"))
         if not (handler := manager.handlers.get(charger)):
             raise HTTPException(409, "That charger is offline.")
-        if command == "start" and not state.is_guarded:
+        if command == "start" and not state.default.is_accepted:
             raise HTTPException(409, "That charger has not accepted its default profile yet.")
         if (status := await handler.link.command(command, state)) is None:
             raise HTTPException(504, "The charger gave no answer.")

@@ -119,7 +119,7 @@ def operator_routes(
     @router.post("/api/chargers/{charger}/write-off", status_code=204)
     async def write_off(charger: str) -> None:
         """For an offline charger whose power is off. It counts again once it connects."""
-        if any(bay.is_online for bay in park.chargers.get(charger) or [found(None)]):
+        if any(bay.link.is_online for bay in park.chargers.get(charger) or [found(None)]):
             raise HTTPException(409, "That charger is online.")
         if handler := manager.handlers.get(charger):  # it is silent, and must connect anew
             await handler.link.close()

@@ -96,22 +96,22 @@ def at_site(park: CarPark, moment: float) -> datetime:
 
 
 def _activity(state: BayState) -> str:
-    if state.is_written_off:
+    if state.link.is_written_off:
         return "written off"
     if state.is_absent:
         return "not installed"
-    if state.fault:
+    if state.link.fault:
         return "out of order"
-    if state.was_cut_off:
+    if state.parking.was_cut_off:
         return "cut off"
-    if state.drawing_since is not None:
-        is_stopping = state.is_lowering and not (state.profile.units or state.is_refusing)
+    if state.draw.is_flowing:
+        is_stopping = state.offer.is_lowering and not (state.offer.units or state.link.is_refusing)
         return "stopping" if is_stopping else "charging"
     if not state.session:
         return "free"
     if state.session.is_refused:
         return "refused"
-    return "resting" if state.session.rests else "starting" if state.profile.units else "waiting"
+    return "resting" if state.session.rests else "starting" if state.offer.units else "waiting"
 
 
 def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
@@ -129,7 +129,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
         offered_a=state.offered_a,
         drawn_a=round(max(drawn.amperes.values(), default=0), 1) if drawn.is_known else None,
         drawn_is_estimate=not drawn.is_measured,
-        fault=state.fault,
+        fault=state.link.fault,
         circuits=[park.site.circuits[number].name for number in circuits],
         fallback=bay.fallback,
         stated=bool(session and session.is_stated),
@@ -144,18 +144,20 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     view.leaves, view.need_is_met = at_site(park, session.due), charged >= session.kwh
     if view.need_is_met or session.rests or session.is_refused:
         return view
-    start, *ready = (at_site(park, max(at, now)) if at else None for at in state.outlook[:4])
+    start, *ready = (
+        at_site(park, max(at, now)) if at else None for at in state.parking.outlook[:4]
+    )
     view.expected_start = None if view.allowed else start
     view.ready_from, view.expected_end, view.ready_by = ready
     most_a = state.most * park.site.unit_a
     soonest = now + 60 * history.minutes_for(park.site, session.kwh - charged, state.phases, most_a)
-    view.late = state.outlook.is_late or soonest > max(session.due, now) + LATE_BY
+    view.late = state.parking.outlook.is_late or soonest > max(session.due, now) + LATE_BY
     return view
 
 
 def line_views(park: CarPark, now: float) -> list[LineView]:
     states, point, building = park.bays.values(), point_of(park, now), park.available.building
-    drawing = totals((state.lines, 1) for state in states if state.drawing_since)
+    drawing = totals((state.lines, 1) for state in states if state.draw.is_flowing)
     guessed = {line for s in states if not drawn_by(s).is_measured for line in s.lines}
     units, limits = taken(states, now), park.available.at(now, 0)
     return [
