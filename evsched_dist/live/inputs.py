@@ -59,6 +59,8 @@ class Conditions(NamedTuple):
     waking: tuple[str, ...] = ()  # cars that must have some current now, or might fall asleep
     held_bays: tuple[Load, ...] = ()  # where `held` is, for the circuits
     total_a: int | None = None  # what the building leaves of a limit in kW
+    # Cars whose power is measured, each with that over one phase's. It may be less than its lines.
+    phases: tuple[tuple[str, float], ...] = ()
 
 
 USUAL = Conditions()

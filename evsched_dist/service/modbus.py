@@ -8,6 +8,7 @@ from pymodbus import FramerType
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
+from evsched_dist.errors import InputError
 from evsched_dist.model.meter import Meter
 from evsched_dist.service.park.events import CarPark
 
@@ -25,7 +26,7 @@ async def poll(park: CarPark) -> None:
         if (meter := park.site.meter) and meter.host:
             try:
                 await _read_while_it_answers(park, meter, meter.host)
-            except (ModbusException, OSError) as error:
+            except (ModbusException, OSError, InputError) as error:
                 if str(error) != complaint:
                     log.warning("The meter cannot be read: %s", complaint := str(error))
         await _pause(park, EVERY + park.clock.slack / 10)
@@ -51,19 +52,24 @@ async def _read_while_it_answers(park: CarPark, meter: Meter, host: str) -> None
         if not await client.connect():
             raise OSError(f"no connection to port {meter.port}")
         while park.site.meter == meter:
-            amperes = [await _current(client, meter, address) for address in meter.registers]
-            park.building_metered(amperes)
+            park.building_metered(await _currents(client, meter))
             await _pause(park, EVERY)
     finally:
         client.close()
 
 
-async def _current(client: AsyncModbusTcpClient, meter: Meter, address: int) -> float:
+async def _currents(client: AsyncModbusTcpClient, meter: Meter) -> list[float]:
     kind = client.DATATYPE[meter.type.upper()]
     read = client.read_input_registers if meter.table == "input" else client.read_holding_registers
-    answer = await read(address, count=kind.value[1], device_id=meter.device)
-    if answer.isError() or len(answer.registers) != kind.value[1]:
-        raise ModbusException(f"it refuses register {address}")
+    size, words = kind.value[1], dict[int, int]()
+    for first, count in meter.requests(size):
+        answer = await read(first, count=count, device_id=meter.device)
+        if answer.isError() or len(answer.registers) != count:
+            raise ModbusException(f"it refuses register {first}")
+        words |= enumerate(answer.registers, first)
     order: Any = meter.word_order
-    value: Any = client.convert_from_registers(answer.registers, kind, word_order=order)
-    return meter.scale * value
+    values: list[Any] = [
+        client.convert_from_registers([words[first + n] for n in range(size)], kind, order)
+        for first in meter.registers
+    ]
+    return meter.amperes(values, words)

@@ -5,7 +5,7 @@ import gc
 import logging
 import socket
 import sys
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -52,6 +52,7 @@ class Options:
     clock: Clock = field(default_factory=Clock)
     visits: Sequence[Visit] = ()  # the history of a site in amperes
     site_path: Path | None = None  # to reload
+    new_decider: Callable[[CarPark], Decider] | None = None  # in place of the site's usual one
 
     def __post_init__(self) -> None:
         bays = self.site.bays
@@ -73,11 +74,12 @@ class Service:
     def __init__(self, options: Options, store: Store, url: str) -> None:
         self.options, self.url = options, url
         self.manager = ControlLoop(park := CarPark(options.site, store, options.clock))
-        self.decider: Decider = (
-            AmperesDecider(park, self.manager.reviewed, options.visits)
-            if options.site.grid.is_in_amperes
-            else OnOffDecider(park, self.manager.reviewed, options.history)
-        )
+        if options.new_decider:
+            self.decider = options.new_decider(park)
+        elif options.site.grid.is_in_amperes:
+            self.decider = AmperesDecider(park, options.visits)
+        else:
+            self.decider = OnOffDecider(park, options.history)
 
     async def reload(self) -> None:
         """Raises InputError, and then all stays as it was."""
@@ -182,12 +184,7 @@ async def serving(options: Options) -> AsyncIterator[Service]:
         web = asyncio.create_task(server.serve([listener]))
         try:
             async with asyncio.TaskGroup() as group:
-                jobs = (
-                    manager.run(),
-                    decider.run(),
-                    modbus.poll(manager.park),
-                    _log_alarms(decider),
-                )
+                jobs = manager.run(), decider.run(), modbus.poll(manager.park), _log_alarms(decider)
                 tasks = [group.create_task(job) for job in (*jobs, _watch(web))]
                 yield service
                 for task in tasks:

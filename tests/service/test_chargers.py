@@ -162,6 +162,7 @@ async def test_energy_is_read_from_any_sample_or_else_from_the_time(park):
         ([{"value": "2.5", "unit": "kWh"}, {"value": "n/a"}, {"value": "NaN"}], 2),
         ([{"value": "1500", "phase": f"L{n}", **register} for n in (1, 2, 3)], 4),
     ]:
+        await park.wait(1200, 175)
         await a.meter(*samples)
         assert (await park.bay("A"))["charged_kwh"] == kwh
     await a.stop(wh=500)

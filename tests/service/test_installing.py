@@ -49,14 +49,14 @@ async def test_a_statement_has_the_meters_energy_across_a_restart_and_a_clock_ch
     await park.open(site)
     await a.connect(boots=False)
     await a.stop(wh=500 + 7_123)
-    for minute, wh in ((20, 2_004), (40, 9_000)):  # April begins at 22:00 UTC
+    for minute, wh in ((20, 2_004), (40, 3_000)):  # April begins at 22:00 UTC
         park.clock.moment = datetime(2027, 3, 31, 21, tzinfo=UTC).timestamp() + 60 * minute
         await a.start("t1")
         park.clock.moment += 30 * minute
         await a.stop(wh=500 + wh)
     row = {"name": "=Flat 4", "sessions": 2, "metered_kwh": 9.127, "incomplete_sessions": 0}
     assert (await park.http("/api/statement/2027-03"))[1] == [row]
-    assert "'=Flat 4,1,9" in (await park.http("/api/statement/2027-04.csv"))[1]
+    assert "'=Flat 4,1,3" in (await park.http("/api/statement/2027-04.csv"))[1]
     assert (await park.http("/api/statement/March"))[0] == 422
     await a.start("t1")
     await a.stop(wh=900_000)  # no car takes that in no time

@@ -68,6 +68,8 @@ async def test_the_operators_page_in_amperes(park, browser, width):
     await b.start("b")
     await park.wait(400, 50)
     await c.drop()
+    for post in (a, b):
+        await post.read_meter()
     page = Page(browser, width)
     await page.open(park.service.url)
     await page.shows("Operator's token")

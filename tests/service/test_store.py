@@ -84,10 +84,10 @@ async def test_a_tag_is_kept_as_a_hash_and_foretells_its_next_visit(park):
     await park.wait(600)
     await a.tell("SuspendedEV")
     await park.settle()
-    await a.stop(wh=2500)
+    await a.stop(wh=1500)
     await a.start("SECRET-TAG")
     bay = await park.bay("A")
-    assert (bay["needed_kwh"], bay["leaves"][11:16], bay["stated"]) == (2, "08:20", False)
+    assert (bay["needed_kwh"], bay["leaves"][11:16], bay["stated"]) == (1, "08:20", False)
     assert not any(b"SECRET" in path.read_bytes() for path in park.folder.iterdir())
 
 

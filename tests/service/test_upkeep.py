@@ -133,13 +133,13 @@ async def test_sessions_become_visits(park, cli, tmp_path):
     await a.start("SECRET")
     await park.http(f"/api/bay/{park.link('A')}", "PUT", {"leaves": "12:00", "kwh": 2})
     await park.wait(600, 50)
-    await a.stop(wh=3000)
+    await a.stop(wh=2750)
     assert len(park.service.decider.allocator._scenarios.visits) == 1
     assert (await park.http("/api/curve"))[1][-1]["drawn_a"] == [10, 0, 0]
     (tmp_path / "site.toml").write_text(SITE)
     assert cli("serve", "site.toml", "--state", park.folder, "--export", "out")[0] == 0
     (visit,) = read_visits(tmp_path / "out" / "visits.csv")
-    assert (visit.driver, visit.car_a, visit.kwh, visit.asked_kwh) == ("d1", 10, 2.5, 2)
+    assert (visit.driver, visit.car_a, visit.kwh, visit.asked_kwh) == ("d1", 10, 2.25, 2)
     assert [time % 1440 for time in (visit.arrival, visit.leaves, visit.due)] == [480, 490, 720]
     assert visit.arrival // 1440 == (MORNING // 86400 + 3) % 7  # days since Monday
 

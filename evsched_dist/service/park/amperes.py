@@ -9,7 +9,7 @@ from dataclasses import replace
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.currents import UNUSED_A
 from evsched_dist.live.amperes.habits import USUAL_A
-from evsched_dist.live.amperes.readiness import Readiness
+from evsched_dist.live.amperes.readiness import UNKNOWN, Readiness
 from evsched_dist.live.inputs import USUAL, Car, Conditions
 from evsched_dist.live.replay import TICK
 from evsched_dist.model.site import SiteModel
@@ -19,9 +19,8 @@ from evsched_dist.service.park import history
 from evsched_dist.service.park.cars import LADDER_A
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.loads import totals
+from evsched_dist.service.park.loads import power_in_phases, totals
 from evsched_dist.service.park.parking import Outlook
-from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
 
@@ -29,8 +28,8 @@ RETRY_A = LADDER_A[-1]  # the most that a car which seems full is offered
 
 
 class AmperesDecider(Decider):
-    def __init__(self, park: CarPark, reviewed: asyncio.Event, earlier: Sequence[Visit]) -> None:
-        super().__init__(park, reviewed)
+    def __init__(self, park: CarPark, earlier: Sequence[Visit]) -> None:
+        super().__init__(park)
         self.earlier = earlier
         self.seen: dict[str, Car] = {}  # each parked car as it was last shown
         self.expected: list[Car] = []  # the hungry ones, on the lines that they are believed on
@@ -59,21 +58,16 @@ class AmperesDecider(Decider):
         ]
         return Allocator(site, moved + own)
 
-    def minute(self, moment: float) -> float:
-        return history.week_minute(self.park.site, moment)
-
     def may_retry(
         self, resting: list[Occupant], hungry: list[Occupant], now: float
     ) -> list[Occupant]:
         """Only with current that nobody else wants."""
-        if not resting or not all(occupant.state.offer.wanted for occupant in hungry):
+        if not super().may_retry(resting, hungry, now):
             return []
-        wanted, available = (
-            totals((g.state.lines, g.state.offer.wanted) for g in hungry),
-            self.park.available.at(now),
-        )
-        spare = [limit - load for limit, load in zip(available, wanted, strict=True)]
-        return [g for g in resting if all(spare[line - 1] >= RETRY_A for line in g.state.lines)][:1]
+        wanted = totals((state.lines, state.offer.wanted) for state, _ in hungry)
+        pairs = zip(LINES, self.park.available.at(now), wanted, strict=True)
+        roomy = {line for line, limit, load in pairs if limit - load >= RETRY_A}
+        return [one for one in resting if roomy.issuperset(one.state.lines)][:1]
 
     def news_of(self, occupant: Occupant, now: float) -> object:
         state, drawn = occupant.state, self._drawn(occupant, now)
@@ -81,48 +75,51 @@ class AmperesDecider(Decider):
         session = occupant.session
         most_drawn = round(session.most_drawn_a)
         shown = (session.awaits_short_charge, session.rests, most_drawn, leaves_some)
-        return state.least, state.awaits_phase, shown, occupant.tested_at(now)
+        power = super().news_of(occupant, now)
+        return state.least, state.awaits_phase, shown, occupant.tested_at(now), power
 
     async def targets(
         self, occupants: list[Occupant], conditions: Conditions, now: float
     ) -> Targets:
         minute, allocator = self.minute(now), self.allocator
-        self._learn(minute)
-        leasts = {g.id: g.tested_at(now) or g.state.least for g in occupants}
+        await self._learn(minute)
+        leasts = {one.id: one.tested_at(now) or one.state.least for one in occupants}
+        powers = {one.id: power_in_phases(one.state) async for one in in_turns(occupants)}
         self.conditions = conditions = conditions._replace(
             least=tuple((name, least) for name, least in leasts.items() if least > LEAST_A),
-            waking=tuple(g.id for g in occupants if g.session.awaits_short_charge),
+            waking=tuple(one.id for one in occupants if one.session.awaits_short_charge),
+            phases=tuple((name, power) for name, power in powers.items() if power),
         )
         cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
         pairs = list(zip(occupants, cars, strict=True))
         self.expected = [_as_expected(*pair) for pair in pairs if not pair[0].state.awaits_phase]
         for place, (occupant, car) in enumerate(pairs):
             if occupant.state.awaits_phase:
-                await self._choose_phase(
-                    occupant, car._replace(lines=(occupant.state.bay.line,)), minute
-                )
+                await self._choose_phase(occupant, car, minute)
                 cars[place] = car._replace(lines=occupant.state.lines)
         offers = await asyncio.to_thread(allocator.decide, minute, cars, conditions)
         self.seen |= {car.id: car for car in cars}
-        wishes = [(minute + (g.session.due - now) / 60, g.session.kwh) for g in occupants]
-        found = await asyncio.to_thread(allocator.forecast, minute, cars, wishes, conditions)
-        self.advice, has_failed = {}, bool(allocator.failures)
-        allocator.failures.clear()
-        outlooks = {
-            car.id: _outlook(one, now, minute) for car, one in zip(cars, found, strict=True)
-        }
-        return Targets(offers, now + 60 * (TICK - minute % TICK), outlooks, has_failed)
+        wishes = [(minute + (one.due - now) / 60, one.kwh) for _, one in occupants]
+        unknown = [UNKNOWN] * len(cars)
+        found = await self.or_else(unknown, allocator.forecast, minute, cars, wishes, conditions)
+        self.advice = {}
+        if allocator.failures:
+            self.note_failure()
+            allocator.failures.clear()
+        outlooks = {c.id: _outlook(one, now, minute) for c, one in zip(cars, found, strict=True)}
+        return Targets(offers, now + 60 * (TICK - minute % TICK), outlooks)
 
     async def _choose_phase(self, occupant: Occupant, car: Car, minute: float) -> None:
-        line = await self._line_for(car, LINES, minute)
+        line = await self._line_for(car._replace(lines=(occupant.state.bay.line,)), LINES, minute)
         if occupant.state.session is occupant.session and occupant.state.awaits_phase:
             occupant.session.choose_phase(occupant.state.bay.phase_lines.index(line) + 1, line)
             self.expected.append(car._replace(lines=(line,)))
             self.park.save(occupant.state)
 
     async def _line_for(self, car: Car, lines: Sequence[int], minute: float) -> int:
-        choose = self.allocator.choose_line
-        return await asyncio.to_thread(choose, minute, car, self.expected, lines, self.conditions)
+        emptiest, choose = await super().best_line(lines), self.allocator.choose_line
+        question = minute, car, self.expected, lines, self.conditions
+        return await self.or_else(emptiest, choose, *question)
 
     async def best_line(self, lines: Sequence[int]) -> int:
         async with self.turn:
@@ -132,13 +129,14 @@ class AmperesDecider(Decider):
                 self.advice[choice] = await self._line_for(anyone, lines, minute)
             return self.advice[choice]
 
-    def _learn(self, minute: float) -> None:
+    async def _learn(self, minute: float) -> None:
         while self.park.left:
             session = self.park.left.popleft()
             if car := self.seen.pop(str(session.id), None):
                 taken = history.kwh_taken(self.park.site, session)
                 ended = min(minute, max(car.arrival, self.minute(session.ended or 0)))
-                self.allocator.left(ended, car._replace(charged_kwh=taken, drawn_a=math.nan))
+                car = car._replace(charged_kwh=taken, drawn_a=math.nan)
+                await self.or_else(None, self.allocator.left, ended, car)
 
     def _drawn(self, occupant: Occupant, now: float) -> float:
         """A car that takes nothing is asleep or full, which says nothing of what it can take."""
@@ -151,7 +149,7 @@ class AmperesDecider(Decider):
         state.count_time(now)
         earlier = self.seen.get(occupant.id)
         arrival = earlier.arrival if earlier else minute - max(0, now - session.started) / 60
-        due, asked = _stated(session, arrival)
+        due = arrival + (session.due - session.started) / 60
         return Car(
             id=occupant.id,
             driver=session.tag,
@@ -160,8 +158,8 @@ class AmperesDecider(Decider):
             bay_a=occupant.tested_at(now)
             or min(state.most, RETRY_A if session.rests else math.inf),
             arrival=arrival,
-            due=due,
-            asked_kwh=asked,
+            due=due if session.is_stated else None,
+            asked_kwh=session.kwh if session.is_stated else None,
             charged_kwh=history.kwh_taken(self.park.site, session),
             offered_a=state.offer.wanted,
             drawn_a=self._drawn(occupant, now),
@@ -173,12 +171,6 @@ def _outlook(found: Readiness, now: float, minute: float) -> Outlook:
         now + 60 * (time - minute) if time < minute + 2 * WEEK else None for time in found[:3]
     )
     return Outlook(None, earliest, likely, latest, found.is_short)
-
-
-def _stated(session: Session, arrival: float) -> tuple[float | None, float | None]:
-    if not session.is_stated:
-        return None, None
-    return arrival + (session.due - session.started) / 60, session.kwh
 
 
 def _as_expected(occupant: Occupant, car: Car) -> Car:

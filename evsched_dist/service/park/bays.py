@@ -4,6 +4,7 @@ Loads are in the site's units, and times are seconds.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 from evsched_dist.model.bay import TRANSACTION, Bay
@@ -15,6 +16,7 @@ from evsched_dist.service.park.link_state import DefaultProfile, LinkState
 from evsched_dist.service.park.offer import NEVER, ChargingProfile, Offer
 from evsched_dist.service.park.parking import Parking
 from evsched_dist.service.park.sessions import Session
+from evsched_dist.service.park.wiring import WiringTest
 
 # Why a bay cannot be relied on.
 OFFLINE = "is offline or silent"
@@ -28,8 +30,10 @@ class BayState:
     def __init__(
         self, bay: Bay, site: SiteModel, session: Session | None, stored: dict[str, Any]
     ) -> None:
-        """`stored` is what `to_data` gave in any release, or empty."""
-        self.bay, self.site, self.session = bay, site, session
+        """`stored` is what `to_data` gave in any release, or empty. `session` may have ended."""
+        self.bay, self.site = bay, site
+        self.session = session if session and session.ended is None else None
+        stored = {"has_connected": bool(stored)} | stored  # which a backup leaves out
         if "order" in stored:  # the first format knew "off", "on" and "stopping"
             on, held = MOST_A * (stored["order"] == "on"), MOST_A * (stored["order"] != "off")
             stored = stored | {"amperes": [on, on, held, held, self.floor * site.unit_a]}
@@ -47,8 +51,9 @@ class BayState:
             self.draw, self.most, site.unit_a, profile, reserved, reserved_lasting, units, profile
         )
         self.steering = Steering.from_data(stored.get("steering", {}))
-        self.parking = Parking()
-        self.test: tuple[int, float] = (0, 0)
+        self.parking, self.test = Parking(None if self.session else session), WiringTest()
+        # By the last test that could tell: the charger's phase, and the lines that followed it.
+        self.wiring: tuple[int, Sequence[int]] | None = stored.get("wiring")
 
     def to_data(self) -> dict[str, Any]:
         """In amperes, so that the site file may change its units."""
@@ -61,6 +66,8 @@ class BayState:
             "was_ever_guarded": default.was_ever_accepted,
             "drawing_since": self.draw.since,
             "steering": dict(vars(self.steering)),
+            "interrupted": self.parking.interrupted and self.parking.interrupted.id,
+            "wiring": self.wiring,
         }
 
     @property
@@ -111,11 +118,26 @@ class BayState:
         return self.most_phases
 
     @property
+    def phase(self) -> int:
+        """The charger's own, that its car surely uses."""
+        return (self.session and self.session.phase) or 1
+
+    @property
+    def miswired_to(self) -> Sequence[int]:
+        """The lines on which a test has found it, if the site file says otherwise."""
+        phase, lines = self.wiring or (1, ())
+        is_wider = self.bay.phases == 1 and len(lines) == len(LINES)
+        return lines if is_wider or self.bay.phase_lines[phase - 1] not in lines else ()
+
+    @property
     def lines(self) -> tuple[int, ...]:
-        if self.phases > 1:
-            return LINES
-        chosen = self.session.phase if self.session else 0
-        return (self.bay.phase_lines[(chosen or 1) - 1],)
+        is_single = self.phases == 1 and not (self.wiring and self.miswired_to)
+        return (self.bay.phase_lines[self.phase - 1],) if is_single else LINES
+
+    @property
+    def wanted(self) -> int:
+        """While a test has switched the car off, what was decided for it goes to no other."""
+        return max(self.base, 0 if self.test.is_off else self.offer.wanted)
 
     @property
     def awaits_phase(self) -> bool:
@@ -137,12 +159,18 @@ class BayState:
 
     def doubt(self, now: float) -> str | None:
         if not self.link.is_online:
-            return None if self.is_absent else OFFLINE
+            reason = self.link.refusal
+            return None if self.is_absent else f"is offline, as {reason}" if reason else OFFLINE
         if self.offer.is_disobeyed(now):
             return DISOBEYS
         if self.link.is_refusing:
             return REFUSES
         return None if self.default.is_accepted else LACKS_DEFAULT
+
+    def is_free(self, now: float) -> bool:
+        """Whether it is empty, and works."""
+        is_empty = self.draw.status == BayStatus.VACANT and not self.session
+        return is_empty and self.link.is_online and not (self.doubt(now) or self.link.fault)
 
     def is_loose(self, now: float) -> bool:
         """Whether no profile of ours is known to bind it. A boot alone is soon mended."""
@@ -197,7 +225,14 @@ class BayState:
         if self.session and is_flowing and self.offer.units:
             self.session.wake()
         self.draw.observe(is_flowing, now, amperes)
-        self.offer.note_draw(is_status)
+        self.offer.note_draw(is_status, now)
+
+    def begin_test(self, test: WiringTest) -> None:
+        """It replaces any other."""
+        self.test = test
+
+    def note_wiring(self, lines: Sequence[int]) -> None:
+        self.wiring = self.phase, lines
 
     def command(self, profile: ChargingProfile, now: float) -> None:
         self.count_time(now)
@@ -235,18 +270,18 @@ class BayState:
 
     def begin_session(self, session: Session, now: float) -> None:
         self.session = session
-        self.parking.note_cut_off(False)
+        self.parking.note_session(None)
         self.offer.note_sent(ChargingProfile())
         self.offer.resend(is_lost=True)
         self.offer.reserve(self.steering.lingering)
         self.offer.command(ChargingProfile(self.base, NEVER, self.base), now)
 
-    def end_session(self, now: float) -> None:
+    def end_session(self, now: float, is_by_driver: bool) -> None:
         """A bay that still seems to draw keeps what it holds."""
-        self.session, self.test = None, (0, 0)
+        self.parking.note_session(self.session, is_by_driver and not self.link.fault)
+        self.session, self.test = None, WiringTest()
         self.offer.end_session(now)
         self.draw.end_session()
-        self.parking.expect()
         self.steering.end_session()
         if self.steering.lingering > self.floor:
             self.default.resend()

@@ -2,12 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from evsched_dist.model.meter import Meter
 from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import BayState
-from evsched_dist.service.park.loads import drawn_by, totals
+from evsched_dist.service.park.loads import drawn_by, drawn_totals, totals
+from evsched_dist.service.park.offer import SETTLE
 
 SILENT = 60  # seconds without a reading
 PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps profiles few.
@@ -22,6 +23,7 @@ class Building:
     def __init__(self, meter: Meter) -> None:
         self.meter, self.heard_at, self.is_plausible = meter, -math.inf, True
         self.missing_since: float | None = None
+        self.metered = [0.0] * 3
         self.load = [math.inf] * 3  # its own, as last estimated
         self.peaks = [deque[tuple[float, float]]() for _ in self.load]  # falling, with their times
 
@@ -47,7 +49,7 @@ class Building:
         Export is no load, but neither does it add to the limit: a cloud is quicker than a charger.
         """
         metered = [value if self.meter.signed else abs(value) for value in amperes]
-        self.heard_at = now
+        self.metered, self.heard_at = metered, now
         ranges = [_range_of(state, now) for state in states if self.meter.includes_chargers]
         least = totals(load for surely, _ in ranges for load in surely)
         most = totals(possibly for _, possibly in ranges)
@@ -67,6 +69,24 @@ class Building:
             while peaks[0][0] < now - PEAK_HELD:
                 peaks.popleft()
 
+    def follow_tests(self, states: Collection[BayState], now: float) -> BayState | None:
+        """Gives the latest reading to the test whose turn it is. Returns a bay that it places."""
+        tested = [state for state in states if state.test.is_running(now)]
+        if not (tested and self.meter.includes_chargers and now - self.heard_at <= SILENT):
+            return None
+        state = min(tested, key=lambda one: one.test.held_until)
+        for one in tested:
+            if one is not state or now < one.test.held_until:
+                one.test.await_turn(now)
+        if (amperes := _steady_a(state, now)) is None:
+            return None
+        others = drawn_totals(one for one in states if one is not state)
+        loads = [whole - part for whole, part in zip(self.metered, others, strict=True)]
+        if (lines := state.test.follow(amperes, loads, now)) is None:
+            return None
+        state.note_wiring(lines)
+        return state
+
     def _is_plausible(self, metered: list[float], cars: list[float], now: float) -> bool:
         lines = list(zip(metered, cars, self.meter.limit_a, strict=True))
         if not all(abs(value) <= OVERLOAD * limit for value, _, limit in lines):
@@ -80,6 +100,16 @@ class Building:
         return now - self.missing_since < MISSING_FOR
 
 
+def _steady_a(state: BayState, now: float) -> float | None:
+    """What a bay draws, unless that may be changing."""
+    offer = state.offer
+    if offer.accepted_at is None or offer.is_lowering or not state.link.is_online:
+        return None
+    if offer.units and offer.settled_a(now) is None and now < offer.accepted_at + SETTLE:
+        return None
+    return max(drawn_by(state).amperes.values(), default=0)
+
+
 def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
     """What a bay surely draws at this moment, and the most that it may."""
     lines, most = state.may_draw(now)
@@ -87,8 +117,7 @@ def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
         return [], (lines, most * (not state.link.is_online))
     drawn = drawn_by(state)
     is_steady = state.offer.settled_a(now) is not None and not state.offer.is_lowering
-    # A meter behind a phase switch names the wrong line.
-    is_placed = drawn.is_measured and not (state.session.phase and state.phases > 1)
     top = math.inf if is_steady else state.offer.units
-    surely = [((line,), min(top, amperes) * is_placed) for line, amperes in drawn.amperes.items()]
-    return [*surely], (lines, max(drawn.amperes.values(), default=0) if is_steady else most)
+    placed = drawn.amperes.items() if drawn.is_measured else ()
+    surely: list[OnLines] = [((line,), min(top, amperes)) for line, amperes in placed]
+    return surely, (lines, max(drawn.amperes.values(), default=0) if is_steady else most)

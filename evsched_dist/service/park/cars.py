@@ -40,9 +40,8 @@ def _note_what_works(state: BayState, session: Session, now: float) -> None:
 def _takes_nothing(state: BayState, quiet_for: float, slack: float) -> bool:
     if state.draw.is_flowing or not state.draw.told_at:
         return False
-    return (
-        state.offer.has_drawn and state.draw.status == BayStatus.CAR_WAITS
-    ) or quiet_for > WAKING + slack
+    has_stopped = state.offer.has_drawn and state.draw.status == BayStatus.CAR_WAITS
+    return has_stopped or quiet_for > WAKING + slack
 
 
 def _try_higher_or_rest(state: BayState, session: Session, now: float) -> None:

@@ -1,25 +1,29 @@
 """Asks what each car should have, in a thread of its own, whenever what is known has changed."""
 
 import asyncio
+import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 from evsched_dist.live.inputs import Cap, Conditions, room_at
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import DAY, Loads
+from evsched_dist.service.park import history
 from evsched_dist.service.park.available import AHEAD
 from evsched_dist.service.park.bays import BayState
-from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.loads import drawn_totals, possible_loads, taken
+from evsched_dist.service.park.loads import drawn_totals, possible_loads, power_in_phases, taken
 from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.turns import in_turns
 
+log = logging.getLogger(__name__)
+T = TypeVar("T")
 REMEMBERED_DAYS = 120
+POWER_CHANGE = 1.1  # a factor by which a car's power must change for its times to be renewed
 LONGEST_BREATH = 0.5  # real seconds after a decision, which is followed by as long a pause
 
 
@@ -33,22 +37,21 @@ class Occupant(NamedTuple):
 
     def tested_at(self, now: float) -> int:
         """The installer's offer, or 0."""
-        units, until = self.state.test
-        return units if now < until else 0
+        return self.state.test.units if self.state.test.is_running(now) else 0
 
 
 class Targets(NamedTuple):
     units: dict[str, int]  # by id
     again: float  # when to decide again, though nothing has changed
     outlooks: dict[str, Outlook]  # by id
-    has_failed: bool  # and a simple rule stood in
 
 
 class Decider(ABC):
-    """All that on/off control and amperes share."""
+    """A subclass gives `targets`, and `Options.new_decider` chooses it. Whatever it asks for, the
+    interlock keeps the limits."""
 
-    def __init__(self, park: CarPark, reviewed: asyncio.Event) -> None:
-        self.park, self.reviewed, self.turn = park, reviewed, asyncio.Lock()
+    def __init__(self, park: CarPark) -> None:
+        self.park, self.reviewed, self.turn = park, park.reviewed, asyncio.Lock()
         self.site: SiteModel | None = None  # that was last prepared for
         self.again, self.told = math.inf, object()
         self.decisions = self.failures = 0
@@ -56,27 +59,44 @@ class Decider(ABC):
         self.room: list[int] = []  # in each row of the site's fuses, at the last look
 
     @abstractmethod
+    async def targets(
+        self, occupants: list[Occupant], conditions: Conditions, now: float
+    ) -> Targets: ...
+
     async def prepare(self) -> None:
         """Build what decides, if that is missing or out of date."""
+        self.site = self.park.site
 
-    @abstractmethod
     def minute(self, moment: float) -> float:
         """On the clock of what decides."""
+        return history.week_minute(self.park.site, moment)
 
-    @abstractmethod
     def may_retry(
         self, resting: list[Occupant], hungry: list[Occupant], now: float
     ) -> list[Occupant]:
         """Which of the cars that seem full are offered current again."""
+        return resting if all(occupant.state.offer.wanted for occupant in hungry) else []
 
-    @abstractmethod
     def news_of(self, occupant: Occupant, now: float) -> object:
         """What else about a car calls for a decision if it changes."""
+        return round(
+            math.log(power_in_phases(occupant.state) or occupant.state.phases, POWER_CHANGE)
+        )
 
-    @abstractmethod
-    async def targets(
-        self, occupants: list[Occupant], conditions: Conditions, now: float
-    ) -> Targets: ...
+    def decide_again(self) -> None:
+        self.told = object()
+
+    def note_failure(self) -> None:
+        self.failures, self.failed_at = self.failures + 1, self.park.clock.now()
+
+    async def or_else(self, stand_in: T, function: Callable[..., T], *arguments: object) -> T:
+        """Calls it in a thread. An error there raises an alarm, and the service goes on."""
+        try:
+            return await asyncio.to_thread(function, *arguments)
+        except Exception as error:
+            log.warning("A simple rule stands in, as the controller failed: %r", error)
+            self.note_failure()
+            return stand_in
 
     async def best_line(self, lines: Sequence[int]) -> int:
         """For the next car to come."""
@@ -92,18 +112,12 @@ class Decider(ABC):
     def can_start(self, state: BayState) -> bool:
         """Whether the bay is free, and there is current that a car there could get a share of."""
         park, now = self.park, self.park.clock.now()
-        if len(self.room) != len(park.available.fuses.names):  # the site file is new
-            return False
-        if (
-            state.draw.status != BayStatus.VACANT
-            or state.session
-            or state.doubt(now)
-            or state.link.fault
-        ):
+        is_site_new = len(self.room) != len(park.available.fuses.names)
+        if is_site_new or not state.is_free(now):
             return False
         uses = park.available.fuses.uses(state.bay.name, (state.bay.line,))
         has_room = all(self.room[row] >= state.least for row, _ in uses)
-        return state.link.is_online and bool(state.floor or (has_room and not park.store.failure))
+        return bool(state.floor or (has_room and not park.store.failure))
 
     async def run(self) -> None:
         while True:
@@ -118,10 +132,9 @@ class Decider(ABC):
         """The cars to decide on, and the other bays."""
         hungry, resting = list[Occupant](), list[Occupant]()
         async for state in in_turns(self.park.bays.values()):
-            session = state.session
-            if session and not (
-                session.is_refused or state.link.fault or self.park.is_held(state, now)
-            ):
+            is_tested_off = not state.test.units and now < state.test.held_until
+            is_out = state.link.fault or is_tested_off or self.park.is_held(state, now)
+            if (session := state.session) and not (session.is_refused or is_out):
                 seems_full = session.rests and session.seconds and not state.offer.wanted
                 if session.rest_until <= now:
                     (resting if seems_full else hungry).append(Occupant(state, session))
@@ -141,11 +154,7 @@ class Decider(ABC):
             caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
         if available.building:  # nothing better is known than that its load will stay
             caps.append(Cap(minute + DAY, available.building.available(now)))
-        first = tuple(
-            occupant.id
-            for occupant in occupants
-            if occupant.session.is_first or occupant.tested_at(now)
-        )
+        first = tuple(one.id for one in occupants if one.session.is_first or one.tested_at(now))
         drawing: Loads = tuple(map(round, drawn))
         bays, total = tuple(possible_loads(held, now)), available.total_a(now)
         return Conditions(
@@ -160,23 +169,16 @@ class Decider(ABC):
         for state in others:
             state.parking.expect()
         cars = [
-            (g.id, g.state.lines, g.session.due, g.session.kwh, self.news_of(g, now))
-            async for g in in_turns(occupants)
+            (one.id, one.state.lines, one.session.due, one.session.kwh, self.news_of(one, now))
+            async for one in in_turns(occupants)
         ]
-        told = (
-            cars,
-            conditions._replace(caps=()),
-            park.available.cap(now),
-            park.available.at(now),
-            park.site,
-        )
+        limits = park.available.cap(now), park.available.at(now)
+        told = cars, conditions._replace(caps=()), limits, park.site
         if told == self.told and now < self.again:
             return 0
         before, began = [occupant.state.offer.wanted for occupant in occupants], time.monotonic()
         targets = await self.targets(occupants, conditions, now)
         self.told, self.again, self.decisions = told, targets.again, self.decisions + 1
-        if targets.has_failed:
-            self.failures, self.failed_at = self.failures + 1, now
         for occupant, wanted, (*_, due, kwh, _) in zip(occupants, before, cars, strict=True):
             state = occupant.state
             if state.session is occupant.session and state.offer.wanted == wanted:
@@ -184,6 +186,6 @@ class Decider(ABC):
                 if (due, kwh) == (occupant.session.due, occupant.session.kwh):
                     state.parking.expect(targets.outlooks.get(occupant.id))
             else:  # it changed meanwhile
-                self.told = object()
+                self.decide_again()
         park.changed.set()
         return time.monotonic() - began

@@ -1,5 +1,6 @@
 """What a bay's charger has told of its current. A meter is believed before a status."""
 
+import math
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -7,7 +8,9 @@ from evsched_dist.service.park.readings import Reading
 
 CLAIM = 15  # seconds that a meter has to confirm or belie a charger that says it charges at 0 A
 METER_TALKS = 150  # seconds since its last reading, in which a meter counts as working
-SHORTEST_RATE = 20  # seconds between two energies, for them to give a power
+# In ampere-seconds: the charge from which energies give a power, and over which that is averaged.
+# They are two minutes at 6 A, and twenty at 16 A, which evens out a register that counts 100 Wh.
+LEAST_CHARGE, AVERAGED_CHARGE = 720, 19_200
 
 
 class BayStatus(Enum):
@@ -31,8 +34,9 @@ class Draw:
     amperes: float | None = None  # on its heaviest phase
     read_at: float = 0
     by_phase: dict[int, float] = field(default_factory=dict)
-    watts: float | None = None  # as measured, or else from the last two energies
-    energy: tuple[float, float] | None = None  # a time, and the session's Wh by then
+    watts: float | None = None
+    counted: tuple[float, float] | None = None  # the session's Wh and ampere-seconds, as last read
+    recent: tuple[float, float] = (0, 0)  # the same of late, with the past fading
     claims_since: float | None = None  # it says that it charges at 0 A, and its meter is asked
     has_false_status: bool = False  # its meter has belied that, in this session
     wants_reading: bool = False
@@ -40,6 +44,12 @@ class Draw:
     @property
     def is_flowing(self) -> bool:
         return self.since is not None
+
+    @property
+    def watts_per_a(self) -> float | None:
+        """By its energy, for each ampere that it draws, or is offered if that is not known."""
+        wh, charge = self.recent
+        return 3600 * wh / charge if charge >= LEAST_CHARGE and wh > 0 else None
 
     def count_time(self, now: float) -> float:
         """The seconds for which it has drawn since this was last asked."""
@@ -70,9 +80,8 @@ class Draw:
 
     def settle_claim(self, is_offered: bool, now: float, slack: float) -> bool:
         """With no word from its meter, the status stands. Returns whether that has happened now."""
-        if self.claims_since is None or not (
-            is_offered or now >= self.claims_since + CLAIM + slack
-        ):
+        waited = 0 if self.claims_since is None else now - self.claims_since
+        if self.claims_since is None or not (is_offered or waited >= CLAIM + slack):
             return False
         self.has_false_status = False
         return True
@@ -90,20 +99,19 @@ class Draw:
         if self.status == BayStatus.CHARGING:
             self.has_false_status |= self.claims_since is not None or is_long_paused
 
-    def take_energy(self, wh: float, at: float, has_power: bool) -> None:
-        """A meter with nothing but energy still shows the mean power."""
-        then, before = self.energy or (at, wh)
-        if at - then >= SHORTEST_RATE and not has_power:
-            self.watts = 3600 * (wh - before) / (at - then) or None
-        if at - then >= SHORTEST_RATE or not self.energy:
-            self.energy = at, wh
+    def take_energy(self, wh: float, charge: float) -> None:
+        """Both are for the whole session so far."""
+        wh_before, charge_before = self.counted or (wh, charge)
+        gained, kept = charge - charge_before, math.exp((charge_before - charge) / AVERAGED_CHARGE)
+        self.recent = kept * self.recent[0] + wh - wh_before, kept * self.recent[1] + gained
+        self.counted = wh, charge
 
     def forget_readings(self) -> None:
-        self.amperes, self.by_phase, self.watts, self.energy = None, {}, None, None
+        self.amperes, self.by_phase, self.watts = None, {}, None
 
     def forget_status(self) -> None:
         self.status = None
 
     def end_session(self) -> None:
-        self.by_phase, self.watts, self.energy = {}, None, None
+        self.by_phase, self.watts, self.counted, self.recent = {}, None, None, (0, 0)
         self.claims_since, self.has_false_status = None, False

@@ -16,7 +16,8 @@ from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.diagnostics import Diagnostics
 from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.evidence import FLICKER, take_reading, take_status
-from evsched_dist.service.park.readings import Reading, count_energy, learn_phases
+from evsched_dist.service.park.readings import Reading, learn_phases
+from evsched_dist.service.park.register import Register
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Store
 
@@ -29,6 +30,13 @@ GRACE = 90
 SOON_AFTER_PAUSE = 90  # seconds in which a session's end is put down to its pause
 LONGEST_TAG = 20  # characters, in OCPP 1.6
 MOST_UNLEARNT = 10_000
+ABOVE_NOMINAL = 1.15  # the most power of a bay: the voltage may be 10% high, and the current 5%
+# Reasons for a stop in either version of OCPP, and the triggers that 2.0.1 may give in their place.
+UNPLUGGED = ("evdisconnected", "evdeparted", "evcommunicationlost")
+BY_DRIVER = (
+    *("local", "remote", "deauthorized", "unlockcommand", "stoppedbyev"),
+    *("stopauthorized", "remotestop", *UNPLUGGED),
+)
 
 
 class Start(NamedTuple):
@@ -43,7 +51,8 @@ class Start(NamedTuple):
 class CarPark:
     def __init__(self, site: SiteModel, store: Store, clock: Clock) -> None:
         self.site, self.store, self.clock = site, store, clock
-        self.changed, self.available = asyncio.Event(), AvailableCurrent(site, store)
+        self.changed, self.reviewed = asyncio.Event(), asyncio.Event()
+        self.available = AvailableCurrent(site, store)
         self.bays: dict[str, BayState] = {}
         self.diagnostics = Diagnostics(store)
         self.strays: set[str] = set()  # chargers that charge on a connector that is no bay
@@ -53,10 +62,8 @@ class CarPark:
 
     def adopt(self, site: SiteModel) -> None:
         """Go on with this site file. Bays keep their sessions, and all profiles are given anew."""
-        if (site.grid.is_in_amperes, site.unit_a) != (
-            self.site.grid.is_in_amperes,
-            self.site.unit_a,
-        ):
+        is_same_mode = site.grid.is_in_amperes == self.site.grid.is_in_amperes
+        if not is_same_mode or site.unit_a != self.site.unit_a:
             raise InputError("a change of current_a, or of the mode of control, needs a restart")
         kept = {bay.name for bay in site.bays}
         for name, state in self.bays.items():
@@ -68,12 +75,17 @@ class CarPark:
         old, self.bays, self.chargers = self.bays, {}, dict[str, list[BayState]]()
         for bay in site.bays:
             stored = self.store.facts.get(bay.name, {})
-            state = old.get(bay.name) or BayState(bay, site, sessions.get(bay.name), stored)
+            session = sessions.get(bay.name) or self.store.find("id", stored.get("interrupted"))
+            state = old.get(bay.name) or BayState(bay, site, session, stored)
             state.adopt(bay, site)
             self.bays[bay.name] = state
             self.chargers.setdefault(bay.charger, []).append(state)
         for name in sessions.keys() - kept:
-            log.warning("%s has a session, but is no longer in the site file.", name)
+            log.warning("%s is no longer in the site file, so its session has ended.", name)
+            session = sessions[name]
+            session.ended = session.written_off_at = self.clock.now()
+            self.store.note_session(session)
+            self.store.note(name, self.store.facts.get(name, {}) | {"written_off_id": session.id})
         self.linked = {self.link_of(name): state for name, state in self.bays.items()}
         self.strays.clear()
         self.diagnostics.unlisted.clear()
@@ -129,6 +141,12 @@ class CarPark:
             building.read(amperes, self.bays.values(), now)
             if (building.available(now), self.available.total_a(now)) != before:
                 self.changed.set()
+            self.follow_tests()
+
+    def follow_tests(self) -> None:
+        building = self.available.building
+        if building and (placed := building.follow_tests(self.bays.values(), self.clock.now())):
+            self.save(placed)
 
     def write_off(self, charger: str) -> None:
         for state in self.chargers[charger]:
@@ -137,28 +155,27 @@ class CarPark:
             if state.session:
                 state.session.written_off_at = now
             self._end(state, now)
+            state.parking.unplug()
             state.release()
             state.default.resend(is_lost=True)
             self.save(state)
 
     def connected(self, state: BayState) -> None:
-        number = state.link.written_off_id
-        state.connect(self.store.find("id", number) if number else None)
+        session = self.store.find("id", state.link.written_off_id)
+        state.connect(session if session and not session.register.has_stop else None)
         self.save(state)
 
     def told_fault(self, state: BayState, connector: int, fault: str | None) -> None:
         """`connector` is the bay's own, or 0 for its whole charger."""
         state.link.note_fault(connector, fault)
+        if fault:
+            state.parking.note_still_here()
         self.changed.set()
 
     def told_status(self, state: BayState, status: BayStatus, at: float | None = None) -> None:
         now, session = self.clock.now(), state.session
-        if (
-            status != BayStatus.CHARGING
-            and session
-            and at is not None
-            and at < session.started - FLICKER
-        ):
+        is_earlier = session and at is not None and at < session.started - FLICKER
+        if is_earlier and status != BayStatus.CHARGING:
             return  # it tells of the car before
         take_status(state, status, now)
         if status in (BayStatus.FINISHED, BayStatus.VACANT):
@@ -167,6 +184,8 @@ class CarPark:
             session.written_off_at = None
         if status == BayStatus.VACANT:
             state.parking.unplug()
+        elif status == BayStatus.FINISHED:
+            state.parking.note_still_here()
         self.save(state)
 
     def started(self, state: BayState, start: Start) -> Session:
@@ -177,15 +196,21 @@ class CarPark:
             if known.ended is None or (start.at is not None and start.at <= known.ended):
                 return known
             key = store.digest("start", key)  # a stopped clock, or a counter that began again
-        number = start.id or store.new_id()
-        session = Session(number, state.bay.name, state.bay.line, key, "", began, 0, 0, start.wh)
-        session.transaction, session.lacks_last_reading = start.transaction, True
-        session.lacks_first_reading = start.wh is None
+        watts = state.most * self.site.unit_a * state.bay.phases * self.site.grid.voltage
+        register = Register(began, ABOVE_NOMINAL * watts)
+        if start.wh is not None:
+            register.read(start.wh, began)
+        number, bay = start.id or store.new_id(), state.bay
+        session = Session(number, bay.name, bay.line, key, began, register)
+        session.transaction = start.transaction
         self.identify(session, start.tag)
         if state.session and self.is_late(began) and began < state.session.started:
             session.ended = state.session.started
             store.note_session(session)
             return session
+        earlier = state.parking.interrupted
+        if earlier and (earlier.tag == session.tag or not (earlier.tag and session.tag)):
+            session.go_on_from(earlier, history.kwh_taken(self.site, earlier))
         self._end(state, began)
         state.begin_session(session, self.clock.now())
         self.save(state)
@@ -194,7 +219,7 @@ class CarPark:
     def identify(self, session: Session, tag: str | None) -> None:
         charger = session.bay.rpartition("/")[0]
         is_a_drivers = tag and tag.casefold() != self.own_tag(charger)
-        session.tag = self.store.digest("tag", tag) if tag and is_a_drivers else ""
+        session.tag = self.store.tag_digest(tag) if tag and is_a_drivers else ""
         session.is_refused = not self.admits(charger, tag)
         history.foresee(self.site, self.store, session)
         self.changed.set()
@@ -206,25 +231,21 @@ class CarPark:
         session = self.store.find("id", number) if number and 0 < number < 2**62 else None
         return session if session and session.bay.rpartition("/")[0] == charger else None
 
-    def stopped(
-        self, session: Session, wh: float | None, at: float | None, is_by_driver: bool
-    ) -> None:
+    def stopped(self, session: Session, wh: float | None, at: float | None, reason: str) -> None:
         state, ended = self.bays.get(session.bay), max(session.started, at or self.clock.now())
-        if wh is not None:
-            count_energy(session, wh, ended)
-            session.lacks_last_reading = False
+        session.register.stop(wh, ended)
         if state and state.session is session:
-            is_paused = (
-                not (state.offer.accepted or state.offer.sent).units and not session.is_refused
-            )
-            is_soon = (
-                ended < (state.offer.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
-            )
-            is_explained = is_by_driver or session.rests or self.is_late(at)
-            state.parking.note_cut_off(is_paused and is_soon and not is_explained)
+            offer, is_by_driver = state.offer, reason in BY_DRIVER
+            is_paused = not (offer.accepted or offer.sent).units and not session.is_refused
+            is_soon = ended < (offer.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
             if not self.is_late(at):
                 state.observe(False, ended)
-            self._end(state, ended)
+            self._end(state, ended, is_by_driver)
+            if is_paused and is_soon and not (is_by_driver or session.rests or self.is_late(at)):
+                state.parking.note_cut_off()
+        if state and state.parking.last and state.parking.last.id == session.id:
+            if reason in UNPLUGGED:
+                state.parking.unplug()
             self.save(state)
         session.ended = min(ended, session.ended or ended)
         self.store.note_session(session)
@@ -235,27 +256,30 @@ class CarPark:
         before = _salient(state)
         at = reading.at or now
         is_news = at > state.draw.told_at - ROUNDED - self.clock.slack / 10 and not self.is_late(at)
+        chosen = session.phase if session else 0
+        if state.most_phases == 1 and not chosen:
+            reading = reading.relabelled(state.bay.line)
+        is_drawing = reading.is_drawing(chosen or (None if state.most_phases == 1 else 1))
         if session:
             if reading.wh is not None:
-                count_energy(session, reading.wh, at)
+                session.register.read(reading.wh, at, bool(is_drawing))
             if reading.wh is not None and session is state.session and not self.is_late(at):
-                state.draw.take_energy(session.metered, at, reading.watts is not None)
+                state.count_time(now)
+                state.draw.take_energy(session.metered, session.ampere_seconds)
             learn_phases(session, reading, self.site.grid.voltage)
             self.store.note_session(session)
-        chosen = session.phase if session else 0
-        is_drawing = reading.is_drawing(chosen or (None if state.most_phases == 1 else 1))
         if is_news and is_drawing is not None and (is_drawing or session is state.session):
             take_reading(state, reading, is_drawing, min(now, at + ROUNDED), now)
         after = _salient(state)
         self.save(state, before[0] != after[0] or (before != after and state.offer.is_lowering))
 
-    def _end(self, state: BayState, at: float) -> None:
+    def _end(self, state: BayState, at: float, is_by_driver: bool = False) -> None:
         if session := state.session:
             state.count_time(at)
             session.ended = max(at, session.started)
             self.store.note_session(session)
             self.left.append(session)
-            state.end_session(self.clock.now())
+            state.end_session(self.clock.now(), is_by_driver)
 
 
 def _salient(state: BayState) -> tuple[object, object]:

@@ -61,11 +61,9 @@ class ChargePointHandler:
             if self.must_set_meter:
                 self.must_set_meter = False
                 await self.link.set_meter()
-            now, offers = clock.now(), [state.offer for state in self.bays]
+            now, lowering = clock.now(), [bay.offer for bay in self.bays if bay.offer.is_lowering]
             is_quiet = now - self.link.heard_at > QUIET + clock.slack
-            is_slow = any(
-                one.is_lowering and now - (one.accepted_at or 0) > RETRY for one in offers
-            )
+            is_slow = any(now - (offer.accepted_at or 0) > RETRY for offer in lowering)
             if self.must_ask or ((is_slow or is_quiet) and self._may_try("", "ask")):
                 self.must_ask, self.retry_at["", "ask"] = False, now + RETRY + clock.slack
                 for state in self.bays:
@@ -120,7 +118,7 @@ class ChargePointHandler:
     async def _start(self, state: BayState) -> None:
         is_wanted = state.bay.remote_start and state.awaits_tag and state.parking.starts_left
         if is_wanted and state.default.is_accepted and self._may_try(state.bay.name, "start"):
-            state.parking.note_remote_start()
+            state.parking.use_remote_start()
             self.retry_at[state.bay.name, "start"] = self.park.clock.now() + RETRY
             await self.link.command(START, state)
 

@@ -33,11 +33,9 @@ def week_minute(site: SiteModel, moment: float) -> float:
     return DAY * (date.fromisoformat(day) - MONDAY.date()).days + minute
 
 
-def minutes_for(site: SiteModel, kwh: float, phases: int, amperes: float = 0) -> float:
-    return max(
-        0.01,
-        kwh / kwh_a_minute(amperes or site.control.current_a, max(1, phases), site.grid.voltage),
-    )
+def minutes_for(site: SiteModel, kwh: float, phases: float, amperes: float = 0) -> float:
+    total_a = (amperes or site.control.current_a) * (phases or 1)
+    return max(0.01, kwh / kwh_a_minute(total_a, 1, site.grid.voltage))
 
 
 def kwh_taken(site: SiteModel, session: Session) -> float:
@@ -55,10 +53,8 @@ def kwh_needed(site: SiteModel, session: Session) -> float:
 
 def _without_wish(site: SiteModel, session: Session) -> float:
     """Its need. A tag may be shared, so what one driver has stated must not show to the next."""
-    unstated = (
-        replace(session, kwh=site.access.default_energy_kwh) if session.is_stated else session
-    )
-    return kwh_needed(site, unstated)
+    kwh = site.access.default_energy_kwh if session.is_stated else session.kwh
+    return kwh_needed(site, replace(session, kwh=kwh))
 
 
 def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
@@ -103,14 +99,13 @@ def visits_of(
     for one in _finished(archive, since):
         arrival, bay_a = week_minute(site, one.started), bays.get(one.bay, USUAL_A)
         is_seen = 1 <= one.most_drawn_a < one.most_offered_a - TOLERANCE_A
+        is_on_all = one.used_three_phases or (one.phases > 1 and not one.phase)
         visits.append(
             Visit(
                 id=str(one.id),
                 driver=one.tag if is_named else drivers.setdefault(one.tag, f"d{len(drivers)}"),
                 bay=one.bay,
-                lines=LINES
-                if one.used_three_phases or (one.phases > 1 and not one.phase)
-                else (one.line,),
+                lines=LINES if is_on_all else (one.line,),
                 bay_a=bay_a,
                 arrival=arrival,
                 due=arrival + (one.due - one.started) / 60 if one.is_stated else None,

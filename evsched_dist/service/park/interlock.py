@@ -56,7 +56,7 @@ class Interlock:
             self.promised.add(uses, sign * units)
             self.lasting.add(uses, sign * max(units, state.offer.reserved_lasting))
             for row, times in uses:
-                self.wanted[row] += sign * times * max(state.offer.wanted, state.base)
+                self.wanted[row] += sign * times * state.wanted
 
     def give(self, state: BayState, profile: ChargingProfile) -> None:
         self.count(state, -1)
@@ -81,15 +81,11 @@ class Interlock:
 
     def _units(self, state: BayState) -> int:
         """A rise is taken in one step if more is about to come free, as each profile wears."""
-        wanted, units = max(state.offer.wanted, state.base), state.offer.units
+        wanted, units = state.wanted, state.offer.units
         if wanted <= max(units, state.base):
             return wanted
-        if (
-            not self.can_store
-            or state.offer.is_lowering
-            or state.awaits_phase
-            or state.doubt(self.now)
-        ):
+        is_blocked = state.offer.is_lowering or state.awaits_phase or state.doubt(self.now)
+        if is_blocked or not self.can_store:
             return units
         uses, held = self._may_draw(state)
         free = self.present.spare(uses) + held

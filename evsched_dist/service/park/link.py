@@ -6,7 +6,7 @@ from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.forms import Form
 from evsched_dist.service.park.sessions import Session
 
-RESET, UNLOCK, START = "reset", "unlock", "start"
+RESET, UNLOCK, START, STOP = "reset", "unlock", "start", "stop"
 
 
 class Abilities(NamedTuple):
@@ -42,6 +42,6 @@ class Link(Protocol):
         """Have the charger read its meter."""
 
     async def command(self, name: str, state: BayState) -> str | None:
-        """RESET, UNLOCK or START. Returns the charger's word, or None if it gave no answer."""
+        """RESET, UNLOCK, START or STOP. Returns the charger's word, or None if it gave none."""
 
     async def close(self) -> None: ...

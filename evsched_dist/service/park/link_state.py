@@ -14,6 +14,7 @@ class LinkState:
     is_online: bool = False
     is_refusing: bool = False  # profiles
     doubted_since: float | None = None
+    refusal: str | None = None  # why it was last turned away, unless it has connected since
     faults: dict[int, str] = field(default_factory=dict)  # by its own connector, or by 0 for all
 
     @property
@@ -22,7 +23,10 @@ class LinkState:
 
     def connect(self) -> None:
         self.is_online = self.has_connected = True
-        self.is_written_off, self.written_off_id = False, None
+        self.is_written_off, self.written_off_id, self.refusal = False, None, None
+
+    def turn_away(self, reason: str) -> None:
+        self.refusal = None if self.is_online else reason
 
     def note_heard(self, is_heard: bool) -> None:
         self.is_online = is_heard

@@ -6,6 +6,9 @@ from typing import NamedTuple
 from evsched_dist.model.fuses import Load
 from evsched_dist.model.units import LINES, Loads
 from evsched_dist.service.park.bays import BayState
+from evsched_dist.service.park.readings import AMPERES
+
+LEAST_POWER = 0.15  # in phases: 6 A of an offer of 40 A. Less comes from a register that is slow.
 
 
 class Drawn(NamedTuple):
@@ -40,17 +43,37 @@ def drawn_by(state: BayState) -> Drawn:
     if not state.draw.is_flowing:
         is_sure = state.link.is_online or state.is_absent
         return Drawn({}, is_sure, is_sure)
-    lines, by_phase, watts = state.lines, state.draw.by_phase, state.draw.watts
-    if state.draw.amperes is not None and len(lines) == 1:
-        return Drawn({lines[0]: state.draw.amperes}, state.link.is_online)
-    if state.draw.amperes is not None and by_phase:
+    draw, lines = state.draw, state.miswired_to or state.lines
+    if draw.amperes is not None and len(lines) == 1:
+        return Drawn({lines[0]: draw.amperes}, state.link.is_online)
+    if draw.amperes is not None and draw.by_phase:
         phases = enumerate(state.bay.phase_lines, 1)
-        amperes = {line: by_phase.get(phase, state.draw.amperes) for phase, line in phases}
-        return Drawn(amperes, state.link.is_online and len(by_phase) == len(LINES))
-    if watts is not None:
+        amperes = {line: draw.by_phase.get(phase, draw.amperes) for phase, line in phases}
+        # With its own phase empty, the meter is behind a switch, or uses the grid's names.
+        is_placed = len(draw.by_phase) == len(LINES) and draw.by_phase[state.phase] >= AMPERES
+        return Drawn(amperes, state.link.is_online and is_placed)
+    if watts := draw.watts or state.offered_a * (draw.watts_per_a or 0):
         return Drawn(dict.fromkeys(lines, watts / state.site.grid.voltage / len(lines)), False)
     offer = (state.offer.reserved or state.most) * state.site.unit_a
     return Drawn(dict.fromkeys(lines, offer), False, False)
+
+
+def power_in_phases(state: BayState) -> float | None:
+    """The car's power, over that of one phase at the current that it draws, or else is offered.
+
+    It is for ready times, and may be less than what the car is counted as. None if it is not known.
+    """
+    draw, session, volts = state.draw, state.session, state.site.grid.voltage
+    if draw.amperes and len(draw.by_phase) == len(LINES):
+        return max(1, sum(draw.by_phase.values()) / draw.amperes)
+    if draw.amperes and state.phases == 1:
+        return 1
+    amperes = draw.amperes or state.offered_a
+    if rate := draw.watts / amperes if draw.watts and amperes else draw.watts_per_a:
+        return min(state.phases, max(LEAST_POWER, rate / volts))
+    if state.phases == 1 or (session and session.used_three_phases):
+        return state.phases
+    return 1 if any(draw.by_phase.values()) else None  # only what is seen is promised
 
 
 def drawn_totals(states: Iterable[BayState]) -> list[float]:

@@ -22,7 +22,6 @@ class ControlLoop:
     def __init__(self, park: CarPark) -> None:
         self.park, self.curve = park, Curve()
         self.handlers: dict[str, ChargePointHandler] = {}
-        self.reviewed = asyncio.Event()
         self.turn = asyncio.Lock()  # of whoever changes profiles, or the site
 
     async def run(self) -> None:
@@ -48,27 +47,27 @@ class ControlLoop:
             async for state in in_turns(due):
                 self._profile(state, interlock)
             self.curve.note(park, park.clock.now())
-        self.reviewed.set()
+        park.reviewed.set()
 
     def _review(self, state: BayState, now: float) -> None:
-        park = self.park
+        park, offer = self.park, state.offer
+        state.test.review(now)
         if review_claim(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
         state.link.note_doubt(bool(state.doubt(now)), now)
-        if state.session and state.offer.units and cars.watch(state, now, park.clock.slack):
+        if state.session and offer.units and cars.watch(state, now, park.clock.slack):
             park.save(state, is_urgent=False)
-        has_profile = state.offer.accepted_at is not None or not state.session
-        if state.offer.is_lowering and state.has_come_down(now):
+        has_profile = offer.accepted_at is not None or not state.session
+        if offer.is_lowering and state.has_come_down(now):
             state.release()
             park.save(state, is_urgent=False)
-        elif state.offer.is_lowering and has_profile:
-            state.offer.await_lowering(now, park.clock.slack)
-        is_repeating = now < state.offer.repeated_until + park.clock.slack
-        if state.link.fault or (
-            state.link.is_online and park.is_held(state, now) and not is_repeating
-        ):
-            state.offer.want(0)
-        if state.offer.is_disobeyed(now) and (handler := self.handlers.get(state.bay.charger)):
+        elif offer.is_lowering and has_profile:
+            offer.await_lowering(now, park.clock.slack)
+        is_repeating = now < offer.repeated_until + park.clock.slack
+        is_held = state.link.is_online and park.is_held(state, now)
+        if state.link.fault or (is_held and not is_repeating):
+            offer.want(0)
+        if offer.is_disobeyed(now) and (handler := self.handlers.get(state.bay.charger)):
             handler.wake.set()
 
     def _profile(self, state: BayState, interlock: Interlock) -> None:
@@ -88,4 +87,4 @@ class ControlLoop:
 
 def _urgency(state: BayState) -> tuple[bool, int]:
     """Those that give current up go first, and then those that have least."""
-    return state.offer.wanted >= state.offer.units, state.offer.units
+    return state.wanted >= state.offer.units, state.offer.units

@@ -44,7 +44,7 @@ class Offer:
     was_above: bool = False  # it was seen to take, or to be offered, more than the profile
     has_drawn: bool = False  # since it was last given this profile's current
     disobeys_from: float | None = None
-    disobeyed_at: float | None = None  # when its meter last showed that
+    disobeyed_at: float | None = None  # when it was last seen to do so
     repeated_until: float = 0
 
     @property
@@ -120,7 +120,9 @@ class Offer:
         """If the profile `is_lost`, it no longer counts as in force."""
         self.accepted, self.accepted_at = None, None if is_lost else self.accepted_at
 
-    def note_draw(self, is_status: bool) -> None:
+    def note_draw(self, is_status: bool, now: float) -> None:
+        if self.is_disobeyed(now) and self.is_above(self.units):
+            self.disobeyed_at = now
         says_offered = is_status and self.draw.status in OFFERED
         self.has_drawn |= self.draw.is_flowing
         self.was_above |= self.is_above(self.units) or (says_offered and not self.units)

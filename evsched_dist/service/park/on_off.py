@@ -8,22 +8,22 @@ from contextlib import closing
 from evsched_dist.files.days import past_of
 from evsched_dist.live.inputs import Conditions, Parked
 from evsched_dist.live.on_off.controller import Controller
+from evsched_dist.live.on_off.queue import Times
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import ALL_LINES, TimedDay
 from evsched_dist.service.park import history
 from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
 from evsched_dist.service.park.events import CarPark
+from evsched_dist.service.park.loads import power_in_phases
 from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.turns import in_turns
 
 
 class OnOffDecider(Decider):
-    def __init__(
-        self, park: CarPark, reviewed: asyncio.Event, earlier: Mapping[str, TimedDay]
-    ) -> None:
-        super().__init__(park, reviewed)
+    def __init__(self, park: CarPark, earlier: Mapping[str, TimedDay]) -> None:
+        super().__init__(park)
         self.earlier, self.date = earlier, ""
 
     async def prepare(self) -> None:
@@ -43,13 +43,8 @@ class OnOffDecider(Decider):
     def minute(self, moment: float) -> float:
         return history.local(self.park.site, moment)[1]
 
-    def may_retry(
-        self, resting: list[Occupant], hungry: list[Occupant], now: float
-    ) -> list[Occupant]:
-        return resting if all(occupant.state.offer.wanted for occupant in hungry) else []
-
     def news_of(self, occupant: Occupant, now: float) -> object:
-        return None
+        return super().news_of(occupant, now), round(occupant.session.most_drawn_a)
 
     async def targets(
         self, occupants: list[Occupant], conditions: Conditions, now: float
@@ -57,8 +52,9 @@ class OnOffDecider(Decider):
         controller, minute = self.controller, self.minute(now)
         parked = [self._as_parked(occupant, now, minute) async for occupant in in_turns(occupants)]
         ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
-        starts, ends = await asyncio.to_thread(
-            controller.expected_times, minute, parked, ids, conditions
+        paced = [self._paced(*pair) for pair in zip(occupants, parked, strict=True)]
+        starts, ends = await self.or_else(
+            (Times(), Times()), controller.expected_times, minute, paced, ids, conditions
         )
 
         def outlook(car: Parked) -> Outlook:
@@ -68,20 +64,25 @@ class OnOffDecider(Decider):
             )
             return Outlook(start, end, end, end, ends.get(car.id, math.inf) > car.due)
 
-        has_failed = bool(controller.failures)
-        controller.failures.clear()
-        return Targets(
-            dict.fromkeys(ids, 1),
-            math.inf if again is None else now + 60 * (again - minute),
-            {car.id: outlook(car) for car in parked},
-            has_failed,
-        )
+        if controller.failures:
+            self.note_failure()
+            controller.failures.clear()
+        moment = math.inf if again is None else now + 60 * (again - minute)
+        return Targets(dict.fromkeys(ids, 1), moment, {car.id: outlook(car) for car in parked})
+
+    def _paced(self, occupant: Occupant, car: Parked) -> Parked:
+        """At the power that it is seen to take."""
+        site, (state, session) = self.park.site, occupant
+        kwh = session.kwh - history.kwh_taken(site, session)
+        phases, amperes = power_in_phases(state) or state.phases, state.draw.amperes or 0
+        minutes = history.minutes_for(site, kwh, phases, amperes if state.draw.is_flowing else 0)
+        return car._replace(charge=crisp(car.charged + minutes))
 
     def _as_parked(self, occupant: Occupant, now: float, minute: float) -> Parked:
         state, session = occupant
         arrival, due = (minute + (moment - now) / 60 for moment in (session.started, session.due))
         charge = crisp(history.minutes_for(self.park.site, session.kwh, state.phases))
-        line = state.lines[0] if state.phases == 1 else ALL_LINES
+        line = state.lines[0] if len(state.lines) == 1 else ALL_LINES
         state.count_time(now)
         charged = session.seconds / 60
         return Parked(occupant.id, line, arrival, due, charge, charged, bool(state.offer.wanted))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from evsched_dist.service.park.sessions import Session
+
 REMOTE_STARTS = 3  # for one car
 
 
@@ -18,18 +20,32 @@ class Outlook(NamedTuple):
 
 @dataclass
 class Parking:
-    outlook: Outlook = Outlook()
-    was_cut_off: bool = False  # its charger ended the last session as it was paused
+    last: Session | None = None  # that has ended since the bay was vacant
+    is_over: bool = False  # its driver has ended that, and nothing shows that the car is still here
+    was_cut_off: bool = False  # its charger ended it as it was paused
     starts_left: int = REMOTE_STARTS
+    outlook: Outlook = Outlook()
+
+    @property
+    def interrupted(self) -> Session | None:
+        """The session from which the next one goes on."""
+        return None if self.is_over else self.last
 
     def expect(self, outlook: Outlook | None = None) -> None:
         self.outlook = outlook or Outlook()
 
-    def note_remote_start(self) -> None:
-        self.starts_left -= 1
+    def use_remote_start(self, is_last: bool = False) -> None:
+        self.starts_left = 0 if is_last else self.starts_left - 1
 
-    def note_cut_off(self, was_cut_off: bool) -> None:
-        self.was_cut_off = was_cut_off
+    def note_session(self, ended: Session | None, is_over: bool = False) -> None:
+        """One has ended, or else begun."""
+        self.last, self.is_over, self.was_cut_off, self.outlook = ended, is_over, False, Outlook()
+
+    def note_cut_off(self) -> None:
+        self.was_cut_off = True
+
+    def note_still_here(self) -> None:
+        self.is_over = False
 
     def unplug(self) -> None:
-        self.was_cut_off, self.starts_left = False, REMOTE_STARTS
+        self.last, self.was_cut_off, self.starts_left = None, False, REMOTE_STARTS

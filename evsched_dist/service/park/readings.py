@@ -7,8 +7,6 @@ from evsched_dist.service.park.sessions import Session
 
 AMPERES, WATTS, SURE_AMPERES = 1.0, 200.0, 5.0  # that count as drawing, and as showing the phases
 ONE_PHASE = (0.7, 1.3)  # the whole power, over that of one phase's current
-AT_START = 5  # seconds after a start, in which a reading counts as the first
-SPARE_WH, MOST_WATTS = 1000, 60_000  # a meter that gains more than this counts from elsewhere
 
 
 class Reading(NamedTuple):
@@ -22,6 +20,11 @@ class Reading(NamedTuple):
     @property
     def named(self) -> dict[int, float]:
         return {phase: amperes for phase, amperes in self.amperes.items() if phase}
+
+    def relabelled(self, line: int) -> "Reading":
+        """Of a charger with one phase. Many name that after the grid's `line`, and not L1."""
+        live = [phase for phase, amperes in self.named.items() if amperes >= AMPERES]
+        return self._replace(amperes={1: self.amperes[line]}) if live == [line] else self
 
     def is_drawing(self, own: int | None) -> bool | None:
         """`own` is the phase that the car surely uses, or None if its charger has only one."""
@@ -56,14 +59,3 @@ def learn_phases(session: Session, reading: Reading, voltage: float) -> None:
         phases = (watts or 0) / (amperes * voltage)
         if len(reading.named) == len(LINES) or ONE_PHASE[0] < phases < ONE_PHASE[1]:
             session.phases = session.phases or 1
-
-
-def count_energy(session: Session, wh: float, at: float) -> None:
-    most = SPARE_WH + MOST_WATTS * max(0, at - session.started) / 3600
-    if session.lacks_first_reading and at <= session.started + AT_START:  # it may come at the end
-        later, session.meter_start, session.lacks_first_reading = session.meter_start, wh, False
-        session.metered += max(0, (wh if later is None else later) - wh)
-    if session.meter_start is None or wh - session.meter_start > most:
-        session.has_meter_jump |= session.meter_start is not None
-        session.meter_start = wh - session.metered
-    session.metered = max(session.metered, wh - session.meter_start)

@@ -1,8 +1,12 @@
-"""One car's stay, as it is stored. Times are seconds."""
+"""A charger's transaction, as it is stored. Times are seconds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from evsched_dist.model.units import LEAST_A
+from evsched_dist.service.park.register import Register
+
+LEAST_KWH = 0.001  # as a visit must ask for something
 
 
 @dataclass
@@ -11,16 +15,15 @@ class Session:
     bay: str
     line: int
     key: str  # tells a repeated start from a new one
-    tag: str  # a keyed hash
     started: float
-    due: float
-    kwh: float  # needed
-    meter_start: float | None  # Wh
+    register: Register
+    tag: str = ""  # a keyed hash
+    due: float = 0
+    kwh: float = 0  # needed in this session
     is_stated: bool = False  # the driver gave `due` and `kwh`
     is_first: bool = False
     phases: int = 0  # that the car draws on; 0 until that is known
-    seconds: float = 0  # for which it has drawn, up to the bay's `drawing_since`
-    metered: float = 0  # Wh
+    seconds: float = 0  # for which it has drawn, up to the bay's `draw.since`
     rests: int = 0  # how often in a row it took nothing of what was offered
     rest_until: float = 0
     ended: float | None = None
@@ -36,11 +39,19 @@ class Session:
     most_offered_a: float = 0  # while its meter was read
     ampere_seconds: float = 0  # offered while it drew, for a charger whose meter stands still
     expects_three_phase: bool = False  # as the last car with this tag was
-    lacks_first_reading: bool = False  # of the meter, so `metered` may be too low
-    lacks_last_reading: bool = False
-    has_meter_jump: bool = False  # a gain that no car could have drawn was left out
     written_off_at: float | None = None  # when we ended it, and not its charger
     wish_owner: str = ""  # a keyed hash of the secret of the page that stated the wish
+    first_id: int | None = None  # of the car's first session since it was plugged in, if another
+    earlier_kwh: float = 0  # that it took in those
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> "Session":
+        return cls(register=Register.from_data(data), **data)
+
+    @property
+    def metered(self) -> float:
+        """Wh."""
+        return self.register.wh
 
     @property
     def chargers_id(self) -> str:
@@ -64,6 +75,19 @@ class Session:
     def wake(self) -> None:
         """It no longer counts as full or asleep."""
         self.rests, self.rest_until = 0, 0
+
+    def state_wish(self, due: float, kwh: float, owner: str) -> None:
+        """`kwh` is for all the time since the car was plugged in."""
+        self.due, self.kwh = due, max(LEAST_KWH, kwh - self.earlier_kwh)
+        self.is_stated, self.wish_owner = True, owner
+        self.wake()
+
+    def go_on_from(self, earlier: "Session", taken_kwh: float) -> None:
+        """The car has stayed plugged in."""
+        self.first_id = earlier.first_id or earlier.id
+        self.earlier_kwh = earlier.earlier_kwh + taken_kwh
+        if earlier.is_stated and earlier.due > self.started:
+            self.state_wish(earlier.due, earlier.earlier_kwh + earlier.kwh, earlier.wish_owner)
 
     def choose_phase(self, phase: int, line: int) -> None:
         self.phase, self.line, self.phases = phase, line, 0

@@ -36,7 +36,8 @@ class Names(dict[str, str]):
     """By a tag's digest. Chargers send tags in either case."""
 
     def __init__(self, site: SiteModel, archive: Archive) -> None:
-        for tag, name in site.access.tag_names:
+        listed = [(tag, f"tag {tag.strip().upper()}") for tag in site.access.tags or ()]
+        for tag, name in (*listed, *site.access.tag_names):
             for spelling in (tag.strip(), tag.strip().upper(), tag.strip().lower()):
                 self[archive.digest("tag", spelling)] = name
 
@@ -46,8 +47,7 @@ class Names(dict[str, str]):
 
 def _is_incomplete(session: Session) -> bool:
     stood_still = session.seconds > 60 and not session.metered
-    lacks_reading = session.lacks_first_reading or session.lacks_last_reading
-    return lacks_reading or session.has_meter_jump or stood_still
+    return stood_still or not session.register.is_complete
 
 
 def statement(site: SiteModel, archive: Archive, month: str) -> list[StatementRow]:
@@ -78,7 +78,7 @@ def sessions_csv(site: SiteModel, archive: Archive) -> str:
         times = (
             datetime.fromtimestamp(round(at or 0), site.zone) for at in (one.started, one.ended)
         )
-        kwh = None if one.meter_start is None else round(one.metered / 1000, 3)
+        kwh = round(one.metered / 1000, 3) if one.register.spans else None
         rows.append((one.id, one.bay, names[one.tag], *times, kwh, int(not _is_incomplete(one))))
     header = ("id", "bay", "name", "started", "ended", "metered_kwh", "is_complete")
     return versioned_csv(header, rows)

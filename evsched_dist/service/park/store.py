@@ -23,7 +23,7 @@ from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.service.park.sessions import Session
 
-FORMAT_VERSION = 3  # earlier ones have fewer fields, and are read as they are
+FORMAT_VERSION = 4  # each record of an earlier one is converted as it is read
 STORE, KEY = "store.sqlite", "key.json"
 LOST_IDS = "lost ids"  # in a backup: the ids after the first, up to the second, may be in use
 SCHEMA = f"""
@@ -76,9 +76,14 @@ class Archive:
         message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
         return hmac.new(self.key, message, hashlib.sha256).hexdigest()[:32]
 
+    def tag_digest(self, tag: str) -> str:
+        """The same in either case. Up to format 3, a tag was stored as it was spelt."""
+        digests = [self.digest("tag", spelling) for spelling in (tag.upper(), tag.lower(), tag)]
+        return next((one for one in digests if self.sessions("tag = ? LIMIT 1", one)), digests[0])
+
     def sessions(self, condition: str, *values: object) -> list[Session]:
         rows = self.reader.execute(f"SELECT data FROM sessions WHERE {condition}", values)
-        return [Session(**json.loads(data)) for (data,) in rows]
+        return [Session.from_data(json.loads(data)) for (data,) in rows]
 
     def close(self) -> None:
         self.reader.close()
@@ -132,6 +137,8 @@ class Store(Archive):
         self._unsaved[session.id] = self._noted, session
 
     def find(self, column: str, value: object) -> Session | None:
+        if value is None:
+            return None
         unsaved = (one for _, one in self._unsaved.values() if getattr(one, column) == value)
         return next(unsaved, None) or next(iter(self.sessions(f"{column} = ?", value)), None)
 
@@ -148,7 +155,7 @@ class Store(Archive):
         noted, names, self._new_facts = self._noted, self._new_facts, set()
         facts = [(name, json.dumps(self.facts[name])) for name in names]
         sessions = [
-            (s.id, s.key, s.tag, s.started, s.ended, json.dumps(vars(s)))
+            (s.id, s.key, s.tag, s.started, s.ended, json.dumps(s, default=vars))
             for _, s in self._unsaved.values()
         ]
         try:

@@ -5,7 +5,7 @@ from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
 from evsched_dist.service.park.forms import Form
-from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
+from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, Abilities, ProfileRequest
 from evsched_dist.service.park.readings import Reading
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields, folded, number_in
@@ -20,7 +20,6 @@ STATUSES = {
     "available": BayStatus.VACANT,
     "preparing": BayStatus.PLUGGED,
 }
-BY_DRIVER = ("local", "remote", "evdisconnected", "deauthorized", "unlockcommand")
 UNITS, ROTATION = "ChargingScheduleAllowedChargingRateUnit", "ConnectorPhaseRotation"
 PERIODS = "ChargingScheduleMaxPeriods"
 
@@ -48,9 +47,8 @@ class Ocpp16(OcppLink):
         connector, word = message.whole("connectorId"), message.word("status")
         self.tell_fault(connector, word, message.text("errorCode"))
         if state := self.bay(connector):
-            self.tell_status(
-                state, STATUSES.get(word, BayStatus.OTHER), self.time_of(message, is_live=True)
-            )
+            at = self.time_of(message, is_live=True)
+            self.tell_status(state, STATUSES.get(word, BayStatus.OTHER), at)
         return {}
 
     async def on_start(self, message: Fields) -> Payload:
@@ -69,9 +67,13 @@ class Ocpp16(OcppLink):
         """A stop that fits no session frees nothing until the charger tells its status."""
         park, at = self.park, self.time_of(message)
         if session := park.session_of(self.charger, message.whole("transactionId")):
-            samples = [one.wh for one in self.readings(message.parts("transactionData"))]
-            known = [wh for wh in (message.number("meterStop"), *samples) if wh is not None]
-            park.stopped(session, max(known, default=None), at, message.word("reason") in BY_DRIVER)
+            readings = self.readings(message.parts("transactionData"))
+            for wh, read_at in ((one.wh, one.at) for one in readings if one.wh is not None):
+                session.register.read(wh, read_at or at or park.clock.now())
+            # Some chargers leave meterStop at 0, and put the last reading among the others.
+            last = message.number("meterStop")
+            last = None if readings and not last else last
+            park.stopped(session, last, at, message.word("reason") or "local")
         self.handler.must_ask |= session is None or park.is_late(at)
         await self.stored()
         return {}
@@ -92,14 +94,11 @@ class Ocpp16(OcppLink):
     def _taken_on(self, state: BayState, number: int, readings: list[Reading]) -> Session | None:
         """A transaction that began after the backup that was restored, or under another server."""
         park = self.park
+        is_drawing = any(one.is_drawing(1) and not park.is_late(one.at) for one in readings)
         if number in park.store.lost_ids:
             session = park.started(state, Start(f"lost {number}", None, None, None, id=number))
             session.is_refused = False  # it was admitted before
-        elif (
-            number > 0
-            and not state.session
-            and any(r.is_drawing(1) and not park.is_late(r.at) for r in readings)
-        ):
+        elif number > 0 and is_drawing and not state.session:
             key = f"foreign {state.bay.name} {number}"
             session = park.started(state, Start(key, None, None, None, str(number)))
         else:
@@ -127,8 +126,7 @@ class Ocpp16(OcppLink):
         (fields, schedule), session = self.profile_of(request), request.session
         fields |= {"chargingProfileId": profile_id(request), "chargingSchedule": schedule}
         if session and request.form.purpose == TRANSACTION:
-            own = number_in(session.transaction)
-            fields["transactionId"] = session.id if own is None else int(own)
+            fields["transactionId"] = _number_of(session)
         connector = 0 if request.form.purpose == MAXIMUM else request.connector
         payload = {"connectorId": connector, "csChargingProfiles": fields}
         return await self.is_accepted("SetChargingProfile", payload)
@@ -139,14 +137,13 @@ class Ocpp16(OcppLink):
         return await self.call("ClearChargingProfile", payload) is not NO_ANSWER
 
     def call_for(self, command: str, state: BayState) -> tuple[str, Payload]:
-        connector = {"connectorId": state.bay.connector}
+        session = state.session
+        connector, tag = {"connectorId": state.bay.connector}, self.park.own_tag(self.charger)
         calls: dict[str, tuple[str, Payload]] = {
             RESET: ("Reset", {"type": "Soft"}),
             UNLOCK: ("UnlockConnector", connector),
-            START: (
-                "RemoteStartTransaction",
-                {**connector, "idTag": self.park.own_tag(self.charger)},
-            ),
+            START: ("RemoteStartTransaction", {**connector, "idTag": tag}),
+            STOP: ("RemoteStopTransaction", {"transactionId": session and _number_of(session)}),
         }
         return calls[command]
 
@@ -159,3 +156,7 @@ class Ocpp16(OcppLink):
         for kind in ["StatusNotification"] * with_status + ["MeterValues"]:
             payload = {"requestedMessage": kind, "connectorId": state.bay.connector}
             await self.call("TriggerMessage", payload)
+
+
+def _number_of(session: Session) -> int:
+    return int(number_in(session.transaction) or session.id)

@@ -4,7 +4,7 @@ from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.link import RESET, START, UNLOCK, Abilities, ProfileRequest
+from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, Abilities, ProfileRequest
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
@@ -24,10 +24,6 @@ NEWS = (
 )
 LONGEST_ID = 36  # characters
 PURPOSES = {TRANSACTION: TRANSACTION, DEFAULT: DEFAULT, MAXIMUM: "ChargingStationMaxProfile"}
-BY_DRIVER = (
-    *("local", "remote", "evdisconnected", "deauthorized", "stoppedbyev"),  # reasons
-    *("evdeparted", "evcommunicationlost", "stopauthorized", "remotestop"),  # and triggers
-)
 METER_SETTINGS = {
     "TxUpdatedMeasurands": MEASURANDS,
     "TxUpdatedInterval": SAMPLE_EVERY,
@@ -89,7 +85,8 @@ class Ocpp201(OcppLink):
     async def on_event(self, message: Fields) -> Payload:
         park, kind, tag = self.park, message.word("eventType"), _tag_in(message)
         readings = self.readings(message.parts("meterValue"), is_live=kind == "updated")
-        wh = next((reading.wh for reading in readings if reading.wh is not None), None)
+        energies = (reading.wh for reading in readings if reading.wh is not None)
+        wh = next(energies, None) if kind == "started" else None  # or its start was missed
         self.has_bare_events |= message.word("triggerReason") == "trigger" and not readings
         at, known = self.time_of(message), [state.session for state in self.handler.bays]
         session = self._session(message, tag, wh, at)
@@ -104,10 +101,8 @@ class Ocpp201(OcppLink):
             for reading in readings:
                 park.metered(state, session, reading)
             if kind == "ended":
-                energies = [reading.wh for reading in readings if reading.wh is not None]
                 why = message.part("transactionInfo").word("stoppedReason")
-                is_by_driver = (why or message.word("triggerReason")) in BY_DRIVER
-                park.stopped(session, energies[-1] if energies else None, at, is_by_driver)
+                park.stopped(session, None, at, why or message.word("triggerReason"))
         self.handler.must_ask |= kind == "ended" and (session is None or park.is_late(at))
         if kind == "ended" or not any(session is one for one in known):
             await self.stored()
@@ -181,15 +176,14 @@ class Ocpp201(OcppLink):
         return True
 
     def call_for(self, command: str, state: BayState) -> tuple[str, Payload]:
-        evse = state.bay.connector
+        evse, name = state.bay.connector, state.session and state.session.transaction[:LONGEST_ID]
         token = {"idToken": self.park.own_tag(self.charger), "type": "Central"}
+        start = {"evseId": evse, "remoteStartId": 1, "idToken": token}
         calls: dict[str, tuple[str, Payload]] = {
             RESET: ("Reset", {"type": "Immediate"}),
             UNLOCK: ("UnlockConnector", {"evseId": evse, "connectorId": self.plugs.get(evse, 1)}),
-            START: (
-                "RequestStartTransaction",
-                {"evseId": evse, "remoteStartId": 1, "idToken": token},
-            ),
+            START: ("RequestStartTransaction", start),
+            STOP: ("RequestStopTransaction", {"transactionId": name}),
         }
         return calls[command]
 

@@ -55,12 +55,29 @@ def _of_fuses(park: CarPark, now: float) -> list[Alarm]:
     ]
 
 
+def wiring_of(state: BayState) -> str | None:
+    """What the last test current has shown."""
+    if not state.wiring:
+        return None
+    phase, lines = state.wiring
+    found = " and ".join(f"line {line}" for line in lines) or "no line"
+    stated = f"line {state.bay.phase_lines[phase - 1]}"
+    verdict = f", but the site file says {stated}" if state.miswired_to else ""
+    return f"is on {found} by the building's meter{verdict}"
+
+
 def _of_bay(state: BayState, now: float) -> Iterator[str]:
     if doubt := state.doubt(now):
         yield f"{doubt}, and counts as drawing all it might"
     elif state.offer.disobeyed_at is not None and now - state.offer.disobeyed_at < EXCESS_SHOWN:
         yield "drew more than it was offered within the last 5 minutes"
+    elif state.link.refusal and not state.link.is_online:
+        yield f"was turned away, as {state.link.refusal}"
     if state.link.fault:
         yield state.link.fault
+    if state.miswired_to:
+        yield f"{wiring_of(state)}. It counts on all three lines until they agree"
+    elif (one := state.session) and state.most_phases == 1 < one.phases and not one.phase:
+        yield "reports current on a phase that the site file does not give it, and counts on all"
     if state.parking.was_cut_off:
         yield "ended its session when it was paused, so its car is not charging"

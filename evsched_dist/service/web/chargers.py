@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 
+from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.protocol.fields import folded
 from evsched_dist.service.protocol.link import OcppLink
@@ -57,6 +58,14 @@ def _is_admitted(socket: WebSocket, charger: str, password: str | None) -> bool:
     return scheme.lower() == "basic" and any(hmac.compare_digest(given, one) for one in expected)
 
 
+def _refusal(socket: WebSocket, park: CarPark, charger: str, speaks_ocpp: bool) -> str | None:
+    if charger not in park.chargers:
+        return "its name is unknown"
+    if not _is_admitted(socket, charger, park.site.password_of(charger)):
+        return "its password is wrong or missing"
+    return None if speaks_ocpp else "it offers neither OCPP 1.6 nor 2.0.1"
+
+
 def charger_routes(manager: ControlLoop) -> APIRouter:
     router, park, tasks = APIRouter(), manager.park, dict[str, asyncio.Task[None]]()
 
@@ -64,21 +73,15 @@ def charger_routes(manager: ControlLoop) -> APIRouter:
     async def connect(socket: WebSocket, path: str) -> None:
         """Chargers add their name to whatever address they were given."""
         charger = path.rstrip("/").rpartition("/")[2]
-        if not (
-            charger in park.chargers
-            and _is_admitted(socket, charger, park.site.password_of(charger))
-        ):
-            log.warning(
-                "Refused the charger %r: an unknown name or a wrong password.", charger[:48]
-            )
-            await asyncio.sleep(WRONG_PASSWORD)
-            return await socket.close()
         offered = re.findall(
             r"[\w.+-]+", ",".join(socket.headers.getlist("sec-websocket-protocol"))
         )
         spoken = next((name for name in offered if folded(name) in PROTOCOLS), None)
-        if offered and not spoken:
-            log.warning("Refused the charger %r: it offers neither OCPP 1.6 nor 2.0.1.", charger)
+        if refusal := _refusal(socket, park, charger, bool(spoken or not offered)):
+            log.warning("Refused the charger %r, as %s.", charger[:48], refusal)
+            for state in park.chargers.get(charger, ()):
+                state.link.turn_away(refusal)
+            await asyncio.sleep(WRONG_PASSWORD)
             return await socket.close()
         await socket.accept(spoken)
         link = PROTOCOLS[folded(spoken or "ocpp1.6")](park, charger, _Socket(socket))

@@ -16,7 +16,10 @@ from evsched_dist.service.web import views
 
 PAGES = Path(__file__).with_name("pages")
 LONGEST_STAY = timedelta(days=14)
-PRIVATE = ("leaves", "needed_kwh", "expected_start", "expected_end", "ready_from", "ready_by")
+PRIVATE = (
+    *("leaves", "needed_kwh", "charged_kwh"),
+    *("expected_start", "expected_end", "ready_from", "ready_by"),
+)
 WishKey = Annotated[
     str | None,
     Header(
@@ -67,10 +70,13 @@ def _departure(leaves: time | datetime, now: datetime) -> float:
     return leaves.timestamp()
 
 
-def _is_occupied(state: BayState) -> bool:
-    return state.link.is_online and bool(
-        state.session or state.draw.status in (BayStatus.PLUGGED, BayStatus.FINISHED)
-    )
+def _is_full(states: list[BayState], now: float) -> bool:
+    """No bay that works is free, and cars are more to blame for that than faults."""
+    in_use = (BayStatus.PLUGGED, BayStatus.FINISHED)
+    occupied = [state for state in states if state.session or state.draw.status in in_use]
+    is_reached = any(state.link.is_online for state in occupied)
+    is_any_free = any(state.is_free(now) for state in states)
+    return is_reached and not is_any_free and 2 * len(occupied) >= len(states)
 
 
 def driver_routes(decider: Decider) -> APIRouter:
@@ -80,17 +86,13 @@ def driver_routes(decider: Decider) -> APIRouter:
         return park.store.digest("wish", key) if key else ""
 
     def view_of(state: BayState, key: str | None) -> DriverView:
-        now, session = park.clock.now(), state.session
+        now, session = park.clock.now(), state.session or state.parking.interrupted
         facts = views.bay_view(park, state, now).model_dump()
         is_private = session is not None and session.wish_owner not in ("", owner(key))
         if is_private:
             facts |= dict.fromkeys(PRIVATE) | {"late": False, "need_is_met": False}
-        return DriverView(
-            **facts,
-            now=views.at_site(park, now),
-            is_online=state.link.is_online,
-            is_private=is_private,
-        )
+        facts |= {"now": views.at_site(park, now), "is_online": state.link.is_online}
+        return DriverView(**facts, is_private=is_private)
 
     @router.get("/bay/{link}", include_in_schema=False)
     async def page(link: str) -> FileResponse:
@@ -111,11 +113,10 @@ def driver_routes(decider: Decider) -> APIRouter:
             raise HTTPException(409, "The charger is offline, so we cannot tell whose car is here.")
         if session.wish_owner and not is_owner:
             raise HTTPException(409, "The wish for this car was given on another phone.")
-        session.due = _departure(body.leaves, views.at_site(park, park.clock.now()))
-        session.kwh, session.is_stated, session.wish_owner = body.kwh, True, owner(key)
-        session.wake()
+        due = _departure(body.leaves, views.at_site(park, park.clock.now()))
+        session.state_wish(due, body.kwh, owner(key))
         state.parking.expect()
-        decider.told = object()  # so that even the same wish gets its times again
+        decider.decide_again()  # so that even the same wish gets its times again
         park.save(state)
         await park.store.flush()
         return view_of(state, key)
@@ -130,8 +131,7 @@ def driver_routes(decider: Decider) -> APIRouter:
         states = [state for state in park.bays.values() if not state.is_absent]
         has_fallback = all(state.floor for state in states)
         if not (best := await decider.best_bay()):
-            is_full = bool(states) and all(map(_is_occupied, states))
-            reason = "full" if is_full else "cannot start"
+            reason = "full" if _is_full(states, park.clock.now()) else "cannot start"
             return Entrance(bay=None, reason=reason, has_fallback=has_fallback)
         is_alone = len(park.chargers.get(best.bay.charger, ())) == 1
         name = best.bay.charger if is_alone else best.bay.name

@@ -8,13 +8,15 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from evsched_dist.errors import InputError
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.diagnostics import Traced
 from evsched_dist.service.park.manager import ControlLoop
+from evsched_dist.service.park.wiring import WiringTest
 from evsched_dist.service.protocol.fields import folded, parsed
+from evsched_dist.service.web.alarms import wiring_of
 from evsched_dist.service.web.drivers import found, session_of
 from evsched_dist.service.web.views import at_site
 
-TEST_SECONDS = 180  # enough for a slow charger to follow, and for a clamp meter to be read
 HIDDEN = "(hidden)"
 # A field whose name holds one of these may be a tag, a key, or a vendor's free text.
 SECRET_WORDS = ("tag", "token", "pass", "auth", "cert", "csr", "iccid", "imsi", "serial")
@@ -29,7 +31,14 @@ class MessageView(BaseModel):
     text: str
 
 
+class TestView(BaseModel):
+    seconds_left: int = Field(description="For which its current is held.")
+    search_seconds: int = Field(description="At most, for which it is then switched off and on.")
+    finding: str | None = Field(description="Of the last test that the building's meter followed.")
+
+
 class ChargerView(BaseModel):
+    tests: dict[str, TestView] = Field(description="For each bay.")
     make: dict[str, str] = Field(description="Vendor, model, firmware and protocol, as it said.")
     is_online: bool
     forms: dict[str, str] = Field(description="For each bay, the form of its profiles.")
@@ -63,6 +72,11 @@ def without_secrets(message: Traced) -> str:
     return json.dumps(_masked(frame), ensure_ascii=True)
 
 
+def _test_view(state: BayState, now: float) -> TestView:
+    held, whole = (max(0, round(end - now)) for end in (state.test.held_until, state.test.ends_at))
+    return TestView(seconds_left=held, search_seconds=whole - held, finding=wiring_of(state))
+
+
 def installer_routes(manager: ControlLoop) -> APIRouter:
     router, park = APIRouter(tags=["installer"]), manager.park
 
@@ -70,6 +84,7 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
     async def details(charger: str) -> ChargerView:
         bays, notes = park.chargers.get(charger) or [found(None)], park.diagnostics
         return ChargerView(
+            tests={state.bay.name: _test_view(state, park.clock.now()) for state in bays},
             make=notes.make_of(charger),
             is_online=any(state.link.is_online for state in bays),
             forms={state.bay.name: str(state.steering.form(state.bay)) for state in bays},
@@ -87,22 +102,33 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
 
     @router.put("/api/bays/{charger}/{connector}/test", status_code=204)
     async def test_current(charger: str, connector: int, body: TestCurrent) -> None:
-        """For three minutes, the car there is served first, with just that current if it fits."""
+        """For three minutes, the car there is served first, with just that current if it fits.
+
+        With a building's meter, it is then switched off and on until its line is found.
+        """
         state = found(park.bays.get(f"{charger}/{connector}"))
         session, units = session_of(state), body.amperes if park.site.grid.is_in_amperes else 1
-        if units is None or not state.least <= units <= state.most:
-            raise InputError(f"A test current there is from {state.least} to {state.most} A.")
+        least = max(state.least, state.floor)
+        if units is None or not (least <= units <= state.most or units == 0 == state.floor):
+            nothing = "" if state.floor else "0 A, or "
+            raise InputError(f"A test current there is {nothing}from {least} to {state.most} A.")
         if session.is_refused or state.link.fault or state.doubt(park.clock.now()):
             raise HTTPException(
                 409, "That bay has an alarm or a refused tag, so it gets no current."
             )
-        state.test = units, park.clock.now() + TEST_SECONDS
+        state.begin_test(WiringTest(units, park.clock.now()))
         session.wake()
+        park.follow_tests()
+        park.changed.set()
+
+    @router.delete("/api/bays/{charger}/{connector}/test", status_code=204)
+    async def stop_test(charger: str, connector: int) -> None:
+        found(park.bays.get(f"{charger}/{connector}")).begin_test(WiringTest())
         park.changed.set()
 
     @router.post("/api/bays/{charger}/{connector}/{command}")
     async def send(
-        charger: str, connector: int, command: Literal["reset", "unlock", "start"]
+        charger: str, connector: int, command: Literal["reset", "unlock", "start", "stop"]
     ) -> Answer:
         """`reset` restarts the whole charger. `start` begins a session that has no tag."""
         state = found(park.bays.get(f"{charger}/{connector}"))
@@ -110,6 +136,8 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
             raise HTTPException(409, "That charger is offline.")
         if command == "start" and not state.default.is_accepted:
             raise HTTPException(409, "That charger has not accepted its default profile yet.")
+        if command == "stop" and session_of(state):
+            state.parking.use_remote_start(is_last=True)  # or `remote_start` would undo it
         if (status := await handler.link.command(command, state)) is None:
             raise HTTPException(504, "The charger gave no answer.")
         return Answer(status=status)

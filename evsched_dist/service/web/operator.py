@@ -94,7 +94,11 @@ def operator_routes(
             raise InputError(f"{name}: Field required")
         if isinstance(limits, list):
             limits = [MAX_ACTIVE if limit is None else limit for limit in limits]
-        park.available.set_cap(park.clock.now() + 60 * body.minutes, per_line(limits, name))
+        pairs = list(zip(per_line(limits, name), park.site.grid.usual, strict=True))
+        if all(limit > usual for limit, usual in pairs):
+            raise InputError(f"That lowers no line, as their limits are {park.site.grid.usual}.")
+        lowered = tuple(MAX_ACTIVE if limit > usual else limit for limit, usual in pairs)
+        park.available.set_cap(park.clock.now() + 60 * body.minutes, lowered)
         park.changed.set()
         await park.store.flush()
 

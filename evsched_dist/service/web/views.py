@@ -10,13 +10,22 @@ from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.curve import point_of
 from evsched_dist.service.park.decider import Decider
+from evsched_dist.service.park.draw import METER_TALKS, BayStatus
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.loads import drawn_by, possible_loads, taken, totals
+from evsched_dist.service.park.loads import (
+    Drawn,
+    drawn_by,
+    possible_loads,
+    power_in_phases,
+    taken,
+    totals,
+)
 from evsched_dist.service.turns import in_turns
 from evsched_dist.service.web.alarms import alarms_of
 
 ESTIMATE = "Whether any of `drawn_a` is not measured."
 LATE_BY = 60  # seconds that are worth a warning
+NOTHING_KWH = 0.1  # a car that has taken less has not begun to charge
 
 
 class BayView(BaseModel):
@@ -27,7 +36,7 @@ class BayView(BaseModel):
     allowed: bool = Field(description="Whether the car is offered current.")
     state: str = Field(
         description="free, waiting, starting, charging, stopping, resting, refused, out of order, "
-        "cut off, not installed or written off."
+        "cut off, awaits tag, finished, not installed or written off."
     )
     trouble: str | None = Field(description="Why the bay counts as drawing all it might.")
     phases: int = Field(description="As it is counted.")
@@ -52,6 +61,7 @@ class BayView(BaseModel):
     circuits: list[str] = Field(default=[], description="That it is behind, the nearest first.")
     drawn_is_estimate: bool = Field(default=False, description=ESTIMATE)
     charged_is_estimate: bool = False
+    visit_id: int | None = Field(default=None, description="The same until the car is unplugged.")
 
 
 class LineView(BaseModel):
@@ -89,6 +99,7 @@ class ParkView(BaseModel):
     lowered_to: list[int | None] | None = Field(description="Null for a line that is not lowered.")
     limit_kw: float | None = Field(description="What the cars may have on all lines together.")
     taken_kw: float
+    site_limits: list[int] = Field(description="Of each line, when nothing lowers it.")
 
 
 def at_site(park: CarPark, moment: float) -> datetime:
@@ -107,16 +118,18 @@ def _activity(state: BayState) -> str:
     if state.draw.is_flowing:
         is_stopping = state.offer.is_lowering and not (state.offer.units or state.link.is_refusing)
         return "stopping" if is_stopping else "charging"
+    if state.awaits_tag and (not state.session or state.session.is_refused):
+        return "awaits tag"
     if not state.session:
-        return "free"
+        return "finished" if state.draw.status == BayStatus.FINISHED else "free"
     if state.session.is_refused:
         return "refused"
     return "resting" if state.session.rests else "starting" if state.offer.units else "waiting"
 
 
 def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
-    bay, session = state.bay, state.session
-    drawn, circuits = drawn_by(state), park.available.fuses.circuits_of(bay.name)
+    bay, session = state.bay, state.session or state.parking.interrupted
+    drawn, circuits = shown_drawn(state, now), park.available.fuses.circuits_of(bay.name)
     view = BayView(
         charger=bay.charger,
         connector=bay.connector,
@@ -136,29 +149,48 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     )
     if not session:
         return view
-    view.transaction_id, view.first = session.id, session.is_first
     state.count_time(now)
-    charged = history.kwh_taken(park.site, session)
-    view.needed_kwh, view.charged_kwh = round(session.kwh, 1), round(charged, 1)
+    charged, earlier = history.kwh_taken(park.site, session), session.earlier_kwh
+    view.visit_id, view.leaves = session.first_id or session.id, at_site(park, session.due)
+    view.needed_kwh, view.charged_kwh = round(earlier + session.kwh, 1), round(earlier + charged, 1)
     view.charged_is_estimate = bool(charged and not session.metered)
-    view.leaves, view.need_is_met = at_site(park, session.due), charged >= session.kwh
-    if view.need_is_met or session.rests or session.is_refused:
+    view.need_is_met = charged >= session.kwh
+    if not state.session:
+        is_stranded = state.parking.was_cut_off or bool(view.fault)
+        view.late = is_stranded and view.stated and not view.need_is_met
         return view
-    start, *ready = (
-        at_site(park, max(at, now)) if at else None for at in state.parking.outlook[:4]
-    )
+    view.transaction_id, view.first = session.id, session.is_first
+    if session.rests:  # a car that has taken some is full, whatever was wished
+        view.late = view.stated and charged < NOTHING_KWH
+    elif not (view.need_is_met or session.is_refused):
+        _add_times(view, park, state, session.kwh - charged, max(session.due, now))
+    return view
+
+
+def _add_times(view: BayView, park: CarPark, state: BayState, kwh: float, due: float) -> None:
+    now, outlook, phases = park.clock.now(), state.parking.outlook, power_in_phases(state)
+    start, *ready = (at_site(park, max(at, now)) if at else None for at in outlook[:4])
     view.expected_start = None if view.allowed else start
     view.ready_from, view.expected_end, view.ready_by = ready
-    most_a = state.most * park.site.unit_a
-    soonest = now + 60 * history.minutes_for(park.site, session.kwh - charged, state.phases, most_a)
-    view.late = state.parking.outlook.is_late or soonest > max(session.due, now) + LATE_BY
-    return view
+    if phases is None:  # it may take three times as long
+        view.ready_by = None
+    is_reachable = state.link.is_online and not view.fault  # otherwise it can get no more
+    most_a = state.most * park.site.unit_a if is_reachable else state.offered_a
+    soonest = now + 60 * history.minutes_for(park.site, kwh, phases or state.phases, most_a)
+    view.late = outlook.is_late or not most_a or soonest > due + LATE_BY
+
+
+def shown_drawn(state: BayState, now: float) -> Drawn:
+    """A reading that is old counts as an estimate."""
+    drawn = drawn_by(state)
+    is_old = state.draw.is_flowing and now - state.draw.read_at > METER_TALKS
+    return drawn._replace(is_measured=drawn.is_measured and not is_old)
 
 
 def line_views(park: CarPark, now: float) -> list[LineView]:
     states, point, building = park.bays.values(), point_of(park, now), park.available.building
     drawing = totals((state.lines, 1) for state in states if state.draw.is_flowing)
-    guessed = {line for s in states if not drawn_by(s).is_measured for line in s.lines}
+    guessed = {line for s in states if not shown_drawn(s, now).is_measured for line in s.lines}
     units, limits = taken(states, now), park.available.at(now, 0)
     return [
         LineView(
@@ -181,7 +213,7 @@ def circuit_views(park: CarPark, now: float) -> list[CircuitView]:
     fuses, states = park.available.fuses, park.bays.values()
     if not park.site.circuits:
         return []
-    drawn = {state.bay.name: drawn_by(state) for state in states}
+    drawn = {state.bay.name: shown_drawn(state, now) for state in states}
     guessed = {n for bay in drawn if not drawn[bay].is_measured for n in fuses.circuits_of(bay)}
     given = fuses.sums(possible_loads(states, now))
     flowing = fuses.sums(load for bay in drawn for load in drawn[bay].loads(bay))
@@ -208,6 +240,7 @@ async def park_view(decider: Decider) -> ParkView:
         lowered_until=at_site(park, cap[0]) if cap else None,
         lowered_to=[None if limit == MAX_ACTIVE else limit for limit in cap[1]] if cap else None,
         lines=lines,
+        site_limits=list(park.site.grid.usual),
         circuits=circuit_views(park, now),
         limit_kw=None if total is None else round(total * park.site.grid.voltage / 1000, 1),
         taken_kw=round(

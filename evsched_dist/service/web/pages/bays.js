@@ -1,5 +1,5 @@
 // The operator's list of bays, with its search and its filter.
-import { $, act, amount, make, readyTime, say, when } from "./common.js";
+import { $, act, amount, drawnOf, make, readyTime, say, when } from "./common.js";
 import { openCharger } from "./charger.js";
 import { call, nameOf, pathOf } from "./token.js";
 
@@ -54,16 +54,15 @@ function readyOf(bay) {
 function rowOf(bay) {
   if (!rows.has(nameOf(bay))) rows.set(nameOf(bay), newRow(bay));
   const [row, hasCar] = [rows.get(nameOf(bay)), bay.transaction_id !== null];
-  const drawn = bay.drawn_a === null ? "not known" : `${amount(bay.drawn_a, bay.drawn_is_estimate)} A`;
   const cells = [
     [lineOf(bay)],
     stateOf(bay),
     [hasCar ? `${bay.offered_a} A` : ""],
-    [hasCar || bay.drawn_a ? drawn : ""],
+    [hasCar || bay.drawn_a ? drawnOf(bay) : ""],
     [hasCar ? `${amount(bay.charged_kwh, bay.charged_is_estimate)} of ${bay.needed_kwh} kWh` : ""],
     [when(bay.expected_start, state.now)],
     readyOf(bay),
-    [when(bay.leaves, state.now) + (hasCar && !bay.stated ? " (guess)" : "")],
+    [when(bay.leaves, state.now) + (bay.leaves && !bay.stated ? " (guess)" : "")],
   ];
   cells.forEach(([textContent, className = ""], index) => Object.assign(row.cells[index + 1], { textContent, className }));
   const [first, writeOff] = row.querySelectorAll("button");

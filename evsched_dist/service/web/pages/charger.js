@@ -1,5 +1,5 @@
 // The installer's view of one bay and its charger.
-import { $, act, make, when } from "./common.js";
+import { $, act, drawnOf, make, when } from "./common.js";
 import { call, nameOf, pathOf } from "./token.js";
 
 const dialog = $("charger");
@@ -14,13 +14,25 @@ export function openCharger(chosen, isInAmperes) {
   dialog.showModal();
 }
 
-export async function refreshCharger(now) {
+function testOf({ seconds_left, search_seconds }) {
+  if (seconds_left) return `${seconds_left} s left`;
+  return search_seconds ? `switching off and on to find its line, for at most ${search_seconds} s` : "none is running";
+}
+
+export async function refreshCharger({ now, bays }) {
   if (!dialog.open) return;
+  bay = bays.find((one) => nameOf(one) === nameOf(bay)) ?? bay;
   const charger = await call(`api/chargers/${encodeURIComponent(bay.charger)}`);
   const { vendor, model, firmware, protocol } = charger.make;
   const tags = Object.entries(charger.refused_tags).map(([tag, at]) => `${tag} (${when(at, now)})`);
+  const test = charger.tests[nameOf(bay)];
+  $("stop").hidden = !(test.seconds_left || test.search_seconds);
   const facts = [
-    ["Link", charger.is_online ? `online${protocol ? `, OCPP ${protocol}` : ""}` : "offline"],
+    ["Line", `${bay.line} in the site file; ${test.finding ? `it ${test.finding}` : "no test has found it yet"}`],
+    ["Offered", `${bay.offered_a} A`],
+    ["Drawn", drawnOf(bay)],
+    ["Test", testOf(test)],
+    ["Link", charger.is_online ? `online${protocol ? `, OCPP ${protocol}` : ""}` : (bay.trouble ?? "offline")],
     ["Model", [vendor, model].filter(Boolean).join(" ") || "not known"],
     ["Firmware", firmware ?? "not known"],
     ["Profiles", charger.forms[nameOf(bay)]],
@@ -40,6 +52,7 @@ for (const button of $("commands").querySelectorAll("button")) {
     (button.value !== "reset" || confirm(`Restart ${bay.charger}? That may end its sessions.`)) &&
     act(button, async () => `The charger says: ${(await call(`${pathOf(bay)}/${button.value}`, "POST")).status}`);
 }
+$("stop").onclick = () => act($("stop"), () => call(`${pathOf(bay)}/test`, "DELETE"));
 $("test").onsubmit = (event) => {
   event.preventDefault();
   act($("test"), async () => {

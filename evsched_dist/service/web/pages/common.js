@@ -27,6 +27,7 @@ export function readyTime({ ready_from, ready_by, expected_end }, now) {
 }
 
 export const amount = (value, isEstimate) => `${isEstimate ? "about " : ""}${value}`;
+export const drawnOf = (bay) => (bay.drawn_a === null ? "not known" : `${amount(bay.drawn_a, bay.drawn_is_estimate)} A`);
 
 export function make(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });

@@ -1,4 +1,4 @@
-import { ask, say } from "./common.js";
+import { $, ask, say } from "./common.js";
 
 const CANNOT = "Charging cannot start at the moment";
 let hasFallback = false;
@@ -10,6 +10,7 @@ async function refresh() {
     hasFallback = has_fallback;
     say("advice", bay ? "To charge, please take bay" : reason === "full" ? "No charging bay is free" : CANNOT);
     say("bay", bay ?? "");
+    $("bay").style.setProperty("--letters", bay?.length ?? 1);
   } catch {
     say("advice", hasFallback ? "To charge, take any free bay. It may be slow" : CANNOT);
     say("bay", "");

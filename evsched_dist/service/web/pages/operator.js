@@ -5,7 +5,8 @@ import { curve } from "./curve.js";
 import { call } from "./token.js";
 
 const CURVE_EVERY = 60000; // milliseconds, on the site's clock
-let [isLocked, isInAmperes, points, pointsAt, shownAlarms] = [false, false, [], 0, ""];
+const LOOPBACK = /^(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1\])$/;
+let [isLocked, isInAmperes, siteLimits, points, pointsAt, shownAlarms] = [false, false, [], [], 0, ""];
 
 function lineCard(view, bays) {
   const { line, drawing, taken, limit, building_a } = view;
@@ -65,13 +66,26 @@ function showFaults(faults) {
 function codeFigure({ bay, url, image }) {
   const link = Object.assign(make("a"), { href: url });
   link.append(Object.assign(make("img"), { src: image, alt: `The page of bay ${bay}` }));
-  const [figure, renew] = [make("figure"), make("button", "Renew", "screen")];
+  const [figure, renew, alone] = [make("figure"), make("button", "Renew", "screen"), make("button", "Print", "screen")];
+  alone.onclick = () => printCodes(figure);
   const path = `api/bays/${bay.split("/").map(encodeURIComponent).join("/")}/link`;
   renew.onclick = () =>
     confirm(`The printed code of ${bay} will stop working. Renew it?`) &&
     act(renew, async () => figure.replaceWith(codeFigure(await call(path, "POST"))));
-  figure.append(make("b", bay), make("br"), link, make("figcaption", "Scan to say when you leave"), renew);
+  figure.append(make("b", bay), make("br"), link, make("figcaption", "Scan to say when you leave"), renew, " ", alone);
   return figure;
+}
+
+function energyRow({ name, sessions, metered_kwh, incomplete_sessions }) {
+  const row = make("tr");
+  row.append(...[name, sessions, metered_kwh.toFixed(2), incomplete_sessions || ""].map((text) => make("td", text)));
+  return row;
+}
+
+// With a figure, only that code is printed.
+function printCodes(figure) {
+  for (const one of $("codes").children) one.className = figure && one !== figure ? "screen" : "";
+  print();
 }
 
 function lock(isNow) {
@@ -88,7 +102,7 @@ async function refresh() {
   });
   lock(!state);
   if (!state) return;
-  isInAmperes = state.unit === "amperes";
+  [isInAmperes, siteLimits] = [state.unit === "amperes", state.site_limits];
   if (Date.parse(state.now) > pointsAt + CURVE_EVERY) [points, pointsAt] = [await call("api/curve"), Date.parse(state.now)];
   $("key").hidden = points.length < 2;
   say("unit", state.unit);
@@ -107,7 +121,7 @@ async function refresh() {
   });
   say("restore", state.lowered_until ? `Lowered until ${when(state.lowered_until, state.now)}: lift now` : "");
   $("month").defaultValue = state.now.slice(0, 7);
-  await refreshCharger(state.now);
+  await refreshCharger(state);
 }
 
 // Runs the action for a click on a button, or for a form as it is sent.
@@ -130,6 +144,8 @@ on("lower", async () => {
   const { line, minutes } = $("lower").elements;
   const limits = [...line].map((input) => (input.value === "" ? null : +input.value));
   if (limits.every((limit) => limit === null)) throw new Error("Give a limit for at least one line.");
+  const above = limits.findIndex((limit, index) => limit > siteLimits[index]);
+  if (above >= 0) throw new Error(`${limits[above]} does not lower line ${above + 1}, whose limit is ${siteLimits[above]}.`);
   await call("api/limit", "PUT", { [isInAmperes ? "limit_a" : "max_active"]: limits, minutes: +minutes.value });
 });
 on("restore", async () => {
@@ -138,13 +154,13 @@ on("restore", async () => {
 });
 on("reload", () => call("api/reload", "POST").then(() => "It is in force."));
 on("statement", async () => {
-  const rows = await call(`api/statement/${encodeURIComponent($("month").value)}`);
-  const body = $("energy").tBodies[0];
-  body.replaceChildren();
-  for (const { name, sessions, metered_kwh, incomplete_sessions } of rows) {
-    const cells = [name, sessions, metered_kwh.toFixed(2), incomplete_sessions ? `in ${incomplete_sessions}` : ""];
-    body.insertRow().append(...cells.map((text) => make("td", text)));
-  }
+  const month = $("month").value;
+  const rows = await call(`api/statement/${encodeURIComponent(month)}`);
+  const sum = (key) => rows.reduce((total, row) => total + row[key], 0);
+  const total = { name: "Total", ...Object.fromEntries(["sessions", "metered_kwh", "incomplete_sessions"].map((key) => [key, sum(key)])) };
+  $("energy").caption.textContent = new Date(month).toLocaleDateString("en-GB", { month: "long", year: "numeric", timeZone: "UTC" });
+  $("energy").tBodies[0].replaceChildren(...rows.map(energyRow));
+  $("energy").tFoot.replaceChildren(energyRow(total));
   $("energy").hidden = !rows.length;
   return rows.length ? "" : "No session ended in that month.";
 });
@@ -154,10 +170,13 @@ on("download", async () => {
   Object.assign(make("a"), { href, download: `statement-${name}` }).click();
 });
 on("show", async () => {
-  $("codes").replaceChildren(...(await call("api/codes")).map(codeFigure));
+  const codes = await call("api/codes");
+  const host = new URL(codes[0].url).hostname;
+  say("local", LOOPBACK.test(host) ? `These codes hold ${host}, which no phone can reach. Start the service with --public-url.` : "");
+  $("codes").replaceChildren(...codes.map(codeFigure));
   $("print").hidden = false;
 });
-$("print").onclick = () => print();
+$("print").onclick = () => printCodes();
 
 // Asking first spares the browser a refused request.
 ask("health").catch(() => ({})).then(({ needs_token }) => {

@@ -1,0 +1,80 @@
+"""The installer's test current, and the lines on which the building's meter sees it.
+
+The current is first held, for a clamp meter. Then it is switched off and on, until each line has
+clearly followed those steps or clearly not. Times are seconds.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from evsched_dist.model.units import LINES
+
+HELD = 180  # enough for a slow charger to follow, and for a clamp meter to be read
+SEARCH = 600  # after that, at most
+WINDOW = 20  # for which the meter is watched on either side of a step
+LEAST_STEP_A = 3  # below the least current of a car, and above its meter's noise
+LEAST_NOISE_A = 1.0  # as the chargers' meters and the building's differ a little
+# A line is decided by so many steps or more, and by this logarithm of the odds. Both were set on
+# simulated buildings with jitter, drift and loads that switch, so that none led to a false finding.
+FEWEST_STEPS, SURE = 2, 6.0
+
+
+class Level(NamedTuple):
+    """A time in which the car drew one current."""
+
+    amperes: float
+    rows: list[tuple[float, ...]]  # a time, and each line's load without the other bays'
+
+
+class WiringTest:
+    def __init__(self, units: int = 0, now: float | None = None) -> None:
+        """Without a time, it stands for no test."""
+        self.units, self.is_off = units, now is not None and not units
+        self.held_until = self.ends_at = self.switched_at = 0 if now is None else now + HELD
+        self.levels: list[Level] = []
+
+    def is_running(self, now: float) -> bool:
+        return now < self.ends_at
+
+    def review(self, now: float) -> None:
+        self.is_off &= self.is_running(now)
+
+    def await_turn(self, now: float) -> None:
+        """Only one test at a time can be told apart on the building's meter."""
+        self.ends_at = max(now, self.held_until) + SEARCH
+
+    def follow(self, amperes: float, loads: Sequence[float], now: float) -> tuple[int, ...] | None:
+        """Takes what the car steadily draws. Returns the lines that follow it, once sure."""
+        if not self.levels or abs(amperes - self.levels[-1].amperes) >= LEAST_STEP_A:
+            self.levels.append(Level(amperes, []))
+        (rows := self.levels[-1].rows).append((now, *loads))
+        if now < max(self.switched_at, rows[0][0] + WINDOW):
+            return None
+        self.is_off, self.switched_at = not self.is_off, now + WINDOW
+        odds = _odds(self.levels)
+        lines = tuple(line for line in LINES if odds[line - 1] > 0)
+        if len(self.levels) <= FEWEST_STEPS or np.abs(odds).min() < SURE:
+            return None
+        self.ends_at = now
+        return lines
+
+
+def _odds(levels: list[Level]) -> np.ndarray:
+    """For each line, the logarithm of the odds that it follows the car.
+
+    The building's own changes are taken to have Student's distribution, with three degrees of
+    freedom. Its long tails keep a load that switches by chance from deciding anything.
+    """
+    tables = [np.array(level.rows) for level in levels]
+    deviations = np.concatenate([table[:, 1:] - table[:, 1:].mean(axis=0) for table in tables])
+    variance = 2 * (deviations**2).sum(axis=0) / max(1, len(deviations) - len(levels))
+    spread, odds = 3 * (variance + LEAST_NOISE_A**2), np.zeros(len(LINES))
+    for (earlier, before), (later, after) in pairwise(zip(levels, tables, strict=True)):
+        change = np.median(after[after[:, 0] <= after[0, 0] + WINDOW, 1:], axis=0)
+        change -= np.median(before[before[:, 0] >= before[-1, 0] - WINDOW, 1:], axis=0)
+        miss = change - (later.amperes - earlier.amperes)
+        odds += 2 * np.log((spread + change**2) / (spread + miss**2))
+    return odds
