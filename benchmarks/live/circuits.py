@@ -130,22 +130,50 @@ def forecasts(row: Row, is_tuning: bool) -> tuple[Any, ...]:
         [shown.earliest <= full_at <= shown.latest for shown, full_at in done],
         [shown.latest - shown.earliest for shown, _ in done],
         *(len(short), len(short & manager.warned), len(false), len(manager.warned)),
+        *(len(served), sum(one.unmet for one in served)),
     )
 
 
 def ready(pool: Any, rows: list[Row], is_tuning: bool = False) -> bool:
-    show("site", "finish", "in the range", "its median minutes", "short", "warned", "false")
+    show("site", "met", "unmet kWh", "in the range", "its median minutes", "warned", "false")
     found = list(pool.map(partial(forecasts, is_tuning=is_tuning), rows))
     lists = [[item for one in found for item in one[column]] for column in (0, 1)]
-    total = (*lists, *(sum(one[column] for one in found) for column in range(2, 6)))
+    total = (*lists, *(sum(one[column] for one in found) for column in range(2, 8)))
     for name, one in zip([*(row.name for row in rows), "all"], [*found, total], strict=True):
-        hits, widths, short, caught, false, warned = one
+        hits, widths, short, caught, false, warned, visits, unmet_kwh = one
         shares = sum(hits) / len(hits), caught / max(1, short), false / max(1, warned)
-        show(name, len(hits), shares[0], median(widths), short, *shares[1:])
+        show(name, 1 - short / visits, unmet_kwh, shares[0], median(widths), *shares[1:])
     claim = (
         "{:.0%} finish in the range, {:.0%} of the short are warned, {:.0%} of warnings are false"
     )
     return check(claim.format(*shares), min(shares[:2]) >= 0.8 and shares[2] <= 0.2)
+
+
+class Counting:
+    """An allocator that notes who has what they asked for, by the time that they stated."""
+
+    def __init__(self, site: SiteModel, past: list[Visit]) -> None:
+        self.allocator, self.met = Allocator(site, past), set[str]()
+        self.left = self.allocator.left
+
+    def decide(self, now: float, cars: Sequence[Car]) -> dict[str, int]:
+        for car in cars:
+            if car.due and car.asked_kwh and now <= car.due and car.charged_kwh >= car.asked_kwh:
+                self.met.add(car.id)
+        return self.allocator.decide(now, cars)
+
+
+def stated(rows: list[Row]) -> bool:
+    """What drivers really stated. A car that is full in time counts as having its need met."""
+    show("site", "stated needs", "% met")
+    for row in rows:
+        _, site, past, visits = row.open()
+        if any(visit["due"] for visit in visits):
+            manager = Counting(site, past)
+            served = play_weeks(site, [as_visit(one) for one in visits], manager)[0].served
+            met = [s.id in manager.met or s.full_at <= s.visit.due for s in served if s.visit.due]
+            show(row.name, len(met), 100 * sum(met) / len(met))
+    return True
 
 
 def cost() -> bool:
@@ -165,12 +193,13 @@ def cost() -> bool:
 
 
 def main() -> bool:
-    rows, names = rows_and_parts(__doc__, "sharing", "ready", "cost")
+    rows, names = rows_and_parts(__doc__, "sharing", "ready", "stated", "cost")
     with ProcessPoolExecutor(2) as pool:
         parts = {
             "sharing": partial(sharing, pool, rows),
             "ready": partial(ready, pool, rows),
             "tuning": partial(ready, pool, rows, is_tuning=True),
+            "stated": partial(stated, rows),
             "cost": cost,
         }
         return all([parts[name]() for name in names])

@@ -24,6 +24,11 @@ FEWEST_TO_FIT = 30  # visits, from which to learn how far statements are true, a
 GUESSED_HOURS, GUESSED_KWH = (1.5, 3, 4.5, 6, 8, 10, 12, 16), (4, 8, 13, 24)
 GUESS_WEIGHT = 1e-3
 USUAL_A = 16.0
+# A statement has proved true if the car left within so many minutes of it, and took such a share.
+TRUE_MINUTES, TRUE_SHARE = 60, 0.7
+# A driver is believed while half of the statements are true. The site counts as having had so many
+# true ones at the start, and each driver as having made so many like the site's.
+BELIEVED_SHARE, SITE_PRIOR, DRIVER_PRIOR = 0.5, 10, 2
 
 
 class Observation(NamedTuple):
@@ -68,6 +73,20 @@ class Habits:
         self.stay_trust = _trust(self.said_stay, self.stay)
         self.need_trust = _trust(np.log(self.asked), np.log(self.kwh + 0.1))
         self.said_spread, self.asked_spread = _spread(self.said_stay), _spread(self.asked)
+        self.is_stated = ~np.isnan(self.said_stay + self.asked)
+        self.is_true = np.abs(self.stay - self.said_stay) <= TRUE_MINUTES
+        self.is_true &= self.kwh >= TRUE_SHARE * self.asked
+        self.true_share = (self.is_true.sum() + SITE_PRIOR) / (self.is_stated.sum() + SITE_PRIOR)
+        self._believed: dict[str, bool] = {}
+
+    def believes(self, driver: str) -> bool:
+        """Whether the driver's statements, or else the site's, have mostly proved true."""
+        if driver not in self._believed:
+            is_own = self.driver == self.numbers.get(f"driver {driver}" if driver else "")
+            true = self.is_true[is_own].sum() + DRIVER_PRIOR * self.true_share
+            stated = self.is_stated[is_own].sum() + DRIVER_PRIOR
+            self._believed[driver] = true >= BELIEVED_SHARE * stated
+        return self._believed[driver]
 
     def currents(self, driver: str) -> tuple[float, float]:
         """What the driver's car is likely to take, and what it can be counted on for."""

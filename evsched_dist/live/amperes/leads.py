@@ -7,7 +7,6 @@ import numpy as np
 
 from evsched_dist.compiled import Floats
 from evsched_dist.live.inputs import Car, Offers
-from evsched_dist.model.units import kwh_a_minute
 
 
 class _Share(NamedTuple):
@@ -17,14 +16,15 @@ class _Share(NamedTuple):
 
 
 class Leads:
-    def __init__(self, voltage: float) -> None:
-        self.voltage, self._shares = voltage, dict[str, _Share]()
+    def __init__(self) -> None:
+        self._shares: dict[str, _Share] = {}
 
-    def update(self, now: float, cars: Sequence[Car], equal: Offers) -> Floats:
-        """In kWh. `equal` is what equal share would offer from now on."""
-        for car in cars:
+    def update(self, now: float, cars: Sequence[Car], equal: Offers, rates: Floats) -> Floats:
+        """In kWh. `equal` is what equal share would offer from now on, and `rates` what an ampere
+        then gives each car in a minute."""
+        for car, per_ampere in zip(cars, rates, strict=True):
             kwh, since, rate = self._shares.get(car.id, _Share(car.charged_kwh, now, 0))
-            new_rate = kwh_a_minute(equal.get(car.id, 0), len(car.lines), self.voltage)
+            new_rate = equal.get(car.id, 0) * per_ampere
             self._shares[car.id] = _Share(kwh + rate * max(0, now - since), now, new_rate)
         return np.array([car.charged_kwh - self._shares[car.id].kwh for car in cars])
 

@@ -18,6 +18,7 @@ CHANGE_COST = 0.6  # of an order, which may be a write to a charger's flash
 PAUSE_COST = 4.0  # besides, of stopping a car: it wears a relay, and the car may fall asleep
 WAIT_COST, LONGEST_WAIT = 0.3, 24.0  # for each hour that a car has been left with nothing
 URGENT = 100.0  # the worth of an ampere to a car that the operator has put first
+BOOKED = 6.0  # of an ampere that is booked, which is twice what any can be worth in itself
 WAKING = 1e5  # of a first short charge, which goes before all else
 FULL_SCALE_A = 40  # where the pull ends: beyond a usual bay, so that its last ampere still counts
 
@@ -33,6 +34,7 @@ class Claims(NamedTuple):
     offered: Floats
     waited: Floats  # hours
     is_waking: NDArray[np.bool_]
+    booked: Floats  # the amperes that it must have now, for a stated need that can be met
 
     @property
     def phases(self) -> Ints:
@@ -80,6 +82,7 @@ def _gains(claims: Claims) -> Floats:
     gains = claims.worth[:, None] * amperes + phases * EQUAL_PULL * amperes * (
         1 - amperes / (2 * full_scale)
     )
+    gains += BOOKED * phases * np.minimum(amperes, claims.booked[:, None])
     gains -= CHANGE_COST * (amperes != offered) * (offered > 0)
     gains[:, 0] -= PAUSE_COST * (claims.offered > 0) + WAIT_COST * np.minimum(
         claims.waited, LONGEST_WAIT

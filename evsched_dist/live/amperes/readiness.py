@@ -3,19 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from evsched_dist.compiled import Floats
 
-# The scenarios play equal share, but the allocator favours cars in a hurry and delays the others.
-# So the range is wider than theirs. These were set on weeks that were not scored, so that at
-# least 8 in 10 cars finish within the range first shown.
+# The scenarios keep each car in one tier, but the allocator's preferences change. So the range is
+# wider than theirs. These were set on weeks that were not scored, so that at least 8 in 10 cars
+# finish within the range first shown.
 QUANTILES = (0.05, 0.5, 0.95)
-SOONER, LATER = 0.9, 1.15  # times the wait
+SOONER, LATER = 0.9, 1.25  # times the wait
 MARGIN = 5.0  # minutes either way, as decisions come that often
-# A car is warned if three quarters of its scenarios end too late. On those weeks, that made
-# missed and false warnings about equally rare.
-SHORT_QUANTILE = 0.25
-UNMEASURED = 0.9  # minutes after an arrival in which the car's own current is only a guess
+# A car is warned if four fifths of its scenarios end too late. On those weeks, a fifth of the
+# warnings were then false. A booked car is warned only if nearly all do.
+SHORT_QUANTILE = 0.2
 
 
 class Readiness(NamedTuple):
@@ -31,11 +31,13 @@ UNKNOWN = Readiness(np.inf, np.inf, np.inf, False)
 
 
 def readiness_of(
-    now: float, ready: Floats, dues: Floats, arrivals: Floats, shortest: Floats
+    now: float, ready: Floats, dues: Floats, is_booked: NDArray[np.bool_]
 ) -> list[Readiness]:
-    """`ready` has a row of times for each car, and `shortest` its minutes at full current."""
+    """`ready` has a row of times for each car."""
     waits = np.quantile(ready - now, (*QUANTILES, SHORT_QUANTILE), axis=1, method="nearest")
     earliest = now + np.maximum(0, SOONER * waits[0] - MARGIN)
-    is_short = now + np.where(now < arrivals + UNMEASURED, shortest, waits[3]) > dues
-    columns = (earliest, now + waits[1], now + LATER * waits[2] + MARGIN, is_short)
+    latest = now + LATER * waits[2] + MARGIN
+    latest = np.where(is_booked, np.clip(dues, now + waits[2], latest), latest)
+    is_short = now + np.where(is_booked, waits[0] - MARGIN, waits[3]) > dues
+    columns = (earliest, now + waits[1], latest, is_short)
     return [Readiness(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]

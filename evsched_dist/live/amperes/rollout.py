@@ -37,10 +37,10 @@ class Rollout(NamedTuple):
     held_back: Ints  # the cars that got less than their demand, step after step
     held_until: Ints  # where each step's end in that list
     lightest: Ints  # for each step, the line whose low load held others back, or -1
+    lightest_a: Floats  # for each step, the lightest line's load, summed over all plays
     is_balancing: Ints  # (steps, 3): whether the line was held back by it
     prices: Floats  # (steps, 4): the worth of an ampere-minute more for each group
-    levels: Floats  # (steps, 4): the most that a car of each group could have had
-    row_levels: Floats  # (steps, rows): the same for each row of the fuses
+    row_levels: Floats  # (steps, rows): the most that a car could have in each row of the fuses
     row_sums: Floats  # (2, rows): amperes taken, and cars that want more
     binding_row: Ints  # for each car, the row that has lowered its demand in this step, or -1
     held_by: Ints  # beside `held_back`: that row, or -1 for the car's line
@@ -58,9 +58,9 @@ def new_rollout(cars: int, steps: int, rows: int) -> Rollout:
         held_back=np.empty(cars * steps, np.int64),
         held_until=np.zeros(steps + 1, np.int64),
         lightest=np.empty(steps, np.int64),
+        lightest_a=np.zeros(steps),
         is_balancing=np.empty((steps, 3), np.int64),
         prices=np.empty((steps, 4)),
-        levels=np.empty((steps, 4)),
         row_levels=np.empty((steps, rows)),
         row_sums=np.empty((2, rows)),
         binding_row=np.empty(cars, np.int64),
@@ -106,41 +106,24 @@ def _share(grid: TimeSteps, space: Rollout, count: int, step: int) -> None:
         for place in range(count):
             if space.group[space.present[place]] == THREE_PHASE:
                 wide += min(sums[LEVEL, THREE_PHASE], space.demand[space.present[place]])
-    narrowest = min(grid.available[step, 0], grid.available[step, 1], grid.available[step, 2])
-    space.levels[step, THREE_PHASE] = narrowest
-    if sums[CARS, THREE_PHASE]:
-        space.levels[step, THREE_PHASE] = min(narrowest, sums[LEVEL, THREE_PHASE])
     least, space.lightest[step] = np.inf, -1
     for line in range(3):
         available = max(0.0, grid.available[step, line] - wide)
         if min(available, sums[DEMANDS, line]) < least:
             least = min(available, sums[DEMANDS, line])
             space.lightest[step] = line if sums[DEMANDS, line] < available else -1
+    space.lightest_a[step] += least + wide
     for line in range(3):
         available = max(0.0, grid.available[step, line] - wide)
         space.is_balancing[step, line] = least + grid.difference < available
         sums[LEVEL, line] = _level(
             space, count, line, step < 0, min(available, least + grid.difference)
         )
-        space.levels[step, line] = min(sums[LEVEL, line], available, least + grid.difference)
 
 
 @inline
 def _is_on(group: int, line: int) -> bool:
     return (group == line) | (group == THREE_PHASE)
-
-
-@inline
-def fuse_level(
-    grid: TimeSteps, space: Rollout, step: int, layer: int, circuit: int, group: int
-) -> float:
-    """The most that this layer's fuse lets such a car have."""
-    level = np.inf
-    for line in range(3):
-        row = grid.layers[layer, circuit, line]
-        if row >= 0 and _is_on(group, line):
-            level = min(level, space.row_levels[step, row])
-    return level
 
 
 @helper

@@ -3,6 +3,7 @@
 import copy
 import zlib
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,10 @@ from evsched_dist.live.amperes.rollout import (
     COLUMNS,
     LINE,
     THREE_PHASE,
-    Rollout,
     TimeSteps,
     new_rollout,
 )
-from evsched_dist.live.amperes.sampling import TAKES, ScenarioBatch, play_scenarios, play_wishes
+from evsched_dist.live.amperes.sampling import TAKES, ScenarioBatch, play_scenarios
 from evsched_dist.live.inputs import Car, Conditions, available_at, room_at
 from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
@@ -123,10 +123,9 @@ class Scenarios:
 
     def _known(self, car: Car) -> tuple[Floats, Floats]:
         """Its outcomes and its quantile in each scenario. Both last, so that offers hold steady."""
-        told = (car.arrival, car.due, car.asked_kwh, len(car.lines))
+        told = (car.arrival, car.due, car.asked_kwh)
         if car.id not in self.cars or self.cars[car.id][0] != told:
             outcomes = self.habits.outcomes(car)
-            outcomes[:, TAKES] /= kwh_a_minute(1, len(car.lines), self.site.grid.voltage)
             name = zlib.crc32(str(car.id).encode(errors="replace"))
             shares = (
                 np.random.default_rng([self.seed, name]).permutation(SCENARIOS) + 0.5
@@ -134,21 +133,15 @@ class Scenarios:
             self.cars[car.id] = told, outcomes, shares
         return self.cars[car.id][1:]
 
-    def batch(self, now: float, cars: Sequence[Car], currents: Sequence[float]) -> ScenarioBatch:
-        """`currents` is what each car is likely to take."""
-        outcomes, shares = zip(*map(self._known, cars), strict=True)
-        volts = self.site.grid.voltage
+    def batch(
+        self, now: float, cars: Sequence[Car], currents: Floats, rates: Floats
+    ) -> ScenarioBatch:
+        """Each car is likely to take `currents`, and gains `rates` in kWh an ampere-minute."""
+        outcomes, shares = map(np.array, zip(*map(self._known, cars), strict=True))
+        outcomes[:, :, TAKES] /= rates[:, None]
         parked = [
-            (
-                c.arrival,
-                0,
-                0,
-                c.charged_kwh / kwh_a_minute(1, len(c.lines), volts),
-                most,
-                group_of(c.lines),
-                self._circuit(c.bay),
-            )
-            for c, most in zip(cars, currents, strict=True)
+            (c.arrival, 0, 0, c.charged_kwh / rate, most, group_of(c.lines), self._circuit(c.bay))
+            for c, most, rate in zip(cars, currents, rates, strict=True)
         ]
         past, shifts = self.past, self._shifts(now)
         if self.are_lines_chosen:
@@ -157,7 +150,7 @@ class Scenarios:
         spans = np.searchsorted(past[:, ARRIVAL], (now - shifts)[:, None] + STEPS[[0, -1]])
         size = len(cars) + int(np.diff(spans).max())
         return ScenarioBatch(
-            *(np.array(parked, float), np.array(outcomes), np.array(shares), past, spans, shifts),
+            *(np.array(parked, float), outcomes, shares, past, spans, shifts),
             cars=np.empty((size, COLUMNS)),
             samples=np.empty((len(cars), SCENARIOS, 2)),
             own=np.empty(max(size, OUTCOMES)),
@@ -170,33 +163,27 @@ class Scenarios:
         alike = [days for days in known if max(3, (today - days) % 7) == max(3, today % 7)]
         return DAY * np.resize(np.array(alike or known or [0], float), SCENARIOS)
 
-    def play(
-        self, now: float, batch: ScenarioBatch, conditions: Conditions
-    ) -> tuple[float, Floats]:
-        """What equal share would fail to deliver, and what an ampere now is worth to each car."""
-        worths = np.empty(len(batch.parked))
-        return play_scenarios(
-            batch, *self._setting(now, batch, conditions), FAIRNESS, worths
-        ), worths
-
-    def ready_times(
-        self, now: float, batch: ScenarioBatch, conditions: Conditions, wishes: Floats
-    ) -> Floats:
-        """For each parked car and each scenario, when equal share would fulfil its wish."""
-        ready = np.empty((len(batch.parked), SCENARIOS))
-        play_wishes(batch, *self._setting(now, batch, conditions), wishes, ready)
-        return ready
-
-    def _setting(
-        self, now: float, batch: ScenarioBatch, conditions: Conditions
-    ) -> tuple[TimeSteps, Rollout]:
+    def time_steps(self, now: float, conditions: Conditions) -> TimeSteps:
         site, edges = self.site, now + STEPS
         times = (edges[:-1] + edges[1:]) / 2 if site.grid.limits or conditions.caps else [now]
         available = np.resize(
             [available_at(site, conditions, time) for time in times], (len(edges) - 1, 3)
         )
         room = np.array(room_at(self.fuses, conditions, now), float)
-        grid = TimeSteps(
-            edges, available.astype(float), float(site.grid.difference), self.layers, room
-        )
-        return grid, new_rollout(len(batch.cars), len(available), len(room))
+        difference = float(site.grid.difference)
+        return TimeSteps(edges, available.astype(float), difference, self.layers, room)
+
+
+class Rollouts(NamedTuple):
+    """The means over all scenarios, under equal share."""
+
+    unmet: float
+    worths: Floats  # of an ampere now, to each parked car
+    lightest_a: Floats  # the lightest line's load in each step
+
+
+def play(batch: ScenarioBatch, grid: TimeSteps) -> Rollouts:
+    worths = np.empty(len(batch.parked))
+    space = new_rollout(len(batch.cars), len(grid.available), len(grid.room))
+    unmet = play_scenarios(batch, grid, space, FAIRNESS, worths)
+    return Rollouts(unmet, worths, space.lightest_a / SCENARIOS)
