@@ -12,7 +12,7 @@ from evsched_dist.version import VERSION
 from .console import exit_code_of
 from .options import with_flag_groups
 
-# Each command's function, in a module of the same name.
+# Each command's function, or its group of subcommands, in a module of the same name.
 COMMANDS = {name: name for name in ("run", "verify", "generate", "batch", "size", "submit")}
 COMMANDS |= {"import": "import_log"}
 COMMANDS |= {name: name for name in ("report", "simulate", "replay", "wire", "site", "serve")}
@@ -51,7 +51,10 @@ def new_app(words: Sequence[str] = ()) -> typer.Typer:
     named = [word for word in words[:1] if word in COMMANDS and word != "submit"]  # it needs others
     for name in named or COMMANDS:
         module = import_module(f".commands.{COMMANDS[name]}", __package__)
-        app.command(name)(with_flag_groups(getattr(module, COMMANDS[name])))
+        if isinstance(command := getattr(module, COMMANDS[name]), typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(with_flag_groups(command))
     return app
 
 

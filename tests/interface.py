@@ -32,7 +32,9 @@ def names():
 
 
 def flags():
+    """A group's are those of the subcommand that it takes when none is named."""
     commands = typer.main.get_command(new_app()).commands
+    commands["serve"] = commands["serve"].commands["by-flags"]
     return {
         name: [flag for one in command.params for flag in (*one.opts, *one.secondary_opts)]
         for name, command in commands.items()

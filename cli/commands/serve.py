@@ -6,109 +6,151 @@ import os
 import signal
 import tempfile
 from collections.abc import Callable, Coroutine
-from contextlib import closing, suppress
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from evsched_dist.atomic import write_files
 from evsched_dist.compiled.precompile import precompile
 from evsched_dist.errors import InputError, RunError
-from evsched_dist.files.days import day_csv, read_days
+from evsched_dist.files.days import read_days
 from evsched_dist.files.site_file import read_site_file
-from evsched_dist.files.visits import read_visits, visits_csv
+from evsched_dist.files.visits import read_visits
 from evsched_dist.model.fuses import unsteered_overloads
-from evsched_dist.model.site import SiteModel
 
-from ..console import refuse_to_overwrite, say, tell
-from ..options import Overwrite, option
+from ..console import say, tell
+from ..options import Overwrite, option, with_flag_groups
+from . import serve_records as records
+from .serve_records import SiteFile, State
 
 if TYPE_CHECKING:
     from evsched_dist.service.server import Options, Service
 
 NEEDED = ("fastapi", "ocpp", "prometheus_client", "pymodbus", "segno", "uvicorn", "websockets")
 NETWORK = "Network"
-METERED = Path("metered", "sessions.csv")  # apart, as `replay` reads every table beside the days
 UNSTEERED = (
     "Some chargers ignore their profiles after a reboot, until a server answers. "
     "If this service is down then, only the breakers stop the bays from drawing:"
 )
 Demo = Callable[["Service"], Coroutine[Any, Any, None]]
+History = Annotated[Path | None, option("To learn from: visits, or on/off, days.")]
+Port = Annotated[int, option("For chargers and pages alike.", NETWORK)]
+LOOPBACK, USUAL_PORT = "127.0.0.1", 8931
+BY_FLAGS = "by-flags"  # the hidden subcommand for the spelling without one
 
 
-def serve(
-    site: Annotated[Path | None, typer.Argument(help="The site file.")] = None,
-    state: Annotated[Path | None, option("The folder that keeps the sessions.")] = None,
-    history: Annotated[Path | None, option("To learn from: visits, or on/off, days.")] = None,
-    demo: Annotated[bool, option("A made-up site on a fast clock.", None, "--demo")] = False,
-    export: Annotated[
-        Path | None, option("Only write the finished sessions to this folder, for `replay`.")
-    ] = None,
-    backup: Annotated[Path | None, option("Only copy the state to this new folder.")] = None,
-    statement: Annotated[
-        str | None, option("Only print each name's metered energy, as CSV.", metavar="YYYY-MM")
-    ] = None,
-    overwrite: Overwrite = False,
-    host: Annotated[str, option("The address to listen on.", NETWORK)] = "127.0.0.1",
-    port: Annotated[int, option("For chargers and pages alike.", NETWORK)] = 8931,
-    certificate: Annotated[Path | None, option("A PEM file, to serve TLS.", NETWORK)] = None,
-    key: Annotated[Path | None, option("Its private key, if that is apart.", NETWORK)] = None,
-    public_url: Annotated[str | None, option("Where drivers reach the service.", NETWORK)] = None,
-) -> None:
-    """Run a car park: share its current among OCPP 1.6J and 2.0.1 chargers.
+@dataclass(frozen=True)
+class NetworkFlags:
+    host: Annotated[str, option("The address to listen on.", NETWORK)] = LOOPBACK
+    port: Port = USUAL_PORT
+    certificate: Annotated[Path | None, option("A PEM file, to serve TLS.", NETWORK)] = None
+    key: Annotated[Path | None, option("Its private key, if that is apart.", NETWORK)] = None
+    public_url: Annotated[str | None, option("Where drivers reach the service.", NETWORK)] = None
 
-    The operator's token is in EVSCHED_TOKEN.
-    """
+    def __post_init__(self) -> None:
+        if self.key and not self.certificate:
+            raise InputError("--key needs --certificate")
+        if self.public_url and not self.public_url.startswith(("http://", "https://")):
+            raise InputError(
+                f"--public-url {self.public_url}: it must begin with https:// or http://"
+            )
+
+
+class _ServeGroup(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Without a subcommand, flags say what to do. A site file may have a subcommand's name."""
+        first, second = [*args, "-", "-"][:2]
+        is_site_file = Path(first).is_file() and second.startswith("-")
+        if first != "--help" and (first not in self.commands or is_site_file):
+            args = [BY_FLAGS, *args]
+        return super().parse_args(ctx, args)
+
+
+serve = typer.Typer(
+    cls=_ServeGroup, help="Run a car park: share its current among OCPP 1.6J and 2.0.1 chargers."
+)
+
+
+def _check_extra() -> None:
     if lacking := [name for name in NEEDED if not importlib.util.find_spec(name)]:
         raise InputError(
             f"serve needs {', '.join(lacking)}. Install the extra: in a clone of evsched-dist, "
             'pip install ".[serve]"'
         )
+
+
+def run(site: SiteFile, state: State, history: History = None, *, network: NetworkFlags) -> None:
+    """Steer a site's chargers. The operator's token is in EVSCHED_TOKEN."""
+    _check_extra()
     from evsched_dist.live.amperes import allocator
     from evsched_dist.live.on_off import controller
-    from evsched_dist.service.park.backup import back_up
     from evsched_dist.service.server import Options
 
-    if demo:
-        from evsched_dist.service.simulated.demo import demo_options, run_demo
-
-        if (
-            site
-            or state
-            or history
-            or export
-            or backup
-            or statement
-            or certificate
-            or host != "127.0.0.1"
-        ):
-            raise InputError("--demo has its own site, on loopback; it takes only --port")
-        tell("Starting a made-up site.")
-        precompile([allocator.KERNELS])
-        with tempfile.TemporaryDirectory() as folder:
-            return _serve(demo_options(Path(folder), port), run_demo)
-    if state and backup:
-        return say(f"Copied {back_up(state, backup):,} sessions to {backup}")
-    if not (site and state):
-        raise InputError("give the site file and --state DIR, or try --demo")
-    if key and not certificate:
-        raise InputError("--key needs --certificate")
-    if public_url and not public_url.startswith(("http://", "https://")):
-        raise InputError(f"--public-url {public_url}: it must begin with https:// or http://")
-    file = read_site_file(site)
-    if statement and export:
-        raise InputError("give --statement or --export, not both")
-    if statement:
-        return _print_statement(file, state, statement)
-    if export:
-        return _export(file, state, export, overwrite)
-    network = (host, port, os.environ.get("EVSCHED_TOKEN") or None, certificate, key, public_url)
-    days = read_days(history) if history and not file.grid.is_in_amperes else {}
-    visits = read_visits(history) if history and file.grid.is_in_amperes else []
-    options = Options(file, state, *network, days, visits=visits, site_path=site)
-    precompile([allocator.KERNELS if file.grid.is_in_amperes else controller.KERNELS])
+    model = read_site_file(site)
+    is_in_amperes = model.grid.is_in_amperes
+    options = Options(
+        model,
+        state,
+        **vars(network),
+        token=os.environ.get("EVSCHED_TOKEN") or None,
+        history=read_days(history) if history and not is_in_amperes else {},
+        visits=read_visits(history) if history and is_in_amperes else [],
+        site_path=site,
+    )
+    precompile([allocator.KERNELS if is_in_amperes else controller.KERNELS])
     _serve(options)
+
+
+def demo(port: Port = USUAL_PORT) -> None:
+    """Show a made-up site on a fast clock."""
+    _check_extra()
+    from evsched_dist.live.amperes import allocator
+    from evsched_dist.service.simulated.demo import demo_options, run_demo
+
+    tell("Starting a made-up site.")
+    precompile([allocator.KERNELS])
+    with tempfile.TemporaryDirectory() as folder:
+        _serve(demo_options(Path(folder), port), run_demo)
+
+
+def by_flags(
+    site: Annotated[Path | None, typer.Argument()] = None,
+    state: Path | None = None,
+    history: History = None,
+    is_demo: Annotated[bool, typer.Option("--demo")] = False,
+    export: Path | None = None,
+    backup: Path | None = None,
+    statement: str | None = None,
+    overwrite: Overwrite = False,
+    *,
+    network: NetworkFlags,
+) -> None:
+    """The spelling of earlier releases. See `serve --help` for today's."""
+    if is_demo:
+        others = (site, state, history, export, backup, statement, network.certificate)
+        if any(others) or network.host != LOOPBACK:
+            raise InputError("--demo has its own site, on loopback; it takes only --port")
+        demo(network.port)
+    elif state and backup:
+        records.backup(state, backup)
+    elif not (site and state):
+        raise InputError("give `serve run SITE --state DIR`, or try `serve demo`")
+    elif statement and export:
+        raise InputError("give --statement or --export, not both")
+    elif statement:
+        records.statement(site, statement, state)
+    elif export:
+        records.export(site, state, export, overwrite)
+    else:
+        run(site, state, history, network=network)
+
+
+for _command in (run, demo, records.statement, records.export, records.backup):
+    serve.command()(with_flag_groups(_command))
+serve.command(BY_FLAGS, hidden=True)(with_flag_groups(by_flags))
 
 
 def _serve(options: "Options", demo: Demo | None = None) -> None:
@@ -148,33 +190,3 @@ async def _reload_when_told(service: "Service", requests: asyncio.Queue[None]) -
         await requests.get()
         with suppress(InputError):  # it becomes an alarm
             await service.reload()
-
-
-def _print_statement(site: SiteModel, state: Path, month: str) -> None:
-    from evsched_dist.service.park.statement import statement, statement_csv
-    from evsched_dist.service.park.store import Archive
-
-    with closing(Archive(state)) as archive:
-        print(statement_csv(statement(site, archive, month)), end="")
-
-
-def _export(site: SiteModel, state: Path, folder: Path, overwrite: bool) -> None:
-    from evsched_dist.service.park import history
-    from evsched_dist.service.park.statement import sessions_csv
-    from evsched_dist.service.park.store import Archive
-
-    with closing(Archive(state)) as archive:
-        if site.grid.is_in_amperes:
-            visits = history.visits_of(site, archive)
-            texts = {folder / "visits.csv": visits_csv(visits, history.MONDAY)}
-            what = f"{len(visits):,} visits to {folder / 'visits.csv'}"
-        else:
-            days = history.days_of(site, archive)
-            texts = {folder / f"{name}.csv": day_csv(day) for name, day in days.items()}
-            what = f"{len(days):,} days to {folder}"
-        texts[folder / METERED] = sessions_csv(site, archive)
-    for path, text in texts.items():
-        if path.exists() and path.read_bytes() != text.encode():
-            refuse_to_overwrite(path, overwrite)
-    write_files(texts)
-    say(f"Wrote {what}, and their metered energy to {folder / METERED}")
