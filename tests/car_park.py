@@ -143,6 +143,10 @@ class Park:
     async def alarms(self):
         return " ".join((await self.state())["alarms"])
 
+    async def wish(self, name, leaves, kwh):
+        await self.http(f"/api/bay/{self.link(name)}", "PUT", {"leaves": leaves, "kwh": kwh})
+        await self.settle()
+
     def link(self, name):
         return self.service.manager.park.link_of(f"{name}/1")
 

@@ -10,16 +10,20 @@ from car_park import TOKEN
 class Page:
     """The browser is driven from a thread, as the service runs in this one."""
 
-    def __init__(self, browser, width):
-        self.browser, self.width = browser, width
+    def __init__(self, browser, width, height=844):
+        self.browser, self.width, self.height = browser, width, height
 
     async def open(self, url):
-        size = {"width": self.width, "height": 844, "deviceScaleFactor": 1}
+        size = {"width": self.width, "height": self.height, "deviceScaleFactor": 1}
         size["mobile"] = self.width < 600
         self.browser.get("about:blank")
         self.browser.get_log("browser")
         self.browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
         await asyncio.to_thread(self.browser.get, url)
+
+    async def open_bay(self, park, name):
+        await self.open(f"{park.service.url}/bay/{park.link(name)}")
+        await self.shows(f"Bay {name}/1")
 
     async def log_in(self, url):
         await self.open(url)

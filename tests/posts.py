@@ -170,11 +170,10 @@ class Post:
         await self.park.settle()
         return self.transaction
 
-    async def stop(self, wh=500, ago=0, transaction=None, status="Available"):
+    async def stop(self, wh=500, ago=0, transaction=None, status="Available", reason=None):
         number, self.status, self.drawn = transaction or self.transaction, status, 0
-        answer = await self.call(
-            "StopTransaction", transactionId=number, meterStop=wh, timestamp=self._stamp(ago)
-        )
+        facts = {"timestamp": self._stamp(ago)} | ({"reason": reason} if reason else {})
+        answer = await self.call("StopTransaction", transactionId=number, meterStop=wh, **facts)
         await self.park.settle()
         return answer
 

@@ -108,3 +108,12 @@ def test_heavy_libraries_load_only_when_needed(words, unwanted, tmp_path):
 def test_deciding_live_loads_nothing_of_the_solver():
     script = "import sys, evsched_dist.live; print([m for m in sys.modules if 'archipelago' in m])"
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"[]"
+
+
+def test_only_a_part_of_a_bay_sets_its_own_fields():
+    parts = {"state", "link", "default", "draw", "offer", "parking", "register", "test"}
+    for path, text in sources("evsched_dist/service").items():
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                owner = getattr(node.value, "attr", None) or getattr(node.value, "id", None)
+                assert owner not in parts - {path.stem}, (path, node.lineno)

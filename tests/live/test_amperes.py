@@ -154,3 +154,41 @@ def test_an_independent_referee_sees_no_foul_and_the_same_scores():
     theirs = referee.play(rows, 32, 20, equal.decide, equal.left)["unmet_kwh"]
     ours = sum(one.unmet for one in play_weeks(supply, visits, LoadManager(supply))[0].served)
     assert ours == pytest.approx(theirs) and not allocator.failures
+
+
+def three_wishes(allocator):
+    """When each car is full. The second wish cannot be met, and nobody leaves on time."""
+    wishes = (("a", 570, 4), ("b", 600, 20), ("c", 900, 3))
+    visits = [Visit(n, n, n, (1,), 16, 480, due, kwh, 16, 1400, kwh) for n, due, kwh in wishes]
+    return [one.full_at for one in play_weeks(Supply(16, 99).model, visits, allocator)[0].served]
+
+
+def test_a_stated_need_that_can_be_met_goes_before_one_that_cannot_and_an_overstayer():
+    first, impossible, third = three_wishes(Allocator(Supply(16, 99)))
+    assert first <= 570 and third <= 600 + 50 < impossible
+
+
+@pytest.mark.parametrize(("is_a_truthful", "is_met"), [(False, False), (True, True)])
+def test_statements_count_only_while_they_prove_true(is_a_truthful, is_met):
+    def past(driver, day, is_true):
+        arrival, stay = 480 + 1440 * day, 90 if is_true else 700
+        return Visit("", driver, "", (2,), 16, arrival, arrival + 90, 4, 16, arrival + stay, 4)
+
+    history = [past("other", day, False) for day in range(40)]
+    history += [past("a", day, is_a_truthful) for day in range(5)]
+    assert (three_wishes(Allocator(Supply(16, 99), history))[0] <= 570) == is_met
+
+
+def test_a_forecast_uses_the_scenarios_of_its_decision(monkeypatch):
+    allocator, cars = Allocator(Supply(16, 99)), [car("a", due=900, asked_kwh=3.68, bay_a=16)]
+    allocator.decide(480, cars)
+    monkeypatch.setattr(allocator._scenarios, "batch", None)
+    assert allocator.forecast(480, cars, [(900, 3.68)])[0].likely == pytest.approx(540, abs=2)
+
+
+def test_advice_that_is_only_asked_for_is_not_kept_without_end(monkeypatch):
+    monkeypatch.setattr("evsched_dist.live.amperes.allocator.KEPT_ADVICE", 3)
+    allocator = Allocator(Supply(16, 99))
+    for number in range(5):
+        assert allocator.choose_line(480, car(f"c{number}"), [], (2,)) == 2
+    assert len(allocator._advised) == 3

@@ -2,10 +2,17 @@ import shutil
 
 import pytest
 from car_park import Park
+from pages import Page
 from selenium import webdriver
 
 FLAGS = (
-    *("--headless", "--no-sandbox", "--no-proxy-server", "--disable-background-networking"),
+    *(
+        "--headless",
+        "--lang=en-US",
+        "--no-sandbox",
+        "--no-proxy-server",
+        "--disable-background-networking",
+    ),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
 
@@ -20,6 +27,12 @@ def browser():
         options.add_argument(flag)
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
         yield browser
+
+
+@pytest.fixture
+def page(browser):
+    """On a phone's screen."""
+    return Page(browser, 390)
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The command."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from car_park import fetch
+from support import ROOT
 
 SITE = 'format_version = 1\nmax_active = 1\nmax_difference = 1\n[[bay]]\ncharger = "A"\nline = 1\n'
 AMPERES = SITE.replace("max_active = 1\nmax_difference = 1", "limit_a = 20\ndifference_a = 20")
@@ -15,7 +17,7 @@ AMPERES = SITE.replace("max_active = 1\nmax_difference = 1", "limit_a = 20\ndiff
 
 @pytest.mark.slow
 def test_the_demo_charges_cars_and_stops_when_told(tmp_path):
-    script = "from evsched_dist_cli.main import main; main(['serve', '--demo', '--port', '0'])"
+    script = "from evsched_dist_cli.main import main; main(['serve', 'demo', '--port', '0'])"
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, **pipes) as demo:
         try:
@@ -103,3 +105,20 @@ main(["serve", "site.toml", "--state", "state", "--port", "0"])
         out, err = service.stdout.read(), service.stderr.read()
     assert service.returncode == 1 and "on purpose" in err and "Traceback" not in err
     assert out.splitlines()[-1] == "[]"
+
+
+@pytest.mark.parametrize("name", ["site.toml", "export"])
+def test_subcommands_do_what_the_flags_of_earlier_releases_do(cli, name):
+    """A site file that has a subcommand's name is still a site file."""
+    stored = ROOT / "tests" / "fixtures" / "circuits"
+    shutil.copytree(stored / "state", "state")
+    shutil.copy(stored / "site.toml", name)
+    state = ("--state", "state")
+    code, out, _ = cli("serve", "statement", name, "2027-01", *state)
+    assert code == 0 and "Flat 4,1,0.92,0" in out
+    assert cli("serve", name, *state, "--statement", "2027-01")[1] == out
+    assert cli("serve", "export", name, *state, "--out", "new")[0] == 0
+    assert cli("serve", *state, name, "--export", "old")[0] == 0
+    assert Path("new/visits.csv").read_text() == Path("old/visits.csv").read_text()
+    assert cli("serve", "backup", *state, "--out", "copy")[1] == "Copied 2 sessions to copy\n"
+    assert "--key needs" in cli("serve", "run", name, *state, "--key", name)[2]

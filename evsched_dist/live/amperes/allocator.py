@@ -11,7 +11,7 @@ import numpy as np
 from evsched_dist.compiled import Floats
 from evsched_dist.compiled.precompile import load
 from evsched_dist.errors import InputError, check_seed
-from evsched_dist.live.amperes.bookings import Bookings, Needs, bookings_of
+from evsched_dist.live.amperes.bookings import BookedNeeds, Needs, bookings_of
 from evsched_dist.live.amperes.circuits import fused_offers
 from evsched_dist.live.amperes.forecast import FAVOURED, FIRST, USUAL_TIER, Wishes, ready_times
 from evsched_dist.live.amperes.habits import Observation, said_by
@@ -57,7 +57,7 @@ class _Situation(NamedTuple):
     batch: ScenarioBatch
     grid: TimeSteps
     worths: Floats
-    bookings: Bookings
+    bookings: BookedNeeds
 
 
 class Allocator:

@@ -32,7 +32,7 @@ class Needs(NamedTuple):
     rank: Floats  # its place among the bookings of the last decision, or infinity
 
 
-class Bookings(NamedTuple):
+class BookedNeeds(NamedTuple):
     order: list[int]  # the cars that are booked, the earliest booking first
     charges: Floats  # (cars, steps): what each must get in each step, if it gets none before
     amperes: Floats  # that each must have now
@@ -40,7 +40,7 @@ class Bookings(NamedTuple):
 
 def bookings_of(
     cars: Sequence[Car], needs: Needs, fuses: Fuses, grid: TimeSteps, lightest_a: Floats
-) -> Bookings:
+) -> BookedNeeds:
     """Earlier bookings stay if they can. New needs are tried in the order of their departures.
 
     `lightest_a` is the load that is expected on the lightest line, in each step.
@@ -48,7 +48,7 @@ def bookings_of(
     charges = np.zeros((len(cars), len(grid.available)))
     order = np.array([car for car in np.lexsort((needs.due, needs.rank)) if needs.lacking[car]])
     if not len(order):
-        return Bookings([], charges, np.zeros(len(cars)))
+        return BookedNeeds([], charges, np.zeros(len(cars)))
     uses = np.zeros((len(cars), len(grid.room)))
     for place, car in enumerate(cars):
         for row, times in fuses.uses(car.bay, tuple(car.lines)):
@@ -61,7 +61,7 @@ def bookings_of(
     book(needs, uses, order, edges, free, charges)
     minutes = np.clip(needs.due, edges[0] + FULL, edges[1]) - edges[0]
     booked = [car for car in order.tolist() if charges[car].any()]
-    return Bookings(booked, charges, np.ceil(charges[:, 0] / minutes - FULL))
+    return BookedNeeds(booked, charges, np.ceil(charges[:, 0] / minutes - FULL))
 
 
 @helper

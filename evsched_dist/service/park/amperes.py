@@ -84,11 +84,17 @@ class AmperesDecider(Decider):
         minute, allocator = self.minute(now), self.allocator
         await self._learn(minute)
         leasts = {one.id: one.tested_at(now) or one.state.least for one in occupants}
-        powers = {one.id: power_in_phases(one.state) async for one in in_turns(occupants)}
+        powers = [power_in_phases(one.state) async for one in in_turns(occupants)]
+        # Without its current, a low power may mean a slow car, to which more amperes are no use.
+        phases = {
+            one.id: power
+            for one, power in zip(occupants, powers, strict=True)
+            if power and (one.state.draw.amperes or one.session.most_drawn_a)
+        }
         self.conditions = conditions = conditions._replace(
             least=tuple((name, least) for name, least in leasts.items() if least > LEAST_A),
             waking=tuple(one.id for one in occupants if one.session.awaits_short_charge),
-            phases=tuple((name, power) for name, power in powers.items() if power),
+            phases=tuple(phases.items()),
         )
         cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
         pairs = list(zip(occupants, cars, strict=True))
@@ -99,7 +105,11 @@ class AmperesDecider(Decider):
                 cars[place] = car._replace(lines=occupant.state.lines)
         offers = await asyncio.to_thread(allocator.decide, minute, cars, conditions)
         self.seen |= {car.id: car for car in cars}
-        wishes = [(minute + (one.due - now) / 60, one.kwh) for _, one in occupants]
+        wishes = []
+        for (_, session), car, power in zip(occupants, cars, powers, strict=True):
+            slower = phases.get(car.id, len(car.lines)) / power if power else 1
+            kwh = car.charged_kwh + slower * (session.kwh - car.charged_kwh)
+            wishes.append((minute + (session.due - now) / 60, kwh))
         unknown = [UNKNOWN] * len(cars)
         found = await self.or_else(unknown, allocator.forecast, minute, cars, wishes, conditions)
         self.advice = {}

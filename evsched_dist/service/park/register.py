@@ -17,7 +17,7 @@ EARLIER_MOST_WATTS = 60_000  # what format 3 and those before allowed any bay
 
 
 @dataclass
-class Span:
+class RegisterSpan:
     first: float
     last: float
     reach: float  # the most that the register can show by now
@@ -32,7 +32,7 @@ class Span:
 class Register:
     started: float
     most_watts: float  # that its bay can deliver
-    spans: list[Span] = field(default_factory=list)
+    spans: list[RegisterSpan] = field(default_factory=list)
     first_at: float = 0
     last_at: float = 0
     highest_wh: float = 0  # that it has ever come to
@@ -44,10 +44,10 @@ class Register:
     def from_data(cls, session: dict[str, Any]) -> "Register":
         """Takes its fields out of a stored session. Up to format 3, that had only a sum."""
         if data := session.pop("register", None):
-            return cls(**data | {"spans": [Span(**span) for span in data["spans"]]})
+            return cls(**data | {"spans": [RegisterSpan(**span) for span in data["spans"]]})
         first, wh = session.pop("meter_start"), session.pop("metered", 0)
         register = cls(session["started"], EARLIER_MOST_WATTS, highest_wh=wh)
-        register.spans = [] if first is None else [Span(first, first + wh, first + wh)]
+        register.spans = [] if first is None else [RegisterSpan(first, first + wh, first + wh)]
         register.first_at = register.last_at = register.started
         register.has_start = not session.pop("lacks_first_reading", False)
         register.has_stop = not session.pop("lacks_last_reading", not session["ended"])
@@ -64,7 +64,7 @@ class Register:
         """If not, the energy may be too low."""
         has_fallen = self.wh < (1 - ROUNDING) * self.highest_wh
         is_whole = self.has_start and self.has_stop and len(self.spans) == 1
-        return is_whole and not (self.is_ambiguous or has_fallen)
+        return is_whole and self.spans[0].last > 0 and not (self.is_ambiguous or has_fallen)
 
     def read(self, wh: float, at: float, is_flowing: bool = False) -> None:
         """A reading that comes out of order adds nothing, unless it is the first."""
@@ -95,7 +95,7 @@ class Register:
                 totals[place] = before + wh - span.first
             before += span.last - span.first
         if not totals:
-            self.spans[MOST_SPANS - 1 :] = [Span(wh, wh, wh)]
+            self.spans[MOST_SPANS - 1 :] = [RegisterSpan(wh, wh, wh)]
             return
         del self.spans[min(totals, key=totals.__getitem__) + 1 :]
         span = self.spans[-1]

@@ -19,7 +19,7 @@ from evsched_dist.model.site import SiteModel
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.protocol.faults import CALL, RESULT
 from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, Dialect201, Payload
-from evsched_dist.service.simulated.outlet import Allowance, Outlet, SimulatedCar
+from evsched_dist.service.simulated.outlet import Outlet, OutletOffer, SimulatedCar
 from evsched_dist.service.simulated.quirks import Quirks
 
 ANSWER_WITHIN = 10  # real seconds
@@ -213,7 +213,7 @@ class Charger:
     def _clear(self, criteria: Payload) -> None:
         outlet, now, purpose = self.outlet, self.clock.now(), criteria.get("chargingProfilePurpose")
         if purpose in (None, "TxDefaultProfile"):
-            outlet.default, outlet.leftover_a = [Allowance(now, outlet.most_a)], None
+            outlet.default, outlet.leftover_a = [OutletOffer(now, outlet.most_a)], None
             self.is_guarded = False
         if purpose in (None, "TxProfile") and outlet.car:
             outlet.follow(outlet.default, now)

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.simulated.outlet import Allowance, Outlet, SimulatedCar
+from evsched_dist.service.simulated.outlet import Outlet, OutletOffer, SimulatedCar
 from evsched_dist.service.simulated.quirks import Quirks
 
 Payload = dict[str, Any]
@@ -67,7 +67,7 @@ class Dialect16:
         profile = payload["csChargingProfiles"]
         return profile, profile["chargingSchedule"]
 
-    def offers(self, schedule: Payload, origin: float) -> list[Allowance] | None:
+    def offers(self, schedule: Payload, origin: float) -> list[OutletOffer] | None:
         """None if it is in the wrong unit. A Relative schedule counts from `origin`."""
         if schedule["chargingRateUnit"] != ("W" if self.is_in_watts else "A"):
             return None
@@ -77,7 +77,7 @@ class Dialect16:
             per_ampere = self.outlet.voltage * period["numberPhases"] if self.is_in_watts else 1
             phase = period.get("phaseToUse", 0) * self.can_switch
             offers.append(
-                Allowance(begins + period["startPeriod"], period["limit"] / per_ampere, phase)
+                OutletOffer(begins + period["startPeriod"], period["limit"] / per_ampere, phase)
             )
         return offers
 

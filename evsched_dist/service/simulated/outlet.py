@@ -27,7 +27,7 @@ class Flow(NamedTuple):
     beyond: float = 0  # of them, above what the charger had accepted
 
 
-class Allowance(NamedTuple):
+class OutletOffer(NamedTuple):
     start: float
     amperes: float
     phase: int = 0  # of the charger's, if it is to use only that
@@ -42,10 +42,10 @@ class Outlet:
     ) -> None:
         self.lines, self.most_a, self.voltage, self.lag, self.now = lines, most_a, voltage, lag, now
         self.car: SimulatedCar | None = None
-        self.default = [Allowance(now, most_a)]  # until it is told otherwise
+        self.default = [OutletOffer(now, most_a)]  # until it is told otherwise
         self.leftover_a: float | None = None  # which outranks that
         self.faults_at = math.inf
-        self.offer, self.pending = Allowance(now, most_a), deque[Allowance]()
+        self.offer, self.pending = OutletOffer(now, most_a), deque[OutletOffer]()
         self.flows: list[Flow] = []
         self.wh = 0.0
 
@@ -103,7 +103,7 @@ class Outlet:
             while self.pending and self.pending[0].start <= self.now:
                 self.offer = self.pending.popleft()
 
-    def follow(self, schedule: list[Allowance], now: float) -> None:
+    def follow(self, schedule: list[OutletOffer], now: float) -> None:
         """The schedule replaces the last one. Every change shows only after the lag."""
         self.advance(now)
         while self.pending and self.pending[-1].start > now + self.lag:
@@ -112,7 +112,7 @@ class Outlet:
 
     def swap(self, car: SimulatedCar | None, now: float) -> None:
         self.advance(now)
-        offers = self.default if self.leftover_a is None else [Allowance(now, self.leftover_a)]
+        offers = self.default if self.leftover_a is None else [OutletOffer(now, self.leftover_a)]
         begun = [offer for offer in offers if offer.start <= now] or offers[:1]
         self.car, self.offer = car, begun[-1]
         self.pending = deque(offers[len(begun) :])
