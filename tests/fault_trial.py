@@ -18,6 +18,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+from faulty_chargers import FaultyCharger, Flow, Quirks
+
 from evsched_dist.live import Allocator, Controller, Limit, Site, Supply
 from evsched_dist.model.bay import Bay
 from evsched_dist.model.circuit import Circuit
@@ -29,10 +31,8 @@ from evsched_dist.service.clock import Clock
 from evsched_dist.service.park.history import local
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import DIRECT, drawn_now, drive, put
-from evsched_dist.service.simulated.outlet import Flow, SimulatedCar
-from evsched_dist.service.simulated.quirks import Quirks
+from evsched_dist.service.simulated.outlet import SimulatedCar
 
 ROUNDING = 1e-6  # of a sum of amperes
 EIGHT = 1_800_000_000  # o'clock, UTC: when the cars begin to come
@@ -107,7 +107,9 @@ def loads_over_time(flows: Iterable[Flow]) -> Iterator[tuple[float, float, list[
             yield moment, until, list(loads)
 
 
-def stretches_over(site: SiteModel, chargers: Sequence[Charger], lower: Lower, is_obeyed: bool):
+def stretches_over(
+    site: SiteModel, chargers: Sequence[FaultyCharger], lower: Lower, is_obeyed: bool
+):
     """With a fuse above its limit. If `is_obeyed`, as if no charger gave more than it accepted."""
     parents = {circuit.name: circuit.parent for circuit in site.circuits}
 
@@ -128,7 +130,7 @@ def stretches_over(site: SiteModel, chargers: Sequence[Charger], lower: Lower, i
                 yield start, end
 
 
-def _flows(site: SiteModel, chargers: Sequence[Charger], is_obeyed: bool) -> list[Flow]:
+def _flows(site: SiteModel, chargers: Sequence[FaultyCharger], is_obeyed: bool) -> list[Flow]:
     """In the site's units."""
     flows = [flow for charger in chargers for flow in charger.outlet.flows]
     flows = [flow._replace(amperes=flow.amperes - is_obeyed * flow.beyond) for flow in flows]
@@ -153,11 +155,11 @@ def lengths(stretches: Iterable[Stretch]) -> list[float]:
     return [end - start for start, end in joined(stretches)]
 
 
-def seconds_over(site: SiteModel, chargers: Sequence[Charger], lower: Lower = ()) -> float:
+def seconds_over(site: SiteModel, chargers: Sequence[FaultyCharger], lower: Lower = ()) -> float:
     return sum(lengths(stretches_over(site, chargers, lower, is_obeyed=True)))
 
 
-def unbalanced(site: SiteModel, chargers: Sequence[Charger]) -> list[Stretch]:
+def unbalanced(site: SiteModel, chargers: Sequence[FaultyCharger]) -> list[Stretch]:
     stretches = loads_over_time(_flows(site, chargers, is_obeyed=False))
     most = site.grid.difference + ROUNDING
     return [(start, end) for start, end, loads in stretches if max(loads) - min(loads) > most]
@@ -187,7 +189,7 @@ def site_of(seed: int) -> SiteModel:
     return replace(supply.model, bays=bays, meter=meter, circuits=CIRCUITS)
 
 
-def _chargers(site: SiteModel, clock: Clock, seed: int) -> list[Charger]:
+def _chargers(site: SiteModel, clock: Clock, seed: int) -> list[FaultyCharger]:
     rng, chargers = random.Random(f"chargers {seed}"), []
     for bay in site.bays:
         quirks = Quirks(rng.choice((0, 5, LONGEST_LAG)), in_watts=rng.random() < 0.3, away=240)
@@ -200,7 +202,7 @@ def _chargers(site: SiteModel, clock: Clock, seed: int) -> list[Charger]:
             setattr(quirks, name, rng.choice((0, 0, 0, chance)))
         quirks.is_smart = bay.charger != "c9" or seed % 5 > 0 or is_calm
         quirks.is_201, quirks.can_switch = rng.random() < 0.5, rng.random() < 0.5
-        chargers.append(Charger(site, bay, clock, quirks, seed))
+        chargers.append(FaultyCharger(site, bay, clock, quirks, seed))
     return chargers
 
 
@@ -223,7 +225,7 @@ async def _life(options: Options, seed: int, is_killed: bool) -> AsyncIterator[N
             yield
         return
     facts = json.dumps([seed, str(options.state), options.port, options.clock])
-    words = (sys.executable, "-P", __file__, facts)
+    words = (sys.executable, __file__, facts)
     process = await asyncio.create_subprocess_exec(*words, stdout=asyncio.subprocess.PIPE)
     try:
         assert process.stdout and await process.stdout.readline(), "the service did not start"
@@ -233,7 +235,7 @@ async def _life(options: Options, seed: int, is_killed: bool) -> AsyncIterator[N
         await process.wait()
 
 
-async def _meter(url: str, chargers: list[Charger], silence: tuple[float, float]) -> None:
+async def _meter(url: str, chargers: list[FaultyCharger], silence: tuple[float, float]) -> None:
     clock = chargers[0].clock
     while chargers[0].site.meter:
         if not silence[0] < clock.now() < silence[1]:
@@ -243,7 +245,9 @@ async def _meter(url: str, chargers: list[Charger], silence: tuple[float, float]
         await clock.sleep(15)
 
 
-async def _watch(url: str, chargers: list[Charger], alarms: list[tuple[float, str | None]]) -> None:
+async def _watch(
+    url: str, chargers: list[FaultyCharger], alarms: list[tuple[float, str | None]]
+) -> None:
     def look() -> str | None:
         with suppress(OSError, HTTPException), DIRECT.open(f"{url}/api/state", timeout=5) as answer:
             return " ".join(json.load(answer)["alarms"])
@@ -288,7 +292,7 @@ async def trial(
     async with asyncio.TaskGroup() as group:
         tasks = [group.create_task(charger.run(url)) for charger in chargers]
         # A charger that has never been told anything charges whoever comes.
-        await live(lambda: all(c.is_guarded or not c.quirks.is_smart for c in chargers))
+        await live(lambda: all(c.has_default or not c.quirks.is_smart for c in chargers))
         clock = Clock(speed, EIGHT, time.time() + SETTING_UP * is_killed)
         for charger in chargers:
             charger.clock = clock
@@ -316,7 +320,7 @@ async def trial(
     )
 
 
-def _safety(site: SiteModel, chargers: list[Charger], safe: Lower, watched: Watched) -> tuple:
+def _safety(site: SiteModel, chargers: list[FaultyCharger], safe: Lower, watched: Watched) -> tuple:
     excesses = joined(stretches_over(site, chargers, safe, is_obeyed=False))
     reachable = [
         stretch
@@ -351,7 +355,11 @@ def _safety(site: SiteModel, chargers: list[Charger], safe: Lower, watched: Watc
 
 
 def _records(
-    site: SiteModel, chargers: list[Charger], folder: Path, cars: list[SimulatedCar], dead: Stretch
+    site: SiteModel,
+    chargers: list[FaultyCharger],
+    folder: Path,
+    cars: list[SimulatedCar],
+    dead: Stretch,
 ) -> tuple:
     died, revived = dead
     with closing(Archive(folder)) as archive:

@@ -1,1 +1,6 @@
-"""Benchmarks of the service."""
+"""Benchmarks of the service. They share the tests' faulty chargers."""
+
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[2] / "tests"))

@@ -10,6 +10,7 @@ import statistics
 import sys
 from dataclasses import replace
 
+from ports import free_port
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
@@ -23,9 +24,7 @@ from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, serving
 from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drawn_now
-from evsched_dist.service.simulated.outlet import SimulatedCar
-from evsched_dist.service.simulated.quirks import Quirks
-from tests.ports import free_port
+from evsched_dist.service.simulated.outlet import SimulatedCar, Traits
 
 LIMIT_A, STEP_A, CARS = 400, 20, 36
 
@@ -41,7 +40,7 @@ async def steps(count: int) -> list[float]:
         Supply(LIMIT_A, LIMIT_A).model, bays=bays, meter=Meter.from_table(table, (LIMIT_A,) * 3)
     )
     chargers = [
-        Charger(site, bay, Clock(), Quirks(is_201=n % 2 == 1)) for n, bay in enumerate(bays)
+        Charger(site, bay, Clock(), Traits(is_201=n % 2 == 1)) for n, bay in enumerate(bays)
     ]
     building, seconds = [50.0], []
 

@@ -4,9 +4,10 @@ import asyncio
 import logging
 import sys
 
+from fault_trial import TrialResult, trial
+from ports import free_port
+
 from benchmarks.common import check, parser, scratch, show
-from tests.fault_trial import TrialResult, trial
-from tests.ports import free_port
 
 AT_ONCE, SPEED, KILLED_EVERY = 5, 200, 7
 LONGEST_EXCESS, LONGEST_IMBALANCE = 120, 180  # seconds

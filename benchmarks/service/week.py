@@ -7,6 +7,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+from fault_trial import seconds_over
+from faulty_chargers import FaultyCharger, Quirks
+
 from benchmarks.common import check, parser, scratch, show, skip
 from evsched_dist.experiments.generator import generate_visits
 from evsched_dist.live import Allocator, Supply, read_visits
@@ -17,10 +20,7 @@ from evsched_dist.model.units import WEEK
 from evsched_dist.model.visits import Visit
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, favour_answers, serving
-from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drive
-from evsched_dist.service.simulated.quirks import Quirks
-from tests.fault_trial import seconds_over
 
 MONDAY = 86400 * (4 + 7 * 2900)
 CONNECTING = 1.0  # real seconds, before the first car of a stretch comes
@@ -65,7 +65,7 @@ async def served(
         JumpingClock(speed, MONDAY, time.time()),
     )
     chargers = [
-        Charger(site, bay, clock, Quirks(lag, sample_every=300, is_201=number % 2 == 1))
+        FaultyCharger(site, bay, clock, Quirks(lag, sample_every=300, is_201=number % 2 == 1))
         for number, bay in enumerate(site.bays)
     ]
     past = [replace(visit, bay=f"{visit.bay}-{visit.lines[0]}-0/1") for visit in past]

@@ -8,13 +8,12 @@ from dataclasses import replace
 import pytest
 from car_park import MORNING, fetch, supply_with
 from fault_trial import KEY, seconds_over, unbalanced
+from faulty_chargers import FaultyCharger, Flow, Quirks
 
 from evsched_dist.live import Allocator, Supply
 from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.charger import Charger
-from evsched_dist.service.simulated.outlet import Flow, SimulatedCar
-from evsched_dist.service.simulated.quirks import Quirks
+from evsched_dist.service.simulated.outlet import SimulatedCar
 
 pytestmark = pytest.mark.anyio
 both = pytest.mark.parametrize("is_201", [False, True])
@@ -34,11 +33,11 @@ async def running(folder, quirks):
     """Two such chargers on one line, and a function that gives the alarms."""
     Allocator(Supply(16, 16))  # so that compiling is over
     clock = Clock(SPEED, MORNING, time.time())
-    chargers = [Charger(SITE, bay, clock, quirks) for bay in SITE.bays]
+    chargers = [FaultyCharger(SITE, bay, clock, quirks) for bay in SITE.bays]
     async with serving(Options(SITE, folder, port=0, clock=clock)) as service:
         tasks = [asyncio.create_task(charger.run(service.url)) for charger in chargers]
         try:
-            await until(lambda: all(charger.is_guarded for charger in chargers))
+            await until(lambda: all(charger.has_default for charger in chargers))
             yield chargers, lambda: " ".join(fetch(f"{service.url}/api/state")[1]["alarms"])
         finally:
             for task in tasks:
@@ -87,7 +86,7 @@ async def test_a_session_that_a_pause_has_ended_raises_an_alarm(tmp_path, is_201
 
 def test_the_audit_sees_an_overload_and_an_imbalance():
     site = replace(Supply(20, 10).model, bays=SITE.bays)
-    chargers = [Charger(site, bay, Clock(), Quirks()) for bay in site.bays]
+    chargers = [FaultyCharger(site, bay, Clock(), Quirks()) for bay in site.bays]
     chargers[0].outlet.flows.append(Flow(0, 60, (1,), 10))
     chargers[1].outlet.flows.append(Flow(40, 90, (1,), 11))
     assert seconds_over(site, chargers) == 20

@@ -10,7 +10,7 @@ from typing import Any
 
 SPARE_WH = 1000  # that a register may gain at once, as some count whole kWh
 AT_EDGE = 5  # seconds from a start or a stop, in which a reading is the first or the last
-CONFIRMED = 3  # readings that a later span needs in order to count, as two may both be stray
+CONFIRMED = 2  # rises that show a span to be real, as one may lead to a stray reading
 MOST_SPANS = 20  # so that a broken meter cannot fill the store
 ROUNDING = 0.005  # of the energy, by which it may fall without a doubt
 EARLIER_MOST_WATTS = 60_000  # what format 3 and those before allowed any bay
@@ -21,11 +21,12 @@ class RegisterSpan:
     first: float
     last: float
     reach: float  # the most that the register can show by now
-    readings: int = 1
+    rises: int = 0  # less its falls
 
     def admits(self, wh: float) -> bool:
-        """A register that is back at its first value has more likely lost its count."""
-        return self.first < wh <= self.reach + SPARE_WH or wh == self.last
+        """One that has surely risen, and is back at its first value, has lost its count."""
+        is_unmoved = wh == self.first and self.rises < CONFIRMED
+        return is_unmoved or self.first < wh <= self.reach + SPARE_WH
 
 
 @dataclass
@@ -56,7 +57,7 @@ class Register:
 
     @property
     def wh(self) -> float:
-        sure = self.spans[:1] + [span for span in self.spans[1:] if span.readings >= CONFIRMED]
+        sure = self.spans[:1] + [span for span in self.spans[1:] if span.rises >= CONFIRMED]
         return sum(span.last - span.first for span in sure)
 
     @property
@@ -102,5 +103,5 @@ class Register:
         may_be_reset = wh < (1 - ROUNDING) * span.last and wh <= possible + SPARE_WH
         self.is_ambiguous |= len(totals) > 1 or may_be_reset
         span.reach = wh if wh > span.last else span.reach
-        span.last, span.readings = wh, span.readings + 1
+        span.last, span.rises = wh, span.rises + (wh > span.last) - (wh < span.last)
         self.highest_wh = max(self.highest_wh, self.wh)

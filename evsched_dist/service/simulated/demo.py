@@ -16,7 +16,7 @@ from evsched_dist.service.clock import Clock
 from evsched_dist.service.server import Options, Service
 from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.fleet import drawn_now, drive
-from evsched_dist.service.simulated.quirks import Quirks
+from evsched_dist.service.simulated.outlet import Traits
 
 SPEED, OPENS, CARS, PAST_DAYS = 120, 6.5 * 3600, 15, 21
 METER_EVERY = 10  # seconds
@@ -39,11 +39,11 @@ def demo_options(state: Path, port: int) -> Options:
     return Options(SITE, state, port=port, visits=_visits(PAST_DAYS, 0), clock=clock)
 
 
-def _quirks(bay: Bay) -> Quirks:
+def _traits(bay: Bay) -> Traits:
     """The first row can switch phase. One charger is slow, and one takes only watts."""
     if bay.line == 1:
-        return Quirks(2, is_201=True, can_switch=True)
-    return Quirks(25 if bay.charger == "B2" else 2, in_watts=bay.charger == "C2")
+        return Traits(2, is_201=True, can_switch=True)
+    return Traits(25 if bay.charger == "B2" else 2, in_watts=bay.charger == "C2")
 
 
 async def _meter(service: Service, chargers: list[Charger]) -> None:
@@ -59,7 +59,7 @@ async def _meter(service: Service, chargers: list[Charger]) -> None:
 async def run_demo(service: Service) -> None:
     """Day after day, until it is cancelled. Drivers take the bay that the entrance shows."""
     park = service.manager.park
-    chargers = [Charger(SITE, bay, park.clock, _quirks(bay)) for bay in BAYS]
+    chargers = [Charger(SITE, bay, park.clock, _traits(bay)) for bay in BAYS]
 
     def url_of(charger: Charger) -> str | None:
         is_silent = charger.bay.charger.endswith("3")
@@ -82,5 +82,3 @@ async def run_demo(service: Service) -> None:
                 for place, one in enumerate(_visits(1, number + 1))
             ]
             await drive(chargers, visits, midnight, url_of, advice)
-            for charger in chargers:
-                charger.outlet.flows.clear()

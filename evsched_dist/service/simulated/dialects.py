@@ -3,35 +3,32 @@
 from datetime import datetime
 from typing import Any
 
+from evsched_dist.model.bay import Bay
 from evsched_dist.service.clock import stamp
-from evsched_dist.service.simulated.outlet import Outlet, OutletOffer, SimulatedCar
-from evsched_dist.service.simulated.quirks import Quirks
+from evsched_dist.service.simulated.outlet import Outlet, OutletOffer, SimulatedCar, Traits
 
 Payload = dict[str, Any]
 Call = tuple[str, Payload]
 ACCEPTED = {"status": "Accepted"}
+VENDOR, MODEL = "evsched-dist", "Made up"
 
 
 class Dialect16:
     subprotocol = "ocpp1.6"
 
-    def __init__(self, outlet: Outlet, connector: int, quirks: Quirks) -> None:
-        self.outlet, self.connector, self.quirks = outlet, connector, quirks
-        self.is_in_watts, self.can_switch = quirks.in_watts, quirks.can_switch
+    def __init__(self, outlet: Outlet, bay: Bay, traits: Traits) -> None:
+        self.outlet, self.connector = outlet, bay.connector
+        self.is_in_watts, self.can_switch = traits.in_watts, traits.can_switch
 
     def boot(self) -> Call:
-        return "BootNotification", {
-            "chargePointVendor": "evsched-dist",
-            "chargePointModel": "Made up",
-        }
+        return "BootNotification", {"chargePointVendor": VENDOR, "chargePointModel": MODEL}
 
     def status(self, status: str, now: float) -> Call:
-        code = "GroundFailure" if status == "Faulted" else "NoError"
-        facts = {"connectorId": self.connector, "errorCode": code, "status": status}
+        facts = {"connectorId": self.connector, "errorCode": "NoError", "status": status}
         return "StatusNotification", facts
 
-    def start(self, car: SimulatedCar, tag: str, now: float) -> Call:
-        facts = {"connectorId": self.connector, "idTag": tag, "timestamp": stamp(now)}
+    def start(self, car: SimulatedCar, now: float) -> Call:
+        facts = {"connectorId": self.connector, "idTag": car.tag, "timestamp": stamp(now)}
         return "StartTransaction", facts | {"meterStart": int(self.outlet.wh)}
 
     def stop(self, car: SimulatedCar, reason: str, now: float) -> Call:
@@ -41,20 +38,14 @@ class Dialect16:
     def sample(self, car: SimulatedCar, now: float) -> Call:
         samples = [one | {"value": str(one["value"])} for one in self._samples()]
         values = [{"timestamp": stamp(now), "sampledValue": samples}]
-        return "MeterValues", {
-            "connectorId": self.connector,
-            "transactionId": -1,
-            "meterValue": values,
-        }
+        facts = {"connectorId": self.connector, "transactionId": -1, "meterValue": values}
+        return "MeterValues", facts
 
     def _samples(self) -> list[Payload]:
-        outlet = self.outlet
-        currents = {
-            phase: outlet.amperes * (phase in outlet.phases) for phase in self.quirks.reports
-        }
+        outlet, current = self.outlet, {"measurand": "Current.Import"}
         return [{"value": round(outlet.wh, 1)}] + [
-            {"value": round(amperes, 1), "measurand": "Current.Import", "phase": f"L{phase}"}
-            for phase, amperes in currents.items()
+            {**current, "value": round(outlet.amperes * (n in outlet.phases), 1), "phase": f"L{n}"}
+            for n in (1, 2, 3)
         ]
 
     def answer(self, action: str, payload: Payload) -> Payload:
@@ -76,9 +67,8 @@ class Dialect16:
         for period in schedule["chargingSchedulePeriod"]:
             per_ampere = self.outlet.voltage * period["numberPhases"] if self.is_in_watts else 1
             phase = period.get("phaseToUse", 0) * self.can_switch
-            offers.append(
-                OutletOffer(begins + period["startPeriod"], period["limit"] / per_ampere, phase)
-            )
+            amperes = period["limit"] / per_ampere
+            offers.append(OutletOffer(begins + period["startPeriod"], amperes, phase))
         return offers
 
 
@@ -87,20 +77,19 @@ class Dialect201(Dialect16):
     events = 0
 
     def boot(self) -> Call:
-        station = {"vendorName": "evsched-dist", "model": "Made up"}
+        station = {"vendorName": VENDOR, "model": MODEL}
         return "BootNotification", {"chargingStation": station, "reason": "PowerUp"}
 
     def status(self, status: str, now: float) -> Call:
-        if (car := self.outlet.car) and status != "Faulted":
+        if car := self.outlet.car:
             return self._event("Updated", "ChargingStateChanged", car, now)
         facts = {"evseId": self.connector, "connectorId": 1, "timestamp": stamp(now)}
-        word = "Occupied" if status == "Preparing" else status
-        return "StatusNotification", facts | {"connectorStatus": word}
+        return "StatusNotification", facts | {"connectorStatus": status}
 
-    def start(self, car: SimulatedCar, tag: str, now: float) -> Call:
+    def start(self, car: SimulatedCar, now: float) -> Call:
         car.transaction = f"{now:.3f}"
         action, event = self._event("Started", "Authorized", car, now)
-        return action, event | {"idToken": {"idToken": tag, "type": "ISO14443"}}
+        return action, event | {"idToken": {"idToken": car.tag, "type": "ISO14443"}}
 
     def stop(self, car: SimulatedCar, reason: str, now: float) -> Call:
         action, event = self._event("Ended", "ChargingStateChanged", car, now)
@@ -113,9 +102,6 @@ class Dialect201(Dialect16):
     def _event(self, kind: str, reason: str, car: SimulatedCar, now: float) -> Call:
         self.events += 1
         state = self.outlet.status if self.outlet.car else "Idle"
-        if state == "SuspendedEVSE" and self.quirks.says_charging:
-            state = "Charging"
-        state = "EVConnected" if state == "Faulted" else state
         return "TransactionEvent", {
             "eventType": kind,
             "timestamp": stamp(now),
@@ -130,9 +116,8 @@ class Dialect201(Dialect16):
         if not action.endswith("Variables"):
             return ACCEPTED
         (asked,) = next(iter(payload.values()))
-        result = {key: asked[key] for key in ("component", "variable")} | {
-            "attributeStatus": "Accepted"
-        }
+        result = {"component": asked["component"], "variable": asked["variable"]}
+        result["attributeStatus"] = "Accepted"
         if action == "SetVariables":
             return {"setVariableResult": [result]}
         values = {
@@ -140,9 +125,8 @@ class Dialect201(Dialect16):
             "PeriodsPerSchedule": "8",
             "ACPhaseSwitchingSupported": "true" if self.can_switch else "false",
         }
-        return {
-            "getVariableResult": [result | {"attributeValue": values[asked["variable"]["name"]]}]
-        }
+        result["attributeValue"] = values[asked["variable"]["name"]]
+        return {"getVariableResult": [result]}
 
     def profile(self, payload: Payload) -> tuple[Payload, Payload]:
         profile = payload["chargingProfile"]

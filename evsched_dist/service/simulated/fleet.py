@@ -35,9 +35,8 @@ async def drive(
             return None
         charger = max(free, key=lambda charger: charger.bay.charger == bay)
         phases, leaves = min(charger.bay.phases, len(one.lines)), monday + 60 * one.leaves
-        charger.plug(
-            car := SimulatedCar((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases)
-        )
+        car = SimulatedCar((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases)
+        charger.plug(car)
         if one.due and one.asked_kwh and (url := url_of(charger)):
             while charger.backlog and clock.now() < leaves:
                 await asyncio.sleep(0.002)
