@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from faulty_chargers import FaultyCharger, Flow, Quirks
+from ports import DIRECT, put
 
 from evsched_dist.live import Allocator, Controller, Limit, Site, Supply
 from evsched_dist.model.bay import Bay
@@ -27,11 +28,11 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.model.site import PAUSES, SiteModel
 from evsched_dist.model.units import LINES
 from evsched_dist.model.visits import Visit
+from evsched_dist.model.wall_clock import local
 from evsched_dist.service.clock import Clock
-from evsched_dist.service.park.history import local
 from evsched_dist.service.park.store import Archive
 from evsched_dist.service.server import Options, serving
-from evsched_dist.service.simulated.fleet import DIRECT, drawn_now, drive, put
+from evsched_dist.service.simulated.fleet import drawn_now, drive
 from evsched_dist.service.simulated.outlet import SimulatedCar
 
 ROUNDING = 1e-6  # of a sum of amperes
@@ -298,7 +299,7 @@ async def trial(
             charger.clock = clock
         tasks.append(group.create_task(_meter(url, chargers, silence)))
         tasks.append(group.create_task(_watch(url, chargers, watched.alarms)))
-        cars = group.create_task(drive(chargers, _visits(rng), EIGHT, lambda _: None))
+        cars = group.create_task(drive(chargers, _visits(rng), EIGHT))
         died = await live(after(rng.uniform(8, LIMIT_FROM - 2 if stays_dead else 30)))
         await _until(after(LIMIT_UNTIL + 1 if stays_dead else 0))
         revived = clock.now()

@@ -125,8 +125,9 @@ class FaultyCharger(Charger):
         secret = base64.b64encode(f"{self.bay.charger}:".encode() + key).decode()
         await super().run(url, additional_headers={"Authorization": f"Basic {secret}"})
 
-    async def _stay_away(self):
-        await self.clock.sleep(self.clock.slack / 10 + self.rng.uniform(1, self.quirks.away))
+    @property
+    def away(self):
+        return self.clock.slack / 10 + self.rng.uniform(1, self.quirks.away)
 
     async def _converse(self, socket):
         if not self.quirks.answers_pings:

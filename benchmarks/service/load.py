@@ -15,11 +15,11 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import psutil
+from ports import DIRECT
 from websockets.asyncio.client import connect
 
 from benchmarks.common import check, parser, scratch, show
 from evsched_dist.service.clock import Clock, stamp
-from evsched_dist.service.simulated.fleet import DIRECT
 
 PEERS, MORNING, DAY = Path(__file__).with_name("peers.py"), 1_800_000_000, 86400
 

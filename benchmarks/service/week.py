@@ -9,6 +9,7 @@ from pathlib import Path
 
 from fault_trial import seconds_over
 from faulty_chargers import FaultyCharger, Quirks
+from ports import put
 
 from benchmarks.common import check, parser, scratch, show, skip
 from evsched_dist.experiments.generator import generate_visits
@@ -18,7 +19,7 @@ from evsched_dist.model.bay import Bay
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import WEEK
 from evsched_dist.model.visits import Visit
-from evsched_dist.service.clock import Clock
+from evsched_dist.service.clock import Clock, stamp
 from evsched_dist.service.server import Options, favour_answers, serving
 from evsched_dist.service.simulated.fleet import drive
 
@@ -73,18 +74,18 @@ async def served(
         async with serving(Options(site, folder, port=0, visits=past, clock=clock)) as service:
             favour_answers()
             park, cars = service.manager.park, []
+
+            async def wish(charger: FaultyCharger, due: float, kwh: float) -> None:
+                url = f"{service.url}/api/bay/{park.link_of(charger.bay.name)}"
+                await put(url, {"leaves": stamp(due), "kwh": kwh})
+
             links = [asyncio.create_task(charger.run(service.url)) for charger in chargers]
             await asyncio.sleep(3 * CONNECTING)
             for some in stretches(week):
                 clock.skipped += max(
                     0, MONDAY + 60 * some[0].arrival - CONNECTING * speed - clock.now()
                 )
-                cars += await drive(
-                    chargers,
-                    some,
-                    MONDAY,
-                    lambda c: f"{service.url}/api/bay/{park.link_of(c.bay.name)}",
-                )
+                cars += await drive(chargers, some, MONDAY, wish)
             for link in links:
                 link.cancel()
     assert len(cars) == len(week) and not service.decider.failures

@@ -10,6 +10,7 @@ from evsched_dist.atomic import write_files
 from evsched_dist.files.days import day_csv
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.files.visits import visits_csv
+from evsched_dist.model.wall_clock import MONDAY
 
 from ..console import refuse_to_overwrite, say
 from ..options import Overwrite, option
@@ -46,7 +47,7 @@ def export(
     with closing(Archive(state)) as archive:
         if model.grid.is_in_amperes:
             visits = history.visits_of(model, archive)
-            texts = {out / "visits.csv": visits_csv(visits, history.MONDAY)}
+            texts = {out / "visits.csv": visits_csv(visits, MONDAY)}
             what = f"{len(visits):,} visits to {out / 'visits.csv'}"
         else:
             days = history.days_of(model, archive)

@@ -1,10 +1,14 @@
-"""The service's time, in seconds since 1970. A demo or a test runs it fast."""
+"""The service's time, in seconds since 1970, and how it waits. A demo or a test runs it fast."""
 
 import asyncio
 import time
+from collections.abc import AsyncIterator, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
+AT_A_TIME = 50  # bays; a pass over all of a large site takes too long for a charger to wait
 
 
 class Clock(NamedTuple):
@@ -35,3 +39,11 @@ class Clock(NamedTuple):
 
 def stamp(moment: float) -> str:
     return datetime.fromtimestamp(moment, UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+
+
+async def in_turns(items: Iterable[T]) -> AsyncIterator[T]:
+    """Others run in between, so what is seen is not of one instant."""
+    for number, item in enumerate(list(items), 1):
+        yield item
+        if not number % AT_A_TIME:
+            await asyncio.sleep(0)

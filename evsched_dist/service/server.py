@@ -6,7 +6,7 @@ import logging
 import socket
 import sys
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
-from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from contextlib import asynccontextmanager, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -25,7 +25,7 @@ from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.park.on_off import OnOffDecider
-from evsched_dist.service.park.store import NotStored, Store
+from evsched_dist.service.park.store import Store
 from evsched_dist.service.web import chargers
 from evsched_dist.service.web.alarms import alarms_of
 from evsched_dist.service.web.api import new_app
@@ -112,9 +112,8 @@ class _Server(uvicorn.Server):
 
 def _listening(options: Options) -> socket.socket:
     try:
-        family, *_, address = socket.getaddrinfo(
-            options.host, options.port, type=socket.SOCK_STREAM
-        )[0]
+        found = socket.getaddrinfo(options.host, options.port, type=socket.SOCK_STREAM)
+        family, *_, address = found[0]
         listener = socket.create_server(address, family=family, backlog=2048)
     except OSError as error:
         raise InputError(f"cannot listen on {options.host}, port {options.port}: {error}") from None
@@ -192,8 +191,7 @@ async def serving(options: Options) -> AsyncIterator[Service]:
         finally:
             server.should_exit = True
             await asyncio.wait([web])
-            with suppress(NotStored):
-                await store.flush()
+            await store.is_flushed()
 
 
 async def _watch(web: asyncio.Task[None]) -> None:

@@ -21,7 +21,7 @@ async def test_the_operators_page(park, browser, width):
     await page.submit("#bays tr:nth-child(2) button")
     await park.until(lambda: b.is_offered and not a.is_offered)
     await park.posts[2].drop()
-    park.service.manager.park.strays.add("<i>C</i>")
+    park.service.manager.park.diagnostics.strays.add("<i>C</i>")
     await page.shows("C/1 is offline or silent")
     await page.shows("<i>C</i> has a connector")
     page.check("operator")

@@ -3,26 +3,26 @@
 import asyncio
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 from evsched_dist.live.amperes.allocator import Allocator
 from evsched_dist.live.amperes.currents import UNUSED_A
 from evsched_dist.live.amperes.habits import USUAL_A
-from evsched_dist.live.amperes.readiness import UNKNOWN, Readiness
+from evsched_dist.live.amperes.readiness import UNKNOWN
 from evsched_dist.live.inputs import USUAL, Car, Conditions
 from evsched_dist.live.replay import TICK
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import LEAST_A, LINES, WEEK
 from evsched_dist.model.visits import Visit
+from evsched_dist.service.clock import in_turns
 from evsched_dist.service.park import history
+from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.cars import LADDER_A
-from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
+from evsched_dist.service.park.decider import REMEMBERED, Decider, Occupant, Targets, outlook_of
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.loads import power_in_phases, totals
-from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.store import Archive
-from evsched_dist.service.turns import in_turns
 
 RETRY_A = LADDER_A[-1]  # the most that a car which seems full is offered
 
@@ -38,25 +38,18 @@ class AmperesDecider(Decider):
     async def prepare(self) -> None:
         if (site := self.park.site) is not self.site:
             self.site, now = site, self.park.clock.now()
-            self.allocator = await asyncio.to_thread(self._new_allocator, site, now)
+            self.allocator = await self.park.store.read(partial(self._new_allocator, site, now))
 
-    def _new_allocator(self, site: SiteModel, now: float) -> Allocator:
+    def _new_allocator(self, site: SiteModel, now: float, archive: Archive) -> Allocator:
         """An earlier history is moved by whole weeks, to end where the store's begins."""
-        with closing(Archive(self.park.store.folder)) as archive:
-            own = history.visits_of(site, archive, now - 86400 * REMEMBERED_DAYS, is_named=True)
+        own = history.visits_of(site, archive, now - REMEMBERED, is_named=True)
         begins = own[0].arrival if own else self.minute(now)
         shift = (begins - self.earlier[-1].arrival) // WEEK * WEEK if self.earlier else 0
-        moved = [
-            replace(
-                v,
-                bay=bay.name if (bay := site.bay_named(v.bay)) else v.bay,
-                arrival=v.arrival + shift,
-                leaves=v.leaves + shift,
-                due=v.due and v.due + shift,
-            )
-            for v in self.earlier
-        ]
-        return Allocator(site, moved + own)
+        for one in self.earlier:
+            bay, due = site.bay_named(one.bay), one.due and one.due + shift
+            moved = replace(one, arrival=one.arrival + shift, leaves=one.leaves + shift, due=due)
+            own.append(replace(moved, bay=bay.name) if bay else moved)
+        return Allocator(site, own)
 
     def may_retry(
         self, resting: list[Occupant], hungry: list[Occupant], now: float
@@ -70,20 +63,17 @@ class AmperesDecider(Decider):
         return [one for one in resting if roomy.issuperset(one.state.lines)][:1]
 
     def news_of(self, occupant: Occupant, now: float) -> object:
-        state, drawn = occupant.state, self._drawn(occupant, now)
+        (state, session), drawn = occupant, _drawn(occupant.state, now)
         leaves_some = round(drawn) if drawn < state.offer.wanted - UNUSED_A else None
-        session = occupant.session
-        most_drawn = round(session.most_drawn_a)
-        shown = (session.awaits_short_charge, session.rests, most_drawn, leaves_some)
-        power = super().news_of(occupant, now)
-        return state.least, state.awaits_phase, shown, occupant.tested_at(now), power
+        shown = (session.awaits_short_charge, session.rests, leaves_some, state.test.units_at(now))
+        return state.least, state.awaits_phase, shown, super().news_of(occupant, now)
 
     async def targets(
         self, occupants: list[Occupant], conditions: Conditions, now: float
     ) -> Targets:
         minute, allocator = self.minute(now), self.allocator
         await self._learn(minute)
-        leasts = {one.id: one.tested_at(now) or one.state.least for one in occupants}
+        leasts = {one.id: one.state.test.units_at(now) or one.state.least for one in occupants}
         powers = [power_in_phases(one.state) async for one in in_turns(occupants)]
         # Without its current, a low power may mean a slow car, to which more amperes are no use.
         phases = {
@@ -97,9 +87,12 @@ class AmperesDecider(Decider):
             phases=tuple(phases.items()),
         )
         cars = [self._as_car(occupant, now, minute) async for occupant in in_turns(occupants)]
-        pairs = list(zip(occupants, cars, strict=True))
-        self.expected = [_as_expected(*pair) for pair in pairs if not pair[0].state.awaits_phase]
-        for place, (occupant, car) in enumerate(pairs):
+        self.expected = [
+            car._replace(lines=(session.line,)) if session.phase and not session.phases else car
+            for (state, session), car in zip(occupants, cars, strict=True)
+            if not state.awaits_phase
+        ]
+        for place, (occupant, car) in enumerate(zip(occupants, cars, strict=True)):
             if occupant.state.awaits_phase:
                 await self._choose_phase(occupant, car, minute)
                 cars[place] = car._replace(lines=occupant.state.lines)
@@ -112,11 +105,10 @@ class AmperesDecider(Decider):
             wishes.append((minute + (session.due - now) / 60, kwh))
         unknown = [UNKNOWN] * len(cars)
         found = await self.or_else(unknown, allocator.forecast, minute, cars, wishes, conditions)
-        self.advice = {}
-        if allocator.failures:
-            self.note_failure()
-            allocator.failures.clear()
-        outlooks = {c.id: _outlook(one, now, minute) for c, one in zip(cars, found, strict=True)}
+        self.advice, outlooks = {}, {}
+        for car, (*times, is_short) in zip(cars, found, strict=True):
+            outlooks[car.id] = outlook_of((math.inf, *times), is_short, minute, now)
+        self.note_failures(allocator.failures)
         return Targets(offers, now + 60 * (TICK - minute % TICK), outlooks)
 
     async def _choose_phase(self, occupant: Occupant, car: Car, minute: float) -> None:
@@ -148,41 +140,29 @@ class AmperesDecider(Decider):
                 car = car._replace(charged_kwh=taken, drawn_a=math.nan)
                 await self.or_else(None, self.allocator.left, ended, car)
 
-    def _drawn(self, occupant: Occupant, now: float) -> float:
-        """A car that takes nothing is asleep or full, which says nothing of what it can take."""
-        state = occupant.state
-        is_telling = state.offer.units == state.offer.wanted and state.draw.is_flowing
-        return (state.offer.settled_a(now) if is_telling else None) or math.nan
-
     def _as_car(self, occupant: Occupant, now: float, minute: float) -> Car:
         state, session = occupant
         state.count_time(now)
         earlier = self.seen.get(occupant.id)
         arrival = earlier.arrival if earlier else minute - max(0, now - session.started) / 60
         due = arrival + (session.due - session.started) / 60
+        most = min(state.most, RETRY_A) if session.rests else state.most
         return Car(
             id=occupant.id,
             driver=session.tag,
             bay=session.bay,
             lines=state.lines,
-            bay_a=occupant.tested_at(now)
-            or min(state.most, RETRY_A if session.rests else math.inf),
+            bay_a=state.test.units_at(now) or most,
             arrival=arrival,
             due=due if session.is_stated else None,
             asked_kwh=session.kwh if session.is_stated else None,
             charged_kwh=history.kwh_taken(self.park.site, session),
             offered_a=state.offer.wanted,
-            drawn_a=self._drawn(occupant, now),
+            drawn_a=_drawn(state, now),
         )
 
 
-def _outlook(found: Readiness, now: float, minute: float) -> Outlook:
-    earliest, likely, latest = (
-        now + 60 * (time - minute) if time < minute + 2 * WEEK else None for time in found[:3]
-    )
-    return Outlook(None, earliest, likely, latest, found.is_short)
-
-
-def _as_expected(occupant: Occupant, car: Car) -> Car:
-    is_pending = occupant.session.phase and not occupant.session.phases
-    return car._replace(lines=(occupant.session.line,)) if is_pending else car
+def _drawn(state: BayState, now: float) -> float:
+    """A car that takes nothing is asleep or full, which says nothing of what it can take."""
+    is_telling = state.offer.units == state.offer.wanted and state.draw.is_flowing
+    return (state.offer.settled_a(now) if is_telling else None) or math.nan

@@ -5,8 +5,8 @@ from bisect import bisect_right
 from evsched_dist.model.fuses import Fuses
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.units import Loads
+from evsched_dist.model.wall_clock import local
 from evsched_dist.service.park.building import Building
-from evsched_dist.service.park.history import local
 from evsched_dist.service.park.offer import NEVER, SETTLE, ChargingProfile
 from evsched_dist.service.park.store import Store
 
@@ -34,9 +34,8 @@ class AvailableCurrent:
         return (until, tuple(limits)) if until > now and is_ours else None
 
     def set_cap(self, until: float, limits: Loads) -> None:
-        self.store.note(
-            "cap", [until, list(limits), "A" if self.site.grid.is_in_amperes else "places"]
-        )
+        unit = "A" if self.site.grid.is_in_amperes else "places"
+        self.store.note("cap", [until, list(limits), unit])
 
     def timed(self, now: float, ahead: float = AHEAD) -> Loads:
         """The least that the site file allows in the next seconds."""
@@ -53,12 +52,12 @@ class AvailableCurrent:
 
     def total_a(self, now: float) -> int | None:
         """What the building leaves of its meter's limit in kW."""
-        meter, own = self.site.meter, self.building.own_total(now) if self.building else None
-        if not meter or meter.limit_kw is None or own is None:
+        building = self.building
+        if not building or building.meter.limit_kw is None or building.trouble(now):
             return self.site.total_a
-        return min(
-            self.site.total_a or 0, max(0, int(self.site.grid.amperes_in(meter.limit_kw) - own))
-        )
+        own = sum(building.meter.margin_a + peaks[0][1] for peaks in building.peaks)
+        left = int(self.site.grid.amperes_in(building.meter.limit_kw) - own)
+        return max(0, min(self.site.total_a or 0, left))
 
     def rows(self, now: float, ahead: float = AHEAD) -> list[int]:
         """The limit of each row of the site's fuses."""

@@ -44,9 +44,8 @@ def _distrust(copy: sqlite3.Connection) -> int:
     copy.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
     facts = {name: json.loads(data) for name, data in copy.execute("SELECT name, data FROM facts")}
     unknown = {"amperes": [0, 0, MOST_A, MOST_A, 0], "until": NEVER, "drawing_since": time.time()}
-    changed: dict[str, object] = {
-        name: unknown for name in facts if "/" in name and " " not in name
-    }
+    bays = [name for name in facts if "/" in name and " " not in name]
+    changed: dict[str, object] = dict.fromkeys(bays, unknown)
     last, count = copy.execute("SELECT coalesce(max(id), 0), count(*) FROM sessions").fetchone()
     changed[LOST_IDS] = [last, max(last, facts.get(LOST_IDS, (0, 0))[1]) + SKIPPED_IDS]
     rows = [(name, json.dumps(data)) for name, data in changed.items()]

@@ -32,6 +32,7 @@ class BayState:
     ) -> None:
         """`stored` is what `to_data` gave in any release, or empty. `session` may have ended."""
         self.bay, self.site = bay, site
+        self.most, self.floor = site.most_of(bay), site.floor_of(bay)
         self.session = session if session and session.ended is None else None
         stored = {"has_connected": bool(stored)} | stored  # which a backup leaves out
         if "order" in stored:  # the first format knew "off", "on" and "stopping"
@@ -51,9 +52,8 @@ class BayState:
             self.draw, self.most, site.unit_a, profile, reserved, reserved_lasting, units, profile
         )
         self.steering = Steering.from_data(stored.get("steering", {}))
-        self.parking, self.test = Parking(None if self.session else session), WiringTest()
-        # By the last test that could tell: the charger's phase, and the lines that followed it.
-        self.wiring: tuple[int, Sequence[int]] | None = stored.get("wiring")
+        self.parking = Parking(None if self.session else session)
+        self.test = WiringTest(stored.get("wiring"))
 
     def to_data(self) -> dict[str, Any]:
         """In amperes, so that the site file may change its units."""
@@ -67,16 +67,8 @@ class BayState:
             "drawing_since": self.draw.since,
             "steering": dict(vars(self.steering)),
             "interrupted": self.parking.interrupted and self.parking.interrupted.id,
-            "wiring": self.wiring,
+            "wiring": self.test.found,
         }
-
-    @property
-    def most(self) -> int:
-        return self.site.most_of(self.bay)
-
-    @property
-    def floor(self) -> int:
-        return self.site.floor_of(self.bay)
 
     @property
     def is_absent(self) -> bool:
@@ -125,13 +117,13 @@ class BayState:
     @property
     def miswired_to(self) -> Sequence[int]:
         """The lines on which a test has found it, if the site file says otherwise."""
-        phase, lines = self.wiring or (1, ())
+        phase, lines = self.test.found or (1, ())
         is_wider = self.bay.phases == 1 and len(lines) == len(LINES)
         return lines if is_wider or self.bay.phase_lines[phase - 1] not in lines else ()
 
     @property
     def lines(self) -> tuple[int, ...]:
-        is_single = self.phases == 1 and not (self.wiring and self.miswired_to)
+        is_single = self.phases == 1 and not self.miswired_to
         return (self.bay.phase_lines[self.phase - 1],) if is_single else LINES
 
     @property
@@ -209,6 +201,7 @@ class BayState:
     def adopt(self, bay: Bay, site: SiteModel) -> None:
         """All its profiles are given anew."""
         self.bay, self.site = bay, site
+        self.most, self.floor = site.most_of(bay), site.floor_of(bay)
         self.offer.adopt(self.most)
         if self.default.units > self.floor:
             self.default.resend()
@@ -227,23 +220,6 @@ class BayState:
         self.draw.observe(is_flowing, now, amperes)
         self.offer.note_draw(is_status, now)
 
-    def begin_test(self, test: WiringTest) -> None:
-        """It replaces any other."""
-        self.test = test
-
-    def note_wiring(self, lines: Sequence[int]) -> None:
-        self.wiring = self.phase, lines
-
-    def command(self, profile: ChargingProfile, now: float) -> None:
-        self.count_time(now)
-        self.offer.command(profile, now)
-
-    def has_come_down(self, now: float) -> bool:
-        """Whether it is known to take no more than its profile."""
-        offer = self.offer
-        is_down = offer.has_come_down(now) if self.session else not offer.is_above(offer.units)
-        return self.link.is_online and is_down
-
     def release(self) -> None:
         offer = self.offer
         offer.release()
@@ -254,7 +230,7 @@ class BayState:
 
     def connect(self, going_on: Session | None) -> None:
         """A session that we have ended may be `going_on`. The charger will say if not."""
-        if going_on:
+        if going_on and not going_on.register.has_stop:
             going_on.ended, self.session = None, going_on
             self.offer.reserve(self.most)
         self.link.connect()
@@ -270,16 +246,17 @@ class BayState:
 
     def begin_session(self, session: Session, now: float) -> None:
         self.session = session
-        self.parking.note_session(None)
+        self.parking.note_session(None, False, False)
         self.offer.note_sent(ChargingProfile())
         self.offer.resend(is_lost=True)
         self.offer.reserve(self.steering.lingering)
         self.offer.command(ChargingProfile(self.base, NEVER, self.base), now)
 
-    def end_session(self, now: float, is_by_driver: bool) -> None:
+    def end_session(self, now: float, is_by_driver: bool, is_cut_off: bool) -> None:
         """A bay that still seems to draw keeps what it holds."""
-        self.parking.note_session(self.session, is_by_driver and not self.link.fault)
-        self.session, self.test = None, WiringTest()
+        self.parking.note_session(self.session, is_by_driver and not self.link.fault, is_cut_off)
+        self.session = None
+        self.test.stop()
         self.offer.end_session(now)
         self.draw.end_session()
         self.steering.end_session()

@@ -8,7 +8,6 @@ from evsched_dist.model.meter import Meter
 from evsched_dist.model.units import Loads
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.loads import drawn_by, drawn_totals, totals
-from evsched_dist.service.park.offer import SETTLE
 
 SILENT = 60  # seconds without a reading
 PEAK_HELD = 300  # seconds. A rise counts at once and a fall after this, which keeps profiles few.
@@ -39,10 +38,6 @@ class Building:
         pairs = zip(meter.limit_a, self.peaks, strict=True)
         return tuple(max(0, int(limit - meter.margin_a - peaks[0][1])) for limit, peaks in pairs)
 
-    def own_total(self, now: float) -> float | None:
-        """With the margin, on all lines together. None while `safe_a` holds."""
-        return None if self.trouble(now) else sum(self.meter.margin_a + p[0][1] for p in self.peaks)
-
     def read(self, amperes: Sequence[float], states: Iterable[BayState], now: float) -> None:
         """Unless the meter is `signed`, a sign may mean a clamp that is the wrong way round.
 
@@ -70,7 +65,7 @@ class Building:
                 peaks.popleft()
 
     def follow_tests(self, states: Collection[BayState], now: float) -> BayState | None:
-        """Gives the latest reading to the test whose turn it is. Returns a bay that it places."""
+        """Gives the latest reading to the test whose turn it is, and returns its bay."""
         tested = [state for state in states if state.test.is_running(now)]
         if not (tested and self.meter.includes_chargers and now - self.heard_at <= SILENT):
             return None
@@ -78,13 +73,10 @@ class Building:
         for one in tested:
             if one is not state or now < one.test.held_until:
                 one.test.await_turn(now)
-        if (amperes := _steady_a(state, now)) is None:
-            return None
-        others = drawn_totals(one for one in states if one is not state)
-        loads = [whole - part for whole, part in zip(self.metered, others, strict=True)]
-        if (lines := state.test.follow(amperes, loads, now)) is None:
-            return None
-        state.note_wiring(lines)
+        if state.link.is_online and state.offer.is_steady(now):
+            others = drawn_totals(one for one in states if one is not state)
+            loads = [whole - part for whole, part in zip(self.metered, others, strict=True)]
+            state.test.follow(state.phase, drawn_by(state).heaviest, loads, now)
         return state
 
     def _is_plausible(self, metered: list[float], cars: list[float], now: float) -> bool:
@@ -100,16 +92,6 @@ class Building:
         return now - self.missing_since < MISSING_FOR
 
 
-def _steady_a(state: BayState, now: float) -> float | None:
-    """What a bay draws, unless that may be changing."""
-    offer = state.offer
-    if offer.accepted_at is None or offer.is_lowering or not state.link.is_online:
-        return None
-    if offer.units and offer.settled_a(now) is None and now < offer.accepted_at + SETTLE:
-        return None
-    return max(drawn_by(state).amperes.values(), default=0)
-
-
 def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
     """What a bay surely draws at this moment, and the most that it may."""
     lines, most = state.may_draw(now)
@@ -120,4 +102,4 @@ def _range_of(state: BayState, now: float) -> tuple[list[OnLines], OnLines]:
     top = math.inf if is_steady else state.offer.units
     placed = drawn.amperes.items() if drawn.is_measured else ()
     surely: list[OnLines] = [((line,), min(top, amperes)) for line, amperes in placed]
-    return surely, (lines, max(drawn.amperes.values(), default=0) if is_steady else most)
+    return surely, (lines, drawn.heaviest if is_steady else most)

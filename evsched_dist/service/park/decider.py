@@ -5,24 +5,24 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, MutableSequence, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 from evsched_dist.live.inputs import Cap, Conditions, room_at
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import DAY, Loads
-from evsched_dist.service.park import history
+from evsched_dist.model.units import DAY, WEEK
+from evsched_dist.model.wall_clock import week_minute
+from evsched_dist.service.clock import in_turns
 from evsched_dist.service.park.available import AHEAD
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.loads import drawn_totals, possible_loads, power_in_phases, taken
+from evsched_dist.service.park.loads import drawn_totals, possible_loads, power_in_phases, totals
 from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.sessions import Session
-from evsched_dist.service.turns import in_turns
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-REMEMBERED_DAYS = 120
+REMEMBERED = 120 * 86400  # seconds of the store that are learnt from
 POWER_CHANGE = 1.1  # a factor by which a car's power must change for its times to be renewed
 LONGEST_BREATH = 0.5  # real seconds after a decision, which is followed by as long a pause
 
@@ -35,15 +35,20 @@ class Occupant(NamedTuple):
     def id(self) -> str:
         return str(self.session.id)
 
-    def tested_at(self, now: float) -> int:
-        """The installer's offer, or 0."""
-        return self.state.test.units if self.state.test.is_running(now) else 0
+    def is_first(self, now: float) -> bool:
+        return self.session.is_first or self.state.test.is_running(now)
 
 
 class Targets(NamedTuple):
     units: dict[str, int]  # by id
     again: float  # when to decide again, though nothing has changed
     outlooks: dict[str, Outlook]  # by id
+
+
+def outlook_of(minutes: Iterable[float], is_late: bool, minute: float, now: float) -> Outlook:
+    """From the start and the three ready times, on a clock that shows `minute` now."""
+    moments = [now + 60 * (time - minute) if time < minute + 2 * WEEK else None for time in minutes]
+    return Outlook(moments, is_late)
 
 
 class Decider(ABC):
@@ -69,7 +74,7 @@ class Decider(ABC):
 
     def minute(self, moment: float) -> float:
         """On the clock of what decides."""
-        return history.week_minute(self.park.site, moment)
+        return week_minute(self.park.site, moment)
 
     def may_retry(
         self, resting: list[Occupant], hungry: list[Occupant], now: float
@@ -79,15 +84,18 @@ class Decider(ABC):
 
     def news_of(self, occupant: Occupant, now: float) -> object:
         """What else about a car calls for a decision if it changes."""
-        return round(
-            math.log(power_in_phases(occupant.state) or occupant.state.phases, POWER_CHANGE)
-        )
+        state = occupant.state
+        power = round(math.log(power_in_phases(state) or state.phases, POWER_CHANGE))
+        return power, round(occupant.session.most_drawn_a)
 
     def decide_again(self) -> None:
         self.told = object()
 
-    def note_failure(self) -> None:
-        self.failures, self.failed_at = self.failures + 1, self.park.clock.now()
+    def note_failures(self, failures: MutableSequence[Any]) -> None:
+        """Takes those for which a simple rule has stood in."""
+        if failures:
+            self.failures, self.failed_at = self.failures + 1, self.park.clock.now()
+            failures.clear()
 
     async def or_else(self, stand_in: T, function: Callable[..., T], *arguments: object) -> T:
         """Calls it in a thread. An error there raises an alarm, and the service goes on."""
@@ -95,7 +103,7 @@ class Decider(ABC):
             return await asyncio.to_thread(function, *arguments)
         except Exception as error:
             log.warning("A simple rule stands in, as the controller failed: %r", error)
-            self.note_failure()
+            self.note_failures([error])
             return stand_in
 
     async def best_line(self, lines: Sequence[int]) -> int:
@@ -154,12 +162,11 @@ class Decider(ABC):
             caps.append(Cap(minute + (cap[0] - now) / 60, cap[1]))
         if available.building:  # nothing better is known than that its load will stay
             caps.append(Cap(minute + DAY, available.building.available(now)))
-        first = tuple(one.id for one in occupants if one.session.is_first or one.tested_at(now))
-        drawing: Loads = tuple(map(round, drawn))
-        bays, total = tuple(possible_loads(held, now)), available.total_a(now)
-        return Conditions(
-            tuple(caps), taken(held, now), drawing, first, held_bays=bays, total_a=total
-        )
+        first = tuple(one.id for one in occupants if one.is_first(now))
+        bays = tuple(possible_loads(held, now))
+        taken = tuple(map(round, totals((lines, units) for _, lines, units in bays)))
+        conditions = Conditions(tuple(caps), taken, tuple(map(round, drawn)), first)
+        return conditions._replace(held_bays=bays, total_a=available.total_a(now))
 
     async def _decide(self, now: float) -> float:
         """Returns the real seconds that it took."""

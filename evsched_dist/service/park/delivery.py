@@ -1,14 +1,12 @@
 """Gets profiles into one charger, in whichever form it takes and obeys."""
 
 from collections import Counter
-from contextlib import suppress
 
 from evsched_dist.model.bay import DEFAULT, MAXIMUM, RELATIVE, TRANSACTION
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.forms import forms_from
 from evsched_dist.service.park.link import Link, ProfileRequest
-from evsched_dist.service.park.store import NotStored
 
 SLIPS = 2  # failures in a row that are forgiven to a form that is known to work
 
@@ -35,8 +33,7 @@ class Delivery:
         for state in bays:
             state.default.resend(is_lost=True)
             self.park.save(state)
-        with suppress(NotStored):
-            await store.flush()
+        if await store.is_flushed():
             store.note(fact, await self.link.clear())
 
     async def send_default(self, state: BayState, units: int) -> bool:
@@ -89,11 +86,7 @@ class Delivery:
             return True
         state.steering.linger(state.offer.units)
         self.park.save(state)
-        try:
-            await self.park.store.flush()
-        except NotStored:
-            return False
-        return True
+        return await self.park.store.is_flushed()
 
     def _counted(self, state: BayState, what: str, answer: bool | None) -> bool:
         key = state.bay.name, what
@@ -109,11 +102,9 @@ class Delivery:
             await self.link.clear(None if self.is_alone else bay.connector)
             state.default.resend(is_lost=True)
         elif tries > 2:
-            usual = (steering.proven or steering.default._replace(purpose=TRANSACTION)).pinned(bay)
             purposes = steering.purposes(bay, self.is_alone)
-            forms = forms_from(
-                usual._replace(purpose=purposes[0]), bay, purposes, False, self.link.unit
-            )
+            usual = (steering.proven or steering.default).pinned(bay)._replace(purpose=purposes[0])
+            forms = forms_from(usual, bay, purposes, False, self.link.unit)
             steering.trial = forms[(tries - 2) % len(forms)]
         state.offer.resend(is_lost=True)
 

@@ -25,6 +25,7 @@ class Diagnostics:
         self.traces = defaultdict[str, deque[Traced]](lambda: deque(maxlen=MOST_MESSAGES))
         self.refused_tags = defaultdict[str, dict[str, float]](dict)  # with when each last came
         self.unlisted = defaultdict[str, set[int]](set)  # connectors that are no bay
+        self.strays: set[str] = set()  # chargers that charge on one
 
     def faults_of(self, charger: str) -> list[str]:
         return self.store.facts.get(f"faults of {charger}", [])
@@ -52,6 +53,7 @@ class Diagnostics:
         if len(tags) > MOST_TAGS:
             del tags[min(tags, key=tags.__getitem__)]
 
-    def note_unlisted(self, charger: str, connector: int) -> None:
+    def note_unlisted(self, charger: str, connector: int, is_charging: bool = False) -> None:
+        self.strays |= {charger} if is_charging else set()
         if len(self.unlisted[charger]) < MOST_CONNECTORS:
             self.unlisted[charger].add(connector)

@@ -89,15 +89,12 @@ class Draw:
     def note_asked(self) -> None:
         self.wants_reading = False
 
-    def take_reading(self, reading: Reading, at: float, phases: int) -> None:
+    def take_reading(self, reading: Reading, at: float, phases: int, belies: bool) -> None:
+        """It `belies` a status of charging if it shows no current, when none is expected."""
+        self.has_false_status |= belies and self.status == BayStatus.CHARGING
         self.read_at, self.by_phase = at, reading.named
         if reading.watts is not None and (reading.is_power_whole or phases == 1):
             self.watts = reading.watts
-
-    def take_zero(self, is_long_paused: bool) -> None:
-        """Its meter shows no current, whatever its status says."""
-        if self.status == BayStatus.CHARGING:
-            self.has_false_status |= self.claims_since is not None or is_long_paused
 
     def take_energy(self, wh: float, charge: float) -> None:
         """Both are for the whole session so far."""

@@ -55,7 +55,6 @@ class CarPark:
         self.available = AvailableCurrent(site, store)
         self.bays: dict[str, BayState] = {}
         self.diagnostics = Diagnostics(store)
-        self.strays: set[str] = set()  # chargers that charge on a connector that is no bay
         self.left = deque[Session](maxlen=MOST_UNLEARNT)  # for the decider to learn from
         self.refusal: str | None = None  # why the last site file was not adopted
         self.adopt(site)
@@ -87,7 +86,7 @@ class CarPark:
             self.store.note_session(session)
             self.store.note(name, self.store.facts.get(name, {}) | {"written_off_id": session.id})
         self.linked = {self.link_of(name): state for name, state in self.bays.items()}
-        self.strays.clear()
+        self.diagnostics.strays.clear()
         self.diagnostics.unlisted.clear()
         self.changed.set()
 
@@ -129,11 +128,6 @@ class CarPark:
             self.diagnostics.note_refused_tag(charger, tag, self.clock.now())
         return False
 
-    def booted(self, charger: str) -> None:
-        for state in self.chargers.get(charger, ()):
-            state.boot()
-            self.save(state)
-
     def building_metered(self, amperes: Sequence[float]) -> None:
         if building := self.available.building:
             now = self.clock.now()
@@ -145,8 +139,8 @@ class CarPark:
 
     def follow_tests(self) -> None:
         building = self.available.building
-        if building and (placed := building.follow_tests(self.bays.values(), self.clock.now())):
-            self.save(placed)
+        if building and (tested := building.follow_tests(self.bays.values(), self.clock.now())):
+            self.save(tested)
 
     def write_off(self, charger: str) -> None:
         for state in self.chargers[charger]:
@@ -159,11 +153,6 @@ class CarPark:
             state.release()
             state.default.resend(is_lost=True)
             self.save(state)
-
-    def connected(self, state: BayState) -> None:
-        session = self.store.find("id", state.link.written_off_id)
-        state.connect(session if session and not session.register.has_stop else None)
-        self.save(state)
 
     def told_fault(self, state: BayState, connector: int, fault: str | None) -> None:
         """`connector` is the bay's own, or 0 for its whole charger."""
@@ -225,9 +214,9 @@ class CarPark:
         self.changed.set()
 
     def session_of(self, charger: str, number: int | None) -> Session | None:
-        for state in self.chargers.get(charger, ()):
-            if state.session and state.session.chargers_id == str(number):
-                return state.session
+        for one in (state.session for state in self.chargers.get(charger, ())):
+            if one and (one.transaction or str(one.id)) == str(number):
+                return one
         session = self.store.find("id", number) if number and 0 < number < 2**62 else None
         return session if session and session.bay.rpartition("/")[0] == charger else None
 
@@ -240,9 +229,8 @@ class CarPark:
             is_soon = ended < (offer.accepted_at or ended) + SOON_AFTER_PAUSE + self.clock.slack
             if not self.is_late(at):
                 state.observe(False, ended)
-            self._end(state, ended, is_by_driver)
-            if is_paused and is_soon and not (is_by_driver or session.rests or self.is_late(at)):
-                state.parking.note_cut_off()
+            is_explained = is_by_driver or session.rests or self.is_late(at)
+            self._end(state, ended, is_by_driver, is_paused and is_soon and not is_explained)
         if state and state.parking.last and state.parking.last.id == session.id:
             if reason in UNPLUGGED:
                 state.parking.unplug()
@@ -273,13 +261,13 @@ class CarPark:
         after = _salient(state)
         self.save(state, before[0] != after[0] or (before != after and state.offer.is_lowering))
 
-    def _end(self, state: BayState, at: float, is_by_driver: bool = False) -> None:
+    def _end(self, state: BayState, at: float, by_driver: bool = False, cut: bool = False) -> None:
         if session := state.session:
             state.count_time(at)
             session.ended = max(at, session.started)
             self.store.note_session(session)
             self.left.append(session)
-            state.end_session(self.clock.now(), is_by_driver)
+            state.end_session(self.clock.now(), by_driver, cut)
 
 
 def _salient(state: BayState) -> tuple[object, object]:

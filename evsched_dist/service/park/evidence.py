@@ -32,10 +32,10 @@ def take_reading(
     state: BayState, reading: Reading, is_drawing: bool, at: float, now: float
 ) -> None:
     offer = state.offer
-    if not is_drawing:
-        state.draw.take_zero(not offer.units and at >= (offer.accepted_at or now) + SETTLE)
+    is_long_paused = not offer.units and at >= (offer.accepted_at or now) + SETTLE
+    belies = not is_drawing and (is_long_paused or state.draw.claims_since is not None)
     phases = 1 if state.phases == 1 else state.session.phases if state.session else 0
-    state.draw.take_reading(reading, at, phases)
+    state.draw.take_reading(reading, at, phases, belies)
     state.observe(is_drawing, now, reading.heaviest_a(phases, state.site.grid.voltage))
     if offer.is_above(_allowed(state)):
         offer.note_metered_excess(now)

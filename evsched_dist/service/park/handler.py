@@ -8,7 +8,6 @@ from evsched_dist.service.park.delivery import Delivery
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.link import START, Link, ProfileRequest
 from evsched_dist.service.park.offer import SETTLE, ChargingProfile
-from evsched_dist.service.park.store import NotStored
 
 RETRY, LONGEST_RETRY = 30, 240  # seconds before a profile that failed is sent again; they double
 SHOWN_WITHIN = SETTLE + 10  # seconds in which a profile's effect has been asked for and read
@@ -31,13 +30,16 @@ class ChargePointHandler:
 
     def take_over(self) -> None:
         for state in self.bays:
-            self.park.connected(state)
+            state.connect(self.park.store.find("id", state.link.written_off_id))
+            self.park.save(state)
 
     def booted(self) -> None:
         """What it has refused, or not heard, before its boot says nothing of it now."""
         self.retry_at.clear()
         self.delivery = Delivery(self.park, self.charger, self.link)
-        self.park.booted(self.charger)
+        for state in self.bays:
+            state.boot()
+            self.park.save(state)
 
     def let_go(self) -> None:
         for state in self.bays:
@@ -132,9 +134,8 @@ class ChargePointHandler:
             if state.offer.accepted_at is None:  # a change was taken back before it was sent
                 self._accepted(state, profile, park.clock.now())
             return
-        if not self._may_try(state.bay.name, profile.units):
-            return
-        if not await self._is_on_record(state, profile):
+        may_try = self._may_try(state.bay.name, profile.units)
+        if not (may_try and await self._is_on_record(state, profile)):
             return
         if state.session is not session or state.offer.profile != profile:
             return self.wake.set()
@@ -155,12 +156,9 @@ class ChargePointHandler:
 
     async def _is_on_record(self, state: BayState, profile: ChargingProfile) -> bool:
         """A service that takes over must know of every rise."""
-        try:
-            if profile.units > state.offer.sent.units or profile.lasting > state.offer.sent.lasting:
-                await self.park.store.flush()
-        except NotStored:
-            return profile.units <= state.offer.sent.units
-        return True
+        sent = state.offer.sent
+        is_rise = profile.units > sent.units or profile.lasting > sent.lasting
+        return not is_rise or await self.park.store.is_flushed() or profile.units <= sent.units
 
     def _accepted(self, state: BayState, profile: ChargingProfile, now: float) -> None:
         is_in_force = state.offer.note_accepted(profile, now)

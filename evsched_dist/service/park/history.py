@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import date, datetime
 from statistics import median
 
 from evsched_dist.live.amperes.habits import USUAL_A
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
-from evsched_dist.model.units import DAY, LINES, MAX_MINUTES, MOST_A, kwh_a_minute
+from evsched_dist.model.units import LINES, MAX_MINUTES, MOST_A, kwh_a_minute
 from evsched_dist.model.vehicle import Vehicle
 from evsched_dist.model.visits import MOST_KWH, TimedDay, TimedVisit, Visit
+from evsched_dist.model.wall_clock import local, week_minute
 from evsched_dist.service.park.offer import TOLERANCE_A
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
@@ -18,19 +18,6 @@ from evsched_dist.service.park.store import Archive
 REMEMBERED = 10  # sessions of a tag
 SHORTEST = 300  # seconds; a shorter session was a mistake, and tells nothing
 LEAST_KWH = 0.5
-MONDAY = datetime(1969, 12, 29)  # the allocator's minute 0, on the site's clocks
-FINISHED = "started >= ? AND ended NOT NULL ORDER BY started"
-
-
-def local(site: SiteModel, moment: float) -> tuple[str, float]:
-    """The date at the site, and the minute of the day on its clocks."""
-    wall = datetime.fromtimestamp(moment, site.zone)
-    return str(wall.date()), 60 * wall.hour + wall.minute + moment % 60 / 60
-
-
-def week_minute(site: SiteModel, moment: float) -> float:
-    day, minute = local(site, moment)
-    return DAY * (date.fromisoformat(day) - MONDAY.date()).days + minute
 
 
 def minutes_for(site: SiteModel, kwh: float, phases: float, amperes: float = 0) -> float:
@@ -51,19 +38,15 @@ def kwh_needed(site: SiteModel, session: Session) -> float:
     return taken if session.rests else max(taken, session.kwh)
 
 
-def _without_wish(site: SiteModel, session: Session) -> float:
-    """Its need. A tag may be shared, so what one driver has stated must not show to the next."""
-    kwh = site.access.default_energy_kwh if session.is_stated else session.kwh
-    return kwh_needed(site, replace(session, kwh=kwh))
-
-
 def foresee(site: SiteModel, archive: Archive, session: Session) -> None:
     """From its tag's last sessions: the stay, the need, and what its car is like."""
     query = f"tag = ? AND ended > started + {SHORTEST} ORDER BY started DESC LIMIT {REMEMBERED}"
     stay, kwh = 3600 * site.access.default_stay_hours, site.access.default_energy_kwh
     if past := archive.sessions(query, session.tag) if session.tag else []:
         stay = median((one.ended or 0) - one.started for one in past)
-        kwh = max(LEAST_KWH, median(_without_wish(site, one) for one in past))
+        # A tag may be shared, so what one driver has stated must not show to the next.
+        unstated = [replace(one, kwh=kwh) if one.is_stated else one for one in past]
+        kwh = max(LEAST_KWH, median(kwh_needed(site, one) for one in unstated))
         session.least_a, session.expects_three_phase = past[0].least_a, past[0].used_three_phases
     if not session.is_stated:
         session.due, session.kwh = session.started + stay, kwh
@@ -119,4 +102,5 @@ def visits_of(
 
 
 def _finished(archive: Archive, since: float) -> list[Session]:
-    return [one for one in archive.sessions(FINISHED, since) if not one.is_refused]
+    sessions = archive.sessions("started >= ? AND ended NOT NULL ORDER BY started", since)
+    return [one for one in sessions if not one.is_refused]

@@ -60,7 +60,8 @@ class Interlock:
 
     def give(self, state: BayState, profile: ChargingProfile) -> None:
         self.count(state, -1)
-        state.command(profile, self.now)
+        state.count_time(self.now)
+        state.offer.command(profile, self.now)
         self.count(state)
 
     def fits(self, state: BayState) -> bool:

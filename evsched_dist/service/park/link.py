@@ -9,11 +9,6 @@ from evsched_dist.service.park.sessions import Session
 RESET, UNLOCK, START, STOP = "reset", "unlock", "start", "stop"
 
 
-class Abilities(NamedTuple):
-    is_single: bool = False
-    can_switch: bool = False
-
-
 class ProfileRequest(NamedTuple):
     connector: int
     periods: list[tuple[float, float]]  # from when, and how many amperes
@@ -26,8 +21,8 @@ class Link(Protocol):
     heard_at: float
     unit: str  # that the charger says it takes
 
-    async def introduce(self, connector: int) -> Abilities:
-        """Learn how to address the charger, and what it says of this connector."""
+    async def introduce(self, connector: int) -> tuple[bool, bool]:
+        """Learn how to address it. Returns if the connector has one phase, and can choose it."""
 
     async def set_profile(self, request: ProfileRequest) -> bool | None:
         """Whether the charger said that it accepts. None if it gave no answer."""

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from evsched_dist.model.fuses import Load
-from evsched_dist.model.units import LINES, Loads
+from evsched_dist.model.units import LINES
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.readings import AMPERES
 
@@ -16,8 +16,9 @@ class Drawn(NamedTuple):
     is_measured: bool
     is_known: bool = True  # otherwise nothing but its offer speaks for it
 
-    def loads(self, bay: str) -> list[Load]:
-        return [(bay, (line,), amperes) for line, amperes in self.amperes.items()]
+    @property
+    def heaviest(self) -> float:
+        return max(self.amperes.values(), default=0)
 
 
 def totals(loads: Iterable[tuple[tuple[int, ...], float]]) -> list[float]:
@@ -33,25 +34,21 @@ def possible_loads(states: Iterable[BayState], now: float) -> list[Load]:
     return [(state.bay.name, *state.may_draw(now)) for state in states]
 
 
-def taken(states: Iterable[BayState], now: float) -> Loads:
-    """The units that may be drawn on each line."""
-    return tuple(map(round, totals(state.may_draw(now) for state in states)))
-
-
-def drawn_by(state: BayState) -> Drawn:
-    """As measured, or else the best estimate."""
+def drawn_by(state: BayState, fresh_from: float = 0) -> Drawn:
+    """As measured, or else the best estimate, which a reading before `fresh_from` counts as."""
     if not state.draw.is_flowing:
         is_sure = state.link.is_online or state.is_absent
         return Drawn({}, is_sure, is_sure)
     draw, lines = state.draw, state.miswired_to or state.lines
+    is_fresh = state.link.is_online and draw.read_at >= fresh_from
     if draw.amperes is not None and len(lines) == 1:
-        return Drawn({lines[0]: draw.amperes}, state.link.is_online)
+        return Drawn({lines[0]: draw.amperes}, is_fresh)
     if draw.amperes is not None and draw.by_phase:
         phases = enumerate(state.bay.phase_lines, 1)
         amperes = {line: draw.by_phase.get(phase, draw.amperes) for phase, line in phases}
         # With its own phase empty, the meter is behind a switch, or uses the grid's names.
         is_placed = len(draw.by_phase) == len(LINES) and draw.by_phase[state.phase] >= AMPERES
-        return Drawn(amperes, state.link.is_online and is_placed)
+        return Drawn(amperes, is_fresh and is_placed)
     if watts := draw.watts or state.offered_a * (draw.watts_per_a or 0):
         return Drawn(dict.fromkeys(lines, watts / state.site.grid.voltage / len(lines)), False)
     offer = (state.offer.reserved or state.most) * state.site.unit_a

@@ -74,10 +74,16 @@ class Offer:
         is_settled = has_shown or read_at >= self.accepted_at + SETTLE
         return amperes if is_settled and now < self.profile.until else None
 
-    def has_come_down(self, now: float) -> bool:
-        """Whether a bay with a session is known to take no more than its profile."""
-        if self.accepted_at is None:
+    def is_steady(self, now: float) -> bool:
+        """Whether the charger has had its time to follow."""
+        if self.accepted_at is None or self.is_lowering:
             return False
+        return not self.units or self.settled_a(now) is not None or now >= self.accepted_at + SETTLE
+
+    def has_come_down(self, has_session: bool, now: float) -> bool:
+        """Whether the bay is known to take no more than its profile."""
+        if not has_session or self.accepted_at is None:
+            return not (has_session or self.is_above(self.units))
         draw, waited = self.draw, now - self.accepted_at
         is_read = draw.read_at >= self.accepted_at
         if self.is_above(self.units):  # some meters speak seldom, and cannot be asked

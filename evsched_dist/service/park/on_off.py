@@ -3,7 +3,7 @@
 import asyncio
 import math
 from collections.abc import Mapping
-from contextlib import closing
+from functools import partial
 
 from evsched_dist.files.days import past_of
 from evsched_dist.live.inputs import Conditions, Parked
@@ -12,13 +12,13 @@ from evsched_dist.live.on_off.queue import Times
 from evsched_dist.model.fuzzy import crisp
 from evsched_dist.model.site import SiteModel
 from evsched_dist.model.visits import ALL_LINES, TimedDay
+from evsched_dist.model.wall_clock import local
+from evsched_dist.service.clock import in_turns
 from evsched_dist.service.park import history
-from evsched_dist.service.park.decider import REMEMBERED_DAYS, Decider, Occupant, Targets
+from evsched_dist.service.park.decider import REMEMBERED, Decider, Occupant, Targets, outlook_of
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.loads import power_in_phases
-from evsched_dist.service.park.parking import Outlook
 from evsched_dist.service.park.store import Archive
-from evsched_dist.service.turns import in_turns
 
 
 class OnOffDecider(Decider):
@@ -28,23 +28,18 @@ class OnOffDecider(Decider):
 
     async def prepare(self) -> None:
         site, now = self.park.site, self.park.clock.now()
-        if (date := history.local(site, now)[0]) != self.date or site is not self.site:
+        if (date := local(site, now)[0]) != self.date or site is not self.site:
             self.site, self.date, self.told = site, date, object()
-            self.controller = await asyncio.to_thread(self._new_controller, site, now)
+            self.controller = await self.park.store.read(partial(self._new_controller, site, now))
 
-    def _new_controller(self, site: SiteModel, now: float) -> Controller:
-        with closing(Archive(self.park.store.folder)) as archive:
-            own = history.days_of(site, archive, now - 86400 * REMEMBERED_DAYS)
-        past = past_of(self.date, {**self.earlier, **own})
-        controller = Controller(site, past, is_endless=True)
+    def _new_controller(self, site: SiteModel, now: float, archive: Archive) -> Controller:
+        own = history.days_of(site, archive, now - REMEMBERED)
+        controller = Controller(site, past_of(self.date, {**self.earlier, **own}), is_endless=True)
         controller.recall({visit.vehicle.id: visit.line for visit in own.get(self.date, ())})
         return controller
 
     def minute(self, moment: float) -> float:
-        return history.local(self.park.site, moment)[1]
-
-    def news_of(self, occupant: Occupant, now: float) -> object:
-        return super().news_of(occupant, now), round(occupant.session.most_drawn_a)
+        return local(self.park.site, moment)[1]
 
     async def targets(
         self, occupants: list[Occupant], conditions: Conditions, now: float
@@ -53,22 +48,14 @@ class OnOffDecider(Decider):
         parked = [self._as_parked(occupant, now, minute) async for occupant in in_turns(occupants)]
         ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
         paced = [self._paced(*pair) for pair in zip(occupants, parked, strict=True)]
-        starts, ends = await self.or_else(
-            (Times(), Times()), controller.expected_times, minute, paced, ids, conditions
-        )
-
-        def outlook(car: Parked) -> Outlook:
-            start, end = (
-                now + 60 * (times[car.id] - minute) if car.id in times else None
-                for times in (starts, ends)
-            )
-            return Outlook(start, end, end, end, ends.get(car.id, math.inf) > car.due)
-
-        if controller.failures:
-            self.note_failure()
-            controller.failures.clear()
+        question = controller.expected_times, minute, paced, ids, conditions
+        (starts, ends), outlooks = await self.or_else((Times(), Times()), *question), {}
+        for car in parked:
+            start, end = starts.get(car.id, math.inf), ends.get(car.id, math.inf)
+            outlooks[car.id] = outlook_of((start, end, end, end), end > car.due, minute, now)
+        self.note_failures(controller.failures)
         moment = math.inf if again is None else now + 60 * (again - minute)
-        return Targets(dict.fromkeys(ids, 1), moment, {car.id: outlook(car) for car in parked})
+        return Targets(dict.fromkeys(ids, 1), moment, outlooks)
 
     def _paced(self, occupant: Occupant, car: Parked) -> Parked:
         """At the power that it is seen to take."""

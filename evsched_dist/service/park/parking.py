@@ -1,5 +1,6 @@
 """One car's time at a bay, from plugging in to unplugging. It may have several sessions."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,10 +12,7 @@ REMOTE_STARTS = 3  # for one car
 class Outlook(NamedTuple):
     """When the car should start and be ready. What is not known is None."""
 
-    start: float | None = None
-    earliest: float | None = None
-    likely: float | None = None
-    latest: float | None = None
+    times: Sequence[float | None] = (None,) * 4  # its start; the earliest, likely and latest end
     is_late: bool = False
 
 
@@ -37,12 +35,10 @@ class Parking:
     def use_remote_start(self, is_last: bool = False) -> None:
         self.starts_left = 0 if is_last else self.starts_left - 1
 
-    def note_session(self, ended: Session | None, is_over: bool = False) -> None:
+    def note_session(self, ended: Session | None, is_over: bool, was_cut_off: bool) -> None:
         """One has ended, or else begun."""
-        self.last, self.is_over, self.was_cut_off, self.outlook = ended, is_over, False, Outlook()
-
-    def note_cut_off(self) -> None:
-        self.was_cut_off = True
+        self.last, self.is_over, self.was_cut_off = ended, is_over, was_cut_off
+        self.expect()
 
     def note_still_here(self) -> None:
         self.is_over = False

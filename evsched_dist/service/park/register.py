@@ -47,9 +47,8 @@ class Register:
         if data := session.pop("register", None):
             return cls(**data | {"spans": [RegisterSpan(**span) for span in data["spans"]]})
         first, wh = session.pop("meter_start"), session.pop("metered", 0)
-        register = cls(session["started"], EARLIER_MOST_WATTS, highest_wh=wh)
-        register.spans = [] if first is None else [RegisterSpan(first, first + wh, first + wh)]
-        register.first_at = register.last_at = register.started
+        spans = [] if first is None else [RegisterSpan(first, first + wh, first + wh)]
+        register = cls(at := session["started"], EARLIER_MOST_WATTS, spans, at, at, wh)
         register.has_start = not session.pop("lacks_first_reading", False)
         register.has_stop = not session.pop("lacks_last_reading", not session["ended"])
         register.is_ambiguous = session.pop("has_meter_jump", False)

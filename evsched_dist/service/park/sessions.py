@@ -54,11 +54,6 @@ class Session:
         return self.register.wh
 
     @property
-    def chargers_id(self) -> str:
-        """What its charger calls it."""
-        return self.transaction or str(self.id)
-
-    @property
     def awaits_short_charge(self) -> bool:
         """An offer that was too low for it does not count, unless it has refused them all."""
         return not self.is_woken or bool(self.trying_a and not (self.works_at_a or self.rests))

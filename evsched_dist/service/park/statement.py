@@ -1,14 +1,12 @@
 """Metered energy, for billing. Nothing here is estimated."""
 
 import math
-import re
 from collections import defaultdict
-from datetime import datetime
 from typing import NamedTuple
 
-from evsched_dist.errors import InputError
 from evsched_dist.files.stored.records import versioned_csv
 from evsched_dist.model.site import SiteModel
+from evsched_dist.model.wall_clock import at_site, month_of
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.park.store import Archive
 
@@ -21,15 +19,6 @@ class StatementRow(NamedTuple):
     sessions: int
     metered_kwh: float
     incomplete_sessions: int  # whose readings are missing or faulty, so the energy may be too low
-
-
-def month_of(site: SiteModel, month: str) -> tuple[float, float]:
-    """When it begins and ends, by the site's clocks."""
-    if not (found := re.fullmatch(r"(2\d{3})-(0[1-9]|1[0-2])", month, re.ASCII)):
-        raise InputError(f"write the month like 2026-03, not {month!r}")
-    year, number = int(found[1]), int(found[2])
-    following = datetime(year + number // 12, number % 12 + 1, 1, tzinfo=site.zone)
-    return datetime(year, number, 1, tzinfo=site.zone).timestamp(), following.timestamp()
 
 
 class Names(dict[str, str]):
@@ -75,9 +64,7 @@ def sessions_csv(site: SiteModel, archive: Archive) -> str:
     """Every finished session. Energy that was never read is left empty."""
     names, rows = Names(site, archive), []
     for one in archive.sessions("ended NOT NULL ORDER BY started"):
-        times = (
-            datetime.fromtimestamp(round(at or 0), site.zone) for at in (one.started, one.ended)
-        )
+        times = at_site(site, one.started), at_site(site, one.ended or 0)
         kwh = round(one.metered / 1000, 3) if one.register.spans else None
         rows.append((one.id, one.bay, names[one.tag], *times, kwh, int(not _is_incomplete(one))))
     header = ("id", "bay", "name", "started", "ended", "metered_kwh", "is_complete")

@@ -11,18 +11,18 @@ import json
 import os
 import secrets
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cached_property
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from evsched_dist.atomic import write_files
 from evsched_dist.errors import InputError, check_format, located
 from evsched_dist.files.stored.records import stored_json, to_json
 from evsched_dist.service.park.sessions import Session
 
+T = TypeVar("T")
 FORMAT_VERSION = 4  # each record of an earlier one is converted as it is read
 STORE, KEY = "store.sqlite", "key.json"
 LOST_IDS = "lost ids"  # in a backup: the ids after the first, up to the second, may be in use
@@ -52,25 +52,17 @@ def _opening(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: cannot be used as a store: {error}") from None
 
 
-def _key_in(folder: Path) -> bytes:
-    with stored_json(folder / KEY) as data:
-        return bytes.fromhex(data["key"])
-
-
 class Archive:
     """Reads a store, even while a service writes it."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         with _opening(folder / STORE):
-            self.reader = sqlite3.connect(
-                f"{(folder / STORE).resolve().as_uri()}?mode=ro", uri=True
-            )
+            address = (folder / STORE).resolve().as_uri()
+            self.reader = sqlite3.connect(f"{address}?mode=ro", uri=True)
             check_format(self.reader.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION)
-
-    @cached_property
-    def key(self) -> bytes:
-        return _key_in(self.folder)
+        with stored_json(folder / KEY) as data:
+            self.key = bytes.fromhex(data["key"])
 
     def digest(self, purpose: str, text: str) -> str:
         message = f"{purpose}:{text}".encode("utf-8", "surrogatepass")
@@ -93,11 +85,9 @@ class Store(Archive):
     """The caller holds the folder's lock."""
 
     def __init__(self, folder: Path) -> None:
-        is_new = not (folder / STORE).exists()
-        if is_new and not (folder / KEY).exists():
+        if not ((folder / STORE).exists() or (folder / KEY).exists()):
             os.chmod(folder, 0o700)
             write_files({folder / KEY: to_json({"key": secrets.token_hex(32)})})
-        self.key = _key_in(folder)
         with _opening(folder / STORE):
             self.writer = sqlite3.connect(folder / STORE, check_same_thread=False)
             if not self.writer.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -137,19 +127,31 @@ class Store(Archive):
         self._unsaved[session.id] = self._noted, session
 
     def find(self, column: str, value: object) -> Session | None:
-        if value is None:
-            return None
         unsaved = (one for _, one in self._unsaved.values() if getattr(one, column) == value)
         return next(unsaved, None) or next(iter(self.sessions(f"{column} = ?", value)), None)
 
-    async def flush(self) -> None:
-        """Returns once all that has been noted is on the disk. Raises NotStored."""
+    async def is_flushed(self) -> bool:
+        """Returns once all that has been noted is on the disk, or cannot be."""
         wanted = self._noted
         while self._saved < wanted:
             self._writing = self._writing or asyncio.create_task(self._write())
             await asyncio.shield(self._writing)
             if self.failure:
-                raise NotStored(self.failure)
+                return False
+        return True
+
+    async def flush(self) -> None:
+        if not await self.is_flushed():
+            raise NotStored(self.failure)
+
+    async def read(self, function: Callable[[Archive], T]) -> T:
+        """For a long query, which gets a thread and a connection of its own."""
+
+        def run() -> T:
+            with closing(Archive(self.folder)) as archive:
+                return function(archive)
+
+        return await asyncio.to_thread(run)
 
     async def _write(self) -> None:
         noted, names, self._new_facts = self._noted, self._new_facts, set()

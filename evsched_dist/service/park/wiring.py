@@ -18,7 +18,7 @@ WINDOW = 20  # for which the meter is watched on either side of a step
 LEAST_STEP_A = 3  # below the least current of a car, and above its meter's noise
 LEAST_NOISE_A = 1.0  # as the chargers' meters and the building's differ a little
 # A line is decided by so many steps or more, and by this logarithm of the odds. Both were set on
-# simulated buildings with jitter, drift and loads that switch, so that none led to a false finding.
+# simulated buildings with jitter, drift and loads that switch, so that no sound bay was accused.
 FEWEST_STEPS, SURE = 2, 6.0
 
 
@@ -30,11 +30,20 @@ class Level(NamedTuple):
 
 
 class WiringTest:
-    def __init__(self, units: int = 0, now: float | None = None) -> None:
-        """Without a time, it stands for no test."""
-        self.units, self.is_off = units, now is not None and not units
-        self.held_until = self.ends_at = self.switched_at = 0 if now is None else now + HELD
-        self.levels: list[Level] = []
+    def __init__(self, found: tuple[int, Sequence[int]] | None) -> None:
+        self.found = found  # by the last test that could tell: a phase, and the lines that followed
+        self.begin(0, 0)
+        self.stop()
+
+    def begin(self, units: int, now: float) -> None:
+        self.units, self.is_off, self.levels = units, not units, list[Level]()
+        self.held_until = self.ends_at = self.switched_at = now + HELD
+
+    def stop(self) -> None:
+        self.held_until, self.ends_at, self.is_off = 0, 0, False
+
+    def units_at(self, now: float) -> int:
+        return self.units if self.is_running(now) else 0
 
     def is_running(self, now: float) -> bool:
         return now < self.ends_at
@@ -46,20 +55,18 @@ class WiringTest:
         """Only one test at a time can be told apart on the building's meter."""
         self.ends_at = max(now, self.held_until) + SEARCH
 
-    def follow(self, amperes: float, loads: Sequence[float], now: float) -> tuple[int, ...] | None:
-        """Takes what the car steadily draws. Returns the lines that follow it, once sure."""
+    def follow(self, phase: int, amperes: float, loads: Sequence[float], now: float) -> None:
+        """Takes what the car steadily draws. The test ends once the lines are sure."""
         if not self.levels or abs(amperes - self.levels[-1].amperes) >= LEAST_STEP_A:
             self.levels.append(Level(amperes, []))
         (rows := self.levels[-1].rows).append((now, *loads))
         if now < max(self.switched_at, rows[0][0] + WINDOW):
-            return None
+            return
         self.is_off, self.switched_at = not self.is_off, now + WINDOW
         odds = _odds(self.levels)
-        lines = tuple(line for line in LINES if odds[line - 1] > 0)
-        if len(self.levels) <= FEWEST_STEPS or np.abs(odds).min() < SURE:
-            return None
-        self.ends_at = now
-        return lines
+        if len(self.levels) > FEWEST_STEPS and np.abs(odds).min() >= SURE:
+            self.found = phase, [line for line in LINES if odds[line - 1] > 0]
+            self.stop()
 
 
 def _odds(levels: list[Level]) -> np.ndarray:

@@ -20,9 +20,8 @@ class TheirClock:
         last, heard = self._last or (moment, now)
         if abs(moment - last) >= APART or not self._last:
             self._last = moment, now
-        is_steady = (
-            moment - last >= APART and abs(moment - last - (now - heard)) < (moment - last) / 3
-        )
+        passed = moment - last
+        is_steady = passed >= APART and abs(passed - (now - heard)) < passed / 3
         ahead = moment - now if abs(moment - now) > self.close else 0.0
         if (is_steady or ahead >= 0) and abs(ahead - self.ahead) > self.close:
             self.ahead = ahead

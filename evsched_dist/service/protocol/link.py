@@ -4,7 +4,6 @@ import math
 import re
 from abc import abstractmethod
 from collections.abc import Mapping
-from contextlib import suppress
 
 from evsched_dist.model.bay import ABSOLUTE, MAXIMUM, RELATIVE, TRANSACTION
 from evsched_dist.service.clock import stamp
@@ -14,7 +13,6 @@ from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.handler import ChargePointHandler
 from evsched_dist.service.park.link import Link, ProfileRequest
 from evsched_dist.service.park.readings import Reading
-from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.protocol.clocks import TheirClock
 from evsched_dist.service.protocol.fields import Fields, folded, number_in
 from evsched_dist.service.protocol.rpc import NO_ANSWER, Handler, Payload, Rpc, Socket
@@ -66,8 +64,8 @@ class OcppLink(Rpc, Link):
         self.park.diagnostics.note_make(self.charger, make | {"protocol": self.VERSION})
         self.handler.booted()
         self.give_up_waiting()  # some chargers hear nothing until they have booted
-        with suppress(NotStored):  # it gets its default profile even with a full disk
-            await self.stored()
+        self.handler.wake.set()
+        await self.park.store.is_flushed()  # it gets its default profile even with a full disk
         now = stamp(self.park.clock.now())
         return {"currentTime": now, "interval": HEARTBEAT, "status": "Accepted"}
 

@@ -75,9 +75,8 @@ class Rpc:
             self.note("its frames are binary, or have a type or an id of the wrong kind")
         if number_in(kind) in (RESULT, ERROR):  # an answer is never answered
             if self._awaited and self._awaited[0] == name and not self._awaited[1].done():
-                self._awaited[1].set_result(
-                    (rest or [{}])[0] if number_in(kind) == RESULT else None
-                )
+                answer: Any = (rest or [{}])[0] if number_in(kind) == RESULT else None
+                self._awaited[1].set_result(answer)
         elif number_in(kind) == CALL and rest and isinstance(rest[0], str):
             self.has_answered.clear()
             try:

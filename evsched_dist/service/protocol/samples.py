@@ -40,10 +40,8 @@ def _value_of(sample: Fields, units: dict[str, float]) -> float | None:
     measure = sample.part("unitOfMeasure")
     holder = measure if measure.has("unit") else sample
     factor = units.get(holder.word("unit") or "?" * holder.has("unit"))
-    value, power = (
-        sample.number("value"),
-        measure.whole("multiplier") if measure.has("multiplier") else 0,
-    )
+    value = sample.number("value")
+    power = measure.whole("multiplier") if measure.has("multiplier") else 0
     if value is None or factor is None or power is None or abs(power) > MOST_POWER_OF_TEN:
         return None
     return abs(value) * factor * 10.0**power

@@ -5,7 +5,7 @@ from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
 from evsched_dist.service.park.forms import Form
-from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, Abilities, ProfileRequest
+from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, ProfileRequest
 from evsched_dist.service.park.readings import Reading
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields, folded, number_in
@@ -52,9 +52,8 @@ class Ocpp16(OcppLink):
         return {}
 
     async def on_start(self, message: Fields) -> Payload:
-        if not (state := self.bay(message.whole("connectorId"), may_guess=True)):
-            self.park.strays.add(self.charger)
-            self.park.diagnostics.note_unlisted(self.charger, message.whole("connectorId") or 0)
+        if not (state := self.bay(number := message.whole("connectorId"), may_guess=True)):
+            self.park.diagnostics.note_unlisted(self.charger, number or 0, is_charging=True)
             return {"transactionId": 0, "idTagInfo": self.verdict(False)}
         tag, wh = message.text("idTag"), message.number("meterStart")
         key = f"{state.bay.name} {message.text('timestamp')} {wh} {tag}"
@@ -106,21 +105,18 @@ class Ocpp16(OcppLink):
         self.handler.wake.set()
         return session
 
-    async def introduce(self, connector: int) -> Abilities:
+    async def introduce(self, connector: int) -> tuple[bool, bool]:
         if not self.is_known:
             answer = await self.call("GetConfiguration", {"key": [UNITS, ROTATION, PERIODS]})
-            values = {
-                one.word("key"): one.text("value") for one in answer.parts("configurationKey")
-            }
+            keys = answer.parts("configurationKey")
+            values = {one.word("key"): one.text("value") for one in keys}
             self.learn_limits(values.get(folded(UNITS)), values.get(folded(PERIODS)))
-            self.rotations = [
-                folded(one) for one in (values.get(folded(ROTATION)) or "").split(",")
-            ]
+            self.rotations = list(map(folded, (values.get(folded(ROTATION)) or "").split(",")))
             if answer is not NO_ANSWER:
                 self.is_known = True
                 # This is for the connectors that are no bay.
                 await self.set_profile(ProfileRequest(0, [(0, 0)], 3, Form(DEFAULT)))
-        return Abilities(is_single=f"{connector}notapplicable" in self.rotations)
+        return f"{connector}notapplicable" in self.rotations, False
 
     async def set_profile(self, request: ProfileRequest) -> bool | None:
         (fields, schedule), session = self.profile_of(request), request.session

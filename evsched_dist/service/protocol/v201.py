@@ -4,7 +4,7 @@ from evsched_dist.model.bay import DEFAULT, MAXIMUM, TRANSACTION
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.draw import BayStatus
 from evsched_dist.service.park.events import CarPark, Start
-from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, Abilities, ProfileRequest
+from evsched_dist.service.park.link import RESET, START, STOP, UNLOCK, ProfileRequest
 from evsched_dist.service.park.sessions import Session
 from evsched_dist.service.protocol.fields import Fields
 from evsched_dist.service.protocol.link import MEASURANDS, SAMPLE_EVERY, OcppLink, profile_id
@@ -124,9 +124,8 @@ class Ocpp201(OcppLink):
         tag = tag or (self.unplaced[1] if self.unplaced[0] == name else None)
         if not (bay := self.bay(evse.whole("id"), may_guess=True)):
             self.unplaced = name, tag
-            if evse.whole("id"):
-                park.strays.add(self.charger)
-                park.diagnostics.note_unlisted(self.charger, evse.whole("id") or 0)
+            if number := evse.whole("id"):
+                park.diagnostics.note_unlisted(self.charger, number, is_charging=True)
             return None
         is_stale = bay.session is None or bay.session.id < park.store.lost_ids.start
         if kind != "started" and (kind == "ended" or not is_stale):
@@ -140,19 +139,17 @@ class Ocpp201(OcppLink):
         answer = await self.call("GetVariables", {"getVariableData": [asked]})
         self.is_known &= answer is not NO_ANSWER
         results = answer.parts("getVariableResult")
-        return next(
-            (one for one in results if one.part("variable").word("name") == name.lower()),
-            Fields({}),
-        )
+        by_name = {one.part("variable").word("name"): one for one in results}
+        return by_name.get(name.lower(), Fields({}))
 
-    async def introduce(self, connector: int) -> Abilities:
+    async def introduce(self, connector: int) -> tuple[bool, bool]:
         if not self.is_known:
             self.is_known = True  # unless a question goes unanswered
             names = ("RateUnit", "PeriodsPerSchedule", "ACPhaseSwitchingSupported")
             found = [await self._variable({"name": "SmartChargingCtrlr"}, name) for name in names]
             self.learn_limits(*(one.text("attributeValue") for one in found[:2]))
             self.can_switch = found[2].word("attributeValue") in ("true", "1")
-        return Abilities(can_switch=self.can_switch)
+        return False, self.can_switch
 
     async def set_profile(self, request: ProfileRequest) -> bool | None:
         (fields, schedule), purpose = self.profile_of(request), request.form.purpose
@@ -162,9 +159,8 @@ class Ocpp201(OcppLink):
         if request.session and purpose == TRANSACTION:
             fields["transactionId"] = request.session.transaction[:LONGEST_ID]
         evse = 0 if purpose == MAXIMUM else request.connector
-        return await self.is_accepted(
-            "SetChargingProfile", {"evseId": evse, "chargingProfile": fields}
-        )
+        payload = {"evseId": evse, "chargingProfile": fields}
+        return await self.is_accepted("SetChargingProfile", payload)
 
     async def clear(self, connector: int | None = None, purpose: str | None = None) -> bool:
         """One purpose at a time, as there must be some criterion."""

@@ -18,10 +18,11 @@ from evsched_dist.service.simulated.dialects import ACCEPTED, Call, Dialect16, D
 from evsched_dist.service.simulated.outlet import Outlet, OutletOffer, SimulatedCar, Traits
 
 ANSWER_WITHIN = 10  # real seconds
-RECONNECT = 60  # seconds
 
 
 class Charger:
+    away = 60.0  # seconds before it connects again
+
     def __init__(self, site: SiteModel, bay: Bay, clock: Clock, traits: Traits) -> None:
         self.site, self.bay, self.clock, self.traits = site, bay, clock, traits
         most_a = site.most_of(bay) * site.unit_a
@@ -55,10 +56,7 @@ class Charger:
             with suppress(OSError, WebSocketException, TimeoutError):
                 async with connect(f"ws{url[4:]}/ocpp/{self.bay.charger}", **options) as socket:
                     await self._converse(socket)
-            await self._stay_away()
-
-    async def _stay_away(self) -> None:
-        await self.clock.sleep(RECONNECT)
+            await self.clock.sleep(self.away)
 
     async def _converse(self, socket: ClientConnection) -> None:
         self.answers, self.told = asyncio.Queue[Payload | None](), None

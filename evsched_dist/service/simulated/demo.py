@@ -61,9 +61,10 @@ async def run_demo(service: Service) -> None:
     park = service.manager.park
     chargers = [Charger(SITE, bay, park.clock, _traits(bay)) for bay in BAYS]
 
-    def url_of(charger: Charger) -> str | None:
-        is_silent = charger.bay.charger.endswith("3")
-        return None if is_silent else f"{service.url}/api/bay/{park.link_of(charger.bay.name)}"
+    async def wish(charger: Charger, due: float, kwh: float) -> None:
+        """The drivers at the third bay of each row say nothing."""
+        if (session := park.bays[charger.bay.name].session) and charger.bay.charger[-1] != "3":
+            session.state_wish(due, kwh, "")
 
     async def advice() -> str | None:
         return state.bay.charger if (state := await service.decider.best_bay()) else None
@@ -81,4 +82,4 @@ async def run_demo(service: Service) -> None:
                 replace(one, arrival=min(one.leaves, max(one.arrival, first + place)))
                 for place, one in enumerate(_visits(1, number + 1))
             ]
-            await drive(chargers, visits, midnight, url_of, advice)
+            await drive(chargers, visits, midnight, wish, advice)

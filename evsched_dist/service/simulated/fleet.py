@@ -1,28 +1,22 @@
 """Drives visits to simulated chargers."""
 
 import asyncio
-import json
-import urllib.request
 from collections.abc import Awaitable, Callable, Iterable, Sequence
-from contextlib import suppress
 
 from evsched_dist.model.visits import Visit
-from evsched_dist.service.clock import stamp
 from evsched_dist.service.simulated.charger import Charger
 from evsched_dist.service.simulated.outlet import SimulatedCar
-
-DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 async def drive(
     chargers: Sequence[Charger],
     visits: Iterable[Visit],
     monday: float,
-    url_of: Callable[[Charger], str | None],
+    wish: Callable[[Charger, float, float], Awaitable[None]] | None = None,
     advice: Callable[[], Awaitable[str | None]] | None = None,
 ) -> list[SimulatedCar]:
-    """Each driver takes the bay that is advised, or their own, or any free one on its line. If they
-    have a wish, they state it at the bay's URL."""
+    """Each driver takes the bay that is advised, or their own, or any free one on its line. `wish`
+    gets the departure and the kWh that they state."""
     clock = chargers[0].clock
 
     async def visit(one: Visit) -> SimulatedCar | None:
@@ -37,23 +31,15 @@ async def drive(
         phases, leaves = min(charger.bay.phases, len(one.lines)), monday + 60 * one.leaves
         car = SimulatedCar((one.driver or one.id)[:20], 1000 * one.kwh, one.car_a, phases)
         charger.plug(car)
-        if one.due and one.asked_kwh and (url := url_of(charger)):
+        if one.due and one.asked_kwh and wish:
             while charger.backlog and clock.now() < leaves:
                 await asyncio.sleep(0.002)
-            await put(url, {"leaves": stamp(monday + 60 * one.due), "kwh": one.asked_kwh})
+            await wish(charger, monday + 60 * one.due, one.asked_kwh)
         await clock.sleep(leaves - clock.now())
         charger.unplug()
         return car
 
     return [car for car in await asyncio.gather(*map(visit, visits)) if car]
-
-
-async def put(url: str, body: object) -> None:
-    """Gives up if there is no answer."""
-    headers = {"Content-Type": "application/json"}
-    request = urllib.request.Request(url, json.dumps(body).encode(), headers, method="PUT")
-    with suppress(OSError):
-        await asyncio.to_thread(lambda: DIRECT.open(request, timeout=5).close())
 
 
 def drawn_now(chargers: Sequence[Charger]) -> list[float]:

@@ -22,7 +22,7 @@ def alarms_of(decider: Decider, now: float) -> list[Alarm]:
     alarms = [Alarm(text) for text in _of_service(decider, now)] + _of_fuses(park, now)
     alarms += [
         Alarm(f"{name} has a connector that is not in the site file.", f"{name}/")
-        for name in sorted(park.strays)
+        for name in sorted(park.diagnostics.strays)
     ]
     return alarms + [
         Alarm(f"{name} {text}.", name)
@@ -57,9 +57,9 @@ def _of_fuses(park: CarPark, now: float) -> list[Alarm]:
 
 def wiring_of(state: BayState) -> str | None:
     """What the last test current has shown."""
-    if not state.wiring:
+    if not state.test.found:
         return None
-    phase, lines = state.wiring
+    phase, lines = state.test.found
     found = " and ".join(f"line {line}" for line in lines) or "no line"
     stated = f"line {state.bay.phase_lines[phase - 1]}"
     verdict = f", but the site file says {stated}" if state.miswired_to else ""

@@ -1,6 +1,6 @@
 """The web application: all routes behind one middleware, and the answers to errors."""
 
-from collections.abc import Awaitable, Callable
+import hmac
 from typing import Annotated
 
 from fastapi import Depends, FastAPI, HTTPException, Request
@@ -16,17 +16,13 @@ from evsched_dist.service.park.store import NotStored
 from evsched_dist.service.web.chargers import charger_routes
 from evsched_dist.service.web.drivers import PAGES, driver_routes
 from evsched_dist.service.web.installer import installer_routes
-from evsched_dist.service.web.middleware import SecurityMiddleware, is_same
-from evsched_dist.service.web.operator import operator_routes
+from evsched_dist.service.web.middleware import SecurityMiddleware
+from evsched_dist.service.web.operator import Reload, operator_routes
 from evsched_dist.version import VERSION
 
 
 def new_app(
-    manager: ControlLoop,
-    decider: Decider,
-    reload: Callable[[], Awaitable[None]],
-    token: str | None,
-    address: str | None,
+    manager: ControlLoop, decider: Decider, reload: Reload, token: str | None, address: str | None
 ) -> FastAPI:
     """Routes are all `async`, so that only the event loop touches the car park."""
     app = FastAPI(
@@ -40,7 +36,8 @@ def new_app(
     bearer = Depends(HTTPBearer(auto_error=False))
 
     async def is_operator(given: Annotated[HTTPAuthorizationCredentials | None, bearer]) -> None:
-        if token is not None and not (given and is_same(given.credentials, token)):
+        said = given.credentials if given else ""
+        if token is not None and not hmac.compare_digest(said.encode(), token.encode()):
             raise HTTPException(401, "The token is wrong.", {"WWW-Authenticate": "Bearer"})
 
     for_operator = operator_routes(manager, decider, reload, address)

@@ -73,9 +73,8 @@ def charger_routes(manager: ControlLoop) -> APIRouter:
     async def connect(socket: WebSocket, path: str) -> None:
         """Chargers add their name to whatever address they were given."""
         charger = path.rstrip("/").rpartition("/")[2]
-        offered = re.findall(
-            r"[\w.+-]+", ",".join(socket.headers.getlist("sec-websocket-protocol"))
-        )
+        header = ",".join(socket.headers.getlist("sec-websocket-protocol"))
+        offered = re.findall(r"[\w.+-]+", header)
         spoken = next((name for name in offered if folded(name) in PROTOCOLS), None)
         if refusal := _refusal(socket, park, charger, bool(spoken or not offered)):
             log.warning("Refused the charger %r, as %s.", charger[:48], refusal)

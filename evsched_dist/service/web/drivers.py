@@ -8,6 +8,7 @@ from fastapi import APIRouter, Header, HTTPException
 from fastapi.responses import FileResponse
 from pydantic import AwareDatetime, BaseModel, Field, NaiveDatetime
 
+from evsched_dist.model.wall_clock import at_site
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.draw import BayStatus
@@ -91,7 +92,7 @@ def driver_routes(decider: Decider) -> APIRouter:
         is_private = session is not None and session.wish_owner not in ("", owner(key))
         if is_private:
             facts |= dict.fromkeys(PRIVATE) | {"late": False, "need_is_met": False}
-        facts |= {"now": views.at_site(park, now), "is_online": state.link.is_online}
+        facts |= {"now": at_site(park.site, now), "is_online": state.link.is_online}
         return DriverView(**facts, is_private=is_private)
 
     @router.get("/bay/{link}", include_in_schema=False)
@@ -113,7 +114,7 @@ def driver_routes(decider: Decider) -> APIRouter:
             raise HTTPException(409, "The charger is offline, so we cannot tell whose car is here.")
         if session.wish_owner and not is_owner:
             raise HTTPException(409, "The wish for this car was given on another phone.")
-        due = _departure(body.leaves, views.at_site(park, park.clock.now()))
+        due = _departure(body.leaves, at_site(park.site, park.clock.now()))
         session.state_wish(due, body.kwh, owner(key))
         state.parking.expect()
         decider.decide_again()  # so that even the same wish gets its times again

@@ -8,14 +8,14 @@ from fastapi import APIRouter, HTTPException
 from pydantic import BaseModel, Field
 
 from evsched_dist.errors import InputError
+from evsched_dist.model.wall_clock import at_site
 from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.diagnostics import Traced
+from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.manager import ControlLoop
-from evsched_dist.service.park.wiring import WiringTest
 from evsched_dist.service.protocol.fields import folded, parsed
 from evsched_dist.service.web.alarms import wiring_of
 from evsched_dist.service.web.drivers import found, session_of
-from evsched_dist.service.web.views import at_site
 
 HIDDEN = "(hidden)"
 # A field whose name holds one of these may be a tag, a key, or a vendor's free text.
@@ -66,10 +66,11 @@ def _masked(value: Any, name: str = "", depth: int = 0) -> Any:
     return HIDDEN if isinstance(value, str) and "{" in value else value  # JSON within JSON
 
 
-def without_secrets(message: Traced) -> str:
-    if not isinstance(frame := parsed(message.text), list):
-        return f"({message.size:,} characters, too long to keep or not OCPP)"
-    return json.dumps(_masked(frame), ensure_ascii=True)
+def _message_view(park: CarPark, message: Traced) -> MessageView:
+    text = f"({message.size:,} characters, too long to keep or not OCPP)"
+    if isinstance(frame := parsed(message.text), list):
+        text = json.dumps(_masked(frame), ensure_ascii=True)
+    return MessageView(at=at_site(park.site, message.at), is_ours=message.is_ours, text=text)
 
 
 def _test_view(state: BayState, now: float) -> TestView:
@@ -83,21 +84,15 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
     @router.get("/api/chargers/{charger}")
     async def details(charger: str) -> ChargerView:
         bays, notes = park.chargers.get(charger) or [found(None)], park.diagnostics
+        refused = notes.refused_tags[charger].items()
         return ChargerView(
             tests={state.bay.name: _test_view(state, park.clock.now()) for state in bays},
             make=notes.make_of(charger),
             is_online=any(state.link.is_online for state in bays),
             forms={state.bay.name: str(state.steering.form(state.bay)) for state in bays},
-            refused_tags={
-                tag: at_site(park, at) for tag, at in notes.refused_tags[charger].items()
-            },
+            refused_tags={tag: at_site(park.site, at) for tag, at in refused},
             unlisted_connectors=sorted(notes.unlisted[charger]),
-            messages=[
-                MessageView(
-                    at=at_site(park, one.at), is_ours=one.is_ours, text=without_secrets(one)
-                )
-                for one in notes.traces[charger]
-            ],
+            messages=[_message_view(park, message) for message in notes.traces[charger]],
         )
 
     @router.put("/api/bays/{charger}/{connector}/test", status_code=204)
@@ -113,17 +108,15 @@ def installer_routes(manager: ControlLoop) -> APIRouter:
             nothing = "" if state.floor else "0 A, or "
             raise InputError(f"A test current there is {nothing}from {least} to {state.most} A.")
         if session.is_refused or state.link.fault or state.doubt(park.clock.now()):
-            raise HTTPException(
-                409, "That bay has an alarm or a refused tag, so it gets no current."
-            )
-        state.begin_test(WiringTest(units, park.clock.now()))
+            raise HTTPException(409, "That bay gets no current: it has an alarm or a refused tag.")
+        state.test.begin(units, park.clock.now())
         session.wake()
         park.follow_tests()
         park.changed.set()
 
     @router.delete("/api/bays/{charger}/{connector}/test", status_code=204)
     async def stop_test(charger: str, connector: int) -> None:
-        found(park.bays.get(f"{charger}/{connector}")).begin_test(WiringTest())
+        found(park.bays.get(f"{charger}/{connector}")).test.stop()
         park.changed.set()
 
     @router.post("/api/bays/{charger}/{connector}/{command}")

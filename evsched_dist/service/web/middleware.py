@@ -1,6 +1,5 @@
 """What every request passes first: limits on size and rate, and a wall against other sites."""
 
-import hmac
 import ipaddress
 import time
 from urllib.parse import urlsplit
@@ -41,10 +40,6 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
-
-
-def is_same(given: str | bytes, secret: str) -> bool:
-    return hmac.compare_digest(given.encode() if isinstance(given, str) else given, secret.encode())
 
 
 def is_foreign(headers: Headers, is_open: bool) -> bool:

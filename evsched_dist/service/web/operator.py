@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import closing
 from datetime import datetime
 
 import segno
@@ -13,14 +12,16 @@ from pydantic import BaseModel, Field, StrictFloat
 
 from evsched_dist.errors import InputError
 from evsched_dist.model.units import MAX_ACTIVE, per_line
+from evsched_dist.model.wall_clock import at_site
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.manager import ControlLoop
 from evsched_dist.service.park.statement import StatementRow, statement, statement_csv
-from evsched_dist.service.park.store import Archive
 from evsched_dist.service.web import views
 from evsched_dist.service.web.drivers import found, session_of
 from evsched_dist.service.web.metrics import Metrics
 
+Reload = Callable[[], Awaitable[None]]
+Limits = int | list[int | None] | None
 EACH = "One number, or one for each line. A line with null is not lowered."
 
 
@@ -29,10 +30,8 @@ class First(BaseModel):
 
 
 class Lowering(BaseModel):
-    max_active: int | list[int | None] | None = Field(
-        None, description=f"For on/off control. {EACH}"
-    )
-    limit_a: int | list[int | None] | None = Field(None, description=f"In amperes. {EACH}")
+    max_active: Limits = Field(None, description=f"For on/off control. {EACH}")
+    limit_a: Limits = Field(None, description=f"In amperes. {EACH}")
     minutes: float = Field(gt=0, le=20_160)
 
 
@@ -54,10 +53,7 @@ class CurvePoint(BaseModel):
 
 
 def operator_routes(
-    manager: ControlLoop,
-    decider: Decider,
-    reload: Callable[[], Awaitable[None]],
-    address: str | None,
+    manager: ControlLoop, decider: Decider, reload: Reload, address: str | None
 ) -> APIRouter:
     router, park = APIRouter(tags=["operator"]), manager.park
 
@@ -69,8 +65,8 @@ def operator_routes(
     async def curve() -> list[CurvePoint]:
         """Each line's amperes over the last 24 hours, or since the service started."""
         return [
-            CurvePoint(at=views.at_site(park, at), offered_a=offered, drawn_a=drawn, limit_a=limit)
-            for at, offered, drawn, limit in manager.curve.points
+            CurvePoint(at=at_site(park.site, at), offered_a=offered, drawn_a=drawn, limit_a=limit)
+            for at, offered, drawn, limit in manager.curve
         ]
 
     @router.get("/metrics", response_class=Response)
@@ -132,12 +128,7 @@ def operator_routes(
 
     async def statement_of(month: str) -> list[StatementRow]:
         await park.store.flush()
-
-        def read() -> list[StatementRow]:
-            with closing(Archive(park.store.folder)) as archive:
-                return statement(park.site, archive, month)
-
-        return await asyncio.to_thread(read)
+        return await park.store.read(lambda archive: statement(park.site, archive, month))
 
     @router.get("/api/statement/{month}.csv", response_class=Response)
     async def statement_as_csv(month: str) -> Response:
@@ -150,9 +141,8 @@ def operator_routes(
 
     async def codes_of(bays: list[str], request: Request) -> list[Code]:
         base = (address or str(request.base_url)).rstrip("/")
-        return await asyncio.to_thread(
-            _codes, {bay: f"{base}/bay/{park.link_of(bay)}" for bay in bays}
-        )
+        urls = {bay: f"{base}/bay/{park.link_of(bay)}" for bay in bays}
+        return await asyncio.to_thread(lambda: [_code(bay, url) for bay, url in urls.items()])
 
     @router.get("/api/codes")
     async def codes(request: Request) -> list[Code]:
@@ -169,8 +159,5 @@ def operator_routes(
     return router
 
 
-def _codes(urls: dict[str, str]) -> list[Code]:
-    return [
-        Code(bay=bay, url=url, image=segno.make(url).svg_data_uri(scale=5, light="white"))
-        for bay, url in urls.items()
-    ]
+def _code(bay: str, url: str) -> Code:
+    return Code(bay=bay, url=url, image=segno.make(url).svg_data_uri(scale=5, light="white"))

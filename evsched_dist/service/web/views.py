@@ -1,26 +1,25 @@
 """The car park as people see it. These models are also the API's description."""
 
 from datetime import datetime
+from typing import Any
 
 from pydantic import BaseModel, Field
 
-from evsched_dist.model.fuses import first_row
+from evsched_dist.model.fuses import Load, first_row
 from evsched_dist.model.units import LINES, MAX_ACTIVE
+from evsched_dist.model.wall_clock import at_site
+from evsched_dist.service.clock import in_turns
 from evsched_dist.service.park import history
 from evsched_dist.service.park.bays import BayState
-from evsched_dist.service.park.curve import point_of
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.draw import METER_TALKS, BayStatus
 from evsched_dist.service.park.events import CarPark
 from evsched_dist.service.park.loads import (
-    Drawn,
     drawn_by,
     possible_loads,
     power_in_phases,
-    taken,
     totals,
 )
-from evsched_dist.service.turns import in_turns
 from evsched_dist.service.web.alarms import alarms_of
 
 ESTIMATE = "Whether any of `drawn_a` is not measured."
@@ -52,9 +51,7 @@ class BayView(BaseModel):
     expected_start: datetime | None = None
     expected_end: datetime | None = Field(default=None, description="The likeliest time.")
     late: bool = False
-    ready_from: datetime | None = Field(
-        default=None, description="The range around `expected_end`."
-    )
+    ready_from: datetime | None = Field(default=None, description="Around `expected_end`.")
     ready_by: datetime | None = None
     need_is_met: bool = False
     fault: str | None = Field(default=None, description="As its charger reports it.")
@@ -102,10 +99,6 @@ class ParkView(BaseModel):
     site_limits: list[int] = Field(description="Of each line, when nothing lowers it.")
 
 
-def at_site(park: CarPark, moment: float) -> datetime:
-    return datetime.fromtimestamp(round(moment), park.site.zone)
-
-
 def _activity(state: BayState) -> str:
     if state.link.is_written_off:
         return "written off"
@@ -129,7 +122,7 @@ def _activity(state: BayState) -> str:
 
 def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
     bay, session = state.bay, state.session or state.parking.interrupted
-    drawn, circuits = shown_drawn(state, now), park.available.fuses.circuits_of(bay.name)
+    drawn, circuits = drawn_by(state, now - METER_TALKS), park.available.fuses.circuits_of(bay.name)
     view = BayView(
         charger=bay.charger,
         connector=bay.connector,
@@ -140,7 +133,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
         phases=state.phases,
         lines=list(state.lines),
         offered_a=state.offered_a,
-        drawn_a=round(max(drawn.amperes.values(), default=0), 1) if drawn.is_known else None,
+        drawn_a=round(drawn.heaviest, 1) if drawn.is_known else None,
         drawn_is_estimate=not drawn.is_measured,
         fault=state.link.fault,
         circuits=[park.site.circuits[number].name for number in circuits],
@@ -151,7 +144,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
         return view
     state.count_time(now)
     charged, earlier = history.kwh_taken(park.site, session), session.earlier_kwh
-    view.visit_id, view.leaves = session.first_id or session.id, at_site(park, session.due)
+    view.visit_id, view.leaves = session.first_id or session.id, at_site(park.site, session.due)
     view.needed_kwh, view.charged_kwh = round(earlier + session.kwh, 1), round(earlier + charged, 1)
     view.charged_is_estimate = bool(charged and not session.metered)
     view.need_is_met = charged >= session.kwh
@@ -169,7 +162,7 @@ def bay_view(park: CarPark, state: BayState, now: float) -> BayView:
 
 def _add_times(view: BayView, park: CarPark, state: BayState, kwh: float, due: float) -> None:
     now, outlook, phases = park.clock.now(), state.parking.outlook, power_in_phases(state)
-    start, *ready = (at_site(park, max(at, now)) if at else None for at in outlook[:4])
+    start, *ready = (at_site(park.site, max(at, now)) if at else None for at in outlook.times)
     view.expected_start = None if view.allowed else start
     view.ready_from, view.expected_end, view.ready_by = ready
     if phases is None:  # it may take three times as long
@@ -180,76 +173,57 @@ def _add_times(view: BayView, park: CarPark, state: BayState, kwh: float, due: f
     view.late = outlook.is_late or not most_a or soonest > due + LATE_BY
 
 
-def shown_drawn(state: BayState, now: float) -> Drawn:
-    """A reading that is old counts as an estimate."""
-    drawn = drawn_by(state)
-    is_old = state.draw.is_flowing and now - state.draw.read_at > METER_TALKS
-    return drawn._replace(is_measured=drawn.is_measured and not is_old)
-
-
-def line_views(park: CarPark, now: float) -> list[LineView]:
-    states, point, building = park.bays.values(), point_of(park, now), park.available.building
-    drawing = totals((state.lines, 1) for state in states if state.draw.is_flowing)
-    guessed = {line for s in states if not shown_drawn(s, now).is_measured for line in s.lines}
-    units, limits = taken(states, now), park.available.at(now, 0)
-    return [
+def fuse_views(park: CarPark, now: float) -> tuple[list[LineView], list[CircuitView]]:
+    fuses, states, building = park.available.fuses, park.bays.values(), park.available.building
+    flows, guesses = list[Load](), list[Load]()
+    for state in states:
+        drawn = drawn_by(state, now - METER_TALKS)
+        flows += [(state.bay.name, (line,), amperes) for line, amperes in drawn.amperes.items()]
+        guesses.append((state.bay.name, state.lines, not drawn.is_measured))
+    given, guessed = fuses.sums(possible_loads(states, now)), fuses.sums(guesses)
+    flowing, limits = [round(one, 1) for one in fuses.sums(flows)], park.available.at(now, 0)
+    drawing = totals((state.lines, state.draw.is_flowing) for state in states)
+    offered = totals((state.lines, state.offered_a) for state in states)
+    own = building.load if building and not building.trouble(now) else None
+    lines = [
         LineView(
             line=line,
-            drawing=round(drawing[line - 1]),
-            taken=units[line - 1],
-            limit=limits[line - 1],
-            offered_a=point.offered[line - 1],
-            drawn_a=point.drawn[line - 1],
-            building_a=round(building.load[line - 1], 1)
-            if building and not building.trouble(now)
-            else None,
-            drawn_is_estimate=line in guessed,
+            drawing=round(drawing[row]),
+            taken=round(given[row]),
+            limit=limits[row],
+            offered_a=round(offered[row], 1),
+            drawn_a=flowing[row],
+            building_a=round(own[row], 1) if own else None,
+            drawn_is_estimate=bool(guessed[row]),
         )
-        for line in LINES
+        for row, line in enumerate(LINES)
     ]
-
-
-def circuit_views(park: CarPark, now: float) -> list[CircuitView]:
-    fuses, states = park.available.fuses, park.bays.values()
-    if not park.site.circuits:
-        return []
-    drawn = {state.bay.name: shown_drawn(state, now) for state in states}
-    guessed = {n for bay in drawn if not drawn[bay].is_measured for n in fuses.circuits_of(bay)}
-    given = fuses.sums(possible_loads(states, now))
-    flowing = fuses.sums(load for bay in drawn for load in drawn[bay].loads(bay))
-    return [
-        CircuitView(
-            name=circuit.name,
-            parent=circuit.parent,
-            limit_a=list(circuit.limit_a),
-            taken_a=given[first_row(number) : first_row(number + 1)],
-            drawn_a=[round(a, 1) for a in flowing[first_row(number) : first_row(number + 1)]],
-            drawn_is_estimate=number in guessed,
-        )
-        for number, circuit in enumerate(park.site.circuits)
-    ]
+    circuits = []
+    for number, circuit in enumerate(park.site.circuits):
+        rows = slice(first_row(number), first_row(number + 1))
+        loads: dict[str, Any] = {"taken_a": given[rows], "drawn_a": flowing[rows]}
+        circuits.append(CircuitView(**vars(circuit) | loads, drawn_is_estimate=any(guessed[rows])))
+    return lines, circuits
 
 
 async def park_view(decider: Decider) -> ParkView:
     park, now = decider.park, decider.park.clock.now()
     cap, total = park.available.cap(now), park.available.total_a(now)
-    lines, alarms = line_views(park, now), alarms_of(decider, now)
+    (lines, circuits), alarms = fuse_views(park, now), alarms_of(decider, now)
+    faults = {name: park.diagnostics.faults_of(name) for name in park.chargers}
+    kw_per_a = park.site.grid.voltage / 1000
     return ParkView(
-        now=at_site(park, now),
+        now=at_site(park.site, now),
         unit="amperes" if park.site.grid.is_in_amperes else "places",
-        lowered_until=at_site(park, cap[0]) if cap else None,
+        lowered_until=at_site(park.site, cap[0]) if cap else None,
         lowered_to=[None if limit == MAX_ACTIVE else limit for limit in cap[1]] if cap else None,
         lines=lines,
         site_limits=list(park.site.grid.usual),
-        circuits=circuit_views(park, now),
-        limit_kw=None if total is None else round(total * park.site.grid.voltage / 1000, 1),
-        taken_kw=round(
-            sum(one.taken for one in lines) * park.site.unit_a * park.site.grid.voltage / 1000, 1
-        ),
+        circuits=circuits,
+        limit_kw=None if total is None else round(total * kw_per_a, 1),
+        taken_kw=round(sum(one.taken for one in lines) * park.site.unit_a * kw_per_a, 1),
         alarms=[alarm.text for alarm in alarms],
         alarm_subjects=[alarm.about for alarm in alarms],
-        faults={
-            name: faults for name in park.chargers if (faults := park.diagnostics.faults_of(name))
-        },
+        faults={name: some for name, some in faults.items() if some},
         bays=[bay_view(park, state, now) async for state in in_turns(park.bays.values())],
     )

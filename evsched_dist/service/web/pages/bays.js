@@ -1,7 +1,6 @@
 // The operator's list of bays, with its search and its filter.
-import { $, act, amount, drawnOf, make, readyTime, say, when } from "./common.js";
+import { $, act, amount, call, drawnOf, make, nameOf, pathOf, readyTime, say, when } from "./common.js";
 import { openCharger } from "./charger.js";
-import { call, nameOf, pathOf } from "./token.js";
 
 const COLUMNS = ["Bay", "Line", "State", "Offered", "Drawn", "Charged", "Starts", "Ready", "Leaves"];
 const PAGE = matchMedia("(max-width: 44rem)").matches ? 15 : 50; // bays shown at first

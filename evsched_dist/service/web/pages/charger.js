@@ -1,6 +1,5 @@
 // The installer's view of one bay and its charger.
-import { $, act, drawnOf, make, when } from "./common.js";
-import { call, nameOf, pathOf } from "./token.js";
+import { $, act, call, drawnOf, make, nameOf, pathOf, when } from "./common.js";
 
 const dialog = $("charger");
 let bay = null;

@@ -53,6 +53,15 @@ export async function ask(path, method = "GET", body = undefined, more = {}) {
   return data;
 }
 
+// The operator's calls.
+export function call(path, method, body) {
+  const token = sessionStorage.getItem("token");
+  return ask(path, method, body, token ? { Authorization: `Bearer ${token}` } : {});
+}
+
+export const pathOf = (bay) => `api/bays/${encodeURIComponent(bay.charger)}/${bay.connector}`;
+export const nameOf = (bay) => `${bay.charger}/${bay.connector}`;
+
 // Runs an action, and puts its outcome or its error beside the control.
 export async function act(control, action) {
   const home = control.closest("form, td, figure, .control");

@@ -1,8 +1,7 @@
 import { linkTo, showBays } from "./bays.js";
 import { refreshCharger } from "./charger.js";
-import { $, act, amount, ask, clock, keep, make, say, when } from "./common.js";
+import { $, act, amount, ask, call, clock, keep, make, say, when } from "./common.js";
 import { curve } from "./curve.js";
-import { call } from "./token.js";
 
 const CURVE_EVERY = 60000; // milliseconds, on the site's clock
 const LOOPBACK = /^(localhost|127\.[\d.]+|0\.0\.0\.0|\[::1\])$/;
