@@ -107,8 +107,8 @@ def test_what_is_billed(tmp_path, protocol, case):
 def faulty_sessions(draw):
     """The true kWh, the messages, and whether any fault is among them.
 
-    Left out is what no reader can see: a wrong reading that the bay could have reached and that no
-    later one corrects, and the reset of a meter so new that it catches up unseen.
+    Left out is what no reader can see: a reading that is wrong by less than the bay could have
+    delivered, with no true one on both sides of it, and the reset of a meter so new that it catches up unseen.
     """
     register, at, true_wh = draw(st.integers(200_000, 9_000_000)), 0, 0
     steps = draw(st.lists(st.sampled_from([60, 300, 900, HOUR]), min_size=1, max_size=12))
@@ -120,12 +120,13 @@ def faulty_sessions(draw):
         kind = "Started" if not place else "Ended" if place == len(steps) else "Updated"
         fault = draw(st.sampled_from([None] * 8 + faults))
         message = Message(kind, at, register)
+        is_anchored = place and not has_reset and messages[0].wh == register - true_wh
         if fault == "reset" and place and not has_reset:
             register, has_reset = draw(st.integers(0, gain)), True
             message = message._replace(wh=register)
         elif fault == "spike":
             message = message._replace(wh=register + 100_000 * (1 + place))
-        elif fault in ("small spike", "dip") and kind == "Updated" and not has_reset:
+        elif fault in ("small spike", "dip") and kind == "Updated" and is_anchored:
             error = draw(st.integers(1, 900)) * (1 if fault == "small spike" else -1)
             messages.append(message._replace(at=at - 1, wh=register + error))
         elif fault in ("zero", "gap"):

@@ -89,3 +89,12 @@ async def test_a_limit_above_the_sites_is_not_confirmed(park, limits, status, lo
     await park.open(supply_with(limit_a=40))
     assert (await park.http("/api/limit", "PUT", {"limit_a": limits, "minutes": 9}))[0] == status
     assert (await park.state())["lowered_to"] == lowered
+
+
+async def test_each_start_of_a_charger_that_ignores_its_first_limit_raises_an_alarm(park):
+    (a,) = await park.with_posts(supply_with("1", 10), car_a=32)
+    park.service.manager.park.bays["A/1"].steering.needs_repeat = True
+    await a.start()
+    assert a.limits()[-2:] == [10, 10] and "A/1 ignores its first limit" in await park.alarms()
+    await park.wait(301)
+    assert not await park.alarms()

@@ -7,7 +7,7 @@ import sqlite3
 from contextlib import closing
 
 import pytest
-from car_park import MORNING, Park, one_charges_and_one_waits, site_with
+from car_park import MORNING, Park, one_charges_and_one_waits, site_with, supply_with
 from fault_trial import trial
 from ports import free_port
 from posts import amperes
@@ -17,6 +17,7 @@ from evsched_dist.errors import InputError
 from evsched_dist.files.days import read_days
 from evsched_dist.files.site_file import read_site_file
 from evsched_dist.live import Controller
+from evsched_dist.service.park.store import Store
 
 pytestmark = pytest.mark.anyio
 SAMPLES = ROOT / "tests" / "fixtures" / "v1"
@@ -115,6 +116,35 @@ async def test_the_first_format_of_the_store_and_the_site_file_opens_whole(park)
     assert park.link("A") == expected["link"]
     for found, bay in zip((await park.state())["bays"], expected["bays"], strict=True):
         assert bay.items() <= found.items()
+
+
+@pytest.mark.parametrize(
+    "folder", ["v1/state", "amperes/state", "9f6d302/backup", "circuits/state", "registers/state"]
+)
+def test_every_stored_session_is_read_whole_and_is_the_same_once_stored_again(tmp_path, folder):
+    shutil.copytree(SAMPLES.parent / folder, tmp_path / "state")
+    with closing(Store(tmp_path / "state")) as store:
+        rows = [json.loads(data) for (data,) in store.reader.execute("SELECT data FROM sessions")]
+        sessions = store.sessions("1")
+        for session in sessions:
+            store.note_session(session)
+        asyncio.run(store.flush())
+        assert rows and store.sessions("1") == sessions
+    for row, session in zip(rows, sessions, strict=True):
+        found = json.loads(json.dumps(session, default=vars))
+        register = session.register
+        found |= {"metered": session.metered, "meter_start": register.spans[0].first}
+        found["lacks_first_reading"] = not register.has_start
+        found["lacks_last_reading"] = not register.has_stop
+        assert row.items() <= (found | {"has_meter_jump": register.is_ambiguous}).items()
+
+
+async def test_a_stored_reset_a_finding_and_an_interrupted_wish_open_whole(park):
+    shutil.copytree(SAMPLES.parent / "registers" / "state", park.folder)
+    await park.open(supply_with("12"))
+    row = (await park.http("/api/statement/2027-01"))[1][0]
+    assert (row["metered_kwh"], row["incomplete_sessions"]) == (1.4, 1)
+    assert (await park.bay("A"))["needed_kwh"] == 9 and "B/1 is on line 3" in await park.alarms()
 
 
 def test_finished_sessions_are_exported_for_replay(cli, tmp_path):

@@ -255,7 +255,7 @@ async def test_the_installers_panel_follows_a_test_current(park, page):
     for _ in range(12):
         await read_building()
         await a.read_meter()
-    await page.shows("1 in the site file; it is on line 2 by the building's meter")
+    await page.shows("is on line 2 by the building's meter, but the site file says line 1")
     page.check("wiring")
     await page.submit("#commands [value=stop]")
     await page.shows("The charger says: Accepted")

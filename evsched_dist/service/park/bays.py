@@ -247,7 +247,7 @@ class BayState:
     def begin_session(self, session: Session, now: float) -> None:
         self.session = session
         self.parking.note_session(None, False, False)
-        self.offer.note_sent(ChargingProfile())
+        self.offer.note_sent(ChargingProfile(), now)
         self.offer.resend(is_lost=True)
         self.offer.reserve(self.steering.lingering)
         self.offer.command(ChargingProfile(self.base, NEVER, self.base), now)

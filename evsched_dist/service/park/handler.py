@@ -142,7 +142,7 @@ class ChargePointHandler:
         foreseen = park.available.periods(profile, park.clock.now())
         periods = [(begins, units * park.site.unit_a) for begins, units in foreseen]
         is_resuming = profile.units and not state.offer.sent.units
-        state.offer.note_sent(profile)
+        state.offer.note_sent(profile, park.clock.now())
         form = state.steering.form(state.bay)
         request = ProfileRequest(state.bay.connector, periods, state.most_phases, form, session)
         is_accepted = await self.delivery.steer(state, request)

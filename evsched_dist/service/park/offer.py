@@ -46,6 +46,7 @@ class Offer:
     disobeys_from: float | None = None
     disobeyed_at: float | None = None  # when it was last seen to do so
     repeated_until: float = 0
+    resumed_at: float = 0  # when current was last sent for after a pause
 
     @property
     def units(self) -> int:
@@ -112,7 +113,8 @@ class Offer:
         self.profile, self.reserved = profile, max(self.reserved, profile.units)
         self.reserved_lasting = max(self.reserved_lasting, profile.lasting)
 
-    def note_sent(self, profile: ChargingProfile) -> None:
+    def note_sent(self, profile: ChargingProfile, now: float) -> None:
+        self.resumed_at = now if profile.units and not self.sent.units else self.resumed_at
         self.sent, self.accepted = profile, None
 
     def note_accepted(self, profile: ChargingProfile, now: float) -> bool:

@@ -71,6 +71,8 @@ def _of_bay(state: BayState, now: float) -> Iterator[str]:
         yield f"{doubt}, and counts as drawing all it might"
     elif state.offer.disobeyed_at is not None and now - state.offer.disobeyed_at < EXCESS_SHOWN:
         yield "drew more than it was offered within the last 5 minutes"
+    elif state.steering.needs_repeat and now - state.offer.resumed_at < EXCESS_SHOWN:
+        yield "ignores its first limit after a pause, so it may have drawn more than it was offered"
     elif state.link.refusal and not state.link.is_online:
         yield f"was turned away, as {state.link.refusal}"
     if state.link.fault:

@@ -27,7 +27,7 @@ export async function refreshCharger({ now, bays }) {
   const test = charger.tests[nameOf(bay)];
   $("stop").hidden = !(test.seconds_left || test.search_seconds);
   const facts = [
-    ["Line", `${bay.line} in the site file; ${test.finding ? `it ${test.finding}` : "no test has found it yet"}`],
+    ["Line", test.finding ? `it ${test.finding}` : `${bay.line} in the site file; no test has found it yet`],
     ["Offered", `${bay.offered_a} A`],
     ["Drawn", drawnOf(bay)],
     ["Test", testOf(test)],
