@@ -192,3 +192,14 @@ def test_advice_that_is_only_asked_for_is_not_kept_without_end(monkeypatch):
     for number in range(5):
         assert allocator.choose_line(480, car(f"c{number}"), [], (2,)) == 2
     assert len(allocator._advised) == 3
+
+
+def test_no_ready_time_is_sooner_than_the_line_allows():
+    """The car's likes took little, so its scenarios leave the line empty before the wish is met."""
+    small = [
+        Visit("", "", "", (1,), 32, 1440 * n, None, None, 32, 1440 * n + 600, 0.1)
+        for n in range(70)
+    ]
+    allocator, cars = Allocator(Supply(10, 99), small), [car("a")]
+    allocator.decide(480, cars)
+    assert allocator.forecast(480, cars, [(900, 0.46)])[0].likely == pytest.approx(492)

@@ -108,7 +108,8 @@ def faulty_sessions(draw):
     """The true kWh, the messages, and whether any fault is among them.
 
     Left out is what no reader can see: a reading that is wrong by less than the bay could have
-    delivered, with no true one on both sides of it, and the reset of a meter so new that it catches up unseen.
+    delivered, with no true one on both sides of it, and the reset of a meter so new that it
+    catches up unseen.
     """
     register, at, true_wh = draw(st.integers(200_000, 9_000_000)), 0, 0
     steps = draw(st.lists(st.sampled_from([60, 300, 900, HOUR]), min_size=1, max_size=12))

@@ -49,7 +49,8 @@ class _Space(NamedTuple):
     rows: Ints  # (cars, most): the rows that each car counts against, ended by -1
     present: Ints
     free: Floats
-    keen: Floats  # the cars in each row that want more
+    opening: Floats  # what was free before the tier that is being served
+    keen: Floats  # the cars in each row that want more, or that are there
     levels: Floats  # (tiers, rows): the most that a car of each tier could have had
     wished: Floats  # what each parked car lacks of its wish
     most: Floats  # the current that it can take in this scenario
@@ -65,6 +66,7 @@ def _new_space(batch: ScenarioBatch, grid: TimeSteps) -> _Space:
         rows=np.empty((cars, 3 * (1 + len(grid.layers)) + 1), np.int64),
         present=np.empty(cars, np.int64),
         free=np.empty(rows),
+        opening=np.empty(rows),
         keen=np.empty(rows),
         levels=np.empty((len(TIERS), rows)),
         wished=np.empty(cars),
@@ -116,13 +118,13 @@ def _least(space: _Space, car: int, values: Floats) -> float:
 
 
 @helper
-def _count_keen(space: _Space, count: int, lowest: int, highest: int) -> bool:
-    """The cars of these tiers that want more. Returns whether there is any."""
+def _count_keen(space: _Space, count: int, tier: int) -> bool:
+    """The cars of this tier that want more. Returns whether there is any."""
     is_any = False
     for row in range(len(space.keen)):
         space.keen[row] = 0.0
     for car in space.present[:count]:
-        if space.wanted[car] > FULL and lowest <= space.tier[car] <= highest:
+        if space.wanted[car] > FULL and space.tier[car] == tier:
             _add(space, car, 1.0, space.keen)
             is_any = True
     return is_any
@@ -139,9 +141,9 @@ def _give(space: _Space, car: int, amperes: float, minutes: float) -> None:
 def _share_tier(space: _Space, count: int, tier: int, minutes: float) -> None:
     levels, shares = space.levels[tier], space.keen
     for row in range(len(levels)):
-        levels[row] = 0.0
+        levels[row], space.opening[row] = 0.0, space.free[row]
     for _ in range(PASSES):
-        if not _count_keen(space, count, tier, tier):
+        if not _count_keen(space, count, tier):
             break
         for row in range(len(levels)):
             shares[row] = space.free[row] / shares[row] if shares[row] else 0.0
@@ -151,7 +153,7 @@ def _share_tier(space: _Space, count: int, tier: int, minutes: float) -> None:
         for row in range(len(levels)):
             levels[row] += shares[row]
     for row in range(len(levels)):
-        levels[row] += max(0.0, space.free[row])
+        levels[row] = min(space.opening[row], levels[row] + space.free[row])
 
 
 @helper
@@ -226,7 +228,10 @@ def _play(cars: Floats, grid: TimeSteps, space: _Space, wishes: Wishes, ready: F
     count = arrived = 0
     for step in range(len(grid.available)):
         begin, end = grid.edges[step], grid.edges[step + 1]
-        _count_keen(space, count, FIRST, GIVES_WAY)
+        for row in range(len(space.keen)):
+            space.keen[row] = 0.0
+        for car in space.present[:count]:
+            _add(space, car, 1.0, space.keen)
         while arrived < len(cars) and (cars[arrived, ARRIVAL] < end or arrived < len(ready)):
             _connect(cars, grid, space, arrived)
             space.left[arrived], space.tier[arrived] = cars[arrived, NEED], USUAL_TIER

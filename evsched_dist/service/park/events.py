@@ -261,13 +261,15 @@ class CarPark:
         after = _salient(state)
         self.save(state, before[0] != after[0] or (before != after and state.offer.is_lowering))
 
-    def _end(self, state: BayState, at: float, by_driver: bool = False, cut: bool = False) -> None:
+    def _end(
+        self, state: BayState, at: float, is_by_driver: bool = False, is_cut_off: bool = False
+    ) -> None:
         if session := state.session:
             state.count_time(at)
             session.ended = max(at, session.started)
             self.store.note_session(session)
             self.left.append(session)
-            state.end_session(self.clock.now(), by_driver, cut)
+            state.end_session(self.clock.now(), is_by_driver, is_cut_off)
 
 
 def _salient(state: BayState) -> tuple[object, object]:

@@ -14,12 +14,7 @@ from evsched_dist.service.park.bays import BayState
 from evsched_dist.service.park.decider import Decider
 from evsched_dist.service.park.draw import METER_TALKS, BayStatus
 from evsched_dist.service.park.events import CarPark
-from evsched_dist.service.park.loads import (
-    drawn_by,
-    possible_loads,
-    power_in_phases,
-    totals,
-)
+from evsched_dist.service.park.loads import drawn_by, possible_loads, power_in_phases, totals
 from evsched_dist.service.web.alarms import alarms_of
 
 ESTIMATE = "Whether any of `drawn_a` is not measured."
