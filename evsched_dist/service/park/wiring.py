@@ -13,10 +13,11 @@ import numpy as np
 from evsched_dist.model.units import LINES
 
 HELD = 180  # enough for a slow charger to follow, and for a clamp meter to be read
-SEARCH = 600  # after that, at most
+SEARCH = 1200  # after that, at most
 WINDOW = 20  # for which the meter is watched on either side of a step
 LEAST_STEP_A = 3  # below the least current of a car, and above its meter's noise
 LEAST_NOISE_A = 1.0  # as the chargers' meters and the building's differ a little
+NORMAL_SCALE = 1.48  # a standard deviation, over the median deviation
 # A line is decided by so many steps or more, and by this logarithm of the odds. Both were set on
 # simulated buildings with jitter, drift and loads that switch, so that no sound bay was accused.
 FEWEST_STEPS, SURE = 2, 6.0
@@ -64,8 +65,9 @@ class WiringTest:
             return
         self.is_off, self.switched_at = not self.is_off, now + WINDOW
         odds = _odds(self.levels)
-        if len(self.levels) > FEWEST_STEPS and np.abs(odds).min() >= SURE:
-            self.found = phase, [line for line in LINES if odds[line - 1] > 0]
+        lines = [line for line in LINES if odds[line - 1] > 0]  # two are most often by chance
+        if len(self.levels) > FEWEST_STEPS and np.abs(odds).min() >= SURE and len(lines) != 2:
+            self.found = phase, lines
             self.stop()
 
 
@@ -76,8 +78,8 @@ def _odds(levels: list[Level]) -> np.ndarray:
     freedom. Its long tails keep a load that switches by chance from deciding anything.
     """
     tables = [np.array(level.rows) for level in levels]
-    deviations = np.concatenate([table[:, 1:] - table[:, 1:].mean(axis=0) for table in tables])
-    variance = 2 * (deviations**2).sum(axis=0) / max(1, len(deviations) - len(levels))
+    deviations = np.concatenate([(rows - np.median(rows, axis=0))[:, 1:] for rows in tables])
+    variance = 2 * (NORMAL_SCALE * np.median(np.abs(deviations), axis=0)) ** 2  # of a difference
     spread, odds = 3 * (variance + LEAST_NOISE_A**2), np.zeros(len(LINES))
     for (earlier, before), (later, after) in pairwise(zip(levels, tables, strict=True)):
         change = np.median(after[after[:, 0] <= after[0, 0] + WINDOW, 1:], axis=0)
