@@ -18,8 +18,8 @@ WINDOW = 20  # for which the meter is watched on either side of a step
 LEAST_STEP_A = 3  # below the least current of a car, and above its meter's noise
 LEAST_NOISE_A = 1.0  # as the chargers' meters and the building's differ a little
 NORMAL_SCALE = 1.48  # a standard deviation, over the median deviation
-# A line is decided by so many steps or more, and by this logarithm of the odds. Both were set on
-# simulated buildings with jitter, drift and loads that switch, so that no sound bay was accused.
+# A line is decided by so many steps or more, and by this logarithm of the odds. On simulated
+# buildings with jitter, drift and loads that switch, 2 of 4,000 tests then accused a sound bay.
 FEWEST_STEPS, SURE = 2, 6.0
 
 
@@ -65,8 +65,9 @@ class WiringTest:
             return
         self.is_off, self.switched_at = not self.is_off, now + WINDOW
         odds = _odds(self.levels)
-        lines = [line for line in LINES if odds[line - 1] > 0]  # two are most often by chance
-        if len(self.levels) > FEWEST_STEPS and np.abs(odds).min() >= SURE and len(lines) != 2:
+        lines = [line for line in LINES if odds[line - 1] > 0]  # none or two are by chance
+        is_sure = len(self.levels) > FEWEST_STEPS and np.abs(odds).min() >= SURE
+        if is_sure and len(lines) in (1, len(LINES)):
             self.found = phase, lines
             self.stop()
 

@@ -60,7 +60,7 @@ def wiring_of(state: BayState) -> str | None:
     if not state.test.found:
         return None
     phase, lines = state.test.found
-    found = " and ".join(f"line {line}" for line in lines) or "no line"
+    found = " and ".join(f"line {line}" for line in lines)
     stated = f"line {state.bay.phase_lines[phase - 1]}"
     verdict = f", but the site file says {stated}" if state.miswired_to else ""
     return f"is on {found} by the building's meter{verdict}"
