@@ -106,7 +106,7 @@ class AmperesDecider(Decider):
         unknown = [UNKNOWN] * len(cars)
         found = await self.or_else(unknown, allocator.forecast, minute, cars, wishes, conditions)
         self.advice, outlooks = {}, {}
-        for car, (*times, is_short) in zip(cars, found, strict=True):
+        async for car, (*times, is_short) in in_turns(zip(cars, found, strict=True)):
             outlooks[car.id] = outlook_of((math.inf, *times), is_short, minute, now)
         self.note_failures(allocator.failures)
         return Targets(offers, now + 60 * (TICK - minute % TICK), outlooks)

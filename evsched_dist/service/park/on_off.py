@@ -47,10 +47,10 @@ class OnOffDecider(Decider):
         controller, minute = self.controller, self.minute(now)
         parked = [self._as_parked(occupant, now, minute) async for occupant in in_turns(occupants)]
         ids, again = await asyncio.to_thread(controller.decide, minute, parked, conditions)
-        paced = [self._paced(*pair) for pair in zip(occupants, parked, strict=True)]
+        paced = [self._paced(*pair) async for pair in in_turns(zip(occupants, parked, strict=True))]
         question = controller.expected_times, minute, paced, ids, conditions
         (starts, ends), outlooks = await self.or_else((Times(), Times()), *question), {}
-        for car in parked:
+        async for car in in_turns(parked):
             start, end = starts.get(car.id, math.inf), ends.get(car.id, math.inf)
             outlooks[car.id] = outlook_of((start, end, end, end), end > car.due, minute, now)
         self.note_failures(controller.failures)
