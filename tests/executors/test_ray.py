@@ -96,8 +96,8 @@ def test_one_worker_gives_the_schedule_and_leaves_no_process(run, undisturbed, t
 def test_a_failed_actor_of_two_is_replaced(run, undisturbed, tmp_path, fault):
     process = start(*run, "--workers", 2, "--out", tmp_path)
     under_way(tmp_path)
+    victim, _ = wait_for(lambda: len(found := actors(process)) == 2 and found)  # one may start late
     family = process.children(recursive=True)
-    victim, _ = actors(process)
     victim.send_signal(fault)
     code, _, err = finish(process)
     kill_tree(victim)
